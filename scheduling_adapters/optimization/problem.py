@@ -1,0 +1,252 @@
+"""The batch problem: who waits, who is booked, when surgeons work, and what a plan costs.
+
+Days are whole numbers counted from the scheduling day, which is day 0.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from los_forecast.errors import InputError
+
+Ints: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+UNPLACED = -1
+"""The day of a case that has none."""
+
+NO_SURGEON = -1
+"""The surgeon of an earlier booking that uses none of the unit's surgeons."""
+
+HOURS_TOLERANCE = 1e-6
+"""Lets 4.1 + 7.9 hours fit a 12-hour day whatever the rounding."""
+
+TIE_BREAK = 1e-3
+"""Weight of the total wait beside the longest, so that nobody else waits for nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """When surgery can take place. Its length is also the horizon over which beds are counted.
+
+    Attributes
+    ----------
+    surgeon_hours : ndarray, shape (n_surgeons, n_days)
+        Hours each surgeon can operate: 0 on a day off, ``inf`` for no limit.
+    full_day_allowed : ndarray of bool, shape (n_surgeons, n_days)
+        Days on which the surgeon takes a full-day case.
+    room_hours : ndarray, shape (n_days,)
+        Hours all rooms give together: 0 on a closed day, ``inf`` for no limit.
+    """
+
+    surgeon_hours: Floats
+    full_day_allowed: Bools
+    room_hours: Floats
+
+    def __post_init__(self) -> None:
+        _store(self, surgeon_hours=np.float64, full_day_allowed=np.bool_, room_hours=np.float64)
+        shape = self.surgeon_hours.shape
+        if (
+            len(shape) != 2
+            or self.full_day_allowed.shape != shape
+            or self.room_hours.shape != shape[1:]
+        ):
+            raise InputError(
+                "surgeon_hours and full_day_allowed must have shape (n_surgeons, n_days) and "
+                f"room_hours (n_days,); got {shape}, {self.full_day_allowed.shape} and "
+                f"{self.room_hours.shape}."
+            )
+        if not ((self.surgeon_hours >= 0).all() and (self.room_hours >= 0).all()):
+            raise InputError("surgeon_hours and room_hours must be 0 or more on every day.")
+
+    @property
+    def n_surgeons(self) -> int:
+        """Number of surgeons."""
+        return len(self.surgeon_hours)
+
+    @property
+    def n_days(self) -> int:
+        """Number of days, starting with the scheduling day."""
+        return len(self.room_hours)
+
+
+@dataclass(frozen=True, eq=False)
+class WaitingCases:
+    """The cases to place. Every array has shape (n_waiting,).
+
+    Attributes
+    ----------
+    earliest, latest : ndarray of int
+        The window, both ends included. Either may be negative. Waits count from `earliest`.
+    surgeon : ndarray of int
+        Row of the calendar.
+    hours : ndarray
+        Operating time.
+    full_day : ndarray of bool
+        Whether the case takes its surgeon's whole day.
+    """
+
+    earliest: Ints
+    latest: Ints
+    surgeon: Ints
+    hours: Floats
+    full_day: Bools
+
+    def __post_init__(self) -> None:
+        _store(self, earliest=np.int64, latest=np.int64)
+        _store(self, surgeon=np.int64, hours=np.float64, full_day=np.bool_)
+        _check_cases(self)
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Bookings:
+    """Earlier bookings and patients in the ICU, who never move. Arrays have shape (n_booked,).
+
+    Attributes
+    ----------
+    day : ndarray of int
+        Day of surgery: negative when it has taken place, and possibly past the calendar's end.
+    surgeon : ndarray of int
+        Row of the calendar, or -1 for none.
+    hours : ndarray
+        Operating time.
+    full_day : ndarray of bool
+        Whether the case takes its surgeon's whole day. One on day -1 rules out another on day 0.
+    """
+
+    day: Ints
+    surgeon: Ints
+    hours: Floats
+    full_day: Bools
+
+    def __post_init__(self) -> None:
+        _store(self, day=np.int64, surgeon=np.int64, hours=np.float64, full_day=np.bool_)
+        _check_cases(self)
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @classmethod
+    def none(cls) -> Bookings:
+        """Return the bookings of an empty unit."""
+        nothing = np.zeros(0, dtype=np.int64)
+        return cls(nothing, nothing, np.zeros(0), np.zeros(0, dtype=np.bool_))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    """What a plan costs: wait + beta * overflow cost + idle_hour_cost * idle hours.
+
+    Attributes
+    ----------
+    beta : float
+        Days of waiting that one unit of overflow cost is worth.
+    overflow : {"quadratic", "linear"}
+        A day's cost of each further patient above the beds: 1, 3, 5, 7, 9, 9, ... or always 1.
+    wait : {"total", "longest"}
+        The sum of the waits in days, or the longest plus a thousandth of the sum.
+    idle_hour_cost : float
+        Days of waiting that one idle hour is worth. Hours are idle when a surgeon operates on a
+        day without filling it; a day with no case, or with a full-day case, has none.
+    """
+
+    beta: float = 10.0
+    overflow: Literal["quadratic", "linear"] = "quadratic"
+    wait: Literal["total", "longest"] = "total"
+    idle_hour_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("beta", "idle_hour_cost"):
+            if not 0 <= (value := getattr(self, name)) < math.inf:
+                raise InputError(f"{name} must be a finite number, 0 or more; got {value}.")
+        if self.overflow not in ("quadratic", "linear"):
+            raise InputError(f"overflow must be 'quadratic' or 'linear'; got {self.overflow!r}.")
+        if self.wait not in ("total", "longest"):
+            raise InputError(f"wait must be 'total' or 'longest'; got {self.wait!r}.")
+
+    @property
+    def slopes(self) -> Floats:
+        """Cost of the first, second, ... patient above the beds; the last goes on for ever."""
+        return np.array([1.0, 3.0, 5.0, 7.0, 9.0] if self.overflow == "quadratic" else [1.0])
+
+    @property
+    def total_wait_weight(self) -> float:
+        """Cost of one day of any one case's wait, apart from its being the longest."""
+        return 1.0 if self.wait == "total" else TIE_BREAK
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BatchProblem:
+    """One scheduling day's problem, apart from the stays.
+
+    Stays are given to the solve functions, as total stays of all *patients*: the waiting cases
+    first, then the bookings.
+
+    Attributes
+    ----------
+    calendar : Calendar
+        Must reach past every window, and far enough for the last stays to run their course.
+    waiting : WaitingCases
+    booked : Bookings
+    beds : int
+        Each patient above this number is overflow.
+    objective : Objective
+    """
+
+    calendar: Calendar
+    waiting: WaitingCases
+    booked: Bookings = field(default_factory=Bookings.none)
+    beds: int
+    objective: Objective = Objective()
+
+    def __post_init__(self) -> None:
+        if self.beds < 0 or self.beds != int(self.beds):
+            raise InputError(f"beds must be a whole number, 0 or more; got {self.beds}.")
+        n_surgeons = self.calendar.n_surgeons
+        for cases, lowest in ((self.waiting, 0), (self.booked, NO_SURGEON)):
+            unknown = cases.surgeon[(cases.surgeon < lowest) | (cases.surgeon >= n_surgeons)]
+            if unknown.size:
+                raise InputError(
+                    f"surgeon must be one of the calendar's {n_surgeons} rows; got {unknown[0]}."
+                )
+        if (self.waiting.latest >= self.n_days).any():
+            raise InputError(
+                f"The calendar has {self.n_days} days, but a window ends on day "
+                f"{self.waiting.latest.max()}."
+            )
+
+    @property
+    def n_days(self) -> int:
+        """The horizon: overflow counts on days 0 to ``n_days - 1``."""
+        return self.calendar.n_days
+
+    @property
+    def n_patients(self) -> int:
+        """Waiting cases and bookings together."""
+        return len(self.waiting) + len(self.booked)
+
+
+def _store(record: object, **dtypes: type[np.generic]) -> None:
+    """Replace fields of a frozen record by private, contiguous arrays of the given types."""
+    for name, dtype in dtypes.items():
+        given: NDArray[Any] = np.asarray(getattr(record, name))
+        if dtype is np.int64 and not (np.isfinite(given) & (given == np.round(given))).all():
+            raise InputError(f"{name} must hold whole numbers.")
+        object.__setattr__(record, name, np.array(given, dtype=dtype, order="C"))
+
+
+def _check_cases(cases: WaitingCases | Bookings) -> None:
+    shapes = {name: array.shape for name, array in vars(cases).items()}
+    if cases.hours.ndim != 1 or len(set(shapes.values())) > 1:
+        raise InputError(f"Every array must have one entry per case; got shapes {shapes}.")
+    if not (np.isfinite(cases.hours) & (cases.hours >= 0)).all():
+        raise InputError("hours must be finite and 0 or more for every case.")
