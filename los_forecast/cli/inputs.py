@@ -1,0 +1,48 @@
+"""Opening what a command was given, and handing back what it made."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from los_forecast.errors import InputError, note
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from los_forecast import Forecaster
+
+
+def open_model_and_cases(
+    model: str, cases: Path, date_order: str | None, skip_bad_rows: bool
+) -> tuple[Forecaster, pd.DataFrame]:
+    """Load a model, and read a case table with the spec that the model was trained with."""
+    from los_forecast import Forecaster, read_cases
+
+    forecaster = Forecaster.load(model)
+    note(f"Using model {forecaster.model_id_}.")
+    table = read_cases(cases, forecaster.spec_, date_order=date_order, skip_bad_rows=skip_bad_rows)
+    return forecaster, table
+
+
+def check_output(out: Path | None, *inputs: Path) -> None:
+    """Refuse an output file that cannot be written, or that would overwrite one of ``inputs``."""
+    from los_forecast.files import check_writable
+
+    if out is None:
+        return
+    check_writable(out)
+    if out.exists() and any(source.exists() and out.samefile(source) for source in inputs):
+        raise InputError(f"{out} is also an input of this command. Give the output another name.")
+
+
+def emit_table(frame: pd.DataFrame, out: Path | None) -> None:
+    """Write CSV to ``out``, or to stdout."""
+    from los_forecast.files import csv_text, write_csv
+
+    if out is None:
+        sys.stdout.write(csv_text(frame))
+    else:
+        write_csv(out, frame)
+        note(f"Wrote {len(frame):,} rows to {out}.")

@@ -1,0 +1,61 @@
+"""Gathers the commands, and turns errors into one message and an exit status."""
+
+import sys
+from collections.abc import Sequence
+from importlib.metadata import EntryPoint, entry_points
+from typing import Annotated
+
+import typer
+
+from los_forecast import __version__
+from los_forecast.cli.console import say, speaking
+from los_forecast.errors import LosError
+
+_GROUP = "los_forecast.commands"
+_OWN = ("spec", "train", "predict", "sample", "census", "backtest", "compare")
+_OWN += ("drift", "retrain", "rollback")
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run ``los``. Exit status: 0 done, 2 bad input or usage, 3 cases were left unplaced."""
+    try:
+        with speaking():
+            _app()(args=args, prog_name="los")
+    except LosError as error:
+        say("error", str(error))
+        sys.exit(2)
+    except OSError as error:
+        say("error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(2)
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,  # a traceback with its locals would show patient rows
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    own = [EntryPoint(name, f"{__package__}.{name}:{name}", _GROUP) for name in _OWN]
+    for command in (*own, *entry_points(group=_GROUP)):
+        try:
+            app.command(command.name)(command.load())
+        except ImportError as error:
+            say("warning", f"The command {command.name!r} could not be loaded: {error}")
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"los-forecast {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Forecast surgical ICU stays as whole distributions, and schedule around them."""

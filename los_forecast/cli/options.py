@@ -1,0 +1,42 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Cases = Annotated[
+    Path, Argument(metavar="CASES", help="The case table: CSV, TSV, xlsx or Parquet.")
+]
+Model = Annotated[
+    str, Argument(metavar="MODEL", help="A model folder, or an MLflow models:/name@alias.")
+]
+SpecFile = Annotated[
+    str | None,
+    Option("--spec", metavar="SPEC", help="A spec file, or the name of a shipped spec."),
+]
+DateOrder = Annotated[
+    str | None,
+    Option(metavar="ORDER", help="day-first or month-first, for dates such as 01/02/2026."),
+]
+SkipBadRows = Annotated[
+    bool, Option("--skip-bad-rows", help="Leave out rows with faults, and list them.")
+]
+AsOf = Annotated[
+    str | None, Option(metavar="DATE", help="Use only what was known at the start of this day.")
+]
+Today = Annotated[
+    str, Option("--as-of", metavar="DATE", help="The first day to plan; nothing later is known.")
+]
+Seed = Annotated[int, Option(min=0, help="The seed of all randomness.")]
+OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write here instead of to stdout.")]
+OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder to write results to.")]
+ModelName = Annotated[
+    str, Option("--model", metavar="NAME", help="The kind of model, such as ensemble or ratio.")
+]
+Tune = Annotated[
+    int, Option(metavar="TRIALS", min=0, help="Tune settings inside the training data.")
+]
+Track = Annotated[
+    str | None, Option(metavar="URI", help="Log the run to MLflow, as in sqlite:///mlflow.db.")
+]

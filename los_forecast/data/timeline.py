@@ -1,0 +1,86 @@
+"""What is known of each case at the start of a day. The one place that applies ``as_of``."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast.errors import InputError
+
+DateLike = str | dt.date | np.datetime64
+
+_ISO_DAY = re.compile(r"\d{4}-\d{1,2}-\d{1,2}([T ].*)?|\d{8}")
+
+
+def to_day(value: object, name: str = "as_of") -> pd.Timestamp:
+    """Return the start of a day given as a date or as ISO text. Other text could be ambiguous."""
+    is_iso = isinstance(value, str) and _ISO_DAY.fullmatch(value.strip())
+    if is_iso or isinstance(value, dt.date | np.datetime64):
+        day = pd.to_datetime(str(value).strip(), errors="coerce", format="ISO8601")
+        if not pd.isna(day) and 1900 <= day.year <= 2200:
+            return day.tz_localize(None).normalize().as_unit("ns")
+    raise InputError(f"{name} must be a date such as 2026-03-01, got {value!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """Where each case stands. Exactly one of the four masks is true for it.
+
+    Attributes
+    ----------
+    elapsed_days : ndarray of shape (n_cases,)
+        Days so far for a patient in the ICU, the whole stay for a discharged one, else 0.
+    start_days : ndarray of shape (n_cases,)
+        The day of surgery counted from ``as_of``, so negative in the past; 0 for a waiting case.
+    """
+
+    waiting: Bools
+    booked: Bools
+    in_icu: Bools
+    discharged: Bools
+    elapsed_days: Ints
+    start_days: Ints
+
+
+def status_on(cases: pd.DataFrame, as_of: DateLike) -> Status:
+    """Sort the rows of a table from ``read_cases`` by what is known at the start of ``as_of``."""
+    start = days_after(cases, to_day(as_of))
+    stay = recorded_stays(cases)
+    discharged = start + stay < 0
+    in_icu = (start < 0) & ~discharged
+    elapsed = np.select([discharged, in_icu], [stay, -start], 0)
+    return Status(
+        waiting=np.isnan(start),
+        booked=start >= 0,
+        in_icu=in_icu,
+        discharged=discharged,
+        elapsed_days=elapsed.astype(np.int64),
+        start_days=np.nan_to_num(start).astype(np.int64),
+    )
+
+
+def known_on(cases: pd.DataFrame, as_of: DateLike) -> pd.DataFrame:
+    """Return a copy of ``cases`` without the outcomes that were still to come on ``as_of``."""
+    over = status_on(cases, as_of).discharged
+    known = cases.copy()
+    for column in {"los", "discharge_date"}.intersection(cases.columns):
+        known[column] = cases[column].where(over)
+    return known
+
+
+def days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:
+    """Return each surgery date as days after ``day``, NaN where there is none."""
+    if "surgery_date" not in cases:
+        return np.full(len(cases), np.nan)
+    days: Floats = (cases["surgery_date"].to_numpy() - day.to_numpy()) / np.timedelta64(1, "D")
+    return days
+
+
+def recorded_stays(cases: pd.DataFrame) -> Floats:
+    """Return each recorded stay in days, NaN where there is none."""
+    if "los" not in cases:
+        return np.full(len(cases), np.nan)
+    return cases["los"].to_numpy(dtype=float, na_value=np.nan)

@@ -1,0 +1,241 @@
+"""The one type that joins forecasting to scheduling: a distribution of whole-day stays per case."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from los_forecast.arrays import Bools, Floats, Ints, round_days
+from los_forecast.errors import InputError
+from los_forecast.limits import MAX_STAY_DAYS, check_limit
+from los_forecast.tail import LAST_DAY, Tail
+
+# Lets a level that a case's cdf meets exactly, such as 0.8 of ten samples, survive rounding.
+_SLACK = 1 + 1e-11
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StayDistribution:
+    """The total stay of each case, in midnights.
+
+    Get one from :meth:`Forecaster.predict_distribution`, :meth:`from_samples` or
+    :meth:`from_probabilities`. Index it with a slice, a mask or positions to take some cases.
+
+    Attributes
+    ----------
+    point : ndarray of shape (n_cases,)
+        The point forecast made at booking, in days. Conditioning never changes it.
+    elapsed_days : ndarray of shape (n_cases,)
+        Days known to have been spent: so far in the ICU, the whole stay if discharged, else 0.
+    discharged : ndarray of shape (n_cases,)
+        True where the stay is over, and so a constant.
+    """
+
+    point: Floats
+    elapsed_days: Ints
+    discharged: Bools
+    _table: Floats  # P(LOS > day) before conditioning, for the first days; then `_tail`
+    _tail: Tail
+    _longest_seen: int
+
+    @classmethod
+    def from_probabilities(
+        cls, probabilities: ArrayLike, *, point: ArrayLike | None = None
+    ) -> StayDistribution:
+        """Build from ``probabilities[case, day] = P(LOS = day)``, days counted from 0.
+
+        Each row must sum to 1. ``point`` defaults to the median.
+        """
+        mass = _matrix("probabilities", probabilities, "(n_cases, n_days)")
+        check_limit("The last day of the probabilities", mass.shape[1] - 1, MAX_STAY_DAYS)
+        totals = mass.sum(axis=1, keepdims=True)
+        if (wrong := np.flatnonzero(np.abs(totals - 1) > 1e-4)).size:
+            raise InputError(
+                f"Each row of probabilities must sum to 1; row {wrong[0]} sums to "
+                f"{totals[wrong[0], 0]:.6g}."
+            )
+        at_least = np.cumsum((mass / totals)[:, ::-1], axis=1)[:, ::-1]
+        table = np.column_stack([at_least[:, 1:], np.zeros(len(mass))])
+        return from_survival(table, Tail(), mass.shape[1] - 1, point)
+
+    @classmethod
+    def from_samples(cls, traces: ArrayLike, *, point: ArrayLike | None = None) -> StayDistribution:
+        """Build from sampled total stays of shape ``(n_traces, n_cases)``, rounded halves up."""
+        samples = _matrix("traces", traces, "(n_traces, n_cases)")
+        if not len(samples):
+            raise InputError("traces must hold at least one trace.")
+        check_limit("The longest sampled stay", samples.max(initial=0), MAX_STAY_DAYS)
+        stays = round_days(samples)
+        counts = np.zeros((stays.shape[1], stays.max(initial=0) + 1))
+        np.add.at(counts, (np.arange(stays.shape[1]), stays), 1)
+        return cls.from_probabilities(counts / len(stays), point=point)
+
+    def __len__(self) -> int:
+        return len(self.point)
+
+    def __getitem__(self, cases: int | slice | Sequence[int] | Ints | Bools) -> StayDistribution:
+        rows = np.atleast_1d(np.arange(len(self))[cases])
+        return replace(
+            self,
+            point=self.point[rows],
+            elapsed_days=self.elapsed_days[rows],
+            discharged=self.discharged[rows],
+            _table=self._table[rows],
+        )
+
+    def __repr__(self) -> str:
+        return f"<StayDistribution of {len(self)} cases, {self.discharged.sum()} discharged>"
+
+    def given(self, elapsed_days: ArrayLike, discharged: ArrayLike = False) -> StayDistribution:
+        """Condition on ``LOS >= elapsed_days``, or on ``LOS == elapsed_days`` where discharged.
+
+        Each argument is one value or one per case. A patient who has outlasted all that their
+        forecast allowed follows the tail from there, and is marked :attr:`extrapolated`.
+        """
+        elapsed = _per_case("elapsed_days", elapsed_days, len(self))
+        check_limit("The longest stay so far", elapsed.max(initial=0), MAX_STAY_DAYS)
+        over = _per_case("discharged", discharged, len(self)).astype(bool)
+        days = np.where(
+            over, round_days(elapsed), np.maximum(round_days(elapsed), self.elapsed_days)
+        )
+        return replace(
+            self,
+            elapsed_days=np.where(self.discharged, self.elapsed_days, days),
+            discharged=self.discharged | over,
+        )
+
+    @property
+    def extrapolated(self) -> Bools:
+        """True for patients in the ICU for longer than any stay that the forecast rests on."""
+        beyond = (self.elapsed_days > self._longest_seen) | (self._reach() == 0)
+        flagged: Bools = beyond & ~self.discharged
+        return flagged
+
+    def survival(self, days: ArrayLike) -> Floats:
+        """Return ``P(LOS > day)``, of shape ``(n_cases, len(days))``.
+
+        It is also the chance of taking a bed ``day`` days after surgery. ``days`` may instead be
+        a matrix with one row of days per case.
+        """
+        day = np.floor(np.clip(self._columns("days", days), -1, LAST_DAY)).astype(np.int64)
+        elapsed, width = self.elapsed_days[:, None], self._table.shape[1]
+        in_tail, tail_mass, tail_start = (part[:, None] for part in self._tail_entry())
+        chance = np.take_along_axis(self._table, np.clip(day, 0, width - 1), axis=1)
+        chance /= np.where(in_tail, 1.0, self._reach()[:, None])
+        if in_tail.any() or (day >= width).any():
+            beyond = tail_mass * self._tail.survival(day, tail_start)
+            chance = np.where(in_tail | (day >= width), beyond, chance)
+        chance[self.discharged[:, None] | (day >= LAST_DAY)] = 0.0
+        chance[day < elapsed] = 1.0
+        return chance
+
+    def cdf(self, days: ArrayLike) -> Floats:
+        """Return ``P(LOS <= day)``, of shape ``(n_cases, len(days))``."""
+        return 1 - self.survival(days)
+
+    def quantile(self, levels: ArrayLike) -> Ints:
+        """Return the first day whose cdf reaches each level, shape ``(n_cases, len(levels))``."""
+        level = self._columns("levels", levels)
+        if ((level < 0) | (level > 1)).any():
+            raise InputError(f"levels must lie between 0 and 1, got {levels!r}.")
+        shape = (len(self), level.shape[1])
+        rows = np.repeat(np.arange(shape[0]), shape[1])
+        return self._invert(rows, np.broadcast_to(level, shape).ravel()).reshape(shape)
+
+    def median(self) -> Ints:
+        """Return the median total stay, of shape ``(n_cases,)``."""
+        return self.quantile(0.5)[:, 0]
+
+    def mean(self) -> Floats:
+        """Return the expected total stay in days, of shape ``(n_cases,)``."""
+        _, tail_mass, tail_start = self._tail_entry()
+        width = self._table.shape[1]
+        total = self.survival(np.arange(width)).sum(axis=1) + (tail_start - width).clip(0)
+        total += tail_mass * self._tail.mean_remaining(np.maximum(tail_start, width))
+        return np.where(self.discharged, self.elapsed_days, total)
+
+    def _reach(self) -> Floats:
+        """``P(LOS >= elapsed_days)`` before conditioning, as far as the table goes."""
+        column = np.clip(self.elapsed_days - 1, 0, self._table.shape[1] - 1)
+        return np.where(self.elapsed_days > 0, self._table[np.arange(len(self)), column], 1.0)
+
+    def _tail_entry(self) -> tuple[Bools, Floats, Ints]:
+        """Per case: whether it is in the tail already, its chance to get there, and the day."""
+        reach, width = self._reach(), self._table.shape[1]
+        in_tail = (self.elapsed_days >= width) | (reach == 0)
+        mass = np.divide(self._table[:, -1], reach, out=np.ones(len(self)), where=~in_tail)
+        return in_tail, mass, np.where(in_tail, self.elapsed_days, width)
+
+    def _invert(self, rows: Ints, levels: Floats) -> Ints:
+        """The quantile of case ``rows[i]`` at ``levels[i]``, for every ``i``."""
+        above = np.minimum((1 - levels) * _SLACK, np.nextafter(1, 0))
+        target, width = above * self._reach()[rows], self._table.shape[1]
+
+        # Bisect every row at once for the number of days whose survival is still above target.
+        flat, before_row = self._table.ravel(), rows * width - 1
+        day = np.zeros(len(rows), dtype=np.int64)
+        for step in 1 << np.arange(width.bit_length())[::-1]:
+            probe = np.minimum(day + step, width)
+            day = np.where(flat[before_row + probe] > target, probe, day)
+
+        in_tail, tail_mass, tail_start = self._tail_entry()
+        late = np.flatnonzero(in_tail[rows] | (day == width))
+        cases = rows[late]
+        day[late] = self._tail.first_day_below(above[late] / tail_mass[cases], tail_start[cases])
+        elapsed = self.elapsed_days[rows]
+        return np.where(self.discharged[rows], elapsed, np.maximum(day, elapsed))
+
+    def _columns(self, name: str, values: ArrayLike) -> Floats:
+        columns = np.atleast_2d(_numbers(name, values))
+        if columns.ndim > 2 or len(columns) not in (1, len(self)) or np.isnan(columns).any():
+            raise InputError(f"{name} must be a list of numbers, or one such list per case.")
+        return columns
+
+
+def from_survival(
+    table: Floats, tail: Tail, longest_seen: int, point: ArrayLike | None = None
+) -> StayDistribution:
+    """Wrap a model's ``table[case, day] = P(LOS > day)``; ``tail`` goes on from its last day."""
+    n_cases = len(table)
+    stays = StayDistribution(
+        point=np.zeros(n_cases),
+        elapsed_days=np.zeros(n_cases, dtype=np.int64),
+        discharged=np.zeros(n_cases, dtype=bool),
+        _table=np.minimum.accumulate(np.clip(table, 0, 1), axis=1),
+        _tail=tail,
+        _longest_seen=longest_seen,
+    )
+    forecast = _per_case("point", stays.median() if point is None else point, n_cases)
+    check_limit("The longest point forecast", forecast.max(initial=0), LAST_DAY)
+    return replace(stays, point=forecast)
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error
+
+
+def _non_negative(name: str, values: ArrayLike) -> Floats:
+    numbers = _numbers(name, values)
+    if not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise InputError(f"{name} must be finite and not negative.")
+    return numbers
+
+
+def _matrix(name: str, values: ArrayLike, shape: str) -> Floats:
+    matrix = _non_negative(name, values)
+    if matrix.ndim != 2:
+        raise InputError(f"{name} must have shape {shape}, got {matrix.shape}.")
+    return matrix
+
+
+def _per_case(name: str, values: ArrayLike, n_cases: int) -> Floats:
+    numbers = _non_negative(name, values)
+    if numbers.shape not in ((), (n_cases,)):
+        raise InputError(f"{name} must have shape ({n_cases},), got {numbers.shape}.")
+    return np.broadcast_to(numbers, n_cases).copy()
