@@ -1,0 +1,1 @@
+"""The scheduling commands, which join ``los`` through entry points."""

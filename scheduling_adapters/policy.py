@@ -1,0 +1,144 @@
+"""A way of scheduling and its settings, and the step from a sampler to the matching solver."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from numbers import Real
+from typing import Literal
+
+from los_forecast.arrays import Floats, Ints
+from los_forecast.checks import check_choice, check_count
+from los_forecast.errors import InputError
+from los_forecast.sampler import Sampler
+from scheduling_adapters import optimization
+from scheduling_adapters.expected import bed_chances
+from scheduling_adapters.optimization import BatchProblem, Effort, Objective, Solution
+from scheduling_adapters.rdo import point_stays
+from scheduling_adapters.robust import stay_bounds
+from scheduling_adapters.saa import scenarios
+
+POLICIES = ("expected", "rdo", "standard-rso", "conservative-rso", "rro")
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What a plan minimises, how it sees uncertain stays, and how hard the solver tries.
+
+    Attributes
+    ----------
+    name : {"expected", "rdo", "standard-rso", "conservative-rso", "rro"}
+        The overflow that counts: its exact expectation, that of the point forecasts, its mean
+        over standard or conservative traces, or its worst case within a budget.
+    beta : float
+        Days of waiting that one unit of overflow cost is worth.
+    overflow : {"quadratic", "linear"}
+        A day's cost of each further patient above the beds: 1, 3, 5, 7, 9, 9, ... or always 1.
+    wait : {"total", "longest"}
+        Which wait to minimise.
+    idle_hour_cost : float
+        Days of waiting that one unused hour of a surgeon's operating day is worth.
+    traces : int
+        Number of sampled traces, for the two RSOs.
+    alpha, eta : float
+        For RRO: stays reach up to their ``1 - alpha`` quantile, and together use at most the share
+        ``eta`` of that range.
+    budget : {"linear", "sqrt"}
+        For RRO: whether ``eta`` multiplies the number of uncertain stays or its square root.
+    solver : {"highs", "gurobi"}
+    gap, time_limit : float, optional
+        Stop when proven within this share of the best plan, or after this many seconds. By default
+        a solve stops at a 1% gap or a fixed amount of work, so one seed gives one plan.
+    """
+
+    name: str = "expected"
+    _: KW_ONLY
+    beta: float = 10.0
+    overflow: Literal["quadratic", "linear"] = "quadratic"
+    wait: Literal["total", "longest"] = "total"
+    idle_hour_cost: float = 0.0
+    traces: int = 10
+    alpha: float = 0.2
+    eta: float = 0.5
+    budget: Literal["linear", "sqrt"] = "linear"
+    solver: Literal["highs", "gurobi"] = "highs"
+    gap: float | None = None
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("policy", self.name, POLICIES)
+        check_choice("budget", self.budget, ("linear", "sqrt"))
+        check_count("traces", self.traces, least=1)
+        limits = [name for name in ("gap", "time_limit") if getattr(self, name) is not None]
+        for name in ("beta", "idle_hour_cost", "alpha", "eta", *limits):
+            if not isinstance(value := getattr(self, name), Real):
+                raise InputError(f"{name} must be a number, got {value!r}.")
+        if not 0 < self.alpha < 1:
+            raise InputError(f"alpha must lie strictly between 0 and 1, got {self.alpha}.")
+        if not 0 <= self.eta <= 1:
+            raise InputError(f"eta must lie between 0 and 1, got {self.eta}.")
+        # These two check the remaining settings.
+        objective_of(self)
+        effort_of(self, seed=0)
+
+    def __str__(self) -> str:
+        changed = [
+            f"{field.name} {getattr(self, field.name)}".replace("_", " ")
+            for field in fields(self)[2:]
+            if getattr(self, field.name) != field.default
+        ]
+        return ", ".join([self.name, f"beta {self.beta:g}", *changed])
+
+
+def as_policy(policy: str | Policy, beta: float | None = None) -> Policy:
+    """Return ``policy`` or the policy of that name, with ``beta`` in place of its own if given."""
+    chosen = policy if isinstance(policy, Policy) else Policy(policy)
+    return chosen if beta is None else replace(chosen, beta=beta)
+
+
+def objective_of(policy: Policy) -> Objective:
+    """Return the cost that ``policy`` minimises."""
+    return Objective(
+        beta=policy.beta,
+        overflow=policy.overflow,
+        wait=policy.wait,
+        idle_hour_cost=policy.idle_hour_cost,
+    )
+
+
+def effort_of(policy: Policy, seed: int) -> Effort:
+    """Return when the solver of ``policy`` stops."""
+    return Effort(
+        seed=check_count("seed", seed),
+        gap=policy.gap,
+        time_limit=policy.time_limit,
+        solver=policy.solver,
+    )
+
+
+def solve(problem: BatchProblem, sampler: Sampler, policy: Policy, seed: int) -> Solution:
+    """Place the waiting cases. ``sampler`` covers the waiting cases, then the bookings."""
+    effort = effort_of(policy, seed)
+    match policy.name:
+        case "expected":
+            return optimization.solve_expected(problem, survival(problem, sampler), effort=effort)
+        case "rdo":
+            return optimization.solve_deterministic(problem, point_stays(sampler), effort=effort)
+        case "rro":
+            low, high = stay_bounds(sampler, alpha=policy.alpha)
+            return optimization.solve_robust(
+                problem, low, high, eta=policy.eta, budget=policy.budget, effort=effort
+            )
+        case _:
+            conservative = policy.name == "conservative-rso"
+            traces = scenarios(sampler, policy.traces, conservative=conservative, seed=seed)
+            return optimization.solve_sampled(problem, traces, effort=effort)
+
+
+def solve_known(problem: BatchProblem, stays: Ints, policy: Policy, seed: int) -> Solution:
+    """Place the waiting cases for stays taken as certain, with the effort of ``policy``."""
+    return optimization.solve_deterministic(problem, stays, effort=effort_of(policy, seed))
+
+
+def survival(problem: BatchProblem, sampler: Sampler) -> Floats:
+    """Return survival curves that reach the horizon even for the patient admitted first."""
+    return bed_chances(sampler, problem.n_days - int(problem.booked.day.min(initial=0)))

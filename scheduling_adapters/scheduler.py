@@ -1,0 +1,186 @@
+"""Scheduling today's waiting list."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Bools, Days
+from los_forecast.data import read_cases, source_name, spec_of
+from los_forecast.data.faults import counted
+from los_forecast.data.timeline import DateLike, Status, status_on, to_day
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, warn
+from los_forecast.sampler import Sampler
+from scheduling_adapters.batch import Batch, batch_on
+from scheduling_adapters.explain import explain
+from scheduling_adapters.forecasts import stays_of
+from scheduling_adapters.intake import WINDOW_DAYS, Intake
+from scheduling_adapters.optimization import check_bookings
+from scheduling_adapters.plan import Plan
+from scheduling_adapters.policy import Policy, as_policy, objective_of, solve
+from scheduling_adapters.unit import Unit
+
+if TYPE_CHECKING:
+    from los_forecast import Forecaster
+
+_LONG_OPEN_STAY_DAYS = 180
+
+
+def schedule(
+    cases: pd.DataFrame,
+    unit: Unit,
+    forecast: Forecaster | Sampler | StayDistribution,
+    as_of: DateLike,
+    *,
+    policy: str | Policy = "expected",
+    beta: float | None = None,
+    seed: int = 0,
+    procedure_column: str | None = None,
+) -> Plan:
+    """Give each waiting case a date, around earlier bookings and the patients in the ICU.
+
+    Parameters
+    ----------
+    cases : DataFrame
+        The case table. Cases without a surgery date are placed, and no other case moves.
+    unit : Unit
+    forecast : Forecaster, Sampler or StayDistribution
+        A fitted forecaster, or your own total stays: a sampler that names the cases by id, or a
+        distribution with one case for each row. They are conditioned on the stays so far.
+    as_of : date or ISO text
+        The first day that can be booked. Later outcomes and referrals are not used.
+    policy : str or Policy
+        "expected", "rdo", "standard-rso", "conservative-rso" or "rro", or a `Policy` with settings.
+    beta : float, optional
+        Days of waiting that one unit of overflow cost is worth. By default the policy's own, 10.
+    seed : int
+    procedure_column : str, optional
+        A case without a duration takes the average of earlier operations that match it in this
+        column. By default it is the column named "procedure", if there is one.
+
+    Returns
+    -------
+    Plan
+        It obeys every rule of the unit. Cases that fit nowhere are in `Plan.unplaced`.
+
+    Raises
+    ------
+    InputError
+        With every fault at once, such as a waiting case whose surgeon the unit does not list.
+    """
+    chosen, day = as_policy(policy, beta), to_day(as_of)
+    own_forecast = isinstance(forecast, Sampler | StayDistribution)
+    if not (own_forecast or hasattr(forecast, "predict_distribution")):
+        raise InputError(
+            "forecast must be a Forecaster, a Sampler or a StayDistribution, "
+            f"got {type(forecast).__name__}."
+        )
+    table = read_cases(cases, getattr(forecast, "spec_", None))
+    status = status_on(table, day)
+    intake = _intake(table, unit, day, status)
+    intake.check()
+    _remark_on_referrals(intake, status)
+    caseload = intake.caseload(*_windows(intake), procedure_column)
+    held = status.booked | _in_icu(intake, status)
+    batch = batch_on(
+        intake.day, caseload, objective_of(chosen), waiting=intake.waiting, booked=held
+    )
+    _note_broken_rules(intake, batch)
+    sampler = stays_of(forecast, table, batch.patients, day)
+    solution = solve(batch.problem, sampler, chosen, seed)
+    model_id = getattr(forecast, "model_id_", None)
+    return explain(intake, batch, sampler, solution, policy=chosen, seed=seed, model_id=model_id)
+
+
+def without_faulty_rows(cases: pd.DataFrame, unit: Unit, as_of: DateLike) -> pd.DataFrame:
+    """Return a table from ``read_cases`` less the rows that `schedule` refuses, and list those."""
+    intake = _intake(cases, unit, to_day(as_of), status_on(cases, as_of))
+    faults = intake.faults()
+    if not faults:
+        return cases
+    bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
+    lines = "".join(f"\n- {fault.describe(intake.name_rows)}" for fault in faults)
+    warn(f"{source_name(cases)}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
+    return cases[~bad]
+
+
+def _intake(cases: pd.DataFrame, unit: Unit, day: pd.Timestamp, status: Status) -> Intake:
+    waiting = status.waiting & ~_referred_after(cases, day)
+    return Intake(cases, unit, np.datetime64(day.date()), waiting, status.booked)
+
+
+def _referred_after(cases: pd.DataFrame, day: pd.Timestamp) -> Bools:
+    if "referral_date" not in cases:
+        return np.zeros(len(cases), dtype=bool)
+    return (cases["referral_date"] > day).to_numpy()
+
+
+def _remark_on_referrals(intake: Intake, status: Status) -> None:
+    later = _referred_after(intake.cases, pd.Timestamp(intake.day))
+    intake.warn(
+        f"These cases were referred after {intake.day}, so they are left for a later plan",
+        later & status.waiting,
+    )
+    intake.warn(
+        f"These cases were referred after {intake.day} but have a surgery date, so they count as "
+        "bookings. To plan as on that day, remove them",
+        later & status.booked,
+    )
+
+
+def _windows(intake: Intake) -> tuple[Days, Days]:
+    """Return the windows as given. Only an end that is missing is filled in."""
+    earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
+    no_start, no_end = np.isnat(earliest), np.isnat(latest)
+    ready = np.fmin(np.fmin(intake.dates("referral_date"), intake.day), latest)
+    earliest = np.where(no_start, ready, earliest)
+    latest = np.where(no_end, np.maximum(earliest, intake.day) + WINDOW_DAYS - 1, latest)
+    intake.note(
+        f"These cases have no earliest date, and wait from their referral or from {intake.day}",
+        intake.waiting & no_start,
+    )
+    intake.note(
+        f"These cases have no latest date, and are placed within {WINDOW_DAYS} days of the first "
+        "day open to them",
+        intake.waiting & no_end,
+    )
+    return earliest, latest
+
+
+def _in_icu(intake: Intake, status: Status) -> Bools:
+    """Return the patients who hold a bed. An open stay may instead be a gap in the records."""
+    limit = spec_of(intake.cases).max_open_days
+    long_open = status.in_icu & (status.elapsed_days > (limit or _LONG_OPEN_STAY_DAYS))
+    if limit is not None:
+        intake.note(
+            f"These stays have been open for more than {limit} days, so they are taken as gaps in "
+            "the records and hold no bed",
+            long_open,
+        )
+        return status.in_icu & ~long_open
+    intake.warn(
+        f"These patients have no discharge after more than {_LONG_OPEN_STAY_DAYS} days, and still "
+        "hold a bed. If they have left, fill in the discharge or set `max_open_days` in the spec",
+        long_open,
+    )
+    return status.in_icu
+
+
+def _note_broken_rules(intake: Intake, batch: Batch) -> None:
+    breaking: dict[str, set[int]] = defaultdict(set)
+    for violation in check_bookings(batch.problem):
+        breaking[violation.rule].update(violation.bookings)
+    for rule, bookings in breaking.items():
+        intake.note(
+            f"Earlier bookings break a rule ({rule}), and stay as they are",
+            batch.booked[sorted(bookings)],
+        )
+    surgery = intake.dates("surgery_date")
+    outside = (surgery < intake.dates("earliest_date")) | (surgery > intake.dates("latest_date"))
+    intake.note(
+        "Earlier bookings lie outside their windows, and stay as they are", intake.booked & outside
+    )
