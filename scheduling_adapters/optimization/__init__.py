@@ -1,6 +1,12 @@
 """The batch scheduling problem and its solvers, on plain arrays."""
 
+from scheduling_adapters.optimization.checker import Rule, Violation, check_bookings, check_plan
+from scheduling_adapters.optimization.costs import expected_cost
 from scheduling_adapters.optimization.effort import Effort
+from scheduling_adapters.optimization.expected import solve_expected
+from scheduling_adapters.optimization.min_beds import solve_min_beds
+from scheduling_adapters.optimization.mip.program import SolverError
+from scheduling_adapters.optimization.placement import place_late
 from scheduling_adapters.optimization.problem import (
     UNPLACED,
     BatchProblem,
@@ -9,6 +15,8 @@ from scheduling_adapters.optimization.problem import (
     Objective,
     WaitingCases,
 )
+from scheduling_adapters.optimization.robust import solve_robust
+from scheduling_adapters.optimization.sampled import solve_deterministic, solve_sampled
 from scheduling_adapters.optimization.solution import Cost, Reason, Solution, Status
 
 __all__ = [
@@ -20,7 +28,19 @@ __all__ = [
     "Effort",
     "Objective",
     "Reason",
+    "Rule",
     "Solution",
+    "SolverError",
     "Status",
+    "Violation",
     "WaitingCases",
+    "check_bookings",
+    "check_plan",
+    "expected_cost",
+    "place_late",
+    "solve_deterministic",
+    "solve_expected",
+    "solve_min_beds",
+    "solve_robust",
+    "solve_sampled",
 ]

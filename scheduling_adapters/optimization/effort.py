@@ -62,6 +62,9 @@ class Effort:
         return self.gap is None and self.time_limit is None
 
 
+DEFAULT_EFFORT = Effort()
+
+
 class Deadline:
     """A time limit that began when the object was made. With no limit it never passes."""
 

@@ -8,7 +8,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from scheduling_adapters.optimization.problem import UNPLACED, Bools, Ints
+from los_forecast.arrays import Bools, Ints
+from scheduling_adapters.optimization.problem import UNPLACED
 
 
 class Status(StrEnum):

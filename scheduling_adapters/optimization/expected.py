@@ -1,0 +1,89 @@
+"""The plan with the lowest exact expected cost."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from los_forecast.arrays import Floats, Ints
+from los_forecast.errors import InputError
+from scheduling_adapters.optimization.batch import Batch
+from scheduling_adapters.optimization.costs import bed_chances, expected_overflow, plan_cost
+from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
+from scheduling_adapters.optimization.problem import BatchProblem
+from scheduling_adapters.optimization.solution import Solution, Status
+from scheduling_adapters.optimization.stays import as_survival
+
+TUNE = dict(sweeps=60, hot=2.0, cold=0.1, odds=(4, 4, 2))
+_QUIET_PRICE = 0.02
+_MARGIN_DAYS = 10
+
+
+def solve_expected(
+    problem: BatchProblem,
+    survival: ArrayLike,
+    *,
+    effort: Effort = DEFAULT_EFFORT,
+    bed_day_price: ArrayLike | None = None,
+) -> Solution:
+    """Minimise the wait plus beta times the exact expected overflow cost, with no sampling.
+
+    The search ends in a plan that no single move improves. It proves no bound.
+
+    Parameters
+    ----------
+    problem : BatchProblem
+    survival : array_like, shape (n_patients, n_stay_days)
+        ``P(LOS > k)`` for k = 0, 1, ... days after surgery, and zero beyond the last column.
+    effort : Effort
+    bed_day_price : array_like, shape (n_days,), optional
+        A further cost, in days of waiting, of each bed that a waiting case is expected to take.
+    """
+    curves, prices = as_survival(problem, survival), _as_prices(problem, bed_day_price)
+    batch = Batch(problem, effort)
+    problem, curves = batch.problem, curves[batch.patients]
+
+    def cost(days: Ints) -> float:
+        chances = bed_chances(problem, days, curves)
+        rent = float(chances[: len(days)].sum(axis=0) @ prices)
+        return plan_cost(problem, days, expected_overflow(problem, chances)).total + rent
+
+    plans = [batch.first_days] if batch.is_empty else _search(batch, curves, prices)
+    objective, days = min(((cost(plan), plan) for plan in plans), key=lambda pair: pair[0])
+    return batch.finish(days, objective, None, Status.LOCAL_OPTIMUM)
+
+
+def _search(batch: Batch, survival: Floats, prices: Floats) -> list[Ints]:
+    """Return two local optima: the one nearest the first plan, and one found by annealing."""
+    from scheduling_adapters.optimization.search.annealing import Cooling, Search
+    from scheduling_adapters.optimization.search.wards import expected_ward
+
+    problem, openings, deadline = batch.problem, batch.openings, batch.deadline
+    ward = expected_ward(problem, survival, prices)
+    nearest = Search(problem, openings, ward, batch.first_days).descend(deadline)
+
+    # Stays have long tails, but late days are nearly free, so annealing leaves them out.
+    busy = np.flatnonzero(ward.price > _QUIET_PRICE * problem.objective.total_wait_weight)
+    ward = expected_ward(problem, survival, prices[: busy.max(initial=0) + _MARGIN_DAYS])
+    cooling = Cooling(
+        sweeps=TUNE["sweeps"] * batch.effort.work,
+        hot=TUNE["hot"],
+        cold=TUNE["cold"],
+        group_odds=TUNE["odds"],
+    )
+    annealed = Search(problem, openings, ward, nearest).anneal(cooling, batch.rng, deadline)
+
+    ward = expected_ward(problem, survival, prices)
+    return [nearest, Search(problem, openings, ward, annealed).descend(deadline)]
+
+
+def _as_prices(problem: BatchProblem, bed_day_price: ArrayLike | None) -> Floats:
+    if bed_day_price is None:
+        return np.zeros(problem.n_days)
+    prices = np.asarray(bed_day_price, dtype=np.float64)
+    if prices.shape != (problem.n_days,) or not (np.isfinite(prices) & (prices >= 0)).all():
+        raise InputError(
+            f"bed_day_price must hold a finite price, 0 or more, for each of the {problem.n_days} "
+            "days of the calendar."
+        )
+    return prices

@@ -1,0 +1,1 @@
+"""Mixed-integer programs: how they are written down, and the solvers that take them."""

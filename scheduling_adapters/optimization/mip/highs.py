@@ -1,0 +1,91 @@
+"""HiGHS, the default solver. It reports failures as return values, so each one is checked."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from los_forecast.arrays import Floats
+from scheduling_adapters.optimization.mip.program import Answer, Limits, Program, SolverError
+from scheduling_adapters.optimization.solution import Status
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kSolutionLimit: Status.WORK_LIMIT,
+    highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
+}
+EXTRA = {}
+
+
+class Highs:
+    """Solves programs with HiGHS."""
+
+    def solve(self, program: Program, limits: Limits, start: Floats | None = None) -> Answer:
+        """Solve `program`. `start` gives its first variables' values at a feasible point."""
+        highs = highspy.Highs()
+        for name, value in _options(limits).items():
+            _check(highs.setOptionValue(name, value), f"set {name}")
+        _check(_pass_program(highs, program), "read the problem")
+        if start is not None:
+            columns = np.arange(len(start), dtype=np.int32)
+            _check(highs.setSolution(len(start), columns, start), "take the starting plan")
+        _check(highs.run(), "solve the problem")
+
+        status = _STATUSES.get(highs.getModelStatus())
+        if status is None:
+            raise SolverError(
+                f"HiGHS ended as {highs.modelStatusToString(highs.getModelStatus())}."
+            )
+        info, solution = highs.getInfo(), highs.getSolution()
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        values = np.array(solution.col_value) if found else None
+        if program.integer.any():
+            return Answer(status, values, info.mip_dual_bound)
+        if status is Status.OPTIMAL:
+            return Answer(
+                status, values, info.objective_function_value, np.array(solution.col_dual)
+            )
+        return Answer(status, values, -math.inf)
+
+
+def _options(limits: Limits) -> dict[str, Any]:
+    # `threads` is left alone: changing it between solves in one process fails the next solve.
+    options: dict[str, Any] = {
+        "output_flag": False,
+        "random_seed": limits.seed % 2**31,
+        "mip_rel_gap": float(limits.gap),
+        "mip_feasibility_tolerance": 1e-7,
+        "time_limit": float(limits.seconds),
+        "presolve": "off",
+    }
+    if limits.nodes is not None:
+        options["mip_max_nodes"] = limits.nodes
+    return options | EXTRA
+
+
+def _pass_program(highs: highspy.Highs, program: Program) -> highspy.HighsStatus:
+    return highs.passModel(
+        len(program.cost),
+        len(program.row_upper),
+        len(program.values),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        np.zeros_like(program.upper),
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        program.starts.astype(np.int32),
+        program.columns.astype(np.int32),
+        program.values,
+        program.integer.astype(np.int32),
+    )
+
+
+def _check(status: highspy.HighsStatus, action: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS could not {action}.")

@@ -1,0 +1,111 @@
+"""The batch problem under a finite set of traces: the search finds plans, the solver proves them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from los_forecast.arrays import Bools, Ints
+from scheduling_adapters.optimization.batch import Batch
+from scheduling_adapters.optimization.costs import plan_cost, trace_census, trace_overflow
+from scheduling_adapters.optimization.mip.assignment import Assignment
+from scheduling_adapters.optimization.mip.overflow import (
+    minimise_mean_overflow,
+    minimise_worst_overflow,
+)
+from scheduling_adapters.optimization.mip.program import Limits
+from scheduling_adapters.optimization.openings import Openings
+
+TUNE = dict(hot=3.0, cold=0.2, odds=(3, 4, 2, 1))
+_WATCH_MARGIN_DAYS = 7
+
+# The default work. Beyond these sizes a solver needs many seconds, and seldom betters the search.
+_RELAXATION_ROWS = 5_000
+_BRANCHING_ENTRIES = 15_000
+_NODES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """A lower bound, and the only openings that a plan as good as the known one can use."""
+
+    bound: float
+    openings: Openings
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Minimises the mean cost over `traces`, shape (n_traces, n_patients), or the `worst`."""
+
+    batch: Batch
+    traces: Ints
+    worst: bool = False
+
+    def cost(self, days: Ints) -> float:
+        """Return the plan's objective."""
+        overflow = trace_overflow(self.batch.problem, days, self.traces)
+        return plan_cost(
+            self.batch.problem, days, overflow.max() if self.worst else overflow.mean()
+        ).total
+
+    def search(self, days: Ints, sweeps: float, *, heat: float = 1.0) -> Ints:
+        """Anneal from a valid plan, and return one at least as good."""
+        from scheduling_adapters.optimization.search.annealing import Cooling, Search
+        from scheduling_adapters.optimization.search.wards import trace_ward
+
+        batch = self.batch
+
+        def start_from(plan: Ints) -> Search:
+            ward = trace_ward(batch.problem, self.traces, worst=self.worst)
+            return Search(batch.problem, batch.openings, ward, plan)
+
+        cooling = Cooling(
+            sweeps=sweeps * batch.effort.work,
+            hot=heat * TUNE["hot"],
+            cold=TUNE["cold"],
+            group_odds=TUNE["odds"],
+        )
+        annealed = start_from(days).anneal(cooling, batch.rng, batch.deadline)
+        return start_from(annealed).descend(batch.deadline)
+
+    def relax(self, days: Ints) -> Relaxation | None:
+        """Solve the linear relaxation near the plan's busy days, if the effort allows."""
+        batch = self.batch
+        full = (trace_census(batch.problem, days, self.traces) >= batch.problem.beds).any(axis=0)
+        near = np.convolve(full, np.ones(2 * _WATCH_MARGIN_DAYS + 1))
+        watched = near[_WATCH_MARGIN_DAYS:-_WATCH_MARGIN_DAYS] > 0
+        if not batch.affords(len(self.traces) * watched.sum(), _RELAXATION_ROWS):
+            return None
+
+        assignment = self._formulate(batch.openings, watched)
+        limits = Limits(seconds=batch.deadline.seconds_left, seed=batch.effort.seed)
+        answer = batch.backend.solve(assignment.builder.build().relaxed(), limits)
+        if answer.reduced_costs is None:
+            return None
+        slack = self.cost(days) - answer.bound + 1e-4
+        promising = batch.openings.days.copy()
+        promising[assignment.case, assignment.day] = (
+            answer.reduced_costs[assignment.choices] <= slack
+        )
+        promising[np.arange(len(days)), days] = True
+        return Relaxation(answer.bound, replace(batch.openings, days=promising))
+
+    def branch(self, days: Ints, relaxation: Relaxation) -> tuple[Ints, float]:
+        """Solve the MIP from a plan at least as good as the relaxation's; return plan and bound."""
+        batch = self.batch
+        assignment = self._formulate(relaxation.openings, np.ones(batch.problem.n_days, np.bool_))
+        program = assignment.builder.build()
+        if not batch.affords(len(program.values), _BRANCHING_ENTRIES):
+            return days, relaxation.bound
+        limits = batch.limits(gap=batch.effort.target_gap, nodes=_NODES)
+        answer = batch.backend.solve(program, limits, assignment.encode(days))
+        if answer.values is not None:
+            days = min(days, assignment.decode(answer.values), key=self.cost)
+        return days, max(answer.bound, relaxation.bound)
+
+    def _formulate(self, openings: Openings, watched: Bools) -> Assignment:
+        assignment = Assignment.with_costs(self.batch.problem, openings)
+        minimise = minimise_worst_overflow if self.worst else minimise_mean_overflow
+        minimise(assignment, self.traces, watched)
+        return assignment

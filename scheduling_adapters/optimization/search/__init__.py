@@ -1,0 +1,1 @@
+"""The compiled local search. Importing its modules loads numba, so do that only to solve."""

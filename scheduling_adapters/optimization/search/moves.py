@@ -1,0 +1,176 @@
+"""The search's one move: lift a few cases out, and put each back on a day that suits it.
+
+With one case this is a best response. With more it covers swaps and chains of displacements,
+which is what gets a plan past full surgeon days and full wards.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from los_forecast.arrays import Floats, Ints
+from scheduling_adapters.optimization.problem import UNPLACED
+from scheduling_adapters.optimization.search.jit import entry_point, helper
+from scheduling_adapters.optimization.search.rota import (
+    Rota,
+    book,
+    fits,
+    idle_cost,
+    longest_wait,
+    wait_cost,
+)
+from scheduling_adapters.optimization.search.wards import Ward
+
+MAX_GROUP = 6
+DRAWS_PER_MOVE = 2 * (MAX_GROUP + 1)
+
+_DAYS_PER_QUOTE = 12
+_NEGLIGIBLE = 7.0  # temperatures above the best day, where a day's chance is below 0.001
+_REACH_DAYS = 40
+
+
+class Scratch(NamedTuple):
+    """Working memory, since compiled code allocates none."""
+
+    costs: Floats  # (n_days,)
+    odds: Floats  # (n_days,)
+    group: Ints  # (n_waiting,)
+    old_days: Ints  # (MAX_GROUP,)
+
+
+@helper
+def _shift(rota: Rota, ward: Ward, case: int, day: int, count: int) -> None:
+    book(rota, case, day, count)
+    ward.occupy(case, day, count)
+
+
+@helper
+def _cost_of_day(rota: Rota, ward: Ward, case: int, day: int, costs: Floats) -> float:
+    """Return what a lifted case would add on `day`."""
+    ward.quote(case, day, day + 1, costs)
+    own = wait_cost(rota, case, day, longest_wait(rota)) + idle_cost(rota, case, day)
+    return float(costs[day] + own)
+
+
+@helper
+def _choose_day(
+    rota: Rota, ward: Ward, case: int, temperature: float, draw: float, scratch: Scratch
+) -> int:
+    """Draw a day for a lifted case, cheaper days more often. Leaves the costs in `scratch`."""
+    costs, odds = scratch.costs, scratch.odds
+    longest, margin = longest_wait(rota), _NEGLIGIBLE * temperature
+    best_day, lowest = UNPLACED, math.inf
+    first = stop = rota.first[case]
+    # Once the wait alone costs more than the best day so far, no later day can win.
+    while stop <= rota.last[case] and wait_cost(rota, case, stop, longest) < lowest + margin:
+        start, stop = stop, min(stop + _DAYS_PER_QUOTE, rota.last[case] + 1)
+        ward.quote(case, start, stop, costs)
+        for day in range(start, stop):
+            if fits(rota, case, day):
+                costs[day] += wait_cost(rota, case, day, longest) + idle_cost(rota, case, day)
+                if costs[day] < lowest:
+                    best_day, lowest = day, costs[day]
+            else:
+                costs[day] = math.inf
+
+    total = 0.0
+    for day in range(first, stop):
+        if costs[day] < lowest + margin:
+            total += math.exp((lowest - costs[day]) / temperature)
+        odds[day] = total
+    for day in range(first, stop):
+        if odds[day] > draw * total:
+            return day
+    return best_day
+
+
+@helper
+def _choose_group(rota: Rota, case: int, size: int, draws: Floats, group: Ints) -> int:
+    """Put `case` and up to ``size - 1`` cases near it at the front of `group`; count them."""
+    group[0] = case
+    if size == 1:
+        return 1
+    same_surgeon, reach = draws[0] < 0.25, 1 + _REACH_DAYS * draws[1] ** 2
+    found = 1
+    for other in range(len(rota.day)):
+        near = abs(rota.day[other] - rota.day[case]) <= reach
+        if (
+            near
+            and other != case
+            and (rota.surgeon[other] == rota.surgeon[case] or not same_surgeon)
+        ):
+            group[found] = other
+            found += 1
+    size = min(size, found)
+    for k in range(1, size):
+        pick = k + int(draws[1 + k] * (found - k))
+        group[k], group[pick] = group[pick], group[k]
+    return size
+
+
+@helper
+def _move(
+    rota: Rota, ward: Ward, size: int, temperature: float, draws: Floats, scratch: Scratch
+) -> float:
+    """Place the group afresh, keep the result by the Metropolis rule, and return the change."""
+    group, old_days = scratch.group, scratch.old_days
+    change = 0.0
+    for k in range(size):
+        old_days[k] = rota.day[group[k]]
+        _shift(rota, ward, group[k], old_days[k], -1)
+        change -= _cost_of_day(rota, ward, group[k], old_days[k], scratch.costs)
+
+    # A lone case is drawn from its exact conditional distribution, and needs no further test.
+    allowed = math.inf if size == 1 else -temperature * math.log(1 - draws[0])
+    placed = 0
+    while placed < size:
+        day = _choose_day(rota, ward, group[placed], temperature, draws[1 + placed], scratch)
+        if day == UNPLACED or change + scratch.costs[day] > allowed:
+            break
+        change += scratch.costs[day]
+        _shift(rota, ward, group[placed], day, 1)
+        placed += 1
+    if placed == size:
+        return change
+
+    for k in range(placed):
+        _shift(rota, ward, group[k], rota.day[group[k]], -1)
+    for k in range(size):
+        _shift(rota, ward, group[k], old_days[k], 1)
+    return 0.0
+
+
+@entry_point
+def make_moves(
+    rota: Rota,
+    ward: Ward,
+    cases: Ints,
+    sizes: Ints,
+    temperature: float,
+    draws: Floats,
+    excess: float,
+    best_days: Ints,
+    scratch: Scratch,
+) -> tuple[float, float]:
+    """Make one move around each of `cases`, and keep the best plan seen in `best_days`.
+
+    `excess` is what the rota costs above `best_days`. Returns its new value, and the amount by
+    which `best_days` improved.
+    """
+    gain = 0.0
+    for step in range(len(cases)):
+        size = _choose_group(rota, cases[step], sizes[step], draws[step], scratch.group)
+        excess += _move(rota, ward, size, temperature, draws[step, MAX_GROUP + 1 :], scratch)
+        if excess < 0:
+            gain, excess = gain - excess, 0.0
+            for case in range(len(best_days)):
+                best_days[case] = rota.day[case]
+    return excess, gain
+
+
+@entry_point
+def occupy_all(ward: Ward, days: Ints) -> None:
+    """Put every patient into an empty ward."""
+    for patient in range(len(days)):
+        ward.occupy(patient, days[patient], 1)

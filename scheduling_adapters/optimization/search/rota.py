@@ -1,0 +1,123 @@
+"""The surgeons' days as the search fills them, and the costs that do not involve beds."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from los_forecast.arrays import Bools, Floats, Ints
+from scheduling_adapters.optimization.openings import Openings
+from scheduling_adapters.optimization.problem import HOURS_TOLERANCE, UNPLACED, BatchProblem
+from scheduling_adapters.optimization.search.jit import entry_point, helper
+
+
+class Rota(NamedTuple):
+    """A plan in the making. Arrays are by case, by surgeon and day, or by day."""
+
+    day: Ints
+    open_days: Bools
+    first: Ints
+    last: Ints
+    earliest: Ints
+    surgeon: Ints
+    hours: Floats
+    full_day: Bools
+    surgeon_hours_left: Floats
+    room_hours_left: Floats
+    n_cases: Ints
+    has_full_day: Bools  # day d is column d + 1, so that every day has two neighbours
+    wait_cost: float
+    longest_wait_cost: float
+    idle_hour_cost: float
+
+
+def empty_rota(problem: BatchProblem, openings: Openings) -> Rota:
+    """Return a rota with the earlier bookings and none of the waiting cases."""
+    waiting, objective = problem.waiting, problem.objective
+    return Rota(
+        day=np.full(len(waiting), UNPLACED, dtype=np.int64),
+        open_days=np.ascontiguousarray(openings.days),
+        first=openings.days.argmax(axis=1),
+        last=problem.n_days - 1 - openings.days[:, ::-1].argmax(axis=1),
+        earliest=waiting.earliest,
+        surgeon=waiting.surgeon,
+        hours=waiting.hours,
+        full_day=waiting.full_day,
+        surgeon_hours_left=openings.surgeon_hours + HOURS_TOLERANCE / 2,
+        room_hours_left=openings.room_hours + HOURS_TOLERANCE / 2,
+        n_cases=openings.n_booked.copy(),
+        has_full_day=np.zeros((problem.calendar.n_surgeons, problem.n_days + 2), dtype=np.bool_),
+        wait_cost=objective.total_wait_weight,
+        longest_wait_cost=float(objective.wait == "longest"),
+        idle_hour_cost=float(objective.idle_hour_cost),
+    )
+
+
+@helper
+def fits(rota: Rota, case: int, day: int) -> bool:
+    """Tell whether a case that is off the rota can go on `day`."""
+    if not rota.open_days[case, day]:
+        return False
+    surgeon, hours = rota.surgeon[case], rota.hours[case]
+    if hours > rota.surgeon_hours_left[surgeon, day] or hours > rota.room_hours_left[day]:
+        return False
+    if not rota.full_day[case]:
+        return not rota.has_full_day[surgeon, day + 1]
+    return not (
+        rota.n_cases[surgeon, day] > 0
+        or rota.has_full_day[surgeon, day]
+        or rota.has_full_day[surgeon, day + 2]
+    )
+
+
+@helper
+def book(rota: Rota, case: int, day: int, count: int) -> None:
+    """Put a case on `day` (`count` 1) or take it off again (-1)."""
+    surgeon = rota.surgeon[case]
+    rota.day[case] = day if count > 0 else UNPLACED
+    rota.surgeon_hours_left[surgeon, day] -= count * rota.hours[case]
+    rota.room_hours_left[day] -= count * rota.hours[case]
+    rota.n_cases[surgeon, day] += count
+    if rota.full_day[case]:
+        rota.has_full_day[surgeon, day + 1] = count > 0
+
+
+@helper
+def longest_wait(rota: Rota) -> int:
+    """Return the longest wait on the rota, or 0 when it has no cost."""
+    longest = 0
+    if rota.longest_wait_cost > 0:
+        for case in range(len(rota.day)):
+            if rota.day[case] != UNPLACED:
+                longest = max(longest, rota.day[case] - rota.earliest[case])
+    return longest
+
+
+@helper
+def wait_cost(rota: Rota, case: int, day: int, longest: int) -> float:
+    """Return what the case's wait adds, given the longest of the others. It rises with `day`."""
+    wait = day - rota.earliest[case]
+    return float(rota.wait_cost * wait + rota.longest_wait_cost * max(wait - longest, 0))
+
+
+@helper
+def idle_cost(rota: Rota, case: int, day: int) -> float:
+    """Return what the case adds in idle hours, plus its own hours so that it is never negative."""
+    if rota.idle_hour_cost == 0 or rota.full_day[case]:
+        return 0.0
+    left = rota.surgeon_hours_left[rota.surgeon[case], day]
+    if left == math.inf:
+        return float(rota.idle_hour_cost * rota.hours[case])
+    return rota.idle_hour_cost * left if rota.n_cases[rota.surgeon[case], day] == 0 else 0.0
+
+
+@entry_point
+def first_fit(rota: Rota, cases: Ints, not_before: Ints) -> None:
+    """Put each of `cases` in turn on the first day that takes it, if there is one."""
+    for case in cases:
+        for day in range(max(rota.first[case], not_before[case]), rota.last[case] + 1):
+            if fits(rota, case, day):
+                book(rota, case, day, 1)
+                break

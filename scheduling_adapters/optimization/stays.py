@@ -1,0 +1,41 @@
+"""Checks on the stays that callers hand to the solve functions."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from los_forecast.arrays import Floats, Ints
+from los_forecast.errors import InputError
+from scheduling_adapters.optimization.problem import BatchProblem
+
+_ROUNDING = 1e-6
+
+
+def as_survival(problem: BatchProblem, survival: ArrayLike) -> Floats:
+    """Return survival curves as floats of shape (n_patients, n_stay_days)."""
+    curves = np.asarray(survival, dtype=np.float64)
+    if curves.ndim != 2 or len(curves) != problem.n_patients:
+        raise InputError(
+            f"survival must have one row for each of the {problem.n_patients} patients (waiting "
+            f"cases, then bookings); got shape {curves.shape}."
+        )
+    if not ((curves >= -_ROUNDING) & (curves <= 1 + _ROUNDING)).all():
+        raise InputError("survival must hold probabilities from 0 to 1.")
+    if (np.diff(curves, axis=1) > _ROUNDING).any():
+        raise InputError("survival must hold P(LOS > day), which never rises from day to day.")
+    return np.ascontiguousarray(curves.clip(0, 1))
+
+
+def as_stays(problem: BatchProblem, stays: ArrayLike, name: str, *, ndim: int = 1) -> Ints:
+    """Return whole-day stays of shape (n_patients,), or (n_traces, n_patients) if `ndim` is 2."""
+    array = np.asarray(stays)
+    if array.ndim != ndim or array.shape[-1] != problem.n_patients or 0 in array.shape[:-1]:
+        rows = "at least one row, and " if ndim == 2 else ""
+        raise InputError(
+            f"{name} must have {rows}one stay for each of the {problem.n_patients} patients "
+            f"(waiting cases, then bookings); got shape {array.shape}."
+        )
+    if not (np.isfinite(array) & (array >= 0) & (array == np.round(array))).all():
+        raise InputError(f"{name} must hold whole numbers of days, 0 or more.")
+    return np.ascontiguousarray(array, dtype=np.int64)
