@@ -1,0 +1,35 @@
+"""``los spec``."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from los_forecast.cli import options
+from los_forecast.cli.inputs import check_output
+from los_forecast.errors import note
+
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet with the cases.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The code page of a file that is not Unicode.")
+]
+
+
+def spec(
+    cases: options.Cases,
+    out: options.OutFile = None,
+    date_order: options.DateOrder = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+) -> None:
+    """Draft a spec from a file: which column means what, with comments for you to check."""
+    from los_forecast.data.draft import draft_spec
+    from los_forecast.files import write_text
+
+    check_output(out, cases)
+    draft = draft_spec(cases, date_order=date_order, sheet=sheet, encoding=encoding)
+    if out is None:
+        sys.stdout.write(draft)
+    else:
+        write_text(out, draft)
+        note(f"Wrote {out}. Check it, then train with --spec {out}.")

@@ -1,0 +1,17 @@
+"""Case tables: specs, reading and checking, and the synthetic example."""
+
+from los_forecast.data.cases import read_cases, read_every_row, spec_of
+from los_forecast.data.labels import category_label, surgeon_label
+from los_forecast.data.origin import name_rows, source_name
+from los_forecast.data.spec import Spec
+
+__all__ = [
+    "Spec",
+    "category_label",
+    "name_rows",
+    "read_cases",
+    "read_every_row",
+    "source_name",
+    "spec_of",
+    "surgeon_label",
+]

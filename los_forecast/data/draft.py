@@ -1,0 +1,174 @@
+"""A first spec for a file, with comments on each choice, for a person to check and edit."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.data.cases import checked_order, leak_warning, name_table_rows
+from los_forecast.data.checks import check_ids
+from los_forecast.data.dates import read_date
+from los_forecast.data.faults import SHOWN_ROWS, counted, report
+from los_forecast.data.formats import open_table
+from los_forecast.data.guessing import header_words
+from los_forecast.data.headers import Headers
+from los_forecast.data.labels import fold
+from los_forecast.data.parsing import ParsedTable
+from los_forecast.data.spec import DATE_ROLES, FORMAT_VERSION, ROLES, Spec
+from los_forecast.data.table import Table
+from los_forecast.errors import note, warn
+
+_WHEN = r"(date|day|dt|time|date_?time|on|at)"
+_OPERATION = r"(surgery|surg|operation|op|procedure)"
+_ICU = r"(c?v?icu|picu|unit)"
+_ID = r"_?(id|no|nr|number|#)"
+
+# For each role, the headers that it often has, the likelier first.
+_USUAL_HEADERS = {
+    "case_id": (rf"(case|log|{_OPERATION}){_ID}", rf"(encounter|episode|visit){_ID}|id"),
+    "patient_id": (rf"(patient|pat|pt|subject){_ID}|mrn",),
+    "birth_date": (r"dob|date_of_birth|birth_?day|born",),
+    "referral_date": (rf"(referral|referred|listed|listing)(_{_WHEN})?|date_(of_)?referr\w+",),
+    "surgery_date": (
+        rf"{_OPERATION}_?{_WHEN}|date_of_{_OPERATION}|dos",
+        rf"{_ICU}_(admission|admit|in)(_{_WHEN})?",
+    ),
+    "discharge_date": (rf"{_ICU}_(discharged?|out)(_{_WHEN})?",),
+    "los": (
+        rf"{_ICU}_?(los|days|stay|length_of_stay)(_days)?|(los|days)_(in_)?{_ICU}",
+        r"(length_of_stay|los|stay)(_days)?",
+    ),
+    "surgeon": (rf"(primary|lead|operating)_surgeon|surgeon(_name|_code|{_ID})|consultant",),
+    "duration_hours": (rf"({_OPERATION}|or|operating)_(hours|hrs)",),
+}
+_MEANINGS = {
+    "case_id": "unique for each case; without it, rows are numbered",
+    "patient_id": "keeps a patient's cases on one side of a random split",
+    "birth_date": "gives the age where there is none",
+    "referral_date": "when the case reached the waiting list",
+    "original_date": "the date first booked, for replays",
+    "earliest_date": "the first day of the window",
+    "latest_date": "the last day of the window",
+    "surgery_date": "without it, validation cannot be chronological",
+    "discharge_date": "from the ICU; this or los is the outcome",
+    "los": "the ICU stay in days; this or discharge_date is the outcome",
+    "surgeon": "as named in the unit file",
+    "duration_hours": "the operating time",
+    "full_day": "yes for a case that takes its surgeon's whole day",
+}
+
+
+def draft_spec(
+    path: Path,
+    *,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> str:
+    """Return a commented spec for a file, as TOML text that quotes none of its cells.
+
+    Faults in the file are a warning here, since the spec is often where they get settled.
+    """
+    spec = Spec(date_order=checked_order(date_order), sheet=sheet, encoding=encoding)
+    table = open_table(path, spec)
+    for remark in table.remarks:
+        note(f"{table.name}: {remark}.")
+    parsed = ParsedTable(table, replace(spec, columns=_guess_roles(table)), None, renamed=False)
+    everything = np.ones(len(table.cells), dtype=bool)
+    if "case_id" in parsed.roles:
+        parsed.faults += check_ids(parsed.values, everything)
+    if parsed.faults:
+        warn(report(table.name, parsed.faults, partial(name_table_rows, parsed, SHOWN_ROWS)))
+    if not {"los", "discharge_date"} & parsed.roles.keys():
+        warn(f"{table.name}: no outcome was found. Name los or discharge_date under [columns].")
+    if leaks := parsed.leaks(everything):
+        warn(f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
+    parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _FILTERS)
+    return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
+
+
+_FILTERS = (
+    "[filters]",
+    '# urgency = "elective"',
+    "# surgery_date = { min = 2020-01-01 }",
+)
+
+
+def _guess_roles(table: Table) -> dict[str, str]:
+    """Name a role's column only where one header fits; the rest is for a person to say."""
+    headers = Headers(table.headers)
+    found = headers.roles(Spec(), renamed=False)
+    free = [header for at, header in enumerate(headers.written) if at not in found.values()]
+    guessed = {}
+    for role, patterns in _USUAL_HEADERS.items():
+        fits = ([h for h in free if re.fullmatch(pattern, header_words(h))] for pattern in patterns)
+        likeliest = next(filter(None, fits), [])
+        if role not in found and len(likeliest) == 1:
+            guessed[role] = likeliest[0]
+    return guessed
+
+
+def _settings(parsed: ParsedTable) -> Iterator[str]:
+    spec = parsed.spec
+    yield "# Drafted by `los spec`. Check each line: only you know what is known before surgery."
+    yield f"format_version = {FORMAT_VERSION}"
+    order = spec.date_order or _proved_order(parsed)
+    yield _line("date_order", order, "day-first", "day-first or month-first, as in 01/02/2026")
+    yield from (_line(key, value) for key in ("sheet", "encoding") if (value := getattr(spec, key)))
+    yield '# missing = ["unknown"]  # more words for "no value"; NULL, N/A and EMPTY are known'
+    yield '# rounding = "up"  # for fractional stays; the default is "nearest"'
+    yield "# max_open_days = 180  # an open stay longer than this is a gap in the records"
+
+
+def _proved_order(parsed: ParsedTable) -> str | None:
+    """Return the order that this file proves, so that a short list in its style reads too."""
+    columns = [parsed.table.series[at] for role, at in parsed.roles.items() if role in DATE_ROLES]
+    proofs = {read_date(fold(cell)).proves for cells in columns for cell in cells.unique()} - {None}
+    return proofs.pop() if len(proofs) == 1 else None
+
+
+def _columns(parsed: ParsedTable) -> Iterator[str]:
+    yield "[columns]"
+    for role in ROLES:
+        guessed = "guessed from its name: " if role in parsed.spec.columns else ""
+        yield _line(role, parsed.values.headers.get(role), "", guessed + _MEANINGS[role])
+
+
+def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:
+    yield "[features]"
+    for kind in ("numeric", "categorical"):
+        yield f"{kind} = ["
+        for name in getattr(parsed.spec, kind):
+            header = _quoted(name if name in ROLES else parsed.values.headers.get(name, name))
+            if name in leaks:
+                yield f"    # {header},  # may leak the outcome: {leaks[name]}"
+            else:
+                yield f"    {header},  # {_profile(parsed.values.columns[name], kind)}"
+        yield "]"
+    for header, reason in parsed.left_out.items():
+        yield f"# Left out: {_quoted(header)} ({reason})"
+    if "duration_hours" in parsed.roles:
+        yield "# duration_is_planned = true  # makes it a feature; never for the actual time"
+    if "surgery_date" in parsed.roles:
+        yield "# month = true  # the month of surgery, which a waiting case does not have yet"
+
+
+def _profile(values: np.ndarray, kind: str) -> str:
+    column = pd.Series(values)
+    empty = int(column.isna().sum())
+    distinct = counted(column.nunique(), "value" if kind == "numeric" else "label")
+    return f"{distinct}, {counted(empty, 'empty cell')}" if empty else distinct
+
+
+def _line(key: str, value: str | None, example: str = "", comment: str = "") -> str:
+    line = f"{key} = {_quoted(value)}" if value else f"# {key} = {_quoted(example)}"
+    return f"{line}  # {comment}" if comment else line
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,129 @@
+"""Without a list of features: which columns can be one, and which look like the outcome."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Floats
+from los_forecast.data.cells import Column, Vocabulary
+from los_forecast.data.dates import Reading, read_date
+from los_forecast.data.labels import column_name
+
+_ENOUGH_ROWS = 20
+"""With fewer values than this, their being all different says nothing."""
+_LEAK_CORRELATION = 0.9
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:^|_)(?:{pattern})(?:_|$)")
+
+
+_PERSONAL = re.compile(
+    r"(patient|pat|pt|first|last|full|given|family|sur)?_?name|mrn|ssn|e_?mail|phone|address"
+    r"|unnamed_\d+|index|row"
+)
+_ID = re.compile(r"(^|_)(id|mrn|csn|uuid|guid|key)(_|$)|(id|_no|_nr|_number|#)$")
+_CODE = _words("id|code|cpt|icd|drg")
+_NOTES = _words("notes?|comments?|remarks?")
+_DATE = _words("date|dob|dt")
+_BEFORE = _words(r"pre\w*|prior|past|history|hx|planned|expected|baseline")
+_AFTER = _words(
+    r"los|stay|length_?of_?stay|(icu|hospital|vent\w*|bed)_?(days|hours|los)|dis|dischar\w*"
+    r"|disposition|destination|death|died|dead|deceased|expired|mortality|surviv\w*|outcome"
+    r"|post_?op\w*|intra_?op\w*|complications?|readmi\w*|reop\w*|extubat\w*|(total_)?(cost|charges)"
+    r"|(case|op|ane|surgery)_?end|actual"
+)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """What a column seems to be: "numeric", "categorical", or None and why it is left out."""
+
+    kind: str | None
+    reason: str = ""
+
+
+def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
+    """Judge a column by its header and its cells."""
+    name = header_words(column.header)
+    words = vocabulary.words(column)
+    counts = np.bincount(column.codes + 1, minlength=len(words) + 1)[1:]
+    filled = {word: count for word, count in zip(words, counts, strict=True) if word}
+    n_filled = int(counts[[bool(word) for word in words]].sum()) if words else 0
+    if not n_filled:
+        return Guess(None, "empty")
+    if _PERSONAL.fullmatch(name) or not name:
+        return Guess(None, "id-like")
+    distinct_share = len(filled) / n_filled
+    if _ID.search(name) and distinct_share > 0.5 and not name.endswith(("oid", "cid", "uid")):
+        return Guess(None, "id-like")
+
+    numbers, faults = vocabulary.numbers(column)
+    n_words = sum(int(f.rows.sum()) for f in faults if f.by_row and f.rows is not None)
+    # A few words among many different numbers are slips to report, not categories.
+    is_numeric = n_words == 0 or (n_words <= 0.1 * n_filled and len(filled) - n_words > 10)
+    sample = list(filled)[:200]
+    is_date = sum(read_date(word) != Reading() for word in sample) > 0.9 * len(sample)
+    if is_date and (not is_numeric or _DATE.search(name)):
+        return Guess(None, "dates without a role")
+    all_differ = n_filled >= _ENOUGH_ROWS and distinct_share > 0.9
+    if is_numeric:
+        if all_differ and _is_serial(numbers):
+            return Guess(None, "id-like")
+        return Guess("categorical" if _CODE.search(name) else "numeric")
+    is_wordy = np.mean([word.count(" ") for word in sample]) >= 3
+    is_varied = n_filled >= 5 * _ENOUGH_ROWS and distinct_share > 0.5
+    if _NOTES.search(name) or (is_wordy and (all_differ or is_varied)):
+        return Guess(None, "free text")
+    return Guess(None, "id-like") if all_differ or is_varied else Guess("categorical")
+
+
+def leak_reason(header: str, values: np.ndarray, stays: Floats) -> str | None:
+    """Say why a feature looks as if it were recorded after surgery, if it does."""
+    known = ~np.isnan(stays)
+    present = ~pd.isna(values)
+    both = known & present
+    if (
+        both.sum() >= _ENOUGH_ROWS
+        and abs(_rank_correlation(values[both], stays[both])) > _LEAK_CORRELATION
+    ):
+        return "follows the stay almost exactly"
+    if min(known.sum(), (~known).sum()) >= _ENOUGH_ROWS and (present == known).all():
+        return "filled in only once the stay is over"
+    name = header_words(header)
+    if (_AFTER.search(name) or _AFTER.search(column_name(header))) and not _BEFORE.search(name):
+        return "named like something recorded during or after surgery"
+    return None
+
+
+def header_words(header: str) -> str:
+    """Return a header in snake case, parting CamelCase words too."""
+    return column_name(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header))
+
+
+def _is_serial(numbers: Floats) -> bool:
+    """Tell record numbers from measurements: they count up, fill a range or have many digits."""
+    values = numbers[~np.isnan(numbers)]
+    if not len(values) or (values % 1).any():
+        return False
+    fills_range = len(values) >= 5 * _ENOUGH_ROWS and np.ptp(values) < 1.5 * len(values)
+    return bool((np.diff(values) > 0).all() or fills_range or values.min() >= 100_000)
+
+
+def _rank_correlation(values: np.ndarray, stays: Floats) -> float:
+    """Spearman's correlation; for categories, the same of their mean rank, less its luck."""
+    ranks = pd.Series(stays).rank()
+    feature: pd.Series[Any] = pd.Series(values)
+    n_kinds = feature.nunique()
+    if ranks.nunique() < 2 or n_kinds < 2:
+        return 0.0
+    if values.dtype != object:
+        return float(np.corrcoef(feature.rank(), ranks)[0, 1])
+    if 2 * n_kinds > len(values):
+        return 0.0
+    unexplained = ((ranks - ranks.groupby(values).transform("mean")) ** 2).sum()
+    share = unexplained / (len(values) - n_kinds) / ranks.var()
+    return float(np.sqrt(max(0.0, 1 - share)))

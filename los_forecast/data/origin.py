@@ -1,0 +1,136 @@
+"""What travels with a table that was read: its spec, and the way back to the rows of its file.
+
+It lives in ``DataFrame.attrs``, which pandas copies on every operation and writes into Parquet
+as JSON. So it is a few strings, which cost nothing to copy, and it holds no ids.
+"""
+
+import base64
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from los_forecast.arrays import Ints
+from los_forecast.data.faults import SHOWN_ROWS, listing
+from los_forecast.data.spec import Spec
+
+_SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
+_FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
+_NUMBERED = "los_forecast.numbered"
+
+
+class _AnyFile(str):
+    """Text about one file that equals the same text about any other.
+
+    ``pd.concat`` drops all attrs unless they are equal, and the spec must outlive the joining
+    of two files. The rows of the second file are then named by their ids alone.
+    """
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _AnyFile)
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __deepcopy__(self, memo: object) -> "_AnyFile":
+        return self
+
+
+def remember_spec(cases: pd.DataFrame, spec: Spec, asked: Spec) -> None:
+    """Attach the resolved ``spec`` and, if features were guessed, what they were guessed from."""
+    cases.attrs[_SPEC] = json.dumps(spec.to_dict())
+    cases.attrs.pop(_GUESSED_FROM, None)
+    if asked.guess:
+        cases.attrs[_GUESSED_FROM] = json.dumps([asked.to_dict(), sorted(cases.columns)])
+
+
+def remembered_spec(cases: pd.DataFrame) -> Spec | None:
+    """Return the spec that ``cases`` was read with, if it was read.
+
+    When features were guessed and columns have come or gone since, they are to be guessed again.
+    """
+    if _SPEC not in cases.attrs:
+        return None
+    if _GUESSED_FROM in cases.attrs:
+        asked, columns = json.loads(cases.attrs[_GUESSED_FROM])
+        if set(columns) != set(cases.columns):
+            return Spec.from_dict(asked)
+    return _parse_spec(cases.attrs[_SPEC])
+
+
+def remember_file(cases: pd.DataFrame, name: str, rows: Ints) -> None:
+    """Attach the file's name and each case's row, found by a hash of its id in any later order."""
+    pairs = np.stack([_hashes(cases["case_id"].to_numpy()), rows.astype(np.uint64)])
+    cases.attrs[_FILE] = _AnyFile(name)
+    cases.attrs[_ROWS] = _AnyFile(base64.b64encode(pairs.astype("<u8").tobytes()).decode())
+
+
+def remember_numbering(cases: pd.DataFrame) -> None:
+    """Record that the ids are row numbers of our own making."""
+    cases.attrs[_NUMBERED] = True
+
+
+def without_clashing_numbers(cases: pd.DataFrame) -> pd.DataFrame:
+    """Drop ids of our own making once they repeat, as they do when two tables are joined."""
+    if not (cases.attrs.get(_NUMBERED) and "case_id" in cases) or cases["case_id"].is_unique:
+        return cases
+    if not all(str(case).isdigit() for case in cases["case_id"]):  # the user's own, put in since
+        return cases
+    renumbered = cases.drop(columns="case_id")
+    renumbered.attrs = {k: v for k, v in cases.attrs.items() if k not in (_FILE, _ROWS)}
+    return renumbered
+
+
+def source_name(cases: pd.DataFrame) -> str:
+    """Return the name of the file that ``cases`` came from, or "the case table"."""
+    return str(cases.attrs.get(_FILE, "the case table"))
+
+
+def file_rows(cases: pd.DataFrame) -> Ints:
+    """Return each case's row in its file, or 0 where that is not known."""
+    if _ROWS not in cases.attrs or "case_id" not in cases:
+        return np.zeros(len(cases), dtype=np.int64)
+    hashes, rows = np.frombuffer(base64.b64decode(cases.attrs[_ROWS]), "<u8").reshape(2, -1)
+    found = pd.Index(hashes).get_indexer(pd.Index(_hashes(cases["case_id"].to_numpy())))
+    return np.append(rows.astype(np.int64), 0)[found]
+
+
+def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
+    """Name some rows of a table from ``read_cases``, so that a user can find them.
+
+    Parameters
+    ----------
+    which
+        A mask over the rows, or their positions.
+
+    Returns
+    -------
+    str
+        Such as "rows 4, 9 of cases.csv (cases 007, 012)", in any slice or order of the table.
+        Rows count as in a spreadsheet. Without a file, only the cases are named.
+    """
+    chosen = cases.iloc[np.arange(len(cases))[np.asarray(which)]] if np.size(which) else cases[:0]
+    ids = with_noun("case", chosen["case_id"].tolist())
+    rows = file_rows(chosen)
+    if not (len(rows) and rows.all()):
+        return ids
+    return f"{with_noun('row', rows.tolist())} of {source_name(cases)} ({ids})"
+
+
+def with_noun(noun: str, items: Sequence[object], most: int | None = SHOWN_ROWS) -> str:
+    """Return "row 4" or "rows 4, 9"."""
+    return f"{noun}{'' if len(items) == 1 else 's'} {listing(items, most)}"
+
+
+@lru_cache(maxsize=32)
+def _parse_spec(text: str) -> Spec:
+    return Spec.from_dict(json.loads(text))
+
+
+def _hashes(ids: np.ndarray) -> np.ndarray:
+    return pd.util.hash_array(ids.astype(object), categorize=False)

@@ -1,0 +1,244 @@
+"""The spec: which column of a hospital's export means what."""
+
+import codecs
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import feature_specs
+from los_forecast.data.filters import Filter
+from los_forecast.data.labels import header_key
+from los_forecast.data.toml_files import Section, parse_toml, read_toml
+from los_forecast.errors import InputError
+
+FORMAT_VERSION = 1
+
+ID_ROLES = ("case_id", "patient_id")
+DATE_ROLES = (
+    "birth_date",
+    "referral_date",
+    "original_date",
+    "earliest_date",
+    "latest_date",
+    "surgery_date",
+    "discharge_date",
+)
+ROLES = (*ID_ROLES, *DATE_ROLES, "los", "surgeon", "duration_hours", "full_day")
+DATE_ORDERS = ("day-first", "month-first")
+AGE = "age"
+MONTH = "surgery_month"
+
+_ROLE_FEATURES = {"surgeon": "categorical", "duration_hours": "numeric", "full_day": "numeric"}
+_TOP_KEYS = (
+    *("format_version", "rounding", "max_open_days", "missing"),
+    *("date_order", "decimal", "encoding", "sheet"),
+    *("columns", "features", "filters"),
+)
+_FEATURE_KEYS = ("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """How to read a case table. ``Spec()`` takes columns by their names and guesses the features.
+
+    Names match a file's headers whatever their letter case, spaces and punctuation.
+
+    Attributes
+    ----------
+    columns
+        The file's own header for each role, such as ``{"los": "ICU days"}``. A role that is not
+        listed is looked for under its own name.
+    numeric, categorical
+        The features, as they are named in the table that ``read_cases`` returns.
+    guess
+        Whether the columns not named here become features too. By default, only if none is listed.
+    ignore
+        Columns that take no role and are never guessed to be features.
+    month
+        Whether the month of surgery is a feature. It is not known until the case is booked.
+    duration_is_planned
+        Whether ``duration_hours`` is the planned time. Only then is it a feature.
+    filters
+        Which rows to keep.
+    missing
+        More words that mean "no value".
+    rounding
+        "nearest" (halves up) or "up", for a fractional stay.
+    max_open_days
+        An open stay longer than this is a gap in the records, not a patient in the ICU.
+    date_order, decimal, encoding, sheet
+        Settle what a file leaves open: "day-first" or "month-first"; "." or ","; a code page
+        such as "cp1250"; the name of a workbook's sheet.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    numeric: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    guess: bool | None = None
+    ignore: tuple[str, ...] = ()
+    month: bool = False
+    duration_is_planned: bool = False
+    filters: tuple[Filter, ...] = ()
+    missing: tuple[str, ...] = ()
+    rounding: str = "nearest"
+    max_open_days: int | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        # Reading its own settings back gives a spec made in Python the checks that a file gets.
+        for name, value in _read_settings(self.to_dict(), "The spec").items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Every feature, numeric ones first."""
+        return self.numeric + self.categorical
+
+    @classmethod
+    def from_toml(cls, source: str | os.PathLike[str]) -> "Spec":
+        """Read a spec file, or a shipped spec by name: "paper", "vitaldb" or "orchestra"."""
+        name = os.fspath(source)
+        shipped = name.lower().removesuffix(".toml")
+        if not Path(name).is_file() and shipped in feature_specs.names():
+            return cls(**_read_settings(parse_toml(feature_specs.text(shipped), name), name))
+        if not Path(name).exists():
+            raise InputError(
+                f"There is no spec file {name}. "
+                f"The shipped specs are: {', '.join(feature_specs.names())}."
+            )
+        content = read_toml(name)
+        if not content:
+            raise InputError(f"{name} is empty. Draft a spec with `los spec`.")
+        return cls(**_read_settings(content, name))
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> "Spec":
+        """Rebuild a spec from :meth:`to_dict`, or from the same keys as a spec file has."""
+        return cls(**_read_settings(content, "The spec"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the spec in the layout of its file, ready for JSON. It holds no patient's data."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "rounding": self.rounding,
+            "max_open_days": self.max_open_days,
+            "missing": _listed(self.missing),
+            "date_order": self.date_order,
+            "decimal": self.decimal,
+            "encoding": self.encoding,
+            "sheet": self.sheet,
+            "columns": dict(self.columns),
+            "features": {
+                "numeric": _listed(self.numeric) or None,
+                "categorical": _listed(self.categorical) or None,
+                "ignore": _listed(self.ignore),
+                "guess": self.guess,
+                "month": self.month,
+                "duration_is_planned": self.duration_is_planned,
+            },
+            "filters": {rule.column: rule.to_dict() for rule in self.filters},
+        }
+
+
+SpecLike = Spec | str | os.PathLike[str]
+
+
+def as_spec(spec: SpecLike) -> Spec:
+    """Return ``spec`` itself, or the spec in that file or of that name."""
+    if isinstance(spec, Spec):
+        return spec
+    if isinstance(spec, str | os.PathLike):
+        return Spec.from_toml(spec)
+    raise InputError(f"spec must be a Spec, a path or a shipped name, got {type(spec).__name__}.")
+
+
+def _listed(names: tuple[str, ...] | str) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
+    top = Section(content, name, _TOP_KEYS)
+    version = top.integer("format_version", minimum=1) or FORMAT_VERSION
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade los-forecast."
+        )
+    columns = _read_columns(top.section("columns", ROLES))
+    filters = top.section("filters")
+    settings = {
+        "columns": columns,
+        **_read_features(top.section("features", _FEATURE_KEYS), columns),
+        "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
+        "missing": top.texts("missing"),
+        "rounding": top.choice("rounding", ("nearest", "up")) or "nearest",
+        "max_open_days": top.integer("max_open_days", minimum=1),
+        "date_order": top.choice("date_order", DATE_ORDERS),
+        "decimal": top.text("decimal"),
+        "encoding": _read_encoding(top),
+        "sheet": top.text("sheet"),
+    }
+    if settings["decimal"] not in (None, ".", ","):
+        top.fault("decimal", f'must be "." or ",", got {settings["decimal"]!r}.')
+    top.check()
+    return settings
+
+
+def _read_encoding(top: Section) -> str | None:
+    encoding = top.text("encoding")
+    try:
+        return encoding and "".encode(encoding).decode(encoding) + codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        top.fault("encoding", f'must be an encoding such as "cp1252", got {encoding!r}.')
+        return None
+
+
+def _read_columns(section: Section) -> dict[str, str]:
+    columns = {role: section.text(role) or "" for role in section.names}
+    for role, header in columns.items():
+        if not header_key(header):
+            section.fault(role, "must name a column.")
+    return columns
+
+
+def _read_features(section: Section, columns: Mapping[str, str]) -> dict[str, Any]:
+    roles = {header_key(role): role for role in ROLES}
+    roles |= {header_key(header): role for role, header in columns.items()} | roles
+    month, planned = bool(section.flag("month")), bool(section.flag("duration_is_planned"))
+    ignore = section.texts("ignore")
+    listed: dict[str, list[str]] = {"numeric": [], "categorical": []}
+    seen = set(map(header_key, ignore))
+    for kind, names in listed.items():
+        for written in section.texts(kind):
+            name = roles.get(header_key(written), written)
+            if header_key(name) in seen:
+                section.fault(kind, f"lists {written!r}, which is already listed. Keep one.")
+            elif name == "duration_hours" and not planned:
+                section.fault(
+                    kind,
+                    f"lists {written!r}, but the operating time is not known before surgery. "
+                    "If it is the planned time, set `duration_is_planned = true`.",
+                )
+            elif name in ROLES and name not in _ROLE_FEATURES:
+                section.fault(kind, f"lists {written!r}, but {name} cannot be a feature.")
+            elif _ROLE_FEATURES.get(name, kind) != kind:
+                section.fault(kind, f"lists {written!r}, which is {_ROLE_FEATURES[name]}.")
+            seen.add(header_key(name))
+            names.append(name)
+    if planned and header_key("duration_hours") not in seen:
+        listed["numeric"].append("duration_hours")
+    if month and header_key(MONTH) not in seen:
+        listed["categorical"].append(MONTH)
+    guess = section.flag("guess")
+    return {
+        **{kind: tuple(names) for kind, names in listed.items()},
+        "guess": not any(kind in section for kind in listed) if guess is None else guess,
+        "ignore": ignore,
+        "month": month,
+        "duration_is_planned": planned,
+    }
