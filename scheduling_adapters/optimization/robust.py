@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Literal
 
@@ -11,18 +10,24 @@ from numpy.typing import ArrayLike
 
 from los_forecast.arrays import Ints
 from scheduling_adapters.optimization.batch import Batch
-from scheduling_adapters.optimization.costs import plan_cost
+from scheduling_adapters.optimization.costs import (
+    plan_cost,
+    start_days,
+    trace_census,
+    trace_overflow,
+)
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.recourse import worst_case
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.stays import as_stays
-from scheduling_adapters.optimization.uncertainty import UncertaintySet
+from scheduling_adapters.optimization.uncertainty import UncertaintySet, check_set
 import time
+TUNE=dict(its=30,sweeps=200,heat=1,keep=15,log=0,rounds=2)
 
-LOG = [False]
-
+def log(*a):
+    if TUNE['log']: print('     ',round(time.process_time(),2),*a)
 
 def solve_robust(
     problem: BatchProblem,
@@ -33,37 +38,156 @@ def solve_robust(
     budget: Literal["linear", "sqrt"] = "linear",
     effort: Effort = DEFAULT_EFFORT,
 ) -> Solution:
+    """Minimise the wait plus beta times the worst overflow cost over a budgeted set of stays.
+
+    Parameters
+    ----------
+    problem : BatchProblem
+    low, high : array_like of int, shape (n_patients,)
+        Shortest and longest total stay in days.
+    eta : float
+        Each stay deviates by 0 at `low` and 1 at `high`. The deviations add up to at most `eta`
+        times the number of patients whose bounds differ.
+    budget : {"linear", "sqrt"}
+        With "sqrt", to `eta` times the square root of that number instead.
+    effort : Effort
+
+    Returns
+    -------
+    Solution
+        Its `objective` is the upper bound: no stays in the set make the plan cost more. Its
+        `bound` is the lower bound: every plan costs at least that under some stays in the set.
+    """
     low, high = as_stays(problem, low, "low"), as_stays(problem, high, "high")
-    UncertaintySet.scaled(low, high, eta, budget)
+    check_set(low, high, eta, budget)
     batch = Batch(problem, effort)
     stays = UncertaintySet.scaled(low[batch.patients], high[batch.patients], eta, budget)
-    problem = batch.problem
-    from scheduling_adapters.optimization.search.adversary import harmful_stays
+    generation = _Generation(batch, stays)
+    generation.run()
+    return batch.finish(generation.best_days, generation.upper, generation.lower)
 
-    days = best = batch.first_days
-    upper = math.inf
-    main = Scenarios(batch, stays.low[None], worst=True)
-    for it in range(10):
-        t = time.process_time()
-        if not batch.is_empty:
-            days = main.search(days, 500)
-        t1 = time.process_time()
-        found = harmful_stays(problem, days, stays, batch.rng)
-        cost = Scenarios(batch, np.vstack([main.traces, found]), worst=True).cost(days)
-        if cost < upper:
-            best, upper = days, cost
-        if upper <= main.cost(days) or batch.is_empty:
-            break
-        main = Scenarios(batch, np.vstack([main.traces, found]), worst=True)
-    t = time.process_time()
-    relaxation = None if batch.is_empty else main.relax(best)
-    if LOG[0]:
-        print("  LP", time.process_time() - t)
-    upper = plan_cost(
-        problem,
-        best,
-        worst_case(
-            problem, best, stays, stays.low, batch.backend, batch.limits(gap=0.01, nodes=1)
-        ).ceiling,
-    ).total
-    return batch.finish(best, upper, relaxation.bound if relaxation else None)
+
+class _Generation:
+    """Alternates a plan against the traces so far with the trace that hurts that plan most.
+
+    Searches play both sides first, as they are quick. The two MIPs then give the bounds.
+    """
+
+    def __init__(self, batch: Batch, stays: UncertaintySet) -> None:
+        self.best_days, self.upper, self.lower = batch.first_days, math.inf, 0.0
+        self._batch, self._stays = batch, stays
+        self._traces = stays.low[None]
+
+    def run(self) -> None:
+        batch = self._batch
+        if batch.is_empty:
+            self._bound_above(self.best_days)
+            return
+        # The paper starts from the shortest stays. A plan for the longest is far closer to the end.
+        days = Scenarios(batch, self._stays.high[None]).search(batch.first_days, 1000)
+        n_rounds = 0
+        while True:
+            n_traces, n_rounds = len(self._traces), n_rounds + 1
+            self._bound_above(self._explore(days))
+            log('ub',self.upper,len(self._traces))
+            if self._is_done:
+                return
+            days = self._bound_below()
+            log('lb',self.lower)
+            if self._is_done:
+                return
+            if not np.array_equal(days, self.best_days):
+                self._bound_above(days)
+            out_of_work = batch.effort.limited_by_work and n_rounds >= TUNE['rounds']
+            if self._is_done or out_of_work or len(self._traces) == n_traces:
+                return
+
+    @property
+    def _is_done(self) -> bool:
+        return self._batch.is_proven(self.upper, self.lower) or self._batch.deadline.passed
+
+    @property
+    def _main(self) -> Scenarios:
+        return Scenarios(self._batch, self._traces, worst=True)
+
+    def _explore(self, days: Ints) -> Ints:
+        """Let the searches answer each other until a plan stands; return the best plan seen."""
+        self._challenge(days)
+        plans = [days]
+        for _ in range(TUNE['its']):
+            if self._batch.deadline.passed:
+                break
+            days = self._main.search(min(plans, key=self._main.cost), TUNE['sweeps'], heat=TUNE['heat'])
+            plans.append(days)
+            promised = self._main.cost(days)
+            self._challenge(days)
+            if TUNE['log']>1: log(promised,self._main.cost(days))
+            if self._main.cost(days) <= promised * 1.002:
+                break
+        return min(plans, key=self._main.cost)
+
+    def _challenge(self, days: Ints) -> Ints:
+        """Search for stays that hurt the plan, and return the worst now known."""
+        from scheduling_adapters.optimization.search.adversary import harmful_stays
+
+        problem = self._batch.problem
+        self._add_trace(days, harmful_stays(problem, days, self._stays, self._batch.rng))
+        return np.asarray(self._traces[trace_overflow(problem, days, self._traces).argmax()])
+
+    def _add_trace(self, days: Ints, trace: Ints) -> None:
+        """Keep `trace` if it hurts the plan more than any before."""
+        problem = self._batch.problem
+        overflow = trace_overflow(problem, days, np.vstack([self._traces, trace]))
+        if overflow[-1] > overflow[:-1].max() or len(self._traces) == 1:
+            # Budget that is of no use against this plan can still be against the next.
+            trace = self._stays.topped_up(trace, self._by_threat(days))
+            self._traces = np.unique(np.vstack([self._traces, trace]), axis=0)
+
+    def _by_threat(self, days: Ints) -> Ints:
+        """Order patients by the harm their longest stay would do if the plan changed a little."""
+        problem, stays = self._batch.problem, self._stays
+        census = trace_census(problem, days, stays.high[None])[0]
+        tightness = 0.3 ** (problem.beds + 1 - census).clip(0)
+        start = start_days(problem, days)
+        soonest = np.append(self._batch.openings.days.argmax(axis=1), problem.booked.day)
+        day = np.arange(problem.n_days)
+        reach = (day >= (soonest + stays.low)[:, None]) & (day < (start + stays.high)[:, None])
+        return np.argsort(-stays.spread * (reach * tightness).max(axis=1, initial=0), kind="stable")
+
+    def _bound_above(self, days: Ints) -> None:
+        """Solve the recourse problem for the plan, and keep the plan if it is the best so far."""
+        batch = self._batch
+        known = self._challenge(days)
+        slack = batch.effort.target_gap * self._main.cost(days) / 2
+        beta = batch.problem.objective.beta
+        worst = worst_case(
+            batch.problem,
+            days,
+            self._stays,
+            known=known,
+            tolerance=slack / beta if beta else math.inf,
+            backend=batch.backend,
+            limits=batch.limits(gap=0, nodes=20),
+        )
+        self._add_trace(days, worst.stays)
+        cost = plan_cost(batch.problem, days, worst.ceiling).total
+        log('cert',self._main.cost(days),cost)
+        if cost < self.upper:
+            self.best_days, self.upper = days, cost
+
+    def _bound_below(self) -> Ints:
+        """Solve the main problem, and return its plan."""
+        batch, traces = self._batch, self._traces
+        if batch.effort.limited_by_work:
+            overflow = trace_overflow(batch.problem, self.best_days, traces)
+            traces = traces[np.argsort(-overflow, kind="stable")[: TUNE['keep']]]
+        main = Scenarios(batch, traces, worst=True)
+        relaxation = main.relax(self.best_days)
+        if relaxation is None:
+            return self.best_days
+        self.lower = max(self.lower, relaxation.bound)
+        if self._is_done:
+            return self.best_days
+        days, bound = main.branch(self.best_days, relaxation, gap=batch.effort.target_gap / 2)
+        self.lower = max(self.lower, bound)
+        return days

@@ -66,5 +66,5 @@ def _solve(problem: BatchProblem, traces: Ints, effort: Effort) -> Solution:
     if not batch.is_proven(scenarios.cost(days), bound):
         days = scenarios.search(days, 2 * sweeps)
     if not batch.is_proven(scenarios.cost(days), bound):
-        days, bound = scenarios.branch(days, relaxation)
+        days, bound = scenarios.branch(days, relaxation, gap=effort.target_gap)
     return batch.finish(days, scenarios.cost(days), bound)

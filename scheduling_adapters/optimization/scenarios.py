@@ -91,14 +91,14 @@ class Scenarios:
         promising[np.arange(len(days)), days] = True
         return Relaxation(answer.bound, replace(batch.openings, days=promising))
 
-    def branch(self, days: Ints, relaxation: Relaxation) -> tuple[Ints, float]:
+    def branch(self, days: Ints, relaxation: Relaxation, *, gap: float) -> tuple[Ints, float]:
         """Solve the MIP from a plan at least as good as the relaxation's; return plan and bound."""
         batch = self.batch
         assignment = self._formulate(relaxation.openings, np.ones(batch.problem.n_days, np.bool_))
         program = assignment.builder.build()
         if not batch.affords(len(program.values), _BRANCHING_ENTRIES):
             return days, relaxation.bound
-        limits = batch.limits(gap=batch.effort.target_gap, nodes=_NODES)
+        limits = batch.limits(gap=gap, nodes=_NODES)
         answer = batch.backend.solve(program, limits, assignment.encode(days))
         if answer.values is not None:
             days = min(days, assignment.decode(answer.values), key=self.cost)

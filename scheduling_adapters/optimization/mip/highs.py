@@ -59,7 +59,14 @@ def _options(limits: Limits) -> dict[str, Any]:
         "mip_rel_gap": float(limits.gap),
         "mip_feasibility_tolerance": 1e-7,
         "time_limit": float(limits.seconds),
+        # The programs are compact already, and start from a plan that HiGHS's own heuristics
+        # seldom better. Presolve and strong branching cost far more than they save.
         "presolve": "off",
+        "mip_pscost_minreliable": 0,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_heuristic_run_feasibility_jump": False,
     }
     if limits.nodes is not None:
         options["mip_max_nodes"] = limits.nodes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from scheduling_adapters.optimization.costs import (
     trace_census,
     trace_overflow,
 )
-from scheduling_adapters.optimization.mip.program import Backend, Limits, ProgramBuilder
+from scheduling_adapters.optimization.mip.program import Answer, Backend, Limits, Program, ProgramBuilder
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.uncertainty import UncertaintySet
 
@@ -25,41 +25,63 @@ class WorstCase:
     Attributes
     ----------
     stays : ndarray of int, shape (n_patients,)
-    overflow : float
-        Their overflow cost.
     ceiling : float
-        No stays in the set cost more. Equals `overflow` unless the solver was stopped.
+        Proven: no stays in the set have a higher overflow cost.
     """
 
     stays: Ints
-    overflow: float
     ceiling: float
-
-
-FORM = [0, 0]
 
 
 def worst_case(
     problem: BatchProblem,
     days: Ints,
     stays: UncertaintySet,
+    *,
     known: Ints,
+    tolerance: float,
     backend: Backend,
     limits: Limits,
 ) -> WorstCase:
-    """Maximise the plan's overflow cost over the uncertainty set."""
-    shortest, longest = trace_census(problem, days, np.stack([stays.low, stays.high]))
-    ceiling = float(overflow_cost(problem, longest).sum())
+    """Maximise the plan's overflow cost over the uncertainty set.
+
+    `known` holds the worst stays of the set so far. The linear relaxation is nearly exact, so the
+    MIP is solved only if that leaves a cost more than `tolerance` above theirs possible.
+    """
+
+    def overflow(trace: Ints) -> float:
+        return float(trace_overflow(problem, days, trace[None])[0])
 
     useful = stays.useful_nights(problem, days)
+    ceiling = overflow(stays.high)
     if stays.contains(stays.low + useful):
-        return WorstCase(stays.low + useful, ceiling, ceiling)
+        return WorstCase(stays.low + useful, ceiling)
 
-    extra_from = start_days(problem, days) + stays.low
     patient = np.repeat(np.arange(len(useful)), useful)
-    day = (
-        extra_from[patient] + np.arange(len(patient)) - np.repeat(useful.cumsum() - useful, useful)
-    )
+    night = stays.low[patient] + np.arange(len(patient)) - (useful.cumsum() - useful)[patient]
+    program = _formulate(problem, days, stays, patient, night)
+    ceiling = min(ceiling, _ceiling(backend.solve(program.relaxed(), limits)))
+    if ceiling > overflow(known) + tolerance:
+        limits = replace(limits, gap=tolerance / ceiling)
+        answer = backend.solve(program, limits, (night < known[patient]).astype(np.float64))
+        ceiling = min(ceiling, _ceiling(answer))
+        if answer.values is not None:
+            bought = patient[answer.values[: len(patient)] > 0.5]
+            found = stays.low + np.bincount(bought, minlength=len(useful))
+            if stays.contains(found):
+                known = max(known, found, key=overflow)
+    return WorstCase(known, max(ceiling, overflow(known)))
+
+
+def _ceiling(answer: Answer) -> float:
+    # The program minimises the negative of a cost that is a whole number.
+    return float(np.floor(1e-4 - answer.bound))
+
+
+def _formulate(
+    problem: BatchProblem, days: Ints, stays: UncertaintySet, patient: Ints, night: Ints
+) -> Program:
+    """Write the program, whose first variables say whether `patient` stays for `night`."""
     builder = ProgramBuilder()
     nights = builder.add_columns(np.zeros(len(patient)), integer=True)
     builder.add_terms(builder.add_rows(stays.budget), nights, 1 / stays.spread[patient])
@@ -67,33 +89,12 @@ def worst_case(
     rows = builder.add_rows(np.zeros(len(follows)))
     builder.add_terms(rows, nights[follows + 1])
     builder.add_terms(rows, nights[follows], -1)
-    builder.offset = -overflow_cost(problem, shortest).sum()
-    if FORM[0] == 0:
-        _reward_overflow(builder, problem, shortest, longest, nights[day >= 0], day[day >= 0])
-    else:
-        nn, dd = nights[day >= 0], day[day >= 0]
-        rows = builder.add_rows_where(longest > problem.beds, 0)
-        builder.add_terms(rows[dd], nn, -1)
-        for d in np.flatnonzero((longest > problem.beds) & (longest > shortest)):
-            lv = np.arange(max(shortest[d], problem.beds) + 1, longest[d] + 1)
-            t = builder.add_columns(
-                overflow_cost(problem, shortest[d : d + 1]) - overflow_cost(problem, lv),
-                integer=True,
-            )
-            builder.add_terms(rows[d], t, lv - shortest[d])
-            builder.add_terms(builder.add_rows(1), t)
 
-    answer = backend.solve(
-        builder.build().relaxed() if FORM[1] else builder.build(),
-        limits,
-        (day < (extra_from - stays.low + known)[patient]) * 1.0,
-    )
-    found = stays.low.copy()
-    if answer.values is not None:
-        np.add.at(found, patient[answer.values[nights] > 0.5], 1)
-    overflow = float(trace_overflow(problem, days, found[None])[0])
-    # Overflow costs are whole numbers, so the solver's bound can be rounded down.
-    return WorstCase(found, overflow, max(overflow, min(ceiling, np.floor(1e-4 - answer.bound))))
+    shortest, longest = trace_census(problem, days, np.stack([stays.low, stays.high]))
+    builder.offset = -overflow_cost(problem, shortest).sum()
+    day = start_days(problem, days)[patient] + night
+    _reward_overflow(builder, problem, shortest, longest, nights[day >= 0], day[day >= 0])
+    return builder.build()
 
 
 def _reward_overflow(

@@ -16,7 +16,6 @@ from scheduling_adapters.optimization.uncertainty import UncertaintySet
 _DONORS = 3
 _SWEEPS = 400
 _COLD = 0.3
-HOT = [0.3]
 
 
 class _Extensions(NamedTuple):
@@ -47,7 +46,7 @@ def harmful_stays(
         bed_cost=bed_costs(problem, problem.n_patients + 1),
     )
     n_moves = _SWEEPS * len(patients)
-    hot = HOT[0] * state.most.mean() * problem.objective.slopes[-1]
+    hot = 0.2 * state.most.mean() * problem.objective.slopes[-1]
     best, undo = np.zeros_like(patients), np.zeros((_DONORS + 1, 2), dtype=np.int64)
     temperatures = np.geomspace(max(hot, _COLD), _COLD, n_moves)
     _anneal(state, stays.budget, temperatures, rng.random((n_moves, _DONORS + 3)), undo, best)
