@@ -179,8 +179,8 @@ class Plan:
 
     def _model_text(self) -> str:
         if self._hindsight:
-            return "none: the true stays, which no real plan can know"
-        return self.model_id or "none: the stays were given"
+            return "none (the true stays, which no real plan can know)"
+        return self.model_id or "none (the stays were given)"
 
     def _wait_text(self) -> str:
         waits = self._cases["wait_days"].dropna()

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _NO_SURGEON = "Not named"
 _STAR = "\N{BLACK STAR}\N{NO-BREAK SPACE}"
-_ENTRY = ["case_id", "duration_hours", "full_day", "new"]
 _DAYS_SHOWN_AFTER = 21
 _MOST_SURGEONS_DRAWN = 12
 _HEADERS = {
@@ -42,6 +41,10 @@ def plan_page(plan: Plan) -> Page:
     operations = pd.concat([plan._earlier.assign(new=False), placed.assign(new=True)])
     operations["surgeon"] = operations["surgeon"].astype(object).fillna(_NO_SURGEON)
 
+    last = (placed if len(placed) else operations)["surgery_date"].max()
+    last = pd.Timestamp(plan.as_of) if pd.isna(last) else last
+    dates = pd.date_range(plan.as_of, last + pd.Timedelta(days=_DAYS_SHOWN_AFTER))
+
     page = Page(f"Surgical plan as of {plan.as_of}", f"Model: {plan._facts()['Model']}")
     if plan.synthetic:
         page.caution("Synthetic data: these patients and surgeons do not exist.")
@@ -55,14 +58,15 @@ def plan_page(plan: Plan) -> Page:
 
     page.heading("Occupied beds")
     page.figure(
-        _census_figure(plan, operations),
-        "The mean, with bands that hold the count on 50% and 90% of days. Patients not yet "
+        _census_figure(plan, dates),
+        "Each day's count lies inside the bands with a chance of 50% and 90%. Patients not yet "
         "referred are in neither chart, so later weeks will be fuller than they look.",
     )
     if len(operations):
         page.heading("Calendar by surgeon")
-        if operations["surgeon"].nunique() <= _MOST_SURGEONS_DRAWN:
-            page.figure(_hours_figure(operations), "Operating hours on each day.")
+        shown = operations[operations["surgery_date"] <= dates[-1]]
+        if shown["duration_hours"].any() and shown["surgeon"].nunique() <= _MOST_SURGEONS_DRAWN:
+            page.figure(_hours_figure(shown, dates), "Operating hours on each day.")
         page.text("Newly placed cases are marked \N{BLACK STAR}. The others were booked earlier.")
         page.table(_calendar(operations))
     if len(placed):
@@ -94,9 +98,7 @@ def _headline(plan: Plan, cases: pd.DataFrame) -> dict[str, object]:
     }
 
 
-def _census_figure(plan: Plan, operations: pd.DataFrame) -> Figure:
-    last = operations["surgery_date"].max() if len(operations) else pd.Timestamp(plan.as_of)
-    dates = pd.date_range(plan.as_of, last + pd.Timedelta(days=_DAYS_SHOWN_AFTER))
+def _census_figure(plan: Plan, dates: pd.DatetimeIndex) -> Figure:
     figure, (top, bottom) = new_figure(rows=2, height=5.4, sharex=True, sharey=True)
     _fan(top, plan, plan.before, dates, GREY)
     _fan(bottom, plan, plan.after, dates, BLUE)
@@ -122,7 +124,7 @@ def _fan(ax: Axes, plan: Plan, outlook: Outlook, dates: pd.DatetimeIndex, colour
     ax.margins(x=0)
 
 
-def _hours_figure(operations: pd.DataFrame) -> Figure:
+def _hours_figure(operations: pd.DataFrame, dates: pd.DatetimeIndex) -> Figure:
     surgeons = operations.groupby("surgeon")
     height = 0.8 + 0.7 * surgeons.ngroups
     figure, axes = new_figure(rows=surgeons.ngroups, height=height, sharex=True, sharey=True)
@@ -138,7 +140,7 @@ def _hours_figure(operations: pd.DataFrame) -> Figure:
             below = below + per_day.to_numpy()
         ax.set_ylabel(str(surgeon)[:20], rotation=0, ha="right", va="center")
         ax.use_sticky_edges = False
-    axes[-1].set_ylim(bottom=0)
+    axes[-1].set(xlim=(dates[0] - pd.Timedelta(days=1), dates[-1]), ylim=(0, None))
     date_axis(axes[-1])
     figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
@@ -146,8 +148,10 @@ def _hours_figure(operations: pd.DataFrame) -> Figure:
 
 def _calendar(operations: pd.DataFrame) -> pd.DataFrame:
     entries = [
-        f"{_STAR if new else ''}{case_id} ({'full day' if full_day else f'{hours:.1f} h'})"
-        for case_id, hours, full_day, new in operations[_ENTRY].itertuples(index=False)
+        f"{_STAR if new else ''}{case_id}{' (full day)' if full_day else ''}"
+        for case_id, full_day, new in operations[["case_id", "full_day", "new"]].itertuples(
+            index=False
+        )
     ]
     days = operations.assign(entry=entries).groupby(["surgery_date", "surgeon"])["entry"]
     calendar = days.agg("\n".join).unstack(fill_value="")

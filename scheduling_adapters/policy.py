@@ -82,7 +82,7 @@ class Policy:
 
     def __str__(self) -> str:
         changed = [
-            f"{field.name} {getattr(self, field.name)}".replace("_", " ")
+            f"{field.name.replace('_', ' ')} {getattr(self, field.name)}".removesuffix(".0")
             for field in fields(self)[2:]
             if getattr(self, field.name) != field.default
         ]

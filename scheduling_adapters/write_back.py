@@ -66,7 +66,8 @@ def booked_frame(
         for cell in entries.cells.values()
     ]
     new = pd.Series(cells, index=booked.index, dtype=object)
-    booked[entries.header] = new.astype(old.dtype) if old.dtype.kind == "M" else new.infer_objects()
+    keeps_type = old.dtype.kind in "Miu" and old.notna().any()
+    booked[entries.header] = new.astype(old.dtype) if keeps_type else new.infer_objects()
     return booked
 
 

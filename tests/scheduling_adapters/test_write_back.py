@@ -1,0 +1,138 @@
+import datetime as dt
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from los_forecast import InputError, Spec, read_cases
+
+SPEC = Spec(columns={"case_id": "Case No", "surgery_date": "OP Date"}, ignore=("Note",))
+HEADERS = ["Case No", "OP Date", "LOS", "duration_hours", "Note"]
+
+
+@pytest.fixture
+def copy_of(plan_for):
+    """Schedule a file, whose waiting cases all go on 2026-03-02, and write the bookings back."""
+
+    def write(path, spec=SPEC, **options):
+        out = path.with_stem("next")
+        plan_for(read_cases(path, spec, **options)).write_cases(path, out, **options)
+        booked = read_cases(out, spec, **options)
+        assert booked["surgery_date"].iloc[-1] == pd.Timestamp("2026-03-02")
+        return out
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("earlier", "new"),
+    [
+        ("2026-01-27", "2026-03-02"),
+        ("2026-01-27 08:30:00", "2026-03-02"),
+        ("27/01/2026", "02/03/2026"),
+        ("1/27/26", "3/2/26"),
+        ("27.01.2026 08:30", "02.03.2026"),
+        ("20260127", "20260302"),
+        ("27-JAN-26", "02-MAR-26"),
+        ("27 January 2026", "02 March 2026"),
+        ("46049", "46083"),
+        ("Tuesday 27th Jan 2026", "2026-03-02"),
+    ],
+)
+def test_only_the_waiting_cell_changes_and_it_follows_the_files_dates(
+    tmp_path, copy_of, earlier, new
+):
+    text = (
+        "Waiting list\r\n\r\nCase No;OP Date;LOS;duration_hours;Note\r\n"
+        f'007;{earlier};2;3,50;"a; b"\r\n008;{{}};;4,0;n/a\r\n'
+    )
+    (tmp_path / "cases.csv").write_bytes(text.format("NULL").encode())
+    assert copy_of(tmp_path / "cases.csv").read_bytes() == text.format(new).encode()
+
+
+def test_dates_that_do_not_show_their_order_are_not_imitated(tmp_path, copy_of):
+    (tmp_path / "cases.csv").write_text(
+        "Case No,OP Date,LOS,duration_hours\n1,02/02/2026,1,4\n2,,,4"
+    )
+    assert "2,2026-03-02," in copy_of(tmp_path / "cases.csv", date_order="month-first").read_text()
+
+
+def test_a_list_without_ids_or_a_date_column_gains_the_column(tmp_path, copy_of):
+    (tmp_path / "cases.tsv").write_text("latest_date\tduration_hours\n31/03/2026\t4\n")
+    assert copy_of(tmp_path / "cases.tsv", Spec()).read_text() == (
+        "latest_date\tduration_hours\tsurgery_date\n31/03/2026\t4\t02/03/2026\n"
+    )
+
+
+def test_skipped_rows_are_kept_and_unplaced_cases_still_wait(tmp_path, plan_for):
+    text = "case_id,surgery_date,duration_hours\nbad,,4,extra\nlong,,30\nfine,{},4\n"
+    (tmp_path / "cases.csv").write_text(text.format(""))
+    with pytest.warns(match="skipped 1 row"):
+        plan = plan_for(read_cases(tmp_path / "cases.csv", skip_bad_rows=True))
+    plan.write_cases(tmp_path / "cases.csv", tmp_path / "next.csv")
+    assert (tmp_path / "next.csv").read_text() == text.format("2026-03-02")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_accents_survive_and_formulas_become_text(tmp_path, copy_of, encoding):
+    text = "Case No,OP Date,duration_hours,Note\n=1+1,,4,opéré\n"
+    (tmp_path / "cases.csv").write_text(text, encoding=encoding)
+    out = copy_of(tmp_path / "cases.csv")
+    assert out.read_text("utf-8").splitlines()[1] == "'=1+1,2026-03-02,4,opéré"
+    assert out.read_bytes().startswith(b"\xef\xbb\xbf")
+    assert read_cases(out, SPEC)["case_id"].tolist() == ["=1+1"]
+
+
+def test_a_workbook_keeps_its_sheets_margins_date_format_and_text(tmp_path, copy_of):
+    book = openpyxl.Workbook()
+    book.active["A1"] = "Cover"
+    sheet = book.create_sheet("List")
+    for row in (["Title"], HEADERS, ["007", dt.date(2026, 1, 27), 2, 4], ["008", None, None, 4]):
+        sheet.append([None, *row])
+    sheet["C3"].number_format = "dd/mm/yyyy"
+    sheet["F4"] = "=1+1"
+    sheet["F4"].data_type = "s"
+    book.save(tmp_path / "cases.xlsx")
+    copy = openpyxl.load_workbook(copy_of(tmp_path / "cases.xlsx"))
+    assert copy.sheetnames == book.sheetnames
+    _, case_id, date, _, _, text = copy["List"][4]
+    assert (case_id.value, date.value) == ("008", dt.datetime(2026, 3, 2))
+    assert date.number_format == "dd/mm/yyyy"
+    assert (text.value, text.data_type) == ("=1+1", "s")
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        pd.to_datetime(["2026-01-27", None]),
+        pd.to_datetime(["2026-01-27", None]).tz_localize("America/Los_Angeles"),
+        [dt.date(2026, 1, 27), None],
+        ["27/01/2026", None],
+        pd.array([20260127, None], dtype="Int64"),
+    ],
+    ids=["timestamps", "zoned", "dates", "text", "integers"],
+)
+def test_parquet_and_frames_keep_their_types(tmp_path, copy_of, plan_for, dates):
+    frame = pd.DataFrame(
+        {"Case No": ["007", "008"], "OP Date": dates, "LOS": [2, None], "duration_hours": 4}
+    )
+    frame.to_parquet(tmp_path / "cases.parquet")
+    copy = pd.read_parquet(copy_of(tmp_path / "cases.parquet"))
+    assert copy.dtypes.equals(pd.read_parquet(tmp_path / "cases.parquet").dtypes)
+
+    booked = plan_for(read_cases(frame, SPEC)).book(frame)
+    assert booked.dtypes.equals(frame.dtypes)
+    assert read_cases(booked, SPEC)["surgery_date"].iloc[1] == pd.Timestamp("2026-03-02")
+    assert frame["OP Date"].isna().iloc[1]
+
+
+def test_next_months_plan_takes_the_new_dates_as_bookings(case_table, plan_for, dates_of):
+    first = case_table(a={"duration_hours": 8})
+    both = pd.concat([plan_for(first).book(first), case_table(b={})])
+    assert dates_of(plan_for(both)) == {"b": "03-03"}
+
+
+def test_a_table_in_which_the_case_has_been_booked_since_is_refused(case_table, plan_for):
+    plan = plan_for(case_table(a={}))
+    with pytest.raises(InputError, match="not the table that was scheduled"):
+        plan.book(case_table(a={"surgery_date": "2026-03-20"}))
