@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,12 @@ import pandas as pd
 from los_forecast.arrays import Bools, Ints
 from los_forecast.data import origin
 from los_forecast.data.checks import check_ids
-from los_forecast.data.faults import SHOWN_ROWS, Fault, counted, listing, report
+from los_forecast.data.faults import SHOWN_ROWS, counted, listing, report
 from los_forecast.data.formats import open_table
 from los_forecast.data.labels import header_key, suggestion
 from los_forecast.data.parsing import ParsedTable
-from los_forecast.data.spec import DATE_ORDERS, Spec, SpecLike, as_spec
+from los_forecast.data.selection import select_rows
+from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
 from los_forecast.data.table import Source
 from los_forecast.errors import InputError, muted, note, warn
 
@@ -57,7 +59,7 @@ def read_cases(
     if isinstance(source, pd.DataFrame):
         source = origin.without_clashing_numbers(source)
     asked, parsed = parse(source, spec, date_order)
-    kept = _apply_filters(parsed)
+    kept = select_rows(parsed)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, kept)
     kept = _settle_faults(parsed, kept, skip_bad_rows)
@@ -116,35 +118,15 @@ def checked_order(date_order: str | None) -> str | None:
     return date_order and spellings[header_key(date_order)]
 
 
-def _apply_filters(parsed: ParsedTable) -> Bools:
-    kept = np.ones(parsed.values.n_rows, dtype=bool)
-    name = parsed.table.name
-    for rule in sorted(parsed.spec.filters, key=lambda rule: rule.per_patient is not None):
-        passes = parsed.passing(rule, kept)
-        if passes is None and np.isnan(parsed.values.columns["los"]).all():
-            note(f"{name} has no column {rule.column!r} to filter on, so all its rows are kept.")
-        elif passes is None:  # history, where a misspelt filter would train on the wrong cases
-            hint = suggestion(rule.column, parsed.headers.written) or " Add the column."
-            parsed.faults.append(
-                Fault(rule.column, "the spec filters on it, but it is missing", hint.strip())
-            )
-        elif dropped := int(kept.sum() - passes.sum()):
-            tell = note if passes.any() else warn
-            tell(
-                f"{name}: the spec's filter on {rule.column!r} leaves out "
-                f"{counted(dropped, 'row')} and keeps {passes.sum():,}."
-            )
-            kept = passes
-    return kept
-
-
 def _settle_faults(parsed: ParsedTable, kept: Bools, skip: bool) -> Bools:
     """Raise the faults of the ``kept`` rows or, if asked to and able to, skip those rows."""
-    faults = [
-        replace(fault, rows=fault.rows & kept) if fault.rows is not None else fault
-        for fault in parsed.faults
-        if fault.rows is None or (fault.rows & kept).any()
-    ]
+    faults = []
+    for fault in parsed.faults:
+        # A filter excuses a bad cell, but not a broken row or a doubt about a whole column.
+        if fault.rows is None or fault.column is None or not fault.by_row:
+            faults.append(fault)
+        elif (fault.rows & kept).any():
+            faults.append(replace(fault, rows=fault.rows & kept))
     if not faults:
         return kept
     name = parsed.table.name
@@ -170,21 +152,12 @@ def name_table_rows(parsed: ParsedTable, most: int | None, positions: Ints) -> s
 
 
 def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
-    source = parsed.table.cells
-    columns = {
-        name: values.astype("datetime64[ns]") if values.dtype.kind == "M" else values
-        for name, values in parsed.values.columns.items()
-    }
+    source, values = parsed.table.cells, parsed.values.columns
+    order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
+    columns = {name: _as_column(values[name][kept]) for name in order}
     for name, position in parsed.other_columns().items():
-        columns[name] = parsed.table.series[position].to_numpy()
-    cases = pd.DataFrame(
-        {
-            name: pd.Series(values[kept], dtype=object, copy=False)
-            if values.dtype == object
-            else values[kept]
-            for name, values in columns.items()
-        }
-    )
+        columns[name] = parsed.table.series[position][kept].reset_index(drop=True)
+    cases = pd.DataFrame(columns)
     if parsed.table.rows is None:
         cases.index = source.index[kept] if not kept.all() else source.index
     cases.attrs = dict(source.attrs)
@@ -195,15 +168,21 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     return cases
 
 
+def _as_column(values: np.ndarray) -> "np.ndarray | pd.Series[Any]":
+    if values.dtype == object:  # said outright, as pandas 2 and 3 would infer different types
+        return pd.Series(values, dtype=object, copy=False)
+    return values.astype("datetime64[ns]") if values.dtype.kind == "M" else values
+
+
 def _note_absent_roles(parsed: ParsedTable) -> None:
+    """Say which of the spec's headers a file lacks. A waiting list may; a near miss is a slip."""
+    unused = [parsed.headers.written[at] for at in parsed.other_columns().values()]
     for role, header in parsed.spec.columns.items():
-        if role not in parsed.roles:
-            hint = suggestion(
-                header, (parsed.headers.written[at] for at in parsed.other_columns().values())
-            )
-            (warn if hint else note)(
-                f"{parsed.table.name} has no column {header!r} for {role}.{hint}"
-            )
+        if parsed.headers.find(header) is None:
+            hint = suggestion(header, unused)
+            instead = f", so {role!r} is used" if role in parsed.roles else ""
+            tell = warn if hint else note
+            tell(f"{parsed.table.name} has no column {header!r} for {role}{instead}.{hint}")
 
 
 def _tell_guesses(parsed: ParsedTable, asked: Spec, kept: Bools) -> None:

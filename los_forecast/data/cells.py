@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,21 @@ import pandas as pd
 
 from los_forecast.arrays import Bools, Floats
 from los_forecast.data.faults import Fault
-from los_forecast.data.labels import MISSING_WORDS, YES_NO, category_label, fold, tidy, unguard
+from los_forecast.data.labels import (
+    MISSING_WORDS,
+    YES_NO,
+    category_label,
+    fold,
+    plain_number,
+    tidy,
+    unguard,
+)
 
 _NUMBER = re.compile(r"(?P<sign>[<>]=?|[≤≥])? ?(?P<digits>[-+]?[\d.,' ]*\d)(?P<rest>e[-+]?\d+|\+)?")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?"
+)
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -30,11 +42,18 @@ class Column:
     @classmethod
     def of(cls, cells: "pd.Series[Any]", header: str) -> "Column":
         """Gather the distinct cells of a Series of any type."""
+        if str(cells.dtype).lower() == "float32":  # widened, 1.1 would become 1.100000023841858
+            cells = pd.Series(cells.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
         try:
             codes, distinct = pd.factorize(cells)
         except TypeError:  # lists and the like, from Parquet
             codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
         return cls(header, distinct.tolist(), codes)
+
+    @cached_property
+    def folded(self) -> list[str]:
+        """The distinct cells as tidy lower-case text."""
+        return list(map(fold, self.distinct))
 
     def spread(self, values: Iterable[Any], empty: Any, dtype: Any) -> np.ndarray:
         """Turn a value for each distinct cell into a value for each row."""
@@ -58,22 +77,27 @@ class Vocabulary:
     """Reads cells, given a spec's words for "no value" and what is known of the decimal mark."""
 
     def __init__(self, missing: Iterable[str], decimal: str | None, semicolons: bool) -> None:
-        self._missing = frozenset(map(category_label, missing))
+        self.missing = frozenset(plain_number(fold(word)) for word in missing)
         self._decimal = decimal
         self._semicolons = semicolons
+        self._parsed: dict[tuple[Column, bool], tuple[Floats, list[Fault]]] = {}
 
     def words(self, column: Column) -> list[str]:
         """Return each distinct cell of a number or date column as folded text; "" if missing."""
-        words = map(fold, column.distinct)
-        return ["" if word == "none" or self._is_missing(word) else word for word in words]
+        return ["" if word == "none" or self._is_missing(word) else word for word in column.folded]
 
     def labels(self, column: Column, label: Callable[[object], str] = category_label) -> np.ndarray:
         """Return each row's category as text, NaN where there is none."""
-        labels = [np.nan if self._is_missing(fold(c)) else label(c) for c in column.distinct]
+        labels = [np.nan if self._is_missing(word) else label(word) for word in column.folded]
         return column.spread(labels, np.nan, object)
 
     def numbers(self, column: Column, *, exact: bool = False) -> tuple[Floats, list[Fault]]:
         """Return each row's number. Unless ``exact``, ">89" is 90 and "yes" is 1."""
+        if (column, exact) not in self._parsed:  # guessing its kind has parsed it already
+            self._parsed[column, exact] = self._parse_numbers(column, exact)
+        return self._parsed[column, exact]
+
+    def _parse_numbers(self, column: Column, exact: bool) -> tuple[Floats, list[Fault]]:
         words = self.words(column)
         texts = [
             word for word, cell in zip(words, column.distinct, strict=True) if isinstance(cell, str)
@@ -104,7 +128,7 @@ class Vocabulary:
 
     def without_missing(self, numbers: Floats) -> Floats:
         """Blank the numbers that stand for "no value", such as -1 or 999."""
-        codes = [_parse_number(word, ".", exact=True) for word in self._missing]
+        codes = [_parse_number(word, ".", exact=True) for word in self.missing]
         return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
 
     def hours(self, column: Column) -> tuple[Floats, list[Fault]]:
@@ -123,9 +147,9 @@ class Vocabulary:
         return column.spread((label == "1" for label in labels), False, bool), faults
 
     def _is_missing(self, word: str) -> bool:
-        return word in MISSING_WORDS or (
-            bool(self._missing) and category_label(word) in self._missing
-        )
+        if word in MISSING_WORDS or word in self.missing:
+            return True
+        return bool(self.missing) and category_label(word) in self.missing
 
     def _decimal_marks(self, words: list[str]) -> str:
         """Return the decimal mark of a column: one, or both when "1,234" cannot be settled."""
@@ -144,22 +168,18 @@ class Vocabulary:
 
 def identifiers(cells: "pd.Series[Any]") -> np.ndarray:
     """Return ids as text, NaN where there is none. "007" stays "007", and the number 7.0 is "7"."""
-    texts = cells.to_numpy(dtype=object, na_value=None).tolist()
-    try:
-        joined = "".join(texts)
-        if joined.replace("-", "").replace("_", "").isalnum() and MISSING_WORDS.isdisjoint(
-            map(str.lower, texts)
-        ):
+    texts = cells.to_numpy(dtype=object).tolist()
+    with suppress(TypeError):  # some are not text
+        is_tidy = "".join(texts).replace("-", "").replace("_", "").isalnum()
+        if is_tidy and MISSING_WORDS.isdisjoint(map(str.lower, texts)):
             return np.array(texts, dtype=object)
-    except TypeError:
-        pass
     return np.array([_identifier(cell) for cell in texts], dtype=object)
 
 
 def _identifier(cell: object) -> str | float:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    text = "" if cell is None else unguard(str(cell).strip())
+    text = "" if cell is None else unguard(str(cell).strip())  # NaN and NA are missing words
     return np.nan if text.lower() in MISSING_WORDS else text
 
 
@@ -172,6 +192,8 @@ def _clock_hours(cell: object) -> object:
 
 def _parse_number(word: str, marks: str, exact: bool) -> float:
     """Return the number in folded text, or NaN."""
+    if marks == "." and word.replace(".", "", 1).isdecimal() and len(word) < 300:
+        return float(word)  # the usual case, and several times quicker
     match = _NUMBER.fullmatch(word.replace("\u2212", "-"))
     if not match:
         return float(YES_NO.get(word, "nan")) if not exact else math.nan
@@ -193,11 +215,6 @@ def _with_point(digits: str, marks: str) -> str:
         if len(marks) > 1:
             return ""
         return digits.replace(marks, "d").replace(",", "").replace(".", "").replace("d", ".")
-    grouped = _GROUPED.match(digits)
-    if (
-        grouped
-        and grouped["group"] not in digits[grouped.end() :]
-        and not digits[grouped.end() :][:1].isdigit()
-    ):
+    if grouped := _GROUPED.fullmatch(digits):
         digits = digits.replace(grouped["group"], "")
     return digits.replace(",", ".")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.arrays import Bools, Floats
-from los_forecast.data.dates import FIRST_YEAR, LAST_YEAR
+from los_forecast.data.dates import FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR
 from los_forecast.data.faults import Fault
 from los_forecast.data.spec import DATE_ROLES
 from los_forecast.limits import MAX_STAY_DAYS
@@ -15,6 +15,7 @@ from los_forecast.limits import MAX_STAY_DAYS
 MAX_DURATION_HOURS = 48
 
 _DAY = np.timedelta64(1, "D")
+_LAST_DAY = np.datetime64(f"{LAST_YEAR}-12-31")
 _DAYS_PER_YEAR = 365.25
 
 
@@ -45,18 +46,18 @@ class Values:
 
 def check_rows(values: Values) -> Iterator[Fault]:
     """Yield every rule that a row breaks. Dates out of range are blanked, to be reported once."""
-    first, last = np.datetime64(f"{FIRST_YEAR}-01-01"), np.datetime64(f"{LAST_YEAR}-12-31")
     for role in DATE_ROLES:
         if role in values.columns:
             dates = values.columns[role]
-            outside = (dates < first) | (dates > last)
+            first = FIRST_BIRTH_YEAR if role == "birth_date" else FIRST_YEAR
+            outside = (dates < np.datetime64(f"{first}-01-01")) | (dates > _LAST_DAY)
             yield from values.fault(
                 role,
                 outside,
-                f"the year is outside {FIRST_YEAR} to {LAST_YEAR}",
-                "Correct it, or leave the cell empty if there is no date.",
+                f"the year is outside {first} to {LAST_YEAR}",
+                'Correct it, or add the date to `missing` in the spec if it means "no date".',
             )
-            values.columns[role] = np.where(outside, np.datetime64("NaT"), dates)
+            values.columns[role] = np.where(outside, np.datetime64("NaT", "D"), dates)
 
     stays, hours = values.numbers("los"), values.numbers("duration_hours")
     midnights = values.days_between("surgery_date", "discharge_date")

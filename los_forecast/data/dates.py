@@ -4,21 +4,22 @@ import datetime as dt
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from los_forecast.data.cells import Column, Vocabulary
 from los_forecast.data.faults import Fault
 
-FIRST_YEAR, LAST_YEAR = 1900, 2099
+FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR = 1900, 1950, 2099
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
 _TIME = re.compile(
-    r"(?:,? |t|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
+    r"(?:,? |t|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m)?"
+    r" ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ])(\d{1,2})\2(\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
@@ -38,7 +39,7 @@ _NO_DATE = np.iinfo(np.int64).min
 _SAY_ORDER = "Say which with --date-order day-first (or month-first), or `date_order` in the spec."
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     """What one cell can mean: a date for each order of day and month, None if it has none."""
 
@@ -46,7 +47,7 @@ class Reading:
     month_first: dt.date | None = None
     short_year: bool = False
 
-    @property
+    @cached_property
     def proves(self) -> str | None:
         """The order that this cell must be in, if it rules the other out."""
         if (self.day_first is None) == (self.month_first is None):
@@ -59,6 +60,10 @@ class Reading:
         if order is None and self.day_first != self.month_first:
             return None
         return self.month_first if order == "month-first" else self.day_first
+
+
+NOT_A_DATE = Reading()
+_EMPTY = Reading()
 
 
 def read_date(word: str) -> Reading:
@@ -74,26 +79,23 @@ def parse_dates(
     With no ``order`` given, one date such as 31/01/2026 settles its column, and also those
     columns of the same file that have no such date of their own.
     """
-    words = {name: vocabulary.words(column) for name, column in columns.items()}
-    readings = {name: list(map(read_date, words[name])) for name in columns}
-    proved = {name: {r.proves for r in readings[name]} - {None} for name in columns}
+    readings = {name: _readings(column, vocabulary) for name, column in columns.items()}
+    proved = {name: {r.proves for r in set(readings[name])} - {None} for name in columns}
     proved_in_file = set().union(*proved.values())
     days, faults = {}, []
     for name, column in columns.items():
         orders = {order} if order else proved[name] or proved_in_file
         settled = next(iter(orders)) if len(orders) == 1 else None
-        dates = [reading.under(settled) for reading in readings[name]]
-        numbers = (date.toordinal() - _UNIX_EPOCH if date else _NO_DATE for date in dates)
-        days[name] = column.spread(numbers, _NO_DATE, np.int64).view("datetime64[D]")
+        numbers = {reading: _day_number(reading.under(settled)) for reading in set(readings[name])}
+        spread = column.spread(map(numbers.get, readings[name]), _NO_DATE, np.int64)
+        days[name] = spread.view("datetime64[D]")
         faults += column.faults(
-            (
-                bool(word) and r == Reading()
-                for word, r in zip(words[name], readings[name], strict=True)
-            ),
+            (reading is NOT_A_DATE for reading in readings[name]),
             "not a date",
             "Write it as 2026-03-01, or leave it empty if it is not known.",
         )
         faults += _order_faults(column, readings[name], settled)
+        faults += _half_converted(column, readings[name])
         if name == "birth_date":
             faults += column.faults(
                 (reading.short_year for reading in readings[name]),
@@ -102,6 +104,39 @@ def parse_dates(
                 by_row=False,
             )
     return days, faults
+
+
+def without_placeholders(days: np.ndarray, vocabulary: Vocabulary, order: str | None) -> np.ndarray:
+    """Blank the dates that a spec lists as missing, such as 1900-01-01, in any spelling."""
+    for word in vocabulary.missing:
+        date = read_date(word).under(order)
+        if date and not _SERIAL.fullmatch(word):
+            days = np.where(days == np.datetime64(date), np.datetime64("NaT", "D"), days)
+    return days
+
+
+def _readings(column: Column, vocabulary: Vocabulary) -> list[Reading]:
+    return [read_date(word) if word else _EMPTY for word in vocabulary.words(column)]
+
+
+def _day_number(date: dt.date | None) -> int:
+    return date.toordinal() - _UNIX_EPOCH if date else _NO_DATE
+
+
+def _half_converted(column: Column, readings: list[Reading]) -> list[Fault]:
+    """Find where a spreadsheet, set to the other order, made dates of only the cells it could."""
+    typed = [cell for cell in column.distinct if isinstance(cell, dt.date)]
+    if len(typed) < 3 or any(date.day > 12 for date in typed):
+        return []
+    texts = (r for r, cell in zip(readings, column.distinct, strict=True) if isinstance(cell, str))
+    proofs = [reading.proves for reading in texts if reading is not _EMPTY]
+    return column.faults(
+        (len(proofs) >= 3 and all(proofs) and isinstance(c, dt.date) for c in column.distinct),
+        "only days up to the 12th are dates and the others are text, so a spreadsheet has "
+        "probably swapped day and month in these",
+        "Read the original export instead.",
+        by_row=False,
+    )
 
 
 def _order_faults(column: Column, readings: list[Reading], order: str | None) -> list[Fault]:
@@ -129,13 +164,13 @@ def _order_faults(column: Column, readings: list[Reading], order: str | None) ->
     )
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 16)
 def _read_day(text: str) -> Reading:
     text = _WEEKDAY.sub("", text)
     if match := _YEAR_LAST.fullmatch(text):
         first, _, second, year = match.groups()
         one, other = _date(year, second, first), _date(year, first, second)
-        return Reading(one, other, len(year) == 2) if one or other else Reading()
+        return Reading(one, other, len(year) == 2) if one or other else NOT_A_DATE
     date, short_year = None, False
     if match := _YEAR_FIRST.fullmatch(text):
         date = _date(match[1], match[3], match[4])
@@ -151,7 +186,7 @@ def _read_day(text: str) -> Reading:
     ):
         month = next((i for i, m in enumerate(_MONTHS, 1) if m.startswith(match["month"])), 0)
         date, short_year = _date(match["year"], month, match["day"]), len(match["year"]) == 2
-    return Reading(date, date, short_year) if date else Reading()
+    return Reading(date, date, short_year) if date else NOT_A_DATE
 
 
 def _date(year: str, month: str | int, day: str) -> dt.date | None:

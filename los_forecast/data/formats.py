@@ -29,11 +29,12 @@ from los_forecast.data.table import (
     find_header,
     table_from_rows,
 )
-from los_forecast.errors import InputError
-from los_forecast.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, check_limit
+from los_forecast.errors import InputError, warn
+from los_forecast.limits import MAX_COLUMNS, MAX_FILE_BYTES, check_limit
 
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_BARE_FORMULA = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
@@ -70,8 +71,7 @@ def _with_ids_from_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _open_text(text: str, name: str, expected: Collection[str]) -> Table:
-    lines = text.count("\n")
-    check_limit(f"The number of lines in {name}", lines, 2 * MAX_ROWS, "Export fewer rows.")
+    check_size(name, text.count("\n", 0, len(text.rstrip(_SEPARATORS + " \n"))), 1)
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -149,18 +149,33 @@ def _open_workbook(
     import openpyxl
 
     with _damage_named(name, "xlsx workbook"):
-        # The sizes are declared, but zipfile never unpacks more than an entry declares.
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            # The sizes are only declared, but zipfile never unpacks more than an entry declares.
             unpacked = sum(entry.file_size for entry in archive.infolist())
-        limit = min(MAX_FILE_BYTES, max(10_000_000, _MAX_INFLATION * len(content)))
-        check_limit(f"The unpacked size of {name} in bytes", unpacked, limit, "Export it as CSV.")
+            limit = min(MAX_FILE_BYTES, max(10_000_000, _MAX_INFLATION * len(content)))
+            check_limit(f"The unpacked size of {name} in bytes", unpacked, limit, "Save it as CSV.")
+            uncalculated = _has_uncalculated_formulas(archive)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         with closing(book):
             chosen = _choose_sheet(book.worksheets, name, expected, sheet)
             table = table_from_rows(_sheet_rows(chosen, name), name, expected, ragged=True)
-            if len(book.worksheets) == 1:
-                return table
-            return replace(table, remarks=(f"read the sheet {chosen.title!r}", *table.remarks))
+            if len(book.worksheets) > 1:
+                table = replace(table, remarks=(f"read the sheet {chosen.title!r}", *table.remarks))
+    if uncalculated:
+        warn(
+            f"{name} has formulas that were never calculated, and they read as empty cells. "
+            "Open it in a spreadsheet and save it."
+        )
+    return table
+
+
+def _has_uncalculated_formulas(archive: zipfile.ZipFile) -> bool:
+    for entry in archive.namelist():
+        if entry.startswith("xl/worksheets/sheet"):
+            with archive.open(entry) as sheet:
+                if _BARE_FORMULA.search(sheet.read(5_000_000)):
+                    return True
+    return False
 
 
 def _choose_sheet(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from los_forecast.arrays import Floats
 from los_forecast.data.cells import Column, Vocabulary
-from los_forecast.data.dates import Reading, read_date
+from los_forecast.data.dates import NOT_A_DATE, read_date
 from los_forecast.data.labels import column_name
 
 _ENOUGH_ROWS = 20
@@ -23,9 +23,12 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 _PERSONAL = re.compile(
     r"(patient|pat|pt|first|last|full|given|family|sur)?_?name|mrn|ssn|e_?mail|phone|address"
-    r"|unnamed_\d+|index|row"
+    r"|unnamed_\d+|index|row|patient"
 )
-_ID = re.compile(r"(^|_)(id|mrn|csn|uuid|guid|key)(_|$)|(id|_no|_nr|_number|#)$")
+_ID = re.compile(
+    r"(^|_)(id|mrn|csn|uuid|guid|key)(_|$)|(_no|_nr|_number|#)$"
+    r"|(subject|patient|pat|person|record|row|case|visit|encounter|adm|stay|study|log)id$"
+)
 _CODE = _words("id|code|cpt|icd|drg")
 _NOTES = _words("notes?|comments?|remarks?")
 _DATE = _words("date|dob|dt")
@@ -58,7 +61,7 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
     if _PERSONAL.fullmatch(name) or not name:
         return Guess(None, "id-like")
     distinct_share = len(filled) / n_filled
-    if _ID.search(name) and distinct_share > 0.5 and not name.endswith(("oid", "cid", "uid")):
+    if _ID.search(name) and distinct_share > 0.5:
         return Guess(None, "id-like")
 
     numbers, faults = vocabulary.numbers(column)
@@ -66,7 +69,7 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
     # A few words among many different numbers are slips to report, not categories.
     is_numeric = n_words == 0 or (n_words <= 0.1 * n_filled and len(filled) - n_words > 10)
     sample = list(filled)[:200]
-    is_date = sum(read_date(word) != Reading() for word in sample) > 0.9 * len(sample)
+    is_date = sum(read_date(word) is not NOT_A_DATE for word in sample) > 0.9 * len(sample)
     if is_date and (not is_numeric or _DATE.search(name)):
         return Guess(None, "dates without a role")
     all_differ = n_filled >= _ENOUGH_ROWS and distinct_share > 0.9

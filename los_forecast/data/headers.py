@@ -1,6 +1,6 @@
 """Matching a table's headers to the names that a spec uses."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from los_forecast.data.faults import Fault
 from los_forecast.data.labels import column_name, header_key
@@ -13,15 +13,14 @@ class Headers:
     def __init__(self, written: Sequence[str]) -> None:
         self.written = [header.strip() for header in written]
         self.names = [column_name(header) or f"unnamed_{i}" for i, header in enumerate(written)]
-        self._by_name = {name: i for i, name in reversed(list(enumerate(self.names)))}
         self._by_key: dict[str, list[int]] = {}
         for position, name in enumerate(self.names):
             self._by_key.setdefault(header_key(name), []).append(position)
 
     def find(self, name: str) -> int | None:
-        """Return the position of the column called ``name``, if there is one."""
-        exact = self._by_name.get(column_name(name))
-        return self._by_key.get(header_key(name), [None])[0] if exact is None else exact
+        """Return the position of the first column called ``name``, if there is one."""
+        positions = self._by_key.get(header_key(name))
+        return positions[0] if positions else None
 
     def roles(self, spec: Spec, *, renamed: bool) -> dict[str, int]:
         """Return the position of each role that the table has.
@@ -33,19 +32,16 @@ class Headers:
         mapped = {role: self.find(header) for role, header in spec.columns.items()}
         if renamed or (None in mapped.values() and all(own[role] is not None for role in mapped)):
             mapped = {role: at for role, at in mapped.items() if at not in own.values()}
-        ignored = (name for name in spec.ignore if column_name(name) not in spec.columns)
-        taken = {*mapped.values(), *map(self.find, () if renamed else ignored)}
+        ignored = set() if renamed else set(map(self.find, spec.ignore))
+        taken = {*mapped.values(), *(ignored - {own[role] for role in spec.columns})}
         found = {role: at for role, at in own.items() if at is not None and at not in taken}
         found |= {role: at for role, at in mapped.items() if at is not None}
         return {role: found[role] for role in ROLES if role in found}
 
-    def duplicates(self, used: Sequence[int]) -> list[Fault]:
-        """Return a fault for each column in use whose name another column has too."""
-        faults = []
-        for name in dict.fromkeys(self.names[position] for position in used):
-            twins = [i for i in self._by_key[header_key(name)] if self.names[i] == name]
-            if len(twins) > 1:
+    def duplicates(self, used: Collection[int]) -> Iterator[Fault]:
+        """Yield a fault for each column in use whose name another column has too."""
+        for twins in self._by_key.values():
+            if len(twins) > 1 and twins[0] in used:
                 places = " and ".join(str(position + 1) for position in twins)
                 problem = f"duplicate header, in columns {places}"
-                faults.append(Fault(self.written[twins[0]], problem, "Rename or remove one."))
-        return faults
+                yield Fault(self.written[twins[0]], problem, "Rename or remove one.")

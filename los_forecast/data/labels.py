@@ -16,6 +16,7 @@ YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u2060\ufeff]")
 _PLAIN_NUMBER = re.compile(r"(-?)0*([0-9]+?)(?:[.,]([0-9]*?)0*)?")
+_SPACER = re.compile(r"(?<!\d)_|_(?!\d)")  # between digits it counts: 1.1 is not 11
 # These symbols tell columns apart, as in "age<65" and "age>65".
 _HEADER_WORD = re.compile(r"(?:[^\W_]|[<>=%#+\u0300-\u036f\u0900-\u0dff\u0e31-\u0e4e])+")
 
@@ -48,7 +49,7 @@ def category_label(value: object) -> str:
     >>> [category_label(cell) for cell in (" Trisomy  21", 1, "1.0", "01", "Yes", True)]
     ['trisomy 21', '1', '1', '1', '1', '1']
     """
-    text = _plain_number(fold(value))
+    text = plain_number(fold(value))
     return YES_NO.get(text, text)
 
 
@@ -57,7 +58,7 @@ def surgeon_label(value: object) -> str:
 
     "Y" and "N" are initials here, so they stay letters.
     """
-    return _plain_number(fold(value)).upper()
+    return plain_number(fold(value)).upper()
 
 
 @lru_cache(maxsize=4096)
@@ -66,9 +67,10 @@ def column_name(header: str) -> str:
     return "_".join(_HEADER_WORD.findall(fold(header)))
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """Return what is left of a header when letter case, spaces and punctuation are ignored."""
-    return column_name(header).replace("_", "")
+    return _SPACER.sub("", column_name(header))
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -78,7 +80,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {by_key[close[0]]!r}?" if close else ""
 
 
-def _plain_number(text: str) -> str:
+def plain_number(text: str) -> str:
+    """Return a number without zeros that only pad it, and other text as it is."""
     match = _PLAIN_NUMBER.fullmatch(text)
     if not match:
         return text

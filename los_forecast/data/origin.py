@@ -97,7 +97,8 @@ def file_rows(cases: pd.DataFrame) -> Ints:
         return np.zeros(len(cases), dtype=np.int64)
     hashes, rows = np.frombuffer(base64.b64decode(cases.attrs[_ROWS]), "<u8").reshape(2, -1)
     found = pd.Index(hashes).get_indexer(pd.Index(_hashes(cases["case_id"].to_numpy())))
-    return np.append(rows.astype(np.int64), 0)[found]
+    numbers: Ints = np.append(rows.astype(np.int64), 0)[found]
+    return numbers
 
 
 def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:

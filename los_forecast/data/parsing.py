@@ -1,8 +1,7 @@
 """One pass over a table: find each column that the spec names, parse it and gather the faults."""
 
-import datetime as dt
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,16 @@ import pandas as pd
 from los_forecast.arrays import Bools, Floats
 from los_forecast.data.cells import Column, Vocabulary, identifiers
 from los_forecast.data.checks import Values, ages, check_rows, surgery_months, whole_stays
-from los_forecast.data.dates import parse_dates
-from los_forecast.data.faults import Fault
-from los_forecast.data.filters import Filter
+from los_forecast.data.dates import parse_dates, without_placeholders
+from los_forecast.data.faults import Fault, counted
 from los_forecast.data.guessing import guess_kind, leak_reason
 from los_forecast.data.headers import Headers
-from los_forecast.data.labels import category_label, header_key, suggestion, surgeon_label
+from los_forecast.data.labels import header_key, suggestion, surgeon_label
 from los_forecast.data.spec import AGE, DATE_ROLES, ID_ROLES, MONTH, ROLES, Spec
 from los_forecast.data.table import Table
+from los_forecast.errors import warn
 
+_T = TypeVar("_T")
 _ROW_FIX = "Remove the row, or put quotation marks around a cell that holds the separator."
 
 
@@ -49,7 +49,8 @@ class ParsedTable:
         self._find_features()
         written = {name: self.headers.written[at] for name, at in self._positions.items()}
         self.values = Values({}, written, len(table.cells))
-        self.faults += self.headers.duplicates(list(self._positions.values()))
+        used = range(table.cells.shape[1]) if spec.guess else self._positions.values()
+        self.faults += self.headers.duplicates(used)
         for problem, positions in table.misshapen.items():
             rows = np.isin(np.arange(len(table.cells)), positions)
             self.faults.append(Fault(None, problem, _ROW_FIX, rows, True))
@@ -67,7 +68,7 @@ class ParsedTable:
         }
 
     def leaks(self, rows: Bools) -> dict[str, str]:
-        """Return why each feature that looks like a leak of the outcome does, judged on ``rows``."""
+        """Return why each feature that looks like a leak of the outcome does, among ``rows``."""
         stays = self.values.columns["los"][rows]
         reasons = {
             name: leak_reason(self.values.headers[name], self.values.columns[name][rows], stays)
@@ -76,53 +77,21 @@ class ParsedTable:
         }
         return {name: reason for name, reason in reasons.items() if reason}
 
-    def passing(self, rule: Filter, among: Bools) -> Bools | None:
-        """Return which of the rows ``among`` pass a filter, or None if its column is absent."""
-        by_role = {header_key(self.spec.columns.get(role, role)): role for role in self.roles}
-        role = by_role.get(header_key(rule.column), rule.column)
-        position = self.roles.get(role, self.headers.find(rule.column))
-        if position is None:
-            return None
-        passes = among.copy()
-        if rule.keep or rule.drop:
-            labels = pd.Series(self._vocabulary.labels(self._column(position)), dtype=object)
-            passes &= ~labels.isin(list(map(category_label, rule.drop))).to_numpy()
-            if rule.keep:
-                passes &= labels.isin(list(map(category_label, rule.keep))).to_numpy()
-        if (rule.min, rule.max, rule.per_patient) == (None, None, None):
-            return passes
-        values = self._ordered_values(rule, role, position)
-        passes &= ~(values < _as_number(rule.min)) & ~(values > _as_number(rule.max))
-        return self._one_per_patient(rule, values, passes) if rule.per_patient else passes
+    def locate(self, header: str) -> tuple[str, int | None]:
+        """Return the name in ``values`` and the position of what a spec calls ``header``."""
+        names = {header_key(name): name for name in self.values.columns}
+        names |= {header_key(own): role for role, own in self.spec.columns.items()}
+        name = names.get(header_key(header), header)
+        return name, self._positions.get(name, self.headers.find(header))
 
-    def _ordered_values(self, rule: Filter, role: str, position: int) -> Floats:
-        if role in (*DATE_ROLES, "los", *self.spec.numeric):
-            values = self.values.columns[role]
-        elif isinstance(rule.min or rule.max, dt.date):
-            values = self._dates({role: position})[role]
-        else:
-            values = self._numbers(position)
-        if values.dtype.kind == "M":
-            values = (values - np.datetime64(0, "D")) / np.timedelta64(1, "D")
-        return values.astype(float)
-
-    def _one_per_patient(self, rule: Filter, values: Floats, passes: Bools) -> Bools:
-        if "patient_id" not in self.roles:
-            problem = "its filter keeps one case per patient, but there is no patient_id column"
-            self.faults.append(Fault(rule.column, problem, "Name it under [columns] in the spec."))
-            return passes
-        order = np.argsort(values if rule.per_patient == "min" else -values, kind="stable")
-        order = order[passes[order]]
-        patients = pd.Series(self.values.columns["patient_id"][order], dtype=object)
-        passes[order[(patients.duplicated() & patients.notna()).to_numpy()]] = False
-        return passes
+    def labels(self, position: int) -> np.ndarray:
+        """Return a column as categories."""
+        return self._vocabulary.labels(self._column(position))
 
     def _with_guessed_features(self, spec: Spec) -> Spec:
-        named = (
-            *spec.features,
-            *spec.ignore,
-            *(rule.column for rule in spec.filters if len(rule.keep) == 1),
-        )
+        # A filter that keeps one value leaves a constant, which would only be in the way later.
+        constant = (rule.column for rule in spec.filters if len(rule.keep) == 1)
+        named = (*spec.features, *spec.ignore, *constant)
         taken = {*self.roles.values(), *map(self.headers.find, (*named, *ROLES))}
         kinds = {"numeric": list(spec.numeric), "categorical": list(spec.categorical)}
         # In order of name, so that the order of a file's columns changes no model.
@@ -157,8 +126,7 @@ class ParsedTable:
 
     def _parse_roles(self) -> None:
         columns = self.values.columns
-        dates = self._dates({role: at for role, at in self.roles.items() if role in DATE_ROLES})
-        columns["case_id"] = np.empty(0)  # holds the first place
+        dates = self.dates({role: at for role, at in self.roles.items() if role in DATE_ROLES})
         for role, position in self.roles.items():
             if role in ID_ROLES:
                 columns[role] = identifiers(self._cells(position))
@@ -167,11 +135,11 @@ class ParsedTable:
             elif role == "surgeon":
                 columns[role] = self._vocabulary.labels(self._column(position), surgeon_label)
             elif role == "los":
-                columns[role] = self._numbers(position, exact=True)
+                columns[role] = self.numbers(position, exact=True)
             elif role == "duration_hours" and not self._is_plain_numbers(position):
                 columns[role] = self._keep_faults(self._vocabulary.hours(self._column(position)))
             elif role == "duration_hours":
-                columns[role] = self._numbers(position)
+                columns[role] = self.numbers(position)
             else:
                 columns[role] = self._keep_faults(self._vocabulary.flags(self._column(position)))
         if "case_id" not in self.roles:
@@ -188,33 +156,37 @@ class ParsedTable:
             if name == MONTH and self.spec.month:
                 columns[name] = surgery_months(self.values)
             elif position is not None and name in self.spec.numeric:
-                columns[name] = self._numbers(position)
+                columns[name] = self.numbers(position)
             elif position is not None:
-                columns[name] = self._vocabulary.labels(self._column(position))
+                columns[name] = self.labels(position)
             if name in self.spec.numeric and self._is_computed_age(name):
                 columns[name] = ages(self.values, self.values.numbers(name))
+                undated = np.isnan(columns[name]) & ~np.isnat(columns["birth_date"])
+                if position is None and undated.any():
+                    warn(
+                        f"{self.table.name}: the age is unknown in {counted(undated.sum(), 'row')}"
+                        " with no referral_date, surgery_date or earliest_date to count it at."
+                    )
 
-    def _dates(self, positions: dict[str, int]) -> dict[str, np.ndarray]:
-        typed, written = {}, {}
+    def dates(self, positions: dict[str, int]) -> dict[str, np.ndarray]:
+        """Return columns as days, by the names given. Their faults join the table's."""
+        days, written = {}, {}
         for name, position in positions.items():
             cells = self._cells(position)
             if isinstance(cells.dtype, pd.DatetimeTZDtype):
                 cells = cells.dt.tz_localize(None)  # the day on the hospital's own clock
-            if (
-                isinstance(cells.dtype, np.dtype)
-                and cells.dtype.kind == "M"
-                and not self._has_missing_dates
-            ):
-                typed[name] = cells.to_numpy().astype("datetime64[D]")
+            if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
+                days[name] = cells.to_numpy().astype("datetime64[D]")
             else:
                 written[name] = self._column(position)
-        return typed | self._keep_faults(parse_dates(written, self._vocabulary, self._date_order))
+        days |= self._keep_faults(parse_dates(written, self._vocabulary, self._date_order))
+        return {
+            name: without_placeholders(column, self._vocabulary, self._date_order)
+            for name, column in days.items()
+        }
 
-    @property
-    def _has_missing_dates(self) -> bool:
-        return any(word[:4].isdigit() and "-" in word for word in self.spec.missing)
-
-    def _numbers(self, position: int, *, exact: bool = False) -> Floats:
+    def numbers(self, position: int, *, exact: bool = False) -> Floats:
+        """Return a column as numbers. Its faults join the table's."""
         if self._is_plain_numbers(position):
             numbers = self._cells(position).to_numpy(dtype=float, na_value=np.nan)
             if not np.isinf(numbers).any():
@@ -222,9 +194,10 @@ class ParsedTable:
         return self._keep_faults(self._vocabulary.numbers(self._column(position), exact=exact))
 
     def _is_plain_numbers(self, position: int) -> bool:
-        return self._cells(position).dtype.kind in "iuf"
+        dtype = self._cells(position).dtype
+        return dtype.kind in "iu" or str(dtype).lower() == "float64"
 
-    def _keep_faults(self, parsed: tuple[Any, list[Fault]]) -> Any:
+    def _keep_faults(self, parsed: tuple[_T, list[Fault]]) -> _T:
         self.faults += parsed[1]
         return parsed[0]
 
@@ -236,9 +209,3 @@ class ParsedTable:
             header = self.headers.written[position]
             self._columns[position] = Column.of(self._cells(position), header)
         return self._columns[position]
-
-
-def _as_number(bound: float | dt.date | None) -> float:
-    if isinstance(bound, dt.date):
-        return (bound - dt.date(1970, 1, 1)).days
-    return np.nan if bound is None else bound

@@ -24,6 +24,7 @@ HEAD_ROWS = 50
 """How far down a file the header may be."""
 
 _BLOCK_ROWS = 5_000
+_MAX_SHEET_ROWS = 2 * MAX_ROWS  # empty ones included, with which a sheet may be padded
 _DATA_CELL = re.compile(r"[-+]?[\d.,/: -]+")
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
@@ -75,22 +76,21 @@ def check_size(name: str, n_rows: int, n_columns: int) -> None:
 def find_header(head: Sequence[Row], expected: Collection[str]) -> tuple[int, int]:
     """Return the header's position among a file's top rows, and its count of ``expected`` keys.
 
-    Titles and export details are narrow. Of the wide rows above the first numbers, the header is
-    the one that holds most of the names we are looking for.
+    It is the row with most of the names we are looking for, or else the first wide one: titles
+    and export details are narrow.
     """
     texts = [[str(cell).strip() for cell in row if _is_filled(cell)] for row in head]
     width = max(map(len, texts), default=0)
-    best, best_score = 0, (-1, False)
-    for position, cells in enumerate(texts):
-        is_wide = 2 * len(cells) > width
-        has_numbers = any(map(_DATA_CELL.fullmatch, cells))
-        if is_wide and has_numbers and best_score[1]:
-            break
+
+    def score(cells: list[str]) -> tuple[int, bool]:
         known = len(set(map(header_key, cells)).intersection(expected))
-        score = (known if is_wide or not has_numbers else 0, is_wide)
-        if (is_wide or score[0] > 1) and score > best_score:
-            best, best_score = position, score
-    return best, max(best_score[0], 0)
+        is_wide = 2 * len(cells) > width
+        # One name proves little in a title ("Surgeon:") or among the values of a case.
+        is_proof = known > 1 or (is_wide and not any(map(_DATA_CELL.fullmatch, cells)))
+        return known * is_proof, is_wide
+
+    scores = list(map(score, texts)) or [(0, False)]
+    return scores.index(max(scores)), max(scores)[0]
 
 
 def table_from_rows(
@@ -113,7 +113,7 @@ def table_from_rows(
     blocks = [np.empty((0, width), dtype=object)]
     numbered = enumerate(chain(head[top + 1 :], rows), top + 2)
     while batch := list(islice(numbered, _BLOCK_ROWS)):
-        check_limit(f"The number of rows in {name}", batch[-1][0], 2 * MAX_ROWS)
+        check_limit(f"The number of rows in {name}", batch[-1][0], _MAX_SHEET_ROWS)
         block = []
         for number, row in batch:
             if not _has_content(row):
@@ -126,7 +126,7 @@ def table_from_rows(
             numbers.append(number)
             block.append(row)
         check_size(name, len(numbers), width)
-        blocks.append(_shared(block, width) if not ragged else _grid(block, width))
+        blocks.append(_grid(block, width) if ragged else _shared(block, width))
 
     grid = np.concatenate(blocks)
     if len(grid) and _TOTALS.fullmatch(str(next(filter(_is_filled, grid[-1]), "")).strip()):
