@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -206,7 +207,7 @@ class BatchProblem:
     objective: Objective = Objective()
 
     def __post_init__(self) -> None:
-        if self.beds < 0 or self.beds != int(self.beds):
+        if not isinstance(self.beds, Integral) or self.beds < 0:
             raise InputError(f"beds must be a whole number, 0 or more; got {self.beds}.")
         n_surgeons = self.calendar.n_surgeons
         for cases, lowest in ((self.waiting, 0), (self.booked, NO_SURGEON)):

@@ -14,7 +14,7 @@ _ROUNDING = 1e-6
 
 def as_survival(problem: BatchProblem, survival: ArrayLike) -> Floats:
     """Return survival curves as floats of shape (n_patients, n_stay_days)."""
-    curves = np.asarray(survival, dtype=np.float64)
+    curves = _as_numbers(survival, "survival")
     if curves.ndim != 2 or len(curves) != problem.n_patients:
         raise InputError(
             f"survival must have one row for each of the {problem.n_patients} patients (waiting "
@@ -29,7 +29,7 @@ def as_survival(problem: BatchProblem, survival: ArrayLike) -> Floats:
 
 def as_stays(problem: BatchProblem, stays: ArrayLike, name: str, *, ndim: int = 1) -> Ints:
     """Return whole-day stays of shape (n_patients,), or (n_traces, n_patients) if `ndim` is 2."""
-    array = np.asarray(stays)
+    array = _as_numbers(stays, name)
     if array.ndim != ndim or array.shape[-1] != problem.n_patients or 0 in array.shape[:-1]:
         rows = "at least one row, and " if ndim == 2 else ""
         raise InputError(
@@ -38,4 +38,12 @@ def as_stays(problem: BatchProblem, stays: ArrayLike, name: str, *, ndim: int = 
         )
     if not (np.isfinite(array) & (array >= 0) & (array == np.round(array))).all():
         raise InputError(f"{name} must hold whole numbers of days, 0 or more.")
-    return np.ascontiguousarray(array, dtype=np.int64)
+    # Nothing past the horizon counts, and a cap keeps the arithmetic on days from overflowing.
+    return np.ascontiguousarray(array.clip(max=2**31), dtype=np.int64)
+
+
+def _as_numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers, in rows of equal length.") from error
