@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,23 +10,33 @@ import pandas as pd
 from los_forecast.arrays import Bools, Days
 from los_forecast.data import read_cases, source_name, spec_of
 from los_forecast.data.faults import counted
-from los_forecast.data.timeline import DateLike, Status, status_on, to_day
+from los_forecast.data.timeline import (
+    DateLike,
+    Status,
+    current_status,
+    status_on,
+    to_day,
+)
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, warn
 from los_forecast.sampler import Sampler
-from scheduling_adapters.batch import Batch, batch_on
+from scheduling_adapters.batch import batch_on
 from scheduling_adapters.explain import explain
 from scheduling_adapters.forecasts import stays_of
 from scheduling_adapters.intake import WINDOW_DAYS, Intake
-from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.plan import Plan
 from scheduling_adapters.policy import Policy, as_policy, objective_of, solve
+from scheduling_adapters.remarks import (
+    referred_after,
+    remark_on_bookings,
+    remark_on_model,
+    remark_on_records,
+    remark_on_referrals,
+)
 from scheduling_adapters.unit import Unit
 
 if TYPE_CHECKING:
     from los_forecast import Forecaster
-
-_LONG_OPEN_STAY_DAYS = 180
 
 
 def schedule(
@@ -74,22 +83,25 @@ def schedule(
     """
     chosen, day = as_policy(policy, beta), to_day(as_of)
     own_forecast = isinstance(forecast, Sampler | StayDistribution)
-    if not (own_forecast or hasattr(forecast, "predict_distribution")):
+    if not (own_forecast or hasattr(forecast, "sampler")):
         raise InputError(
             "forecast must be a Forecaster, a Sampler or a StayDistribution, "
             f"got {type(forecast).__name__}."
         )
     table = read_cases(cases, getattr(forecast, "spec_", None))
-    status = status_on(table, day)
+    status = current_status(table, day, spec_of(table).max_open_days)
     intake = _intake(table, unit, day, status)
     intake.check()
-    _remark_on_referrals(intake, status)
+    remark_on_referrals(intake, status)
+    remark_on_records(intake, status)
+    if training := getattr(forecast, "summary_", None):
+        remark_on_model(intake, training)
     caseload = intake.caseload(*_windows(intake), procedure_column)
-    held = status.booked | _in_icu(intake, status)
+    held = status.booked | status.in_icu
     batch = batch_on(
         intake.day, caseload, objective_of(chosen), waiting=intake.waiting, booked=held
     )
-    _note_broken_rules(intake, batch)
+    remark_on_bookings(intake, batch)
     sampler = stays_of(forecast, table, batch.patients, day)
     solution = solve(batch.problem, sampler, chosen, seed)
     model_id = getattr(forecast, "model_id_", None)
@@ -109,27 +121,8 @@ def without_faulty_rows(cases: pd.DataFrame, unit: Unit, as_of: DateLike) -> pd.
 
 
 def _intake(cases: pd.DataFrame, unit: Unit, day: pd.Timestamp, status: Status) -> Intake:
-    waiting = status.waiting & ~_referred_after(cases, day)
+    waiting = status.waiting & ~referred_after(cases, day)
     return Intake(cases, unit, np.datetime64(day.date()), waiting, status.booked)
-
-
-def _referred_after(cases: pd.DataFrame, day: pd.Timestamp) -> Bools:
-    if "referral_date" not in cases:
-        return np.zeros(len(cases), dtype=bool)
-    return (cases["referral_date"] > day).to_numpy()
-
-
-def _remark_on_referrals(intake: Intake, status: Status) -> None:
-    later = _referred_after(intake.cases, pd.Timestamp(intake.day))
-    intake.warn(
-        f"These cases were referred after {intake.day}, so they are left for a later plan",
-        later & status.waiting,
-    )
-    intake.warn(
-        f"These cases were referred after {intake.day} but have a surgery date, so they count as "
-        "bookings. To plan as on that day, remove them",
-        later & status.booked,
-    )
 
 
 def _windows(intake: Intake) -> tuple[Days, Days]:
@@ -149,38 +142,3 @@ def _windows(intake: Intake) -> tuple[Days, Days]:
         intake.waiting & no_end,
     )
     return earliest, latest
-
-
-def _in_icu(intake: Intake, status: Status) -> Bools:
-    """Return the patients who hold a bed. An open stay may instead be a gap in the records."""
-    limit = spec_of(intake.cases).max_open_days
-    long_open = status.in_icu & (status.elapsed_days > (limit or _LONG_OPEN_STAY_DAYS))
-    if limit is not None:
-        intake.note(
-            f"These stays have been open for more than {limit} days, so they are taken as gaps in "
-            "the records and hold no bed",
-            long_open,
-        )
-        return status.in_icu & ~long_open
-    intake.warn(
-        f"These patients have no discharge after more than {_LONG_OPEN_STAY_DAYS} days, and still "
-        "hold a bed. If they have left, fill in the discharge or set `max_open_days` in the spec",
-        long_open,
-    )
-    return status.in_icu
-
-
-def _note_broken_rules(intake: Intake, batch: Batch) -> None:
-    breaking: dict[str, set[int]] = defaultdict(set)
-    for violation in check_bookings(batch.problem):
-        breaking[violation.rule].update(violation.bookings)
-    for rule, bookings in breaking.items():
-        intake.note(
-            f"Earlier bookings break a rule ({rule}), and stay as they are",
-            batch.booked[sorted(bookings)],
-        )
-    surgery = intake.dates("surgery_date")
-    outside = (surgery < intake.dates("earliest_date")) | (surgery > intake.dates("latest_date"))
-    intake.note(
-        "Earlier bookings lie outside their windows, and stay as they are", intake.booked & outside
-    )

@@ -213,6 +213,11 @@ def test_a_long_open_stay_holds_a_bed_unless_the_spec_calls_it_a_gap(case_table,
     assert plan_for(cleaned, stays=(1, 2)).before.census.mean()[0] == 0
 
 
+def test_a_stay_without_a_surgery_date_draws_a_warning(case_table, plan_for):
+    with pytest.warns(LosWarning, match="count as waiting: case undated"):
+        assert plan_for(case_table(undated={"los": 3})).complete
+
+
 def test_own_forecasts_go_by_id_in_a_sampler_and_by_row_otherwise(case_table, small_unit):
     cases = case_table(gone={"surgery_date": "2026-01-05", "los": 2}, a={}, b={})
     by_row = certain(9, 3, 1)
