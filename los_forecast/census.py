@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from los_forecast.arrays import Floats, Ints
 from los_forecast.checks import check_count
+from los_forecast.data.timeline import DateLike, to_day
+from los_forecast.data.toml_files import Section, read_toml
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
+from los_forecast.files import PathLike
 from los_forecast.limits import MAX_HORIZON_DAYS, check_limit
 
 _BANDS = (5, 25, 50, 75, 95)
@@ -73,13 +76,19 @@ class Census:
         chance: Floats = self.probabilities[:, max(beds + 1, 0) :].sum(axis=1).clip(0, 1)
         return chance
 
-    def to_frame(self, first_day: object, *, beds: int | None = None) -> pd.DataFrame:
+    def to_frame(self, first_day: DateLike, *, beds: int | None = None) -> pd.DataFrame:
         """Return a row per day from ``first_day``: mean, percentiles and the chance of overflow."""
-        from los_forecast.data.timeline import to_day
-
         dates = pd.date_range(to_day(first_day), periods=len(self.probabilities))
         frame = pd.DataFrame({"date": dates, "mean": self.mean()})
         frame[[f"p{band}" for band in _BANDS]] = self.quantile(np.divide(_BANDS, 100))
         if beds is not None:
             frame["chance_over_beds"] = self.chance_above(check_count("beds", beds))
         return frame
+
+
+def beds_of_unit(path: PathLike) -> int | None:
+    """Return the beds in a unit file, the one thing in it that a census needs."""
+    unit = Section(read_toml(path), str(path), required=("beds",))
+    beds = unit.integer("beds", minimum=0)
+    unit.check()
+    return beds

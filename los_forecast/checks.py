@@ -1,6 +1,6 @@
 """Checks of arguments. Each error gives the parameter, what is allowed and what it got."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -21,3 +21,11 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> str:
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise InputError(f"{name} must be one of {', '.join(choices)}, got {value!r}.{hint}")
     return value
+
+
+def check_thresholds(thresholds: Iterable[int]) -> tuple[int, ...]:
+    """Return numbers of days, each once and in ascending order."""
+    days = sorted({check_count("Each threshold", threshold) for threshold in thresholds})
+    if not days or days[-1] > 365:
+        raise InputError(f"thresholds must be one or more days from 0 to 365, got {days}.")
+    return tuple(days)

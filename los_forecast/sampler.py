@@ -45,11 +45,9 @@ class Sampler:
         Conservative draws are the standard ones raised to at least the rounded point forecast,
         except for discharged patients. With one seed, more traces extend fewer.
         """
-        n_traces = check_count("n_traces", n_traces, least=1)
+        check_draws(n_traces, len(self.distribution))
         rng = np.random.default_rng(check_count("seed", seed))
-        n_draws = n_traces * len(self.distribution)
-        check_limit("Traces times cases", n_draws, MAX_DRAWS, "Draw in parts, each with a seed.")
-        traces = _draw(self.distribution, n_traces, rng)
+        traces = _draw(self.distribution, int(n_traces), rng)
         return np.maximum(traces, self._floor(), out=traces) if conservative else traces
 
     def bounds(self, alpha: float = 0.2) -> tuple[Ints, Ints]:
@@ -68,6 +66,12 @@ class Sampler:
         point = np.where(stays.discharged, 0, round_days(stays.point))
         floor: Ints = np.maximum(point, stays.elapsed_days)
         return floor
+
+
+def check_draws(n_traces: int, n_cases: int) -> None:
+    """Refuse a number of traces that makes no sense, or would not fit in memory."""
+    n_draws = check_count("n_traces", n_traces, least=1) * max(n_cases, 1)
+    check_limit("Traces times cases", n_draws, MAX_DRAWS, "Draw in parts, each with its own seed.")
 
 
 def _draw(stays: StayDistribution, n_traces: int, rng: np.random.Generator) -> Ints:

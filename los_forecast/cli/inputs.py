@@ -46,3 +46,21 @@ def emit_table(frame: pd.DataFrame, out: Path | None) -> None:
     else:
         write_csv(out, frame)
         note(f"Wrote {len(frame):,} rows to {out}.")
+
+
+def listed(text: str | None) -> list[str] | None:
+    """Split an option such as ``a,b``."""
+    return None if text is None else text.replace(",", " ").split()
+
+
+def whole_numbers(option: str, text: str) -> list[int]:
+    """Read an option such as ``5,7,10``."""
+    try:
+        return [int(word) for word in listed(text) or ()]
+    except ValueError:
+        raise InputError(f"{option} must be whole numbers as in 5,7,10, got {text!r}.") from None
+
+
+def folds_from(text: str) -> int | list[str]:
+    """Read ``--folds``: a count, or cut-off dates."""
+    return int(text) if text.isdigit() and len(text) < len("20260301") else listed(text) or []

@@ -40,3 +40,11 @@ Tune = Annotated[
 Track = Annotated[
     str | None, Option(metavar="URI", help="Log the run to MLflow, as in sqlite:///mlflow.db.")
 ]
+Thresholds = Annotated[
+    str | None,
+    Option(metavar="DAYS", help="What counts as a prolonged stay, as in 5,7,10 (the default)."),
+]
+Folds = Annotated[
+    str,
+    Option(metavar="N|DATES", help="How many cut-offs, or the dates, as in 2025-01-01,2025-07-01."),
+]

@@ -2,13 +2,15 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 
 from los_forecast.arrays import Bools, Floats, Ints
-from los_forecast.errors import InputError
+from los_forecast.data.origin import name_rows
+from los_forecast.errors import InputError, note
+from los_forecast.limits import MAX_STAY_DAYS
 
 DateLike = str | dt.date | np.datetime64
 
@@ -27,10 +29,12 @@ def to_day(value: object, name: str = "as_of") -> pd.Timestamp:
 
 @dataclass(frozen=True, eq=False)
 class Status:
-    """Where each case stands. Exactly one of the four masks is true for it.
+    """Where each case stands. Exactly one of the five masks is true for it.
 
     Attributes
     ----------
+    gap : ndarray of shape (n_cases,)
+        True where a stay has been open so long that its discharge must be missing from the records.
     elapsed_days : ndarray of shape (n_cases,)
         Days so far for a patient in the ICU, the whole stay for a discharged one, else 0.
     start_days : ndarray of shape (n_cases,)
@@ -41,8 +45,17 @@ class Status:
     booked: Bools
     in_icu: Bools
     discharged: Bools
+    gap: Bools
     elapsed_days: Ints
     start_days: Ints
+
+    def __getitem__(self, rows: Bools | Ints) -> "Status":
+        return Status(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def names(self) -> np.ndarray:
+        """Return each case's status as a word."""
+        words = ["waiting", "booked", "in_icu", "discharged", "gap"]
+        return np.select([getattr(self, word) for word in words], words, "")
 
 
 def status_on(cases: pd.DataFrame, as_of: DateLike) -> Status:
@@ -57,9 +70,29 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> Status:
         booked=start >= 0,
         in_icu=in_icu,
         discharged=discharged,
+        gap=np.zeros(len(cases), dtype=bool),
         elapsed_days=elapsed.astype(np.int64),
         start_days=np.nan_to_num(start).astype(np.int64),
     )
+
+
+def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | None) -> Status:
+    """Like :func:`status_on`, but a stay open for more than ``max_open_days`` is a gap."""
+    status = status_on(cases, as_of)
+    gap = status.in_icu & (status.elapsed_days > (max_open_days or np.inf))
+    if gap.any():
+        note(
+            f"Open for more than max_open_days = {max_open_days}, and so taken for gaps in the "
+            f"records: {name_rows(cases, gap)}."
+        )
+    if (too_long := status.in_icu & ~gap & (status.elapsed_days > MAX_STAY_DAYS)).any():
+        raise InputError(
+            f"Column 'los' is empty more than {MAX_STAY_DAYS:,} days after surgery in "
+            f"{name_rows(cases, too_long)}. Fill it in, check the dates, or set max_open_days in "
+            "the spec."
+        )
+    elapsed = np.where(gap, 0, status.elapsed_days)
+    return replace(status, in_icu=status.in_icu & ~gap, gap=gap, elapsed_days=elapsed)
 
 
 def known_on(cases: pd.DataFrame, as_of: DateLike) -> pd.DataFrame:

@@ -1,0 +1,38 @@
+"""``los backtest``."""
+
+from los_forecast.cli import options
+from los_forecast.cli.inputs import folds_from, whole_numbers
+from los_forecast.errors import note
+
+
+def backtest(
+    cases: options.Cases,
+    out: options.OutFolder,
+    spec: options.SpecFile = None,
+    model: options.ModelName = "ensemble",
+    as_of: options.AsOf = None,
+    folds: options.Folds = "4",
+    thresholds: options.Thresholds = None,
+    tune: options.Tune = 0,
+    seed: options.Seed = 0,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Validate a model on rolling calendar cut-offs."""
+    from los_forecast import evaluation, read_cases
+    from los_forecast.evaluation.scores import THRESHOLDS
+    from los_forecast.files import check_writable
+
+    check_writable(out, folder=True)
+    result = evaluation.backtest(
+        read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows),
+        model,
+        as_of=as_of,
+        folds=folds_from(folds),
+        thresholds=whole_numbers("--thresholds", thresholds) if thresholds else THRESHOLDS,
+        tune=tune,
+        seed=seed,
+    )
+    result.write(out)
+    print(result.summary())
+    note(f"Wrote the tables and report.html to {out}.")

@@ -1,0 +1,44 @@
+"""``los compare``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from los_forecast.cli import options
+from los_forecast.cli.inputs import folds_from, listed, whole_numbers
+from los_forecast.errors import note
+
+
+def compare(
+    cases: options.Cases,
+    out: options.OutFolder,
+    spec: options.SpecFile = None,
+    models: Annotated[
+        str | None, Option(metavar="NAMES", help="Only these, as in ensemble,ratio.")
+    ] = None,
+    as_of: options.AsOf = None,
+    folds: options.Folds = "4",
+    thresholds: options.Thresholds = None,
+    tune: options.Tune = 0,
+    seed: options.Seed = 0,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Rank every model on the same folds."""
+    from los_forecast import evaluation, read_cases
+    from los_forecast.evaluation.scores import THRESHOLDS
+    from los_forecast.files import check_writable
+
+    check_writable(out, folder=True)
+    result = evaluation.compare(
+        read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows),
+        listed(models),
+        as_of=as_of,
+        folds=folds_from(folds),
+        thresholds=whole_numbers("--thresholds", thresholds) if thresholds else THRESHOLDS,
+        tune=tune,
+        seed=seed,
+    )
+    result.write(out)
+    print(result.summary())
+    note(f"Wrote leaderboard.csv and report.html to {out}.")

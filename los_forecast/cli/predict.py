@@ -1,0 +1,18 @@
+"""``los predict``."""
+
+from los_forecast.cli import options
+from los_forecast.cli.inputs import check_output, emit_table, open_model_and_cases
+
+
+def predict(
+    model: options.Model,
+    cases: options.Cases,
+    as_of: options.AsOf = None,
+    out: options.OutFile = None,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Forecast each case's stay, as CSV."""
+    check_output(out, cases)
+    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
+    emit_table(forecaster.predict(table, as_of).round(4), out)

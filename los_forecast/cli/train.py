@@ -1,0 +1,34 @@
+"""``los train``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from los_forecast.cli import options
+
+
+def train(
+    cases: options.Cases,
+    out: Annotated[Path, Option(metavar="MODEL", help="The folder to save the model in.")],
+    spec: options.SpecFile = None,
+    model: options.ModelName = "ensemble",
+    as_of: options.AsOf = None,
+    tune: options.Tune = 0,
+    thresholds: options.Thresholds = None,
+    seed: options.Seed = 0,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Fit a model to past cases, validate it and save it."""
+    from los_forecast import Forecaster, read_cases
+    from los_forecast.cli.inputs import whole_numbers
+    from los_forecast.saving import check_model_folder
+
+    check_model_folder(out)
+    settings = {"thresholds": whole_numbers("--thresholds", thresholds)} if thresholds else None
+    history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
+    forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed).fit(history, as_of)
+    forecaster.save(out)
+    print(f"Saved model {forecaster.model_id_} to {out}.")
+    print(forecaster.summary_)

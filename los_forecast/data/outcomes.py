@@ -1,0 +1,167 @@
+"""Stays to learn from. A stay's length and whether it is over always travel together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast.data.origin import name_rows, source_name
+from los_forecast.data.timeline import DateLike, current_status, days_after, recorded_stays, to_day
+from los_forecast.errors import InputError, note, warn
+
+EPOCH = pd.Timestamp("1970-01-01")
+SUSPICIOUS_DAYS = 180
+_QUIET_DAYS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """What is known of some stays on one day. Days of the calendar count from :data:`EPOCH`.
+
+    Attributes
+    ----------
+    days : ndarray of shape (n_cases,)
+        The total stay if ``finished``, else the days so far: the total is at least that.
+    surgery_days : ndarray of shape (n_cases,)
+        NaN where the table has no date.
+    patients : ndarray of shape (n_cases,)
+        Equal for the cases of one patient.
+    as_of_day : float
+        The day on which all this was known; infinite if every stay was followed to its end.
+    """
+
+    days: Ints
+    finished: Bools
+    surgery_days: Floats
+    patients: Ints
+    as_of_day: float = np.inf
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Outcomes:
+        return replace(
+            self,
+            days=self.days[rows],
+            finished=self.finished[rows],
+            surgery_days=self.surgery_days[rows],
+            patients=self.patients[rows],
+        )
+
+    @property
+    def follow_up(self) -> Floats:
+        """The days from surgery to ``as_of``: only a stay shorter than that can be seen to end."""
+        return self.as_of_day - np.nan_to_num(self.surgery_days)
+
+    def known_on(self, day: float) -> Outcomes:
+        """Wind the clock back to the start of ``day``, which must be after every surgery."""
+        if day >= self.as_of_day:
+            return self
+        elapsed = (day - self.surgery_days).astype(np.int64)
+        over = self.finished & (self.days < elapsed)
+        return replace(self, days=np.where(over, self.days, elapsed), finished=over, as_of_day=day)
+
+
+def iso_date(day: float) -> str:
+    """Return a day counted from :data:`EPOCH` as an ISO date."""
+    return f"{EPOCH + pd.Timedelta(days=day):%Y-%m-%d}"
+
+
+def day_number(day: DateLike, name: str = "as_of") -> int:
+    """Return a date as days from :data:`EPOCH`."""
+    return (to_day(day, name) - EPOCH).days
+
+
+def observed(
+    cases: pd.DataFrame, as_of: DateLike | None = None, max_open_days: int | None = None
+) -> tuple[pd.DataFrame, Outcomes]:
+    """Return the rows of a read table that say something about a stay, and what they say."""
+    stays, surgery_days = recorded_stays(cases), days_after(cases, EPOCH)
+    if as_of is None:
+        finished = usable = ~np.isnan(stays)
+        days, as_of_day = np.nan_to_num(stays).astype(np.int64), np.inf
+        _tell_of_empty_outcomes(cases, ~finished, ~np.isnan(surgery_days))
+    else:
+        _check_dated(cases, ~np.isnan(stays), ~np.isnan(surgery_days))
+        status = current_status(cases, as_of, max_open_days)
+        days, finished = status.elapsed_days, status.discharged
+        usable, as_of_day = finished | status.in_icu, day_number(as_of)
+        if max_open_days is None:
+            _warn_of_long_open_stays(cases, status.in_icu, days, days[finished].max(initial=0))
+    if not finished.any():
+        when = "" if as_of is None else f" before {to_day(as_of):%Y-%m-%d}"
+        raise InputError(
+            f"There is nothing to learn from: no stay in {source_name(cases)} ended{when}. "
+            "A stay is read from the column 'los', or from 'surgery_date' and 'discharge_date'; "
+            "a spec gives those roles to columns with other names."
+        )
+    outcomes = Outcomes(days, finished, surgery_days, _patient_numbers(cases), as_of_day)
+    return cases[usable], outcomes[usable]
+
+
+def observed_to_date(
+    cases: pd.DataFrame, max_open_days: int | None
+) -> tuple[pd.DataFrame, Outcomes]:
+    """Like :func:`observed`, as of the day of the export where the table gives that day away.
+
+    It does if surgery goes on until the last discharge, and some recent outcomes are empty.
+    Leaving those out would leave out long stays. Older empty outcomes are taken for gaps.
+    """
+    surgery, stays = days_after(cases, EPOCH), recorded_stays(cases)
+    if not np.isnan(surgery + stays).all():
+        day = np.nanmax(surgery + stays) + 1
+        longest = max_open_days or int(max(SUSPICIOUS_DAYS, np.nanmax(stays)))
+        recent = np.isnan(stays) & (surgery < day) & (surgery >= day - longest)
+        if recent.any() and day - np.nanmax(surgery) <= _QUIET_DAYS:
+            note(
+                f"Empty outcomes are taken for stays still open on {iso_date(day)}, the day after "
+                "the last discharge. Give as_of (--as-of) if the export was made on another day."
+            )
+            return observed(cases, iso_date(day), longest)
+    return observed(cases, None, max_open_days)
+
+
+def _tell_of_empty_outcomes(cases: pd.DataFrame, empty: Bools, dated: Bools) -> None:
+    if empty.all():
+        return
+    waiting = empty & ~dated & dated.any()
+    if waiting.any():
+        note(f"Left out {waiting.sum():,} waiting cases, which have no stay yet.")
+    if (unknown := empty & ~waiting).any():
+        warn(
+            f"Left out for want of an outcome: {name_rows(cases, unknown)}. If these patients are "
+            "still in the ICU, dropping them hides long stays: give as_of (--as-of), the day of "
+            "the export, to learn from them as open stays."
+        )
+
+
+def _check_dated(cases: pd.DataFrame, has_stay: Bools, dated: Bools) -> None:
+    if has_stay.any() and not dated.any():
+        raise InputError(
+            f"as_of needs the column 'surgery_date' to tell what was known then, and "
+            f"{source_name(cases)} has no such dates. Add them, or leave as_of out."
+        )
+    if (undated := has_stay & ~dated).any():
+        warn(
+            f"Left out, as a stay without a date may lie after as_of: {name_rows(cases, undated)}."
+        )
+
+
+def _warn_of_long_open_stays(cases: pd.DataFrame, in_icu: Bools, days: Ints, longest: int) -> None:
+    if (odd := in_icu & (days > max(SUSPICIOUS_DAYS, longest))).any():
+        warn(
+            f"Open for more than {SUSPICIOUS_DAYS} days and longer than every finished stay: "
+            f"{name_rows(cases, odd)}. They count as patients still in the ICU. If their discharge "
+            "is just missing, fill it in or set max_open_days in the spec."
+        )
+
+
+def _patient_numbers(cases: pd.DataFrame) -> Ints:
+    own = np.arange(len(cases))
+    if "patient_id" not in cases:
+        return own
+    numbers = pd.factorize(cases["patient_id"])[0]
+    return np.where(numbers < 0, len(cases) + own, numbers)

@@ -1,0 +1,162 @@
+"""The contract that every model keeps.
+
+A model has two stages. It *learns* from features, and gives some raw outputs per case: a point
+forecast, class probabilities, quantiles. It may then *calibrate* on outputs for cases that it did
+not learn from. Finally it turns outputs into a :class:`StayDistribution`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from los_forecast.arrays import Floats, Ints
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, muted
+from los_forecast.estimators.features import Features
+from los_forecast.estimators.marginal import Marginal
+from los_forecast.evaluation.folds import Fold, make_folds
+from los_forecast.progress import track
+
+_N_FOLDS = 4
+_MOST_TRAINING, _MOST_TESTED = 20_000, 5_000  # cases per fold; more would add time and little else
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a setting may take. Tuning searches them on a log scale."""
+
+    low: float
+    high: float
+
+    @property
+    def whole(self) -> bool:
+        return isinstance(self.low, int)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Estimator(ABC):
+    """Forecasts a distribution per case. The constructor's fields are its settings."""
+
+    ranges: ClassVar[Mapping[str, Range]] = {}
+    calibrates: ClassVar[bool] = False
+
+    seed: int = 0
+    marginal_: Marginal = field(init=False)
+
+    def __post_init__(self) -> None:
+        for name, allowed in self.ranges.items():
+            value, kind = getattr(self, name), Integral if allowed.whole else Real
+            if not (isinstance(value, kind) and allowed.low <= float(value) <= allowed.high):
+                number = "a whole number" if allowed.whole else "a number"
+                raise InputError(
+                    f"{name} must be {number} from {allowed.low} to {allowed.high}, got {value!r}."
+                )
+
+    def unfitted(self, **settings: Any) -> Self:
+        """Return a new estimator with the same settings, apart from any given."""
+        return replace(self, **settings)
+
+    def fit(
+        self, features: Features, outcomes: Outcomes, rehearsal: Rehearsal | None = None
+    ) -> Self:
+        """Learn from all the cases, then calibrate on ``rehearsal``, or on a new one."""
+        self._start(features, outcomes)
+        if self.calibrates:
+            rehearsal = rehearsal or self.rehearse(features, outcomes)
+            rehearsal.calibrate(self, len(rehearsal.folds))
+        return self
+
+    def predict(self, features: Features) -> StayDistribution:
+        """Return each case's total stay."""
+        if not len(features):
+            return self.marginal_.repeated(0)
+        return self._distribution(self._outputs(features))
+
+    def rehearse(self, features: Features, outcomes: Outcomes) -> Rehearsal:
+        """Learn and forecast fold by fold inside the training data, leaving ``self`` as it is."""
+        rng = np.random.default_rng(self.seed)
+        folds = [
+            Fold(
+                _some(fold.train, _MOST_TRAINING, rng),
+                _some(fold.test, _MOST_TESTED, rng),
+                fold.cutoff,
+            )
+            for fold in make_folds(outcomes, _N_FOLDS, self.seed)
+        ]
+        models, outputs = [], []
+        for fold in track(folds, "Fitting on held-out folds"):
+            with muted():
+                models.append(self.unfitted()._start(features[fold.train], fold.known(outcomes)))
+            outputs.append(models[-1]._outputs(features[fold.test]))
+        return Rehearsal(outcomes, folds, models, outputs)
+
+    def _start(self, features: Features, outcomes: Outcomes) -> Self:
+        self.marginal_ = Marginal.fit(outcomes)
+        self._learn(features, outcomes)
+        return self
+
+    @abstractmethod
+    def _learn(self, features: Features, outcomes: Outcomes) -> None:
+        """Set the learned state, after which the model must be able to forecast."""
+
+    @abstractmethod
+    def _outputs(self, features: Features) -> Floats:
+        """Return the raw outputs, with cases along the first axis."""
+
+    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+        """Boil held-out outputs and their stays down to what calibration needs, a row per case."""
+        raise NotImplementedError
+
+    def _calibrate(self, evidence: Floats) -> None:
+        """Improve the learned state from every fold's evidence. Called only if ``calibrates``."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def _distribution(self, outputs: Floats) -> StayDistribution:
+        """Turn raw outputs into forecasts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """A model's outputs for training cases that it had not learned from. Never saved."""
+
+    outcomes: Outcomes
+    folds: list[Fold]
+    models: list[Estimator]
+    outputs: list[Floats]
+
+    def calibrate(self, model: Estimator, n_folds: int, cutoff: float = np.inf) -> None:
+        """Calibrate ``model`` on the first ``n_folds``, with their stays as known at ``cutoff``."""
+        evidence = [
+            self.models[k]._evidence(self.outputs[k], self.outcomes[fold.test].known_on(cutoff))
+            for k, fold in enumerate(self.folds[:n_folds])
+        ]
+        if evidence:
+            model._calibrate(np.concatenate(evidence))
+
+    def forecasts(self) -> list[StayDistribution]:
+        """Return each fold's forecasts, calibrated on the folds before it alone."""
+        for k, (fold, model) in enumerate(zip(self.folds, self.models, strict=True)):
+            if model.calibrates:
+                self.calibrate(model, k, fold.cutoff)
+        return [m._distribution(o) for m, o in zip(self.models, self.outputs, strict=True)]
+
+    @property
+    def scored(self) -> slice:
+        """The folds fit to be scored: the first had nothing to calibrate on."""
+        return slice(1 if len(self.folds) > 1 else 0, None)
+
+    def tested(self, folds: slice = slice(None)) -> Outcomes:
+        """Return the stays that ``folds`` forecast, in the order of the forecasts."""
+        return self.outcomes[np.concatenate([fold.test for fold in self.folds[folds]])]
+
+
+def _some(rows: Ints, most: int, rng: np.random.Generator) -> Ints:
+    return rows if len(rows) <= most else np.sort(rng.choice(rows, most, replace=False))

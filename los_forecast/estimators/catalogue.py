@@ -1,0 +1,48 @@
+"""Every model by the name that users give it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from los_forecast.checks import check_choice
+from los_forecast.errors import InputError
+from los_forecast.estimators import baselines, classifiers, hazards, quantiles, regressors
+from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.ensemble import Ensemble
+
+MODELS: Mapping[str, type[Estimator]] = {
+    "ensemble": Ensemble,
+    "additive-hazard": hazards.AdditiveHazard,
+    "boosted-hazard": hazards.BoostedHazard,
+    "quantile-forest": hazards.QuantileForest,
+    "quantile-linear": quantiles.LinearQuantiles,
+    "quantile-boosting": quantiles.BoostedQuantiles,
+    "ratio": regressors.BoostedRegressor,
+    "ratio-forest": regressors.ForestRegressor,
+    "ratio-ols": regressors.LeastSquares,
+    "ratio-lasso": regressors.Lasso,
+    "buckets-boosting": classifiers.BucketBoosting,
+    "buckets-forest": classifiers.BucketForest,
+    "buckets-ordinal": classifiers.BucketOrdinal,
+    "prolonged-boosting": classifiers.ProlongedBoosting,
+    "prolonged-forest": classifiers.ProlongedForest,
+    "prolonged-logistic": classifiers.ProlongedLogistic,
+    "per-procedure": baselines.PerProcedure,
+    "baseline": baselines.Baseline,
+}
+
+
+def make_estimator(
+    name: str,
+    seed: int,
+    settings: Mapping[str, Any] | None = None,
+    thresholds: Sequence[int] | None = None,
+) -> Estimator:
+    """Return the unfitted model of that name. ``thresholds`` go to a model that takes them."""
+    kind = MODELS[check_choice("model", name, MODELS)]
+    allowed = [field.name for field in fields(kind) if field.init and field.name != "seed"]
+    if unknown := [key for key in settings or {} if key not in allowed]:
+        has = f"Its settings are: {', '.join(allowed)}." if allowed else "It has none."
+        raise InputError(f"The model {name!r} has no setting {unknown[0]!r}. {has}")
+    shared = {"thresholds": thresholds} if thresholds and "thresholds" in allowed else {}
+    return kind(seed=seed, **{**shared, **(settings or {})})

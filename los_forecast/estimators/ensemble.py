@@ -1,0 +1,106 @@
+"""The default model: a stack of the three hazard models, moved along with any drift."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import expit, logit
+
+from los_forecast.arrays import Floats
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import note
+from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.boosting import Boosting
+from los_forecast.estimators.features import Features
+from los_forecast.estimators.hazards import (
+    AdditiveHazard,
+    BoostedHazard,
+    HazardModel,
+    QuantileForest,
+)
+from los_forecast.estimators.intervals import Intervals
+from los_forecast.estimators.trend import latest_shift
+from los_forecast.storable import storable
+
+FULL_TRUST_CASES = 150
+"""With fewer finished stays than this, the forecast is blended with the baseline."""
+
+_PRIOR_WEIGHTS = np.array([0.4, 0.4, 0.2])
+_PRIOR_CASES = 10
+
+
+@storable
+@dataclass(kw_only=True, eq=False, repr=False)
+class Ensemble(Estimator):
+    """Averages additive, boosted and forest hazards, with weights from held-out folds."""
+
+    ranges: ClassVar[Mapping[str, Range]] = {**Boosting.ranges, "forest_leaf_size": Range(5, 200)}
+    calibrates: ClassVar[bool] = True
+
+    learning_rate: float = Boosting.learning_rate
+    leaves: int = Boosting.leaves
+    leaf_size: int = Boosting.leaf_size
+    l2: float = Boosting.l2
+    forest_leaf_size: int = QuantileForest.leaf_size
+
+    intervals_: Intervals = field(init=False)
+    members_: tuple[HazardModel, ...] = field(init=False)
+    shift_: Floats = field(init=False)
+    weights_: Floats = field(init=False)
+    trust_: float = field(init=False)
+
+    def _learn(self, features: Features, outcomes: Outcomes) -> None:
+        boosting = {name: getattr(self, name) for name in Boosting.ranges}
+        additive = AdditiveHazard().fit(features, outcomes)
+        self.members_ = (
+            additive,
+            BoostedHazard(seed=self.seed, **boosting).fit(features, outcomes),
+            QuantileForest(seed=self.seed, leaf_size=self.forest_leaf_size).fit(features, outcomes),
+        )
+        self.intervals_, self.weights_ = additive.intervals_, _PRIOR_WEIGHTS
+        answers = self.intervals_.answers(outcomes, self.marginal_)
+        explained = _log_odds(additive.hazards(features))
+        self.shift_ = latest_shift(outcomes.surgery_days, self.intervals_, *answers, explained)
+        self.trust_ = min(int(outcomes.finished.sum()) / FULL_TRUST_CASES, 1.0)
+        if self.trust_ < 1:
+            note(
+                f"With only {outcomes.finished.sum()} finished stays, the forecast falls back "
+                f"toward the baseline, which gets {1 - self.trust_:.0%} of the weight."
+            )
+
+    def _outputs(self, features: Features) -> Floats:
+        """``P(LOS > end)`` of shape ``(n_cases, n_intervals, n_members)``."""
+        hazards = np.dstack([member.hazards(features) for member in self.members_])
+        survival: Floats = np.cumprod(expit(-_log_odds(hazards) - self.shift_[:, None]), axis=1)
+        return survival
+
+    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+        """The chance that each member gave to the interval in which a stay ended, or is now."""
+        bounds = np.pad(outputs, ((0, 0), (1, 1), (0, 0)), constant_values=(1, 0))
+        case, interval = (
+            np.arange(len(outputs)),
+            np.searchsorted(self.intervals_.ends, outcomes.days),
+        )
+        chance: Floats = (
+            bounds[case, interval] - outcomes.finished[:, None] * bounds[case, interval + 1]
+        )
+        return chance.clip(1e-12)
+
+    def _calibrate(self, evidence: Floats) -> None:
+        """Find the most probable mixture weights by expectation-maximisation."""
+        self.weights_ = _PRIOR_WEIGHTS
+        for _ in range(300):
+            credit = self.weights_ * (evidence.T @ (1 / (evidence @ self.weights_)))
+            self.weights_ = (credit + _PRIOR_CASES * _PRIOR_WEIGHTS) / (
+                len(evidence) + _PRIOR_CASES
+            )
+
+    def _distribution(self, outputs: Floats) -> StayDistribution:
+        blend = self.trust_ * outputs @ self.weights_ + (1 - self.trust_) * self.intervals_.survival
+        return self.marginal_.distribution(self.marginal_.through(self.intervals_.ends, blend))
+
+
+def _log_odds(hazards: Floats) -> Floats:
+    return logit(hazards.clip(1e-9, 1 - 1e-9))

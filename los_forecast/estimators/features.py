@@ -1,0 +1,96 @@
+"""Feature columns as arrays. Estimators see positions and codes, never a hospital's own names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast.data import Spec
+from los_forecast.errors import note
+from los_forecast.storable import storable
+
+OTHER = -1
+"""The code of a rare or unseen category. Every estimator gives it the average effect."""
+
+MISSING = ""
+"""The label of an empty cell, a category of its own where it is common enough."""
+
+_FEWEST_CASES = 3  # so that a saved model names no category that points at one or two patients
+_MOST_CATEGORIES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The features of some cases.
+
+    Attributes
+    ----------
+    numbers : ndarray of shape (n_cases, n_numeric)
+        NaN where missing.
+    codes : ndarray of shape (n_cases, n_categorical)
+        Each category's rank by frequency in training, or :data:`OTHER`.
+    n_categories : dict
+        The number of codes in each column of ``codes``, by the column's name.
+    """
+
+    numbers: Floats
+    codes: Ints
+    n_categories: dict[str, int]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Features:
+        return replace(self, numbers=self.numbers[rows], codes=self.codes[rows])
+
+
+@storable
+@dataclass(frozen=True)
+class Encoder:
+    """Turns the feature columns of a read table into :class:`Features`. It sees no outcome."""
+
+    numeric: tuple[str, ...]
+    categories: dict[str, tuple[str, ...]]
+
+    @classmethod
+    def fit(cls, cases: pd.DataFrame, spec: Spec) -> Encoder:
+        """Learn each column's categories, leaving out the rare ones."""
+        categories = {}
+        for name in spec.categorical:
+            counts = _labels(cases[name]).value_counts().sort_index()
+            common = counts[counts >= _FEWEST_CASES].sort_values(ascending=False, kind="stable")
+            categories[name] = tuple(common.index[:_MOST_CATEGORIES])
+            if n_rare := len(counts) - len(categories[name]):
+                note(
+                    f"Column {name!r}: {n_rare:,} of {len(counts):,} categories are too rare to "
+                    "learn from, and get the average effect."
+                )
+        return cls(spec.numeric, categories)
+
+    def encode(self, cases: pd.DataFrame) -> Features:
+        """Return the features of ``cases``, in row order."""
+        codes = np.empty((len(cases), len(self.categories)), dtype=np.int64)
+        for column, (name, known) in enumerate(self.categories.items()):
+            codes[:, column] = pd.Index(known, dtype=object).get_indexer(_labels(cases[name]))
+        numbers = cases[list(self.numeric)].to_numpy(dtype=float, na_value=np.nan)
+        return Features(numbers, codes, {name: len(c) for name, c in self.categories.items()})
+
+    def note_fallbacks(self, features: Features) -> None:
+        """Say in which columns a forecast had to do without a case's own value."""
+        total = f"of {len(features):,} cases"
+        for name, count in zip(self.categories, (features.codes == OTHER).sum(axis=0), strict=True):
+            if count:
+                note(
+                    f"Column {name!r}: {count:,} {total} have a category that was rare or unseen "
+                    "in training, and get the average effect."
+                )
+        for name, count in zip(self.numeric, np.isnan(features.numbers).sum(axis=0), strict=True):
+            if count:
+                note(f"Column {name!r}: missing in {count:,} {total}; filled from training data.")
+
+
+def _labels(column: pd.Series) -> pd.Index:
+    return pd.Index(column.to_numpy(dtype=object, na_value=MISSING), dtype=object)

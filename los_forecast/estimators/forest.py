@@ -1,0 +1,111 @@
+"""Random forests, grown by scikit-learn and kept as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+
+from los_forecast.arrays import Floats, Ints
+from los_forecast.estimators.base import Estimator, Range
+from los_forecast.storable import storable
+
+_MOST_LEAVES = 400  # per tree, which keeps a saved model to a few megabytes
+_BATCH = 10_000
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """The nodes of all trees, end to end. A leaf is its own child on both sides.
+
+    Attributes
+    ----------
+    means : ndarray of shape (n_nodes, n_outputs)
+        Each leaf's mean over its training cases, and zero for other nodes.
+    """
+
+    roots: Ints
+    feature: Ints
+    threshold: Floats
+    children: Ints
+    means: np.typing.NDArray[np.float32]
+
+    @classmethod
+    def from_sklearn(cls, grown: RandomForestRegressor, matrix: Floats, values: Floats) -> Forest:
+        """Copy the trees, and average ``values`` over the rows of ``matrix`` in each leaf."""
+        trees = [member.tree_ for member in grown.estimators_]
+        sizes = np.array([tree.node_count for tree in trees])
+        roots, nodes = np.cumsum(sizes) - sizes, np.arange(sizes.sum())
+        local = np.hstack([[tree.children_left, tree.children_right] for tree in trees])
+        totals, counted = np.zeros((len(nodes), values.shape[1] + 1)), np.ones((len(values), 1))
+        for rows in _batches(len(matrix)):
+            members = _membership(grown.apply(matrix[rows]) + roots, len(nodes))
+            totals += members.T @ np.hstack([values[rows], counted[rows]])
+        return cls(
+            roots=roots,
+            feature=np.concatenate([tree.feature for tree in trees]).clip(0).astype(np.int64),
+            threshold=np.concatenate([tree.threshold for tree in trees]),
+            children=np.where(local < 0, nodes, local + np.repeat(roots, sizes)),
+            means=(totals[:, :-1] / totals[:, -1:].clip(1)).astype(np.float32),
+        )
+
+    def predict(self, matrix: Floats) -> Floats:
+        """Return the mean over trees of each row's leaf, of shape ``(n_rows, n_outputs)``."""
+        sums = [
+            _membership(self._leaves(matrix[rows]), len(self.means)) @ self.means
+            for rows in _batches(len(matrix))
+        ]
+        return np.concatenate(sums) / len(self.roots)
+
+    def _leaves(self, matrix: Floats) -> Ints:
+        single = matrix.astype(np.float32)  # the precision at which the trees were grown
+        node = np.tile(self.roots, (len(matrix), 1))
+        while True:
+            right = np.take_along_axis(single, self.feature[node], axis=1) > self.threshold[node]
+            node, before = self.children[right.astype(np.intp), node], node
+            if np.array_equal(node, before):
+                return node
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Foresting(Estimator):
+    """The settings of every model that grows a forest."""
+
+    ranges: ClassVar[Mapping[str, Range]] = {
+        "trees": Range(10, 500),
+        "leaf_size": Range(5, 200),
+        "feature_share": Range(0.1, 1.0),
+    }
+
+    trees: int = 100
+    leaf_size: int = 15
+    feature_share: float = 0.5
+
+    def _grow(
+        self, matrix: Floats, targets: Floats, values: Floats | None = None, *, extra: bool = False
+    ) -> Forest:
+        """Split on ``targets`` (rows by outputs), and predict the mean of them or of ``values``.
+
+        ``extra`` draws split points at random, which gives smoother forecasts.
+        """
+        grown = (ExtraTreesRegressor if extra else RandomForestRegressor)(
+            self.trees,
+            min_samples_leaf=max(self.leaf_size, len(matrix) // _MOST_LEAVES),
+            max_features=float(self.feature_share),
+            random_state=self.seed % 2**31,
+        ).fit(matrix, targets[:, 0] if targets.shape[1] == 1 else targets)
+        return Forest.from_sklearn(grown, matrix, targets if values is None else values)
+
+
+def _batches(n_rows: int) -> list[slice]:
+    return [slice(start, start + _BATCH) for start in range(0, n_rows, _BATCH)]
+
+
+def _membership(leaves: Ints, n_nodes: int) -> sparse.csr_array:
+    starts = np.arange(0, leaves.size + 1, leaves.shape[1])
+    return sparse.csr_array((np.ones(leaves.size), leaves.ravel(), starts), (len(leaves), n_nodes))

@@ -1,0 +1,97 @@
+"""The distribution of stays with no features, on which every estimator builds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution, from_survival
+from los_forecast.storable import storable
+from los_forecast.tail import Tail, fit_pareto, tail_size
+
+
+def kaplan_meier(values: Floats, exact: Bools, at: ArrayLike) -> Floats:
+    """Return ``P(X > at)`` from ``values``, each either ``exact`` or known to be exceeded."""
+    sample = stats.CensoredData(uncensored=values[exact], right=values[~exact])
+    return np.asarray(stats.ecdf(sample).sf.evaluate(at), dtype=float)
+
+
+def empirical_survival(outcomes: Outcomes, n_days: int) -> Floats:
+    """Return Kaplan and Meier's ``P(LOS > day)`` for the first ``n_days``."""
+    last_seen = np.where(outcomes.finished, outcomes.days, outcomes.days - 1.0)
+    return kaplan_meier(last_seen, outcomes.finished, np.arange(n_days))
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """The stays' own distribution while there are enough of them, and a fitted tail after that.
+
+    Attributes
+    ----------
+    body : ndarray of shape (tail.start,)
+        ``P(LOS > day)`` before the tail starts.
+    """
+
+    body: Floats
+    tail: Tail
+    longest_seen: int
+
+    @classmethod
+    def fit(cls, outcomes: Outcomes) -> Marginal:
+        days, finished = outcomes.days, outcomes.finished
+        start = int(np.sort(days)[-1 - int(tail_size(len(days)))]) + 1
+        excess = days[days >= start] - float(start)
+        upper = np.where(finished[days >= start], excess + 1, np.inf)
+        scale, shape = fit_pareto(excess, upper, typical=max(start / 2, 1))
+        body = empirical_survival(outcomes, start)
+        return cls(body, Tail(start, scale, shape), int(days.max()))
+
+    def survival(self, days: ArrayLike) -> Floats:
+        """Return ``P(LOS > day)`` in the shape of ``days``."""
+        day, start = np.asarray(days, dtype=np.int64), self.tail.start
+        early = np.append(1.0, self.body)[np.clip(day + 1, 0, start)]
+        return early * self.tail.survival(day, np.asarray(start))
+
+    def distribution(self, table: Floats, point: Floats | None = None) -> StayDistribution:
+        """Continue each case's ``table[case, day] = P(LOS > day)`` with this tail."""
+        return from_survival(table, self.tail, self.longest_seen, point)
+
+    def repeated(self, n_cases: int) -> StayDistribution:
+        """Return this distribution as the forecast for each of ``n_cases``."""
+        return self.distribution(np.tile(self.body, (n_cases, 1)))
+
+    def completed(self, outcomes: Outcomes, seed: int) -> Ints:
+        """Return total stays for learners that need them: an open one gets a draw of its end."""
+        return complete(self.repeated(int((~outcomes.finished).sum())), outcomes, seed)
+
+    def through(self, knots: Ints | Sequence[int], survival: Floats) -> Floats:
+        """Return daily tables that meet ``survival[case, j] = P(LOS > knots[j])``.
+
+        Between two knots, and after the last, each case's mass is spread as the marginal's is.
+        """
+        ends = np.asarray(knots, dtype=np.int64)
+        days = np.arange(max(ends.max(initial=0) + 1, self.tail.start))
+        interval = np.searchsorted(ends, days)
+        own = np.concatenate([[1.0], self.survival(ends), [0.0]])
+        mass = own[interval] - own[interval + 1]
+        where_empty = np.isin(days, ends, invert=True).astype(float)  # all of it on the knot
+        left = np.divide(self.survival(days) - own[interval + 1], mass, where_empty, where=mass > 0)
+        bounds = np.pad(survival, ((0, 0), (1, 1)), constant_values=(1, 0))
+        table: Floats = bounds[:, interval] * left + bounds[:, interval + 1] * (1 - left)
+        return table
+
+
+def complete(open_stays: StayDistribution, outcomes: Outcomes, seed: int) -> Ints:
+    """Return total stays, drawing the end of each open one from its row of ``open_stays``."""
+    days, is_open = outcomes.days.copy(), ~outcomes.finished
+    if is_open.any():
+        levels = np.random.default_rng(seed).random((len(open_stays), 1))
+        days[is_open] = open_stays.given(days[is_open]).quantile(levels)[:, 0]
+    return days

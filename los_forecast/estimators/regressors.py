@@ -1,0 +1,130 @@
+"""The paper's model: a point forecast times a pool of out-of-time relative errors."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from sklearn import linear_model
+
+from los_forecast.arrays import Floats
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution
+from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.boosting import Boosting, Trees
+from los_forecast.estimators.features import Features
+from los_forecast.estimators.forest import Forest, Foresting
+from los_forecast.estimators.linear import Lines
+from los_forecast.estimators.matrices import LinearMatrix, TreeMatrix
+from los_forecast.estimators.pool import ErrorPool
+from los_forecast.limits import MAX_STAY_DAYS
+from los_forecast.storable import storable
+
+_TABLE_DAYS = 366
+# A point forecast near zero would put a huge ratio in the pool, and so in every other forecast.
+_FLOOR_SHARE_OF_MEAN, _LOWEST_FLOOR = 0.25, 0.05
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Regressor(Estimator):
+    """Outputs the expected stay. A subclass supplies only the regression."""
+
+    calibrates: ClassVar[bool] = True
+
+    floor_: float = field(init=False)
+    pool_: ErrorPool = field(init=False)
+
+    def _learn(self, features: Features, outcomes: Outcomes) -> None:
+        days = self.marginal_.completed(outcomes, self.seed).astype(float)
+        self.floor_ = max(_FLOOR_SHARE_OF_MEAN * days.mean(), _LOWEST_FLOOR)
+        self._regress(features, days, outcomes)
+        # Until there are held-out errors, those of the mean stand in: they are too wide, if anything.
+        self._calibrate(self._evidence(np.full(len(days), max(days.mean(), self.floor_)), outcomes))
+
+    def _outputs(self, features: Features) -> Floats:
+        return np.clip(self._points(features), self.floor_, MAX_STAY_DAYS)
+
+    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+        return np.column_stack([outputs, outcomes.days, outcomes.finished])
+
+    def _calibrate(self, evidence: Floats) -> None:
+        points, days, finished = evidence.T
+        self.pool_ = ErrorPool.fit(points, days, finished.astype(bool))
+
+    def _distribution(self, outputs: Floats) -> StayDistribution:
+        n_days = max(_TABLE_DAYS, self.marginal_.tail.start)
+        return self.marginal_.distribution(self.pool_.survival(outputs, n_days), point=outputs)
+
+    @abstractmethod
+    def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
+        """Fit to ``days``, the total stays with open ones completed."""
+
+    @abstractmethod
+    def _points(self, features: Features) -> Floats:
+        """Return the regression's forecast in days, of shape ``(n_cases,)``."""
+
+
+@storable
+@dataclass(kw_only=True, eq=False, repr=False)
+class BoostedRegressor(Regressor, Boosting):
+    """Gradient boosting on squared error."""
+
+    matrix_: TreeMatrix = field(init=False)
+    trees_: Trees = field(init=False)
+
+    def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
+        self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
+        self.trees_ = self._boost(matrix, days, outcomes.patients, objective="l2")
+
+    def _points(self, features: Features) -> Floats:
+        return self.trees_.predict(self.matrix_.build(features))
+
+
+@storable
+@dataclass(kw_only=True, eq=False, repr=False)
+class ForestRegressor(Regressor, Foresting):
+    """A random forest."""
+
+    matrix_: TreeMatrix = field(init=False)
+    forest_: Forest = field(init=False)
+
+    def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
+        self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
+        self.forest_ = self._grow(matrix, days[:, None])
+
+    def _points(self, features: Features) -> Floats:
+        return self.forest_.predict(self.matrix_.build(features))[:, 0]
+
+
+@storable
+@dataclass(kw_only=True, eq=False, repr=False)
+class LeastSquares(Regressor):
+    """Ordinary least squares."""
+
+    lines_: Lines = field(init=False)
+
+    def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
+        matrix = LinearMatrix.fit(features)
+        fitted = self._solver(days).fit(matrix.build(features), days)
+        self.lines_ = Lines(matrix, fitted.coef_[:, None], np.atleast_1d(fitted.intercept_))
+
+    def _solver(self, days: Floats) -> linear_model.LinearRegression:
+        return linear_model.LinearRegression()
+
+    def _points(self, features: Features) -> Floats:
+        return self.lines_.predict(features)[:, 0]
+
+
+@storable
+@dataclass(kw_only=True, eq=False, repr=False)
+class Lasso(LeastSquares):
+    """Least squares with an ``l1`` penalty, in units of the standard error of the mean stay."""
+
+    ranges: ClassVar[Mapping[str, Range]] = {"l1": Range(0.01, 10.0)}
+
+    l1: float = 0.3
+
+    def _solver(self, days: Floats) -> linear_model.Lasso:
+        standard_error = max(days.std(), 0.1) / np.sqrt(len(days))
+        return linear_model.Lasso(self.l1 * standard_error, max_iter=20_000, tol=1e-3)

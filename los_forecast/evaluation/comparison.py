@@ -1,0 +1,102 @@
+"""Many models on the same folds, ranked on one leaderboard."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from los_forecast.checks import check_count
+from los_forecast.data.spec import SpecLike
+from los_forecast.data.timeline import DateLike
+from los_forecast.estimators.catalogue import MODELS, make_estimator
+from los_forecast.evaluation.backtesting import Backtest, examine, write_results
+from los_forecast.evaluation.bootstrap import paired_difference
+from los_forecast.evaluation.course import Course, Run
+from los_forecast.evaluation.scores import THRESHOLDS
+from los_forecast.files import PathLike
+from los_forecast.progress import track
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of :func:`compare`.
+
+    Attributes
+    ----------
+    leaderboard : DataFrame
+        A row per model, lowest CRPS first. ``change`` is its CRPS against the baseline's as a
+        share, ``change_low`` and ``change_high`` are a paired 95% interval, and ``against_baseline``
+        and ``against_leader`` say "better", "worse" or "within noise". Every score follows.
+    leader : Backtest
+        The first model, in depth.
+    """
+
+    leaderboard: pd.DataFrame
+    leader: Backtest
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
+
+    def summary(self) -> str:
+        """Return the leaderboard's main columns, and what they mean."""
+        from los_forecast.reports.findings import comparison_findings, standings
+
+        table = standings(self.leaderboard).to_string(index=False, float_format="{:.3f}".format)
+        return "\n".join([f"{self.leader._course}.", "", table, "", *comparison_findings(self)])
+
+    def write(self, folder: PathLike) -> None:
+        """Write ``leaderboard.csv`` and ``report.html``."""
+        from los_forecast.reports.validation import comparison_page
+
+        write_results(folder, {"leaderboard": self.leaderboard}, comparison_page(self).html())
+
+
+def compare(
+    cases: pd.DataFrame,
+    models: Sequence[str] | None = None,
+    *,
+    spec: SpecLike | None = None,
+    as_of: DateLike | None = None,
+    folds: int | Sequence[DateLike] = 4,
+    thresholds: Sequence[int] = THRESHOLDS,
+    tune: int = 0,
+    seed: int = 0,
+) -> Comparison:
+    """Backtest ``models`` (by default all) and the baseline on the same folds.
+
+    The other parameters are those of :func:`backtest`.
+    """
+    asked = [models] if isinstance(models, str) else models or MODELS
+    entrants = {name: make_estimator(name, seed, None, thresholds) for name in [*asked, "baseline"]}
+    n_trials = check_count("tune", tune)
+    course = Course.lay_out(cases, spec, as_of, folds, thresholds, seed)
+    runs = {name: course.run(entrants[name], n_trials) for name in track(entrants, "Comparing")}
+    return rank(course, runs)
+
+
+def rank(course: Course, runs: Mapping[str, Run]) -> Comparison:
+    """Put finished runs, the baseline's among them, on a leaderboard."""
+    order = sorted(runs, key=lambda name: runs[name].scorecard.mean("crps"))
+    baseline, leader, patients = runs["baseline"], runs[order[0]], course.tested.patients
+    rows = []
+    for name in order:
+        run = runs[name]
+        gain, lag = (
+            paired_difference(run.scorecard, other.scorecard, patients, course.seed)
+            for other in (baseline, leader)
+        )
+        scores = run.scorecard.summary()
+        standing = {
+            "model": name,
+            "crps": scores["crps"],
+            "change": gain.estimate,
+            "change_low": gain.low,
+            "change_high": gain.high,
+            "against_baseline": "" if run is baseline else gain.verdict,
+            "against_leader": "" if run is leader else lag.verdict,
+            "seconds": run.seconds,
+        }
+        rows.append(standing | scores)
+    return Comparison(pd.DataFrame(rows), examine(course, order[0], leader, baseline))

@@ -1,0 +1,170 @@
+"""The folds of one case table, and a model's run over them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.checks import check_count, check_thresholds
+from los_forecast.data import Spec, read_cases, source_name, spec_of
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date, observed, observed_to_date
+from los_forecast.data.spec import SpecLike
+from los_forecast.data.timeline import DateLike
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, muted, note
+from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.model import Model, fit_model
+from los_forecast.evaluation.folds import (
+    FEWEST_FINISHED,
+    Fold,
+    calendar_folds,
+    is_chronological,
+    make_folds,
+)
+from los_forecast.evaluation.scores import Scorecard, mean_crps
+from los_forecast.limits import check_limit
+from los_forecast.progress import track
+
+_FIRST_CUTOFF = 0.5
+_MOST_FOLDS = 200
+_SHUFFLES, _MOST_SHUFFLED = 3, 3_000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One model over every fold: what was fitted, and how it scored on all test cases."""
+
+    models: list[Model]
+    scorecard: Scorecard
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Cases, what became of them, and the folds on which every model is tried."""
+
+    cases: pd.DataFrame
+    spec: Spec
+    outcomes: Outcomes
+    folds: list[Fold]
+    thresholds: tuple[int, ...]
+    seed: int
+
+    @classmethod
+    def lay_out(
+        cls,
+        cases: pd.DataFrame,
+        spec: SpecLike | None,
+        as_of: DateLike | None,
+        folds: int | Sequence[DateLike],
+        thresholds: Sequence[int],
+        seed: int,
+    ) -> Course:
+        seed, days = check_count("seed", seed), check_thresholds(thresholds)
+        table = read_cases(cases, spec)
+        resolved = spec_of(table)
+        if as_of is None:
+            rows, outcomes = observed_to_date(table, resolved.max_open_days)
+        else:
+            rows, outcomes = observed(table, as_of, resolved.max_open_days)
+        return cls(rows, resolved, outcomes, _split(outcomes, folds, seed), days, seed)
+
+    @property
+    def chronological(self) -> bool:
+        return is_chronological(self.folds)
+
+    @property
+    def tested(self) -> Outcomes:
+        """The stays of every fold's test cases, one fold after another."""
+        return self.outcomes[np.concatenate([fold.test for fold in self.folds])]
+
+    @property
+    def fold_names(self) -> list[str]:
+        if self.chronological:
+            return [iso_date(fold.cutoff) for fold in self.folds]
+        return [f"random {number}" for number in range(1, len(self.folds) + 1)]
+
+    def __str__(self) -> str:
+        kind = "synthetic cases" if is_synthetic(self.cases) else "cases"
+        tested = (
+            f"{len(self.tested):,} of the {len(self.cases):,} {kind} in {source_name(self.cases)}"
+        )
+        if self.chronological:
+            return (
+                f"{tested}, forecast from {len(self.folds)} cut-offs ({', '.join(self.fold_names)})"
+            )
+        return f"{tested}, in {len(self.folds)} random folds"
+
+    def run(self, estimator: Estimator, n_trials: int = 0) -> Run:
+        """Fit ``estimator`` for each fold on what was known at its cut-off, and score it."""
+        started = time.perf_counter()
+        models = [self._fit(estimator, fold, n_trials) for fold in track(self.folds, "Backtesting")]
+        seconds = time.perf_counter() - started
+        forecasts = map(self.forecast, models, self.folds)
+        return Run(models, Scorecard.of(forecasts, self.tested, self.thresholds), seconds)
+
+    def forecast(self, model: Model, fold: Fold) -> StayDistribution:
+        """Return the forecasts for a fold's test cases."""
+        with muted():
+            return model.predict(self.cases.iloc[fold.test])
+
+    def importance(self, run: Run) -> pd.DataFrame:
+        """Return how much CRPS rises, in days, when one column is shuffled among the test cases."""
+        rng = np.random.default_rng(self.seed)
+        samples = [rng.permutation(fold.test)[:_MOST_SHUFFLED] for fold in self.folds]
+        tables = [self.cases.iloc[rows] for rows in samples]
+        outcomes = self.outcomes[np.concatenate(samples)]
+
+        def score(shuffled: str | None = None) -> float:
+            changed = (
+                table.assign(**{shuffled: rng.permutation(table[shuffled].to_numpy())})
+                if shuffled
+                else table
+                for table in tables
+            )
+            with muted():
+                return mean_crps(map(Model.predict, run.models, changed), outcomes)
+
+        intact = score()
+        rises = {
+            name: np.mean([score(name) for _ in range(_SHUFFLES)]) - intact
+            for name in track(self.spec.features, "Shuffling features")
+        }
+        table = pd.DataFrame({"feature": list(rises), "crps_increase": np.array([*rises.values()])})
+        return table.sort_values("crps_increase", ascending=False, ignore_index=True)
+
+    def _fit(self, estimator: Estimator, fold: Fold, n_trials: int) -> Model:
+        known, cases = fold.known(self.outcomes), self.cases.iloc[fold.train]
+        with muted():
+            return fit_model(estimator, cases, self.spec, known, n_trials=n_trials)[0]
+
+
+def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:
+    if isinstance(asked, Sequence) and not isinstance(asked, str):
+        cutoffs = {day_number(day, "Each cut-off") for day in asked}
+        folds = calendar_folds(outcomes, list(cutoffs))
+        if (barren := cutoffs - {fold.cutoff for fold in folds}) or not folds:
+            raise InputError(
+                f"Each cut-off needs {FEWEST_FINISHED} finished stays before it and a surgery_date "
+                f"after it, which fails for: {', '.join(map(iso_date, sorted(barren))) or 'none'}."
+            )
+        return folds
+    n_folds = check_count("folds", asked, least=2)
+    check_limit("The number of folds", n_folds, _MOST_FOLDS)
+    folds = make_folds(outcomes, n_folds, seed, _FIRST_CUTOFF)
+    if not folds:
+        raise InputError(
+            f"{len(outcomes)} cases are too few to validate on: each fold needs at least "
+            f"{FEWEST_FINISHED} finished stays to learn from."
+        )
+    if not is_chronological(folds):
+        note(
+            "With no surgery dates to split on, validation cannot be chronological: the folds "
+            "are random, and do not show drift."
+        )
+    return folds

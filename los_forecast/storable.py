@@ -1,0 +1,65 @@
+"""Fitted objects as plain data: JSON, and arrays beside it. Restoring one runs no stored code.
+
+Only dataclasses marked :func:`storable` can be restored. Their names and their fields' names are
+the saved format, so renaming either needs a new format version and a migration.
+"""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+_CLASSES: dict[str, type] = {}
+
+
+def storable(cls: type[T]) -> type[T]:
+    """Allow a dataclass into saved models."""
+    if _CLASSES.setdefault(cls.__name__, cls) is not cls:
+        raise TypeError(f"Two storable classes are named {cls.__name__}.")
+    return cls
+
+
+def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Return ``value`` ready for JSON, moving its arrays and bytes into ``arrays``."""
+    if isinstance(value, np.ndarray | bytes):
+        name, is_bytes = str(len(arrays)), isinstance(value, bytes)
+        arrays[name] = np.frombuffer(value, np.uint8) if is_bytes else np.asarray(value)
+        return {"bytes" if is_bytes else "array": name}
+    if isinstance(value, np.generic):
+        return flatten(value.item(), arrays)
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple):
+        return [flatten(item, arrays) for item in value]
+    if isinstance(value, Mapping):
+        return {"mapping": {key: flatten(item, arrays) for key, item in value.items()}}
+    if _CLASSES.get(type(value).__name__) is not type(value):
+        raise TypeError(f"{type(value).__name__} is not storable.")
+    state = {field.name: flatten(getattr(value, field.name), arrays) for field in fields(value)}
+    return {"class": type(value).__name__, "fields": state}
+
+
+def restore(data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    """Undo :func:`flatten`. Sequences come back as tuples."""
+    match data:
+        case list():
+            return tuple(restore(item, arrays) for item in data)
+        case {"array": name}:
+            return arrays[name]
+        case {"bytes": name}:
+            return arrays[name].tobytes()
+        case {"float": text}:
+            return float(text)
+        case {"mapping": items}:
+            return {key: restore(item, arrays) for key, item in items.items()}
+        case {"class": name, "fields": state}:
+            instance: Any = object.__new__(_CLASSES[name])
+            for field in fields(instance):
+                object.__setattr__(instance, field.name, restore(state[field.name], arrays))
+            return instance
+    return data

@@ -1,0 +1,118 @@
+"""What a model remembers of its training: counts, dates and scores, and no patient."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Floats
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.outcomes import Outcomes, iso_date
+from los_forecast.distribution import StayDistribution
+from los_forecast.estimators.base import Rehearsal
+from los_forecast.estimators.marginal import complete
+from los_forecast.evaluation.folds import is_chronological
+from los_forecast.evaluation.scores import Scorecard
+from los_forecast.storable import storable
+
+_ZERO_POINT_DIVIDES_AS = 0.5
+
+
+@storable
+@dataclass(frozen=True)
+class Validation:
+    """Scores on held-out folds inside the training data, beside the baseline's on the same."""
+
+    chronological: bool
+    n_cases: int
+    scores: dict[str, float]
+    baseline_scores: dict[str, float]
+
+    def __str__(self) -> str:
+        how = "out of time" if self.chronological else "out of fold, not chronologically"
+        return (
+            f"Validated on {self.n_cases:,} cases {how}: CRPS {self.scores['crps']:.3f} days, "
+            f"against {self.baseline_scores['crps']:.3f} with no features."
+        )
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class TrainingSummary:
+    """The training of a fitted :class:`~los_forecast.Forecaster`.
+
+    Attributes
+    ----------
+    n_cases, n_open : int
+        The stays learned from, and how many of them had not ended.
+    first_surgery, last_surgery : str or None
+        ISO dates; None for a table without dates.
+    cutoff : str or None
+        The first day of which the model knows nothing: ``as_of``, or the day after the last
+        discharge.
+    validation : Validation or None
+        None if there were too few cases to hold any out.
+    """
+
+    n_cases: int
+    n_open: int
+    first_surgery: str | None
+    last_surgery: str | None
+    cutoff: str | None
+    synthetic: bool
+    validation: Validation | None
+    relative_errors: Floats
+
+    def __str__(self) -> str:
+        period = f", surgery {self.first_surgery} to {self.last_surgery}" if self.cutoff else ""
+        stays = f"{self.n_cases:,} {'synthetic ' if self.synthetic else ''}stays"
+        trained = f"Trained on {stays} ({self.n_open:,} still open){period}."
+        return f"{trained}\n{self.validation or 'Too few cases to validate on.'}"
+
+    @classmethod
+    def of(cls, cases: pd.DataFrame, rehearsal: Rehearsal, seed: int) -> TrainingSummary:
+        outcomes, forecasts = rehearsal.outcomes, rehearsal.forecasts()
+        dated = outcomes[~np.isnan(outcomes.surgery_days)]
+        first = last = cutoff = None
+        if len(dated):
+            first, last = iso_date(dated.surgery_days.min()), iso_date(dated.surgery_days.max())
+            known_until = dated.as_of_day
+            if np.isinf(known_until):
+                known_until = (dated.surgery_days + dated.days).max() + 1
+            cutoff = iso_date(known_until)
+        errors = [
+            _relative_errors(stays, outcomes[fold.test], seed)
+            for stays, fold in zip(forecasts, rehearsal.folds, strict=True)
+        ]
+        return cls(
+            n_cases=len(outcomes),
+            n_open=int((~outcomes.finished).sum()),
+            first_surgery=first,
+            last_surgery=last,
+            cutoff=cutoff,
+            synthetic=is_synthetic(cases),
+            validation=_validate(rehearsal, forecasts) if forecasts else None,
+            relative_errors=np.sort(np.concatenate([[], *errors])),  # sorted: tied to no row
+        )
+
+
+def _validate(rehearsal: Rehearsal, forecasts: list[StayDistribution]) -> Validation:
+    scored = rehearsal.scored
+    tested = rehearsal.tested(scored)
+    baselines = [
+        model.marginal_.repeated(len(fold.test))
+        for model, fold in zip(rehearsal.models, rehearsal.folds, strict=True)
+    ]
+    return Validation(
+        chronological=is_chronological(rehearsal.folds),
+        n_cases=len(tested),
+        scores=Scorecard.of(forecasts[scored], tested).summary(),
+        baseline_scores=Scorecard.of(baselines[scored], tested).summary(),
+    )
+
+
+def _relative_errors(stays: StayDistribution, outcomes: Outcomes, seed: int) -> Floats:
+    days = complete(stays[~outcomes.finished], outcomes, seed)
+    return days / np.where(stays.point > 0, stays.point, _ZERO_POINT_DIVIDES_AS)
