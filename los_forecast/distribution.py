@@ -122,12 +122,12 @@ class StayDistribution:
         """
         day = np.floor(np.clip(self._columns("days", days), -1, LAST_DAY)).astype(np.int64)
         elapsed, width = self.elapsed_days[:, None], self._table.shape[1]
-        in_tail, tail_mass, tail_start = (part[:, None] for part in self._tail_entry())
+        in_tail, tail_mass, tail_start = self._tail_entry()
         chance = np.take_along_axis(self._table, np.clip(day, 0, width - 1), axis=1)
-        chance /= np.where(in_tail, 1.0, self._reach()[:, None])
+        chance /= np.where(in_tail, 1.0, self._reach())[:, None]
         if in_tail.any() or (day >= width).any():
-            beyond = tail_mass * self._tail.survival(day, tail_start)
-            chance = np.where(in_tail | (day >= width), beyond, chance)
+            beyond = tail_mass[:, None] * self._tail.survival(day, tail_start[:, None])
+            chance = np.where(in_tail[:, None] | (day >= width), beyond, chance)
         chance[self.discharged[:, None] | (day >= LAST_DAY)] = 0.0
         chance[day < elapsed] = 1.0
         return chance

@@ -24,6 +24,7 @@ def storable(cls: type[T]) -> type[T]:
 
 def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     """Return ``value`` ready for JSON, moving its arrays and bytes into ``arrays``."""
+    kind: Any = type(value)
     if isinstance(value, np.ndarray | bytes):
         name, is_bytes = str(len(arrays)), isinstance(value, bytes)
         arrays[name] = np.frombuffer(value, np.uint8) if is_bytes else np.asarray(value)
@@ -38,10 +39,10 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return [flatten(item, arrays) for item in value]
     if isinstance(value, Mapping):
         return {"mapping": {key: flatten(item, arrays) for key, item in value.items()}}
-    if _CLASSES.get(type(value).__name__) is not type(value):
-        raise TypeError(f"{type(value).__name__} is not storable.")
-    state = {field.name: flatten(getattr(value, field.name), arrays) for field in fields(value)}
-    return {"class": type(value).__name__, "fields": state}
+    if _CLASSES.get(kind.__name__) is not kind:
+        raise TypeError(f"{kind.__name__} is not storable.")
+    state = {field.name: flatten(getattr(value, field.name), arrays) for field in fields(kind)}
+    return {"class": kind.__name__, "fields": state}
 
 
 def restore(data: Any, arrays: Mapping[str, np.ndarray]) -> Any:

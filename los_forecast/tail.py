@@ -62,7 +62,8 @@ class Tail:
         """Entry ``k`` is ``-log P(LOS >= k)`` under this law, for days 0 to ``LAST_DAY``."""
         days = np.arange(LAST_DAY + 1.0)
         early = np.minimum(days, self.start) / self.scale
-        return early + pareto_rate(days - self.start, self.scale, self.shape)
+        rate: Floats = early + pareto_rate(days - self.start, self.scale, self.shape)
+        return rate
 
     def survival(self, day: Ints, reached: Ints) -> Floats:
         """Return ``P(LOS > day | LOS >= reached)``; the arguments broadcast."""

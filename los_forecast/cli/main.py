@@ -12,8 +12,10 @@ from los_forecast.cli.console import say, speaking
 from los_forecast.errors import LosError
 
 _GROUP = "los_forecast.commands"
-_OWN = ("spec", "train", "predict", "sample", "census", "backtest", "compare")
-_OWN += ("drift", "retrain", "rollback")
+_OWN = (
+    *("spec", "train", "predict", "sample", "census"),
+    *("backtest", "compare", "drift", "retrain", "rollback"),
+)
 
 
 def main(args: Sequence[str] | None = None) -> None:

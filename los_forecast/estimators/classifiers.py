@@ -96,7 +96,9 @@ class ProlongedBoosting(ProlongedClassifier, Boosting):
         days = self.marginal_.completed(outcomes, self.seed)
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         self.trees_ = tuple(
-            self._boost(matrix, (days > threshold) * 1.0, outcomes.patients, objective="binary")
+            self._boost(
+                matrix, (days > threshold).astype(int), outcomes.patients, objective="binary"
+            )
             for threshold in self.thresholds
         )
 

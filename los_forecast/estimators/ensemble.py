@@ -73,8 +73,8 @@ class Ensemble(Estimator):
     def _outputs(self, features: Features) -> Floats:
         """``P(LOS > end)`` of shape ``(n_cases, n_intervals, n_members)``."""
         hazards = np.dstack([member.hazards(features) for member in self.members_])
-        survival: Floats = np.cumprod(expit(-_log_odds(hazards) - self.shift_[:, None]), axis=1)
-        return survival
+        staying = expit(-_log_odds(hazards) - self.shift_[:, None])
+        return np.cumprod(staying, axis=1, dtype=np.float64)
 
     def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         """The chance that each member gave to the interval in which a stay ended, or is now."""

@@ -93,4 +93,5 @@ class Encoder:
 
 
 def _labels(column: pd.Series) -> pd.Index:
-    return pd.Index(column.to_numpy(dtype=object, na_value=MISSING), dtype=object)
+    labels: pd.Index = pd.Index(column.to_numpy(dtype=object, na_value=MISSING), dtype=object)
+    return labels

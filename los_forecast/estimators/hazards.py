@@ -33,7 +33,7 @@ class HazardModel(Estimator):
         self._learn_hazards(features, outcomes, *self.intervals_.answers(outcomes, self.marginal_))
 
     def _outputs(self, features: Features) -> Floats:
-        return np.cumprod(1 - self.hazards(features), axis=1)
+        return np.cumprod(1 - self.hazards(features), axis=1, dtype=np.float64)
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
         return self.marginal_.distribution(self.marginal_.through(self.intervals_.ends, outputs))
@@ -116,7 +116,7 @@ class QuantileForest(HazardModel, Foresting):
         days, ends = self.marginal_.completed(outcomes, self.seed), self.intervals_.ends
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         days_covered = np.diff(ends, append=1.3 * ends[-1] + 1)
-        targets = (days[:, None] > ends) * np.sqrt(days_covered)
+        targets = np.where(days[:, None] > ends, np.sqrt(days_covered), 0)
         self.forest_ = self._grow(matrix, targets, np.hstack([asked, discharged]), extra=True)
 
     def hazards(self, features: Features) -> Floats:

@@ -55,7 +55,8 @@ class Intervals:
     @property
     def hazard(self) -> Floats:
         """The marginal chance of discharge in each interval, for a patient who has reached it."""
-        return hazards_of(self.survival)
+        hazard: Floats = 1 - self.survival / np.append(1.0, self.survival[:-1])
+        return hazard
 
     @property
     def log_odds(self) -> Floats:
@@ -72,10 +73,6 @@ class Intervals:
         asked = np.where(finished, days >= starts, days > starts)
         reached = np.maximum(marginal.survival(days - 1), self.survival)
         last = asked & (days <= self.ends)
-        return asked.astype(float), last * np.where(finished, 1.0, 1 - self.survival / reached)
-
-
-def hazards_of(survival: Floats) -> Floats:
-    """Return the hazards that give ``survival`` along its last axis."""
-    before = np.concatenate([np.ones_like(survival[..., :1]), survival[..., :-1]], axis=-1)
-    return 1 - survival / before
+        return asked.astype(float), np.where(
+            last, np.where(finished, 1.0, 1 - self.survival / reached), 0
+        )

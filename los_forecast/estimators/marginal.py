@@ -16,10 +16,10 @@ from los_forecast.storable import storable
 from los_forecast.tail import Tail, fit_pareto, tail_size
 
 
-def kaplan_meier(values: Floats, exact: Bools, at: ArrayLike) -> Floats:
+def kaplan_meier(values: Floats, exact: Bools, at: Floats | Ints) -> Floats:
     """Return ``P(X > at)`` from ``values``, each either ``exact`` or known to be exceeded."""
     sample = stats.CensoredData(uncensored=values[exact], right=values[~exact])
-    return np.asarray(stats.ecdf(sample).sf.evaluate(at), dtype=float)
+    return stats.ecdf(sample).sf.evaluate(at)
 
 
 def empirical_survival(outcomes: Outcomes, n_days: int) -> Floats:
@@ -47,7 +47,7 @@ class Marginal:
     def fit(cls, outcomes: Outcomes) -> Marginal:
         days, finished = outcomes.days, outcomes.finished
         start = int(np.sort(days)[-1 - int(tail_size(len(days)))]) + 1
-        excess = days[days >= start] - float(start)
+        excess = (days[days >= start] - start).astype(float)
         upper = np.where(finished[days >= start], excess + 1, np.inf)
         scale, shape = fit_pareto(excess, upper, typical=max(start / 2, 1))
         body = empirical_survival(outcomes, start)

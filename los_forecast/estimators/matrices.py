@@ -103,7 +103,7 @@ class TreeMatrix:
     scores: tuple[Floats, ...]
 
     @classmethod
-    def fit(cls, features: Features, days: Ints, seed: int) -> tuple[TreeMatrix, Floats]:
+    def fit(cls, features: Features, days: Ints | Floats, seed: int) -> tuple[TreeMatrix, Floats]:
         """Return the fitted encoding, and the matrix to train on.
 
         In that matrix, a case in a column of many categories is scored without its own stay.

@@ -39,7 +39,7 @@ class Regressor(Estimator):
         days = self.marginal_.completed(outcomes, self.seed).astype(float)
         self.floor_ = max(_FLOOR_SHARE_OF_MEAN * days.mean(), _LOWEST_FLOOR)
         self._regress(features, days, outcomes)
-        # Until there are held-out errors, those of the mean stand in: they are too wide, if anything.
+        # Until there are held-out errors, those of the mean stay stand in.
         self._calibrate(self._evidence(np.full(len(days), max(days.mean(), self.floor_)), outcomes))
 
     def _outputs(self, features: Features) -> Floats:

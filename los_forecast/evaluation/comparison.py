@@ -27,8 +27,9 @@ class Comparison:
     ----------
     leaderboard : DataFrame
         A row per model, lowest CRPS first. ``change`` is its CRPS against the baseline's as a
-        share, ``change_low`` and ``change_high`` are a paired 95% interval, and ``against_baseline``
-        and ``against_leader`` say "better", "worse" or "within noise". Every score follows.
+        share, with a paired 95% interval from ``change_low`` to ``change_high``.
+        ``against_baseline`` and ``against_leader`` say "better", "worse" or "within noise".
+        Every score follows.
     leader : Backtest
         The first model, in depth.
     """

@@ -136,7 +136,8 @@ def censoring_weights(outcomes: Outcomes) -> tuple[int, Floats]:
 
 def crps(stays: StayDistribution, days: Ints, horizon: int = LONGEST_HORIZON) -> Floats:
     """Return per case the sum of ``(P(LOS <= k) - [stay <= k]) ** 2`` over ``k < horizon``."""
-    return _squared_errors(stays.survival(np.arange(horizon)), days).sum(axis=1)
+    scores: Floats = _squared_errors(stays.survival(np.arange(horizon)), days).sum(axis=1)
+    return scores
 
 
 def mean_crps(forecasts: Iterable[StayDistribution], outcomes: Outcomes) -> float:
@@ -169,7 +170,7 @@ def _score(
     survival = stays.survival(np.arange(horizon))
     errors = _squared_errors(survival, days)
     cdf = np.pad(1 - survival, ((0, 0), (1, 1)), constant_values=(0, 1))
-    low, high = np.take_along_axis(cdf, days[:, None] + [0, 1], axis=1).T
+    low, high = np.take_along_axis(cdf, np.column_stack([days, days + 1]), axis=1).T
     buckets_off = np.abs(
         np.subtract(*np.searchsorted(BUCKET_ENDS, [round_days(stays.point), days]))
     )
@@ -219,5 +220,5 @@ def _squared_errors(survival: Floats, days: Ints) -> Floats:
 
 
 def _pit_below(low: Floats, high: Floats, level: float) -> Floats:
-    """The chance that a PIT value, uniform on ``[low, high]``, is below ``level``: no draw needed."""
+    """The chance that a PIT value, uniform on ``[low, high]``, is below ``level``."""
     return np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)

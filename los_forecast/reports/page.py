@@ -86,7 +86,7 @@ class Page:
 
 
 def _svg(figure: Figure) -> str:
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "los", "text.parse_math": False}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "los", "text.parse_math": False}
     stream = io.BytesIO()
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser draws the text, so a letter that matplotlib's own font lacks is no loss.
