@@ -71,9 +71,9 @@ def _as_unicode(content: bytes) -> str | None:
 
 def _from_code_page(content: bytes, name: str) -> str:
     """Decode bytes that are not UTF-8. Nothing in them names the code page, so say which."""
-    words = list(dict.fromkeys(_FOREIGN_WORD.findall(content)))[:500]
+    words = dict.fromkeys(_FOREIGN_WORD.findall(content))
+    stray = [word for word in words if word.decode(errors="ignore").encode() != word][:500]
     fix = "If that looks wrong, save the file as UTF-8 or set `encoding` in the spec."
-    stray = [word for word in words if _as_unicode(word) is None]
     # Western text has an accent here and there; other scripts have no Latin letters at all.
     accented = sum(len(re.findall(rb"[\x80-\xff]", word)) for word in stray)
     if 2 * accented <= sum(map(len, stray)) or max(map(len, stray)) < 3:
@@ -83,13 +83,13 @@ def _from_code_page(content: bytes, name: str) -> str:
 
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(words), cp_isolation=_OTHER_CODE_PAGES, threshold=1.0).best()
+    best = from_bytes(b" ".join(stray), cp_isolation=_OTHER_CODE_PAGES, threshold=1.0).best()
     if best is None:
         raise InputError(
             f"{name} is in an unknown encoding, or is not text. "
             "Save it as UTF-8, or set `encoding` in the spec."
         )
-    example = max(words, key=len).decode(best.encoding, errors="replace")[:30]
+    example = max(stray, key=len).decode(best.encoding, errors="replace")[:30]
     warn(f"{name} is not UTF-8; read as {best.encoding}, as in {example!r}. {fix}")
     return content.decode(best.encoding)
 

@@ -75,17 +75,18 @@ def _open_text(text: str, name: str, expected: Collection[str]) -> Table:
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda mark: _evenness(text[:100_000], mark))
+        separator = max(_SEPARATORS, key=lambda mark: _fit(text[:100_000], mark, expected))
     rows = _split_rows(text.replace("\x00", ""), separator, name)
     table = table_from_rows(rows, name, expected, ragged=False)
     return replace(table, semicolons=separator == ";")
 
 
-def _evenness(text: str, separator: str) -> tuple[int, int]:
-    """Score a separator by how many of the top rows it splits into the same number of cells."""
-    rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    widths = Counter(len(row) for row in islice(rows, HEAD_ROWS) if len(row) > 1)
-    return max(((count, width) for width, count in widths.items()), default=(0, 0))
+def _fit(text: str, separator: str, expected: Collection[str]) -> tuple[int, int, int]:
+    """Score a separator by the headers it reveals, then by how many rows it splits alike."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = [row for row in islice(reader, HEAD_ROWS) if len(row) > 1]
+    width, count = max(Counter(map(len, rows)).items(), key=lambda w: w[::-1], default=(0, 0))
+    return find_header(rows, expected)[1], count, width
 
 
 def _split_rows(text: str, separator: str, name: str) -> Iterator[Row]:

@@ -162,7 +162,7 @@ class ParsedTable:
             if name in self.spec.numeric and self._is_computed_age(name):
                 columns[name] = ages(self.values, self.values.numbers(name))
                 undated = np.isnan(columns[name]) & ~np.isnat(columns["birth_date"])
-                if position is None and undated.any():
+                if position is None and undated.any() and not self.faults:
                     warn(
                         f"{self.table.name}: the age is unknown in {counted(undated.sum(), 'row')}"
                         " with no referral_date, surgery_date or earliest_date to count it at."

@@ -1,0 +1,140 @@
+"""Numbers, dates and categories, in the forms that exports write them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from los_forecast import InputError, Spec, read_cases
+
+
+def column(name, cells, spec=None, **options):
+    frame = pd.DataFrame({name: pd.Series(cells, dtype=object)})
+    return read_cases(frame, spec, **options)[name].tolist()
+
+
+def numbers(*cells, **settings):
+    return column("x", cells, Spec(numeric=("x",), **settings))
+
+
+def days(*cells, **options):
+    return [str(day.date()) for day in column("surgery_date", cells, **options)]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("2024-01-31", "2024-1-31", "2024/01/31", "20240131", 20240131, 20240131.0),
+        *("2024-01-31T23:59:59.5-08:00", "2024-01-31 08:00Z", "20240131083000"),
+        *("31/01/2024", "31.1.24", "1/31/2024 2:05 PM", "31-01-2024 7:00:00"),
+        *("31 Jan 2024", "31-JAN-24", "31JAN2024:08:00:00", "Wednesday, January 31st, 2024"),
+        *(45322, "45322.75", "45322,75", pd.Timestamp("2024-01-31 18:00")),
+    ],
+)
+def test_every_form_of_a_date_gives_the_same_day(cell):
+    assert days(cell) == ["2024-01-31"]
+
+
+def test_one_telling_date_settles_the_file():
+    assert days("1/2/2024", "13/2/2024") == ["2024-02-01", "2024-02-13"]
+    frame = pd.DataFrame({"surgery_date": ["1/2/2024"], "discharge_date": ["1/14/2024"]})
+    assert read_cases(frame).los[0] == 12
+
+
+def test_ambiguous_dates_are_refused_until_the_order_is_given():
+    with pytest.raises(InputError, match=r"'surgery_date', row 1: .*day-first or month-first"):
+        days("3/3/2024", "1/2/2024", skip_bad_rows=True)
+    assert days("1/2/2024", spec=Spec(date_order="day-first")) == ["2024-02-01"]
+    both = {"spec": Spec(date_order="day-first"), "date_order": "Month First"}
+    assert days("1/2/2024", **both) == ["2024-01-02"]
+
+
+def test_both_orders_in_one_column_are_refused():
+    cells = ("13/1/2024", "14/1/2024", "1/15/2024")
+    with pytest.raises(InputError, match="row 2: both orders"):
+        days(*cells, skip_bad_rows=True)
+    with pytest.raises(InputError, match="row 2: not a day-first date"):
+        days(*cells, date_order="day-first")
+
+
+@pytest.mark.parametrize("cell", ["2023-02-29", "31/31/2024", "soon", "2024", "Jan 2024", 7])
+def test_what_is_no_date_is_quoted(cell):
+    with pytest.raises(InputError, match=f"not a date .'{cell}'"):
+        days(cell)
+
+
+@pytest.mark.parametrize("cell", ["2204-03-01", "9999-12-31", "0024-03-01", "1900-01-01"])
+def test_a_far_off_year_is_refused_unless_it_stands_for_no_date(cell):
+    with pytest.raises(InputError, match=f"outside 1950 to 2099 .'{cell}'"):
+        column("latest_date", [cell])
+    assert column("latest_date", [f"{cell} 00:00:00"], Spec(missing=(cell,))) == [pd.NaT]
+
+
+def test_a_birth_year_needs_its_century():
+    with pytest.raises(InputError, match="either century"):
+        column("birth_date", ["31/01/25"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        *[("12,5", 12.5), ("1,234.5", 1234.5), ("1.234,5", 1234.5), ("1 234 567", 1234567)],
+        *[
+            ("1.234", 1.234),
+            ("0,125", 0.125),
+            ("1.2E+1", 12),
+            ("\u22123", -3),
+            ("\uff11\uff12", 12),
+        ],
+        *[(">89", 90), (">= 90", 90), ("90+", 90), ("<0.1", 0.1), ("Yes", 1), ("FALSE", 0)],
+    ],
+)
+def test_every_form_of_a_number_gives_its_value(cell, value):
+    assert numbers(cell) == [value]
+
+
+def test_a_mark_before_three_digits_needs_evidence_or_the_spec():
+    assert numbers("1,234", "2,5") == [1.234, 2.5]
+    assert numbers("1,234", decimal=".") == [1234]
+    assert numbers("1.234", "1,234", decimal=",") == [1234, 1.234]
+    for cells in (["1,234"], ["1,234", "2.5"], ["3.250", "2,5"]):
+        with pytest.raises(InputError, match=r"row 0: .*decimals or for thousands"):
+            numbers(*cells)
+
+
+@pytest.mark.parametrize("cell", ["about 3", "inf", np.inf, "1e999", "1,2,3", "1_000"])
+def test_what_is_no_number_is_refused(cell):
+    with pytest.raises(InputError, match="not a number"):
+        numbers(cell)
+
+
+def test_a_top_coded_stay_is_no_stay():
+    with pytest.raises(InputError, match="not a number"):
+        column("los", [">30"])
+
+
+def test_the_specs_missing_words_join_the_usual_ones():
+    cells = ("NULL", "n/a", "EMPTY", "None", "#DIV/0!", "Unknown", "-1.0", -1)
+    assert np.isnan(numbers(*cells, missing=("unknown", "-1"))).all()
+    assert read_cases(pd.DataFrame({"los": [-1]}), Spec(missing=("-1",))).los.isna().all()
+    assert numbers(0, missing=("n",)) == [0]
+
+
+def test_a_category_has_one_spelling_across_exports():
+    spec = Spec(categorical=("x",))
+    assert set(column("x", [1, 1.0, "1", "1.0", "01", " 1 ", "yes", "Y", "TRUE"], spec)) == {"1"}
+    assert set(column("x", ["None", " NONE", "none."], spec)) == {"none"}
+    assert column("x", ["10", "1.5", "100"], spec) == ["10", "1.5", "100"]
+    narrow = pd.DataFrame({"x": np.float32([1.1])})
+    assert read_cases(narrow, spec).x[0] == "1.1"
+
+
+def test_a_surgeons_initial_is_not_a_yes_or_no():
+    assert column("surgeon", [" n", "Y", "01", 1.0]) == ["N", "Y", "1", "1"]
+
+
+def test_ids_keep_their_zeros_and_lose_a_spreadsheet_guard():
+    assert column("case_id", ["007", 7.0, " a ", "A", "'=x"]) == ["007", "7", "a", "A", "=x"]
+
+
+def test_a_duration_may_be_written_as_on_a_clock():
+    assert column("duration_hours", ["4:30", pd.Timedelta(hours=2), "3.5"]) == [4.5, 2, 3.5]
