@@ -21,12 +21,14 @@ from los_forecast.files import (
     write_text,
 )
 from scheduling_adapters.scheduler import schedule
+from scheduling_adapters.simulation.replay import simulate
 from scheduling_adapters.unit import Unit
 
 TODAY = "2019-09-01"
 """The day on which the example's case table was exported, and its model trained."""
 
 _LAST_SCHEDULING_DAY = "2019-08-01"
+_REPLAY_END = "2020-03-01"
 _RECEIPT = ".los-demo.json"
 _CONTENTS = {
     "history.csv": "the whole cohort, with every outcome",
@@ -37,6 +39,7 @@ _CONTENTS = {
     "forecasts.csv": "the stays of waiting, booked and current patients",
     "plan.csv": "dates for last month's referrals",
     "plan.html": "the plan as a report",
+    "replay": "half a year booked afresh; open replay/report.html",
 }
 
 
@@ -83,7 +86,11 @@ def _use_example_files(folder: Path) -> list[str]:
     plan = schedule(cases, unit, forecaster, TODAY)
     write_csv(folder / "plan.csv", plan.to_frame())
     plan.write_report(folder / "plan.html")
-    return [f"Model {forecaster.model_id_}\n{forecaster.summary_}", plan.summary()]
+
+    history = read_cases(folder / "history.csv", forecaster.spec_)
+    replay = simulate(history, unit, TODAY, forecaster=forecaster, end=_REPLAY_END)
+    replay.write(folder / "replay")
+    return [f"Model {forecaster.model_id_}\n{forecaster.summary_}", str(plan), str(replay)]
 
 
 def _as_it_stood(history: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,119 @@
+"""``los simulate``: what a policy would have done with a unit's own past."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from los_forecast.cli import options
+from los_forecast.errors import InputError, note
+from scheduling_adapters.cli import options as policies
+
+_POLICY = "expected, rdo, standard-rso, conservative-rso, rro, or with hindsight oracle or offline."
+
+
+def simulate(
+    cases: options.Cases,
+    unit: policies.UnitFile,
+    start: Annotated[
+        str, Option(metavar="DATE", help="Reschedule every operation from this day on.")
+    ],
+    out: options.OutFolder,
+    policy: Annotated[str, Option(metavar="NAME", help=_POLICY)] = "expected",
+    beta: policies.Beta = 10.0,
+    batch: Annotated[
+        str, Option(metavar="INTERVAL", help="monthly (on the 1st), biweekly, weekly or daily.")
+    ] = "monthly",
+    warm_up_days: Annotated[
+        int, Option(metavar="DAYS", min=0, help="Replay these first days without scoring them.")
+    ] = 0,
+    end: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Score only earlier days, and leave out later referrals."),
+    ] = None,
+    model_dir: Annotated[
+        str | None,
+        Option(metavar="MODEL", help="Use this model folder or MLflow URI instead of training."),
+    ] = None,
+    model: Annotated[
+        str | None, Option(metavar="NAME", help="The kind of model to train.  [default: ensemble]")
+    ] = None,
+    spec: options.SpecFile = None,
+    retrain_months: Annotated[
+        int | None, Option(metavar="MONTHS", min=1, help="Train again this often.")
+    ] = None,
+    buckets: Annotated[
+        bool, Option("--buckets", help="Tell the oracle only each stay's true bucket.")
+    ] = False,
+    paper_update: Annotated[
+        bool, Option("--paper-update", help="Tell RDO which stays end within 5 days.")
+    ] = False,
+    overflow: policies.Overflow = "quadratic",
+    wait: policies.Wait = "total",
+    idle_hour_cost: policies.IdleHourCost = 0.0,
+    traces: policies.Traces = 10,
+    alpha: policies.Alpha = 0.2,
+    eta: policies.Eta = 0.5,
+    budget: policies.Budget = "linear",
+    procedure_column: policies.ProcedureColumn = None,
+    solver: policies.Solver = "highs",
+    gap: policies.Gap = None,
+    time_limit: policies.TimeLimit = None,
+    seed: options.Seed = 0,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Replay history under a policy that sees only what was known on each day.
+
+    Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
+    """
+    from los_forecast import Forecaster, read_cases
+    from los_forecast.cli.inputs import check_output, open_model_and_cases
+    from scheduling_adapters import Unit, simulation
+    from scheduling_adapters.simulation.history import without_faulty_rows
+    from scheduling_adapters.simulation.period import Period
+    from scheduling_adapters.simulation.replay_result import FILES
+
+    choices: dict[str, Any] = {"overflow": overflow, "wait": wait, "budget": budget}
+    choices |= {"solver": solver, "gap": gap, "time_limit": time_limit}
+    chosen = simulation.ReplayPolicy(
+        policy,
+        beta=beta,
+        buckets=buckets,
+        paper_update=paper_update,
+        traces=traces,
+        alpha=alpha,
+        eta=eta,
+        idle_hour_cost=idle_hour_cost,
+        **choices,
+    )
+    period = Period.of(start, end, warm_up_days)
+    for name in FILES:
+        check_output(Path(out, name), cases, unit)
+    rules = Unit.from_toml(unit)
+    if model_dir is None:
+        forecaster = Forecaster(model or "ensemble", seed=seed)
+        table = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
+    elif model or spec:
+        raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
+    else:
+        forecaster, table = open_model_and_cases(model_dir, cases, date_order, skip_bad_rows)
+    if skip_bad_rows:
+        table = without_faulty_rows(table, rules, period)
+
+    replay = simulation.simulate(
+        table,
+        rules,
+        start,
+        policy=chosen,
+        forecaster=forecaster,
+        batch=batch,
+        end=end,
+        warm_up_days=warm_up_days,
+        retrain_months=retrain_months,
+        seed=seed,
+        procedure_column=procedure_column,
+    )
+    replay.write(out)
+    note(f"Wrote the schedule, its scores and the report to {out}.")
+    print(replay.summary())

@@ -1,0 +1,127 @@
+"""The forecasts of a replay: made once per fitted model, from what was known when it was fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from los_forecast import Forecaster
+from los_forecast.arrays import Days
+from los_forecast.checks import check_count
+from los_forecast.data.timeline import known_on
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, muted, warn
+from scheduling_adapters.simulation.history import History
+
+
+@dataclass(frozen=True, eq=False)
+class Retraining:
+    """Fit a model like ``template`` every so many ``months``, on ``cases`` as replayed so far."""
+
+    template: Forecaster
+    months: int
+    cases: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """One model's stays for each case of a history, from its features alone.
+
+    Attributes
+    ----------
+    made_on : datetime64[D]
+    caution : str or None
+        Why the model may know more than was known on that day.
+    """
+
+    model_id: str
+    stays: StayDistribution
+    made_on: np.datetime64
+    caution: str | None = None
+    retraining: Retraining | None = None
+
+    @classmethod
+    def at_start(
+        cls,
+        forecaster: Forecaster,
+        cases: pd.DataFrame,
+        history: History,
+        retrain_months: int | None = None,
+    ) -> Forecasts:
+        """Forecast with a fitted ``forecaster``, or with a copy fitted on the replay's eve."""
+        start, retraining = history.period.start, None
+        if retrain_months is not None:
+            months = check_count("retrain_months", retrain_months, least=1)
+            retraining = Retraining(_unfitted(forecaster), months, cases)
+        if not hasattr(forecaster, "model_id_"):
+            forecaster = _fit(forecaster, cases, start)
+        if caution := _caution(forecaster, start):
+            warn(caution)
+        stays = _forecast(forecaster, cases, history)
+        return cls(forecaster.model_id_, stays, start, caution, retraining)
+
+    def current_on(self, day: np.datetime64, history: History, surgery: Days) -> Forecasts:
+        """Return these forecasts, or new ones if retraining is due under the dates ``surgery``."""
+        if self.retraining is None:
+            return self
+        due = pd.Timestamp(self.made_on) + pd.DateOffset(months=self.retraining.months)
+        if pd.Timestamp(day) < due:
+            return self
+        cases = self.retraining.cases
+        with muted():
+            model = _fit(self.retraining.template, _as_replayed(cases, history, surgery), day)
+            stays = _forecast(model, cases, history)
+        return replace(self, model_id=model.model_id_, stays=stays, made_on=day)
+
+
+def _unfitted(forecaster: Forecaster) -> Forecaster:
+    return Forecaster(
+        forecaster.model,
+        spec=getattr(forecaster, "spec_", forecaster.spec),
+        settings=forecaster.settings,
+        tune=forecaster.tune,
+        seed=forecaster.seed,
+    )
+
+
+def _fit(template: Forecaster, cases: pd.DataFrame, day: np.datetime64) -> Forecaster:
+    known = known_on(cases[cases["surgery_date"] < day], day)
+    if known["los"].isna().all():
+        raise InputError(
+            f"No stay had ended before {day}, so there is nothing to train on. Start the replay "
+            "later, or give a trained model."
+        )
+    return _unfitted(template).fit(known, as_of=day)
+
+
+def _forecast(forecaster: Forecaster, cases: pd.DataFrame, history: History) -> StayDistribution:
+    # The actual date of a rescheduled case is unknown at booking, and so is its month.
+    patients = cases.iloc[history.rows]
+    undated = patients.assign(surgery_date=patients["surgery_date"].mask(history.replayed))
+    return forecaster.predict_distribution(undated)
+
+
+def _as_replayed(cases: pd.DataFrame, history: History, surgery: Days) -> pd.DataFrame:
+    """Return the table with the replay's dates. Cases left out of the replay get none."""
+    dates = cases["surgery_date"].mask(cases["surgery_date"] >= history.period.start)
+    stays = cases["los"].copy()
+    dates.iloc[history.rows], stays.iloc[history.rows] = surgery, history.stays
+    replayed = cases.assign(surgery_date=dates, los=stays)
+    return replayed.assign(discharge_date=pd.NaT) if "discharge_date" in cases else replayed
+
+
+def _caution(forecaster: Forecaster, start: np.datetime64) -> str | None:
+    cutoff, name = forecaster.summary_.cutoff, forecaster.model_id_
+    if cutoff is None:
+        return (
+            f"The model {name} was trained without dates. If it has seen stays that ended on or "
+            f"after {start}, the replay flatters it."
+        )
+    if np.datetime64(cutoff) > start:
+        return (
+            f"The model {name} was trained on outcomes up to {cutoff}, past the start on {start}, "
+            "so it may know the future and the replay flatters it. Train it as of the start."
+        )
+    return None

@@ -1,0 +1,190 @@
+"""What really happened, as arrays. The replay holds this; no policy is ever handed it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.arrays import Bools, Days, Ints, round_days
+from los_forecast.data import source_name, spec_of
+from los_forecast.data.outcomes import SUSPICIOUS_DAYS
+from los_forecast.data.timeline import recorded_stays
+from los_forecast.errors import InputError, warn
+from scheduling_adapters.batch import Caseload, days_since
+from scheduling_adapters.intake import Intake
+from scheduling_adapters.offline import past_caseload
+from scheduling_adapters.simulation.period import Period
+from scheduling_adapters.unit import Unit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History:
+    """The cases that a replay reschedules, and the patients in the ICU when it starts.
+
+    Attributes
+    ----------
+    rows : ndarray of int
+        Each case's position in the case table. Every array has this shape.
+    caseload : Caseload
+        With the actual surgery dates, and the windows before any stretching.
+    replayed : ndarray of bool
+        The cases to reschedule.
+    referred : ndarray of datetime64[D]
+        NaT where the table does not say.
+    first_booked : ndarray of datetime64[D]
+        The date that a change in wait counts from: the original one if given, else the actual.
+    stays : ndarray of int
+        True total stays in days.
+    remarks : tuple of str
+        What was assumed where the table is silent.
+    assumptions : tuple of str
+        Those that bear on every figure. They name no case, so a study can keep them.
+    """
+
+    period: Period
+    rows: Ints
+    caseload: Caseload
+    replayed: Bools
+    referred: Days
+    first_booked: Days
+    stays: Ints
+    remarks: tuple[str, ...]
+    assumptions: tuple[str, ...]
+
+    @property
+    def unit(self) -> Unit:
+        """The unit whose past this is."""
+        return self.caseload.unit
+
+    @classmethod
+    def of(
+        cls, cases: pd.DataFrame, unit: Unit, period: Period, procedure_column: str | None = None
+    ) -> History:
+        """Take the history of ``period`` from a table made by ``read_cases``."""
+        intake = _intake(cases, unit, period)
+        actual, original = intake.dates("surgery_date"), intake.dates("original_date")
+        referred, replayed = np.minimum(intake.dates("referral_date"), actual), intake.waiting
+        _check_something_to_replay(cases, actual, replayed, period)
+
+        caseload = past_caseload(intake, procedure_column)
+        hours = np.minimum(caseload.hours, unit.or_hours_per_day or np.inf)
+        intake.note(
+            "These operations took longer than the rooms' day, and count as filling it",
+            replayed & (hours < caseload.hours),
+        )
+        intake.note("These cases have no surgery date, so no past to replay", np.isnat(actual))
+        stays = _true_stays(intake, actual)
+        # A day's grace keeps yesterday's full-day case, which rules out another today.
+        present = (actual < period.start) & (actual + stays >= period.start - 1)
+        rows = np.flatnonzero(replayed | present)
+        return cls(
+            period=period,
+            rows=rows,
+            caseload=_take(replace(caseload, hours=hours), rows),
+            replayed=replayed[rows],
+            referred=referred[rows],
+            first_booked=np.where(np.isnat(original), actual, original)[rows],
+            stays=stays[rows],
+            remarks=tuple(intake.remarks),
+            assumptions=_assumptions(intake),
+        )
+
+    def status_on(self, day: np.datetime64, surgery: Days) -> tuple[Ints, Bools]:
+        """Return each case's days in a bed so far, and whether it has been discharged.
+
+        Through this alone a policy learns of the true stays, under the dates ``surgery``.
+        """
+        since_surgery = -days_since(day, np.fmin(surgery, day))
+        return np.minimum(since_surgery, self.stays), self.stays < since_surgery
+
+
+def without_faulty_rows(cases: pd.DataFrame, unit: Unit, period: Period) -> pd.DataFrame:
+    """Return a table from ``read_cases`` less the rows that a replay refuses, and list those."""
+    intake = _intake(cases, unit, period)
+    bad = np.zeros(len(cases), dtype=bool)
+    for fault in intake.faults():
+        warn(f"{source_name(cases)}: skipped for a fault: {fault.describe(intake.name_rows)}")
+        bad[fault.rows] = True
+    return cases[~bad]
+
+
+def _intake(cases: pd.DataFrame, unit: Unit, period: Period) -> Intake:
+    """Return an intake whose waiting cases are those to reschedule."""
+    nobody = np.zeros(len(cases), dtype=bool)
+    intake = Intake(cases, unit, period.start, nobody, nobody)
+    actual, referred = intake.dates("surgery_date"), intake.dates("referral_date")
+    replayed = actual >= period.start
+    if period.end is not None:
+        arrival = np.where(np.isnat(referred), intake.dates("earliest_date"), referred)
+        replayed &= np.fmin(arrival, actual) < period.end
+    return replace(intake, waiting=replayed)
+
+
+def _check_something_to_replay(
+    cases: pd.DataFrame, actual: Days, replayed: Bools, period: Period
+) -> None:
+    name, dated = source_name(cases), actual[~np.isnat(actual)]
+    if not dated.size:
+        raise InputError(f"A replay needs the column 'surgery_date', and {name} has no such dates.")
+    if np.isnan(recorded_stays(cases)).all():
+        raise InputError(
+            f"A replay needs stays, from 'los' or 'discharge_date', and {name} has none."
+        )
+    if not (replayed & (actual >= period.scored_from)).any():
+        until = "on" if period.end is None else f"to {period.end}"
+        raise InputError(
+            f"There is nothing to score from {period.scored_from} {until}: the surgery dates in "
+            f"{name} run from {dated.min()} to {dated.max()}."
+        )
+
+
+def _true_stays(intake: Intake, actual: Days) -> Ints:
+    """Return the recorded stays. An empty one takes the median of earlier stays at least as long.
+
+    A stay that had long been open when the records end is a gap in them, and takes the median.
+    """
+    stays = recorded_stays(intake.cases).copy()
+    known, start_days = ~np.isnan(stays), (actual - intake.day) / np.timedelta64(1, "D")
+    ends = start_days + stays
+    earlier = np.sort(stays[ends < 0] if (ends < 0).any() else stays[known])
+    empty = ~known & ~np.isnat(actual)
+
+    so_far = (np.nanmax(ends, initial=-1) + 1 - start_days[empty]).clip(0)
+    so_far[so_far > (spec_of(intake.cases).max_open_days or SUSPICIOUS_DAYS)] = 0
+    middle = (np.searchsorted(earlier, so_far) + len(earlier)) // 2
+    stays[empty] = np.maximum(so_far, earlier.take(middle, mode="clip"))
+    intake.warn(
+        "These cases have no recorded stay. In both schedules each takes the median of the "
+        "earlier stays that lasted at least as long as it is known to have",
+        empty & (intake.waiting | (start_days < 0) & (start_days + stays >= 0)),
+    )
+    return round_days(np.nan_to_num(stays))
+
+
+def _assumptions(intake: Intake) -> tuple[str, ...]:
+    def lacks(role: str) -> Bools:
+        return np.isnat(intake.dates(role))[intake.waiting]
+
+    found = []
+    if derived := (lacks("earliest_date") | lacks("latest_date")).sum():
+        found.append(
+            f"The windows of {derived:,} cases are derived by the paper's rule: ready halfway "
+            "through the lead time, and due 89 days after the actual date. Shorter waits rest on "
+            "that assumption."
+        )
+    if unreferred := lacks("referral_date").sum():
+        found.append(
+            f"{unreferred:,} cases have no referral date. Each is booked on the last scheduling "
+            "day before its window opens."
+        )
+    if not lacks("original_date").all():
+        found.append("Changes in wait count from the date first booked, where the table gives it.")
+    return tuple(found)
+
+
+def _take(caseload: Caseload, rows: Ints) -> Caseload:
+    values = {field.name: getattr(caseload, field.name) for field in fields(caseload)}
+    arrays = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
+    return Caseload(**values | arrays)

@@ -1,0 +1,156 @@
+"""Replaying a unit's past under a policy."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from los_forecast import Forecaster
+from los_forecast.checks import check_choice, check_count
+from los_forecast.data import name_rows, read_cases
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.timeline import DateLike
+from los_forecast.errors import InputError, note
+from scheduling_adapters.policy import Policy
+from scheduling_adapters.simulation import engine
+from scheduling_adapters.simulation.census_check import daily_check
+from scheduling_adapters.simulation.forecasts import Forecasts
+from scheduling_adapters.simulation.history import History
+from scheduling_adapters.simulation.period import BATCHES, Period
+from scheduling_adapters.simulation.policies import ReplayPolicy
+from scheduling_adapters.simulation.replay_result import Replay
+from scheduling_adapters.simulation.scores import Outcome
+from scheduling_adapters.unit import Unit
+
+
+def simulate(
+    cases: pd.DataFrame,
+    unit: Unit,
+    start: DateLike,
+    *,
+    policy: str | Policy = "expected",
+    beta: float | None = None,
+    forecaster: Forecaster | None = None,
+    batch: str = "monthly",
+    end: DateLike | None = None,
+    warm_up_days: int = 0,
+    retrain_months: int | None = None,
+    seed: int = 0,
+    procedure_column: str | None = None,
+) -> Replay:
+    """Book every operation from ``start`` on afresh, batch by batch, and score the result.
+
+    Each batch holds the cases referred since the one before. The policy sees their forecasts,
+    its own earlier bookings and the stays so far, and nothing of what came later.
+
+    Parameters
+    ----------
+    cases : DataFrame
+        The case table, with actual surgery dates and stays. Cases operated on before ``start``
+        stay as they were.
+    unit : Unit
+    start : date or ISO text
+        The first scheduling day.
+    policy : str, Policy or ReplayPolicy
+        As for `schedule`, or one of the yardsticks "oracle" and "offline".
+    beta : float, optional
+        Days of waiting that one unit of overflow cost is worth. By default the policy's own, 10.
+    forecaster : Forecaster, optional
+        A fitted one is used as it is. Of an unfitted one, or of ``Forecaster(seed=seed)`` by
+        default, a copy is trained on what was known at ``start``.
+    batch : {"monthly", "biweekly", "weekly", "daily"}
+    end : date or ISO text, optional
+        Score only the days before this one, and leave out the referrals from it on.
+    warm_up_days : int
+        Days from the start that are replayed but not scored.
+    retrain_months : int, optional
+        Train again this often, on the stays known by then in the replay.
+    seed : int
+    procedure_column : str, optional
+        As for `schedule`.
+
+    Returns
+    -------
+    Replay
+        Every case has a date. One that fits nowhere in its window has the first workable day after.
+    """
+    chosen, period = ReplayPolicy.of(policy, beta), Period.of(start, end, warm_up_days)
+    check_choice("batch", batch, BATCHES)
+    check_count("seed", seed)
+    forecaster = Forecaster(seed=seed) if forecaster is None else forecaster
+    if not isinstance(forecaster, Forecaster):
+        raise InputError(f"forecaster must be a Forecaster, got {type(forecaster).__name__}.")
+    table = read_cases(cases, getattr(forecaster, "spec_", forecaster.spec))
+    history = History.of(table, unit, period, procedure_column)
+    forecasts = None
+    if not chosen.is_yardstick:
+        forecasts = Forecasts.at_start(forecaster, table, history, retrain_months)
+    elif retrain_months is not None or hasattr(forecaster, "model_id_"):
+        note(f"The policy {chosen.name} works from the true stays, so no model is used.")
+    try:
+        bookings = engine.replay(history, forecasts, chosen, batch, seed)
+    except engine.NoWorkableDayError as error:
+        raise no_workable_day(table, error) from None
+
+    outcome, census_forecasts = Outcome.of(history, bookings.surgery), bookings.census_forecasts
+    return Replay(
+        unit=unit,
+        policy=chosen,
+        batch=batch,
+        seed=seed,
+        models=bookings.models,
+        scored=outcome.scored(),
+        whole=outcome.whole(),
+        cautions=_cautions(history, chosen, forecasts),
+        remarks=history.remarks,
+        synthetic=is_synthetic(table),
+        _schedule=_schedule(table, history, bookings),
+        _census=_census(outcome),
+        _check=daily_check(census_forecasts, outcome) if census_forecasts else None,
+    )
+
+
+def no_workable_day(cases: pd.DataFrame, error: engine.NoWorkableDayError) -> InputError:
+    """Word the engine's complaint with the rows of the user's own table."""
+    return InputError(
+        f"No day of the unit's calendar can take {name_rows(cases, error.rows)}, and a replay "
+        "drops no case. Check the surgeons' hours, days and full_day_days in the unit."
+    )
+
+
+def _cautions(
+    history: History, policy: ReplayPolicy, forecasts: Forecasts | None
+) -> tuple[str, ...]:
+    told = policy.hindsight and f"This policy is told {policy.hindsight}, which no unit can know."
+    cautions = (told, forecasts and forecasts.caution, *history.assumptions)
+    return tuple(caution for caution in cautions if isinstance(caution, str))
+
+
+def _schedule(cases: pd.DataFrame, history: History, bookings: engine.Bookings) -> pd.DataFrame:
+    caseload = history.caseload
+    dates = {
+        "scheduled_on": bookings.scheduled_on,
+        "surgery_date": bookings.surgery,
+        "actual_date": caseload.surgery,
+        "earliest_date": caseload.earliest,
+        "latest_date": caseload.latest,
+    }
+    in_use = np.array(list(bookings.models), dtype="datetime64[D]")
+    model_ids = np.array([None, *bookings.models.values()], dtype=object)
+    frame = pd.DataFrame(
+        {
+            "case_id": cases["case_id"].to_numpy()[history.rows],
+            **{name: days.astype("datetime64[ns]") for name, days in dates.items()},
+            "wait_change_days": (bookings.surgery - history.first_booked).astype(np.int64),
+            "late": bookings.surgery > caseload.latest,
+            "model_id": model_ids[np.searchsorted(in_use, bookings.scheduled_on, side="right")],
+        }
+    )
+    return frame[history.replayed].reset_index(drop=True)
+
+
+def _census(outcome: Outcome) -> pd.DataFrame:
+    dates = pd.date_range(outcome.history.period.start, periods=len(outcome.actual_census))
+    return pd.DataFrame(
+        {"date": dates, "actual": outcome.actual_census, "replayed": outcome.replayed_census}
+    )

@@ -1,0 +1,167 @@
+"""A replay as a page for the people who decide whether to adopt the policy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from los_forecast.reports.page import Page
+from los_forecast.reports.style import BLUE, GREY, ORANGE, date_axis, new_figure
+from scheduling_adapters.simulation.charts import draw_census, shade_unscored
+from scheduling_adapters.simulation.replay_result import score_texts
+
+if TYPE_CHECKING:
+    from scheduling_adapters.simulation.replay_result import Replay
+
+_ARROW = "\N{RIGHTWARDS ARROW}"
+_MOST_LATE_SHOWN = 50
+_CHECK_COLUMNS = {
+    "days_ahead": ("Days ahead", ""),
+    "n_days": ("Days", ""),
+    "mean_forecast": ("Mean forecast", ".1f"),
+    "mean_observed": ("Mean census", ".1f"),
+    "mean_error": ("Mean error", ".2f"),
+    "naive_mean_error": ("Naive error", ".2f"),
+    "inside_50": ("Inside 50% band", ".0%"),
+    "promised_50": ("It promised", ".0%"),
+    "inside_90": ("Inside 90% band", ".0%"),
+    "promised_90": ("It promised ", ".0%"),
+    "high_days_expected": ("High days expected", ".0f"),
+    "high_days_observed": ("High days seen", ""),
+}
+
+
+def replay_page(replay: Replay) -> Page:
+    """Return the report of ``replay``."""
+    facts = replay._facts()
+    page = Page(
+        f"Replay from {replay.whole.first_day}", f"{facts['Policy']}. Model: {facts['Model']}"
+    )
+    if replay.synthetic:
+        page.caution("Synthetic data: these patients and surgeons do not exist.")
+    for caution in replay.cautions:
+        page.caution(caution)
+    page.facts(_headline(replay))
+
+    page.heading("Against the actual schedule")
+    page.text(
+        f"Scored: {facts['Scored']}. The whole replay runs to {replay.whole.last_day}, when the "
+        "last patient of either schedule leaves, so both hold the same bed-days there. Fewer "
+        "bed-days in the scored period mean that work was moved out of it."
+    )
+    page.table(_scores(replay))
+    page.figure(_census_figure(replay), "Occupied beds. Both schedules have the same stays.")
+
+    page.heading("Waits")
+    schedule = replay.to_frame()
+    page.figure(_wait_figure(schedule), "The change in wait of every rescheduled case.")
+    _late_cases(page, schedule[schedule["late"]])
+
+    if replay._check is not None:
+        _census_check(page, replay, replay._check)
+
+    page.heading("How the replay was made")
+    page.text(
+        "Cases operated on before the start stay as they were. As in the paper, each window is "
+        "stretched to at least 89 days after the case's scheduling day, and a case that still does "
+        "not fit takes the first workable day after it. A stay is taken to be the same on any date."
+    )
+    if len(replay.models) > 1:
+        page.table(pd.DataFrame(list(replay.models.items()), columns=["From", "Model"]))
+    for remark in replay.remarks:
+        page.text(remark)
+    return page
+
+
+def _headline(replay: Replay) -> dict[str, object]:
+    scored = replay.scored
+    old, new = (score_texts(scores, replay.unit) for scores in (scored.actual, scored.replayed))
+    high, _, peak, _, _, mean_change, _, _, no_later, late = new
+    beds = {name: f"{old[name]} {_ARROW} {new[name]}" for name in (high, peak)}
+    return {**beds, **{name: new[name] for name in (mean_change, no_later, late)}}
+
+
+def _scores(replay: Replay) -> pd.DataFrame:
+    periods = {"scored": replay.scored, "whole replay": replay.whole}
+    columns = {
+        f"{schedule}, {period}": score_texts(scores, replay.unit)
+        for period, both in periods.items()
+        for schedule, scores in (("Actual", both.actual), ("Replayed", both.replayed))
+    }
+    return pd.DataFrame(columns).reset_index(names="")
+
+
+def _census_figure(replay: Replay) -> Figure:
+    figure, axes = new_figure(rows=2, height=4.8, sharex=True, sharey=True)
+    census, unit = replay.census(), replay.unit
+    panels = (("actual", GREY, "Actual"), ("replayed", BLUE, f"Replayed: {replay.policy}"))
+    for ax, (column, colour, title) in zip(axes, panels, strict=True):
+        draw_census(
+            ax,
+            replay.whole.first_day,
+            census[column].to_numpy(),
+            colour=colour,
+            title=title,
+            beds=unit.beds,
+            high=unit.high_occupancy_beds,
+        )
+        shade_unscored(ax, replay.scored.first_day, replay.scored.last_day)
+    axes[0].set_ylim(bottom=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _wait_figure(schedule: pd.DataFrame) -> Figure:
+    figure, (ax,) = new_figure(height=2.8)
+    change = schedule["wait_change_days"].to_numpy()
+    edges = 7 * np.arange((change.min() - 1) // 7, change.max() // 7 + 2) + 0.5
+    ax.hist(change[change <= 0], edges.tolist(), color=BLUE, rwidth=0.9, label="No later")
+    ax.hist(change[change > 0], edges.tolist(), color=ORANGE, rwidth=0.9, label="Later")
+    ax.set(xlabel="Change in wait, days", ylabel="Cases")
+    ax.legend()
+    return figure
+
+
+def _late_cases(page: Page, late: pd.DataFrame) -> None:
+    if late.empty:
+        page.text("No case went past its deadline.")
+        return
+    late = late.assign(days=(late["surgery_date"] - late["latest_date"]).dt.days)
+    more = f" Here are the {_MOST_LATE_SHOWN} latest." if len(late) > _MOST_LATE_SHOWN else ""
+    page.text(f"Past their deadline: {len(late):,}, all marked in schedule.csv.{more}")
+    headers = {
+        "case_id": "Case",
+        "scheduled_on": "Booked on",
+        "latest_date": "Deadline",
+        "surgery_date": "Surgery",
+        "days": "Days late",
+    }
+    page.table(late.nlargest(_MOST_LATE_SHOWN, "days")[list(headers)].rename(columns=headers))
+
+
+def _census_check(page: Page, replay: Replay, daily: pd.DataFrame) -> None:
+    page.heading("Census forecasts against what happened")
+    page.text(
+        "After each batch, the model forecast the beds of every day up to the next one. The naive "
+        "forecast keeps the census of the day before the batch. Beds are whole, so each band "
+        "promises more than its name. Neighbouring days share their patients: a few long stays "
+        "can move a whole month."
+    )
+    figure, (ax,) = new_figure()
+    for band, alpha in ((50, 0.3), (90, 0.15)):
+        low, high, label = daily[f"low_{band}"], daily[f"high_{band}"], f"{band}% band"
+        ax.fill_between(
+            daily["date"], low, high, step="mid", color=BLUE, alpha=alpha, lw=0, label=label
+        )
+    ax.step(daily["date"], daily["observed"], "k", where="mid", lw=0.8, label="Replayed census")
+    ax.set(ylabel="Patients", ylim=(0, None), xmargin=0)
+    date_axis(ax)
+    figure.legend(loc="outside lower center", ncols=3)
+    page.figure(figure, "Each day's forecast, made on the scheduling day before it.")
+    check = replay.census_check()
+    assert check is not None
+    headers = {name: header for name, (header, _) in _CHECK_COLUMNS.items()}
+    page.table(check[list(headers)].rename(columns=headers), dict(_CHECK_COLUMNS.values()))

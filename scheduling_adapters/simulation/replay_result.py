@@ -1,0 +1,175 @@
+"""What a replay leaves: a schedule, its scores, and the files that hold them."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from los_forecast import __version__
+from los_forecast.data.faults import counted
+from los_forecast.files import PathLike, check_writable, write_csv, write_json, write_text
+from scheduling_adapters.simulation.census_check import summarise_check
+from scheduling_adapters.simulation.policies import ReplayPolicy
+from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN, Comparison, Scores
+from scheduling_adapters.unit import Unit
+
+FORMAT_VERSION = 1
+FILES = ("schedule.csv", "census.csv", "summary.json", "report.html")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Replay:
+    """A unit's past as a policy would have booked it. ``print(replay)`` gives its summary.
+
+    Attributes
+    ----------
+    unit : Unit
+    policy : ReplayPolicy
+    batch : str
+    seed : int
+    models : mapping of str to str
+        The id of each model used, by the ISO date from which it was. Empty for a yardstick.
+    scored : Comparison
+        The actual and the replayed schedule, after the warm-up and before the end.
+    whole : Comparison
+        The same over every day and every case, so that work pushed past the end still counts.
+    cautions : tuple of str
+        What the figures rest on: hindsight, derived windows, a model that knows too much.
+    remarks : tuple of str
+        What was assumed or found amiss in single rows.
+    synthetic : bool
+        Whether the cases are those of the synthetic example.
+    """
+
+    unit: Unit
+    policy: ReplayPolicy
+    batch: str
+    seed: int
+    models: Mapping[str, str]
+    scored: Comparison
+    whole: Comparison
+    cautions: tuple[str, ...]
+    remarks: tuple[str, ...]
+    synthetic: bool
+    _schedule: pd.DataFrame
+    _census: pd.DataFrame
+    _check: pd.DataFrame | None
+
+    def __repr__(self) -> str:
+        return f"<Replay from {self.whole.first_day}: {self.policy}>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per rescheduled case, in the table's order.
+
+        The columns are ``case_id``, ``scheduled_on``, ``surgery_date``, ``actual_date``,
+        ``earliest_date``, ``latest_date``, ``wait_change_days``, ``late`` and ``model_id``.
+        """
+        return self._schedule.copy()
+
+    def census(self) -> pd.DataFrame:
+        """Return the occupied beds of each ``date``, both ``actual`` and ``replayed``."""
+        return self._census.copy()
+
+    def census_check(self) -> pd.DataFrame | None:
+        """Return how the census forecasts fared, by days ahead. A yardstick makes none."""
+        return None if self._check is None else summarise_check(self._check)
+
+    def summary(self) -> str:
+        """Return a few lines for a person to read."""
+        scored, label = self.scored, " (synthetic data)" if self.synthetic else ""
+        lines = [f"Replay from {self.whole.first_day}{label}"]
+        lines += [f"  {name:<8}{fact}" for name, fact in self._facts().items()]
+        lines.append(f"  {'':<36}{'actual':>8}{'replayed':>10}")
+        rows = zip(
+            *(score_texts(s, self.unit).items() for s in (scored.actual, scored.replayed)),
+            strict=True,
+        )
+        lines += [f"  {name:<36}{old:>8}{new:>10}" for (name, old), (_, new) in rows]
+        if self.whole != scored:
+            old, new = self.whole.actual, self.whole.replayed
+            lines.append(
+                f"Whole replay, to {self.whole.last_day}: {new.high_occupancy_days:,} "
+                f"high-occupancy days against {old.high_occupancy_days:,}, mean change in wait "
+                f"{new.mean_wait_change:+.1f} days."
+            )
+        return "\n".join([*lines, *self.cautions])
+
+    def write(self, folder: PathLike) -> None:
+        """Write schedule.csv, census.csv, summary.json and report.html into ``folder``."""
+        from scheduling_adapters.simulation.replay_report import replay_page
+
+        schedule, census, summary, report = paths = [Path(folder, name) for name in FILES]
+        for path in paths:
+            check_writable(path)
+        page = replay_page(self).html()
+        write_csv(schedule, self._schedule)
+        write_csv(census, self._census)
+        write_json(summary, self._as_json())
+        write_text(report, page)
+
+    def _facts(self) -> dict[str, str]:
+        scored, (first, *later) = self.scored, self.models.values() or ["none (the true stays)"]
+        batches = "one batch" if self.policy.name == "offline" else f"{self.batch} batches"
+        return {
+            "Policy": f"{self.policy}; {batches}, seed {self.seed}",
+            "Model": f"{first}, retrained {counted(len(later), 'time')}" if later else first,
+            "Scored": f"{scored.first_day} to {scored.last_day}, {scored.n_cases:,} of "
+            f"{counted(self.whole.n_cases, 'rescheduled case')}",
+        }
+
+    def _as_json(self) -> dict[str, Any]:
+        check = self.census_check()
+        return {
+            "format_version": FORMAT_VERSION,
+            "written_by": f"los-forecast {__version__}",
+            "synthetic": self.synthetic,
+            "policy": asdict(self.policy),
+            "hindsight": self.policy.hindsight,
+            "batch": self.batch,
+            "seed": self.seed,
+            "models": dict(self.models),
+            "beds": self.unit.beds,
+            "high_occupancy": self.unit.high_occupancy_beds,
+            "scored": with_iso_dates(self.scored),
+            "whole": with_iso_dates(self.whole),
+            "census_check": None if check is None else check.to_dict("records"),
+            "cautions": self.cautions,
+            "remarks": self.remarks,
+        }
+
+
+def with_iso_dates(comparison: Comparison) -> dict[str, Any]:
+    """Return a comparison as JSON can hold it."""
+    return {
+        name: value.isoformat() if isinstance(value, dt.date) else value
+        for name, value in asdict(comparison).items()
+    }
+
+
+def score_texts(scores: Scores, unit: Unit) -> dict[str, str]:
+    """Return each score as a person would read it, by its label."""
+    high = unit.high_occupancy_beds
+    figures = {
+        f"Days with {high} or more patients": (scores.high_occupancy_days, ","),
+        f"Days with {high + VERY_HIGH_MARGIN} or more": (scores.very_high_occupancy_days, ","),
+        "Peak": (scores.peak, ","),
+        f"Overflow cost above {counted(unit.beds, 'bed')}": (scores.overflow_cost, ",.0f"),
+        "Bed-days": (scores.bed_days, ","),
+        "Mean change in wait, days": (scores.mean_wait_change, "+.1f"),
+        "Median change in wait": (scores.median_wait_change, "+.1f"),
+        "Longest change in wait": (scores.longest_wait_change, "+.0f"),
+        "Cases no later than before": (scores.share_no_later, ".0%"),
+        "Cases past their deadline": (scores.late_cases, ","),
+    }
+    return {
+        label: "-" if value is None else format(value, spec if value or "%" in spec else ".0f")
+        for label, (value, spec) in figures.items()
+    }
