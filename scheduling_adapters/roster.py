@@ -19,7 +19,7 @@ def calendar_of(unit: Unit, dates: Days, *, pooled: bool = False) -> Calendar:
     """
     room_hours = np.where(_among(dates, unit.closed), 0.0, unit.or_hours_per_day or np.inf)
     if not unit.surgeons:
-        working = _falls_on(dates, WEEKDAYS[:5])[None]
+        working = np.atleast_2d(_falls_on(dates, WEEKDAYS[:5]))
         return Calendar(np.where(working, np.inf, 0.0), working, room_hours)
 
     hours = np.zeros((len(unit.surgeons), len(dates)))
@@ -30,7 +30,8 @@ def calendar_of(unit: Unit, dates: Days, *, pooled: bool = False) -> Calendar:
         hours[row] = works * surgeon.hours
         full_day_allowed[row] = works & _falls_on(dates, full_days)
     if pooled:
-        return Calendar(hours.sum(axis=0)[None], full_day_allowed.any(axis=0)[None], room_hours)
+        hours = np.atleast_2d(hours.sum(axis=0))
+        full_day_allowed = np.atleast_2d(full_day_allowed.any(axis=0))
     return Calendar(hours, full_day_allowed, room_hours)
 
 

@@ -8,6 +8,7 @@ import datetime as dt
 import io
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -138,29 +139,42 @@ def _delimited(content: bytes, entries: _Entries, encoding: str | None) -> bytes
     with muted():
         text = decode(content, entries.table.name, encoding).replace("\x00", "")
     for separator in ",;\t|":
-        if place := entries.locate(_rows(text, separator)):
-            break
+        with suppress(csv.Error):  # the wrong separator can make one endless cell
+            if place := entries.locate(_rows(text, separator)):
+                break
     else:
         raise InputError(f"Cannot copy {entries.table.name}. Save it as CSV with commas.")
     top, column = place
     cells = {top: entries.header} | entries.by_row()
-    out = io.StringIO()
-    line_end = "\r\n" if b"\r" in content else "\n"
-    writer = csv.writer(out, delimiter=separator, lineterminator=line_end)
-    for number, row in enumerate(_rows(text, separator), 1):
-        if number >= top and row:
-            row += [""] * (column - len(row))
-        if number in cells:
-            row[column - 1] = str(cells[number])
-        writer.writerow(map(as_plain_text, row))
-    # Excel takes text for UTF-8 only with the mark, so a file that was anything else gets one.
-    was_plain = content.decode(errors="ignore").encode() == content and b"\x00" not in content
-    marked = content.startswith(codecs.BOM_UTF8) or not was_plain
-    return out.getvalue().encode("utf-8-sig" if marked else "utf-8")
+
+    def edited(original: str) -> str:
+        out = io.StringIO()
+        line_end = "\r\n" if b"\r" in content else "\n"
+        writer = csv.writer(out, delimiter=separator, lineterminator=line_end)
+        for number, row in enumerate(_rows(original, separator), 1):
+            if number >= top and row:
+                row += [""] * (column - len(row))
+            if number in cells and (number != top or not row[column - 1]):
+                row[column - 1] = str(cells[number])
+            writer.writerow(map(as_plain_text, row))
+        return out.getvalue()
+
+    if b"\x00" in content:
+        return edited(text).encode("utf-16")
+    # A code page can only be guessed, and a wrong guess must not garble the copy. Latin-1 carries
+    # any bytes through, and serves unless they clash with a separator or a new header.
+    mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
+    same_bytes = mark + edited(content.removeprefix(mark).decode("latin-1")).encode(
+        "latin-1", "replace"
+    )
+    as_utf8 = edited(text).encode("utf-8-sig")
+    with muted():
+        reads_alike = decode(same_bytes, "", encoding) == decode(as_utf8, "")
+    return same_bytes if reads_alike else as_utf8
 
 
 def _rows(text: str, separator: str) -> Iterable[list[str]]:
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
 
 
 def _workbook(content: bytes, entries: _Entries, title: str | None) -> bytes:

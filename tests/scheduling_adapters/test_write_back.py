@@ -73,14 +73,23 @@ def test_skipped_rows_are_kept_and_unplaced_cases_still_wait(tmp_path, plan_for)
     assert (tmp_path / "next.csv").read_text() == text.format("2026-03-02")
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
-def test_accents_survive_and_formulas_become_text(tmp_path, copy_of, encoding):
-    text = "Case No,OP Date,duration_hours,Note\n=1+1,,4,opéré\n"
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [("cp1252", "opéré"), ("utf-16", "opéré"), ("utf-8-sig", "opéré"), ("gbk", "心脏手术")],
+)
+def test_the_encoding_is_kept_and_formulas_become_text(tmp_path, copy_of, encoding, word):
+    text = f"Case No,OP Date,duration_hours,Note\n=1+1,,4,{word}\n"
     (tmp_path / "cases.csv").write_text(text, encoding=encoding)
     out = copy_of(tmp_path / "cases.csv")
-    assert out.read_text("utf-8").splitlines()[1] == "'=1+1,2026-03-02,4,opéré"
-    assert out.read_bytes().startswith(b"\xef\xbb\xbf")
+    assert out.read_bytes() == text.replace("=1+1,", "'=1+1,2026-03-02").encode(encoding)
     assert read_cases(out, SPEC)["case_id"].tolist() == ["=1+1"]
+
+
+def test_a_new_header_that_the_files_bytes_cannot_hold_makes_it_utf8(tmp_path, copy_of):
+    (tmp_path / "cases.csv").write_text("case_id,duration_hours\na,4\n")
+    out = copy_of(tmp_path / "cases.csv", Spec(columns={"surgery_date": "Дата"}))
+    assert out.read_text("utf-8-sig") == "case_id,duration_hours,Дата\na,4,2026-03-02\n"
 
 
 def test_a_workbook_keeps_its_sheets_margins_date_format_and_text(tmp_path, copy_of):

@@ -168,7 +168,7 @@ def test_a_real_month_is_scheduled_within_every_rule(los, data_dir, real_month, 
     assert plan["case_id"].tolist() == new["case_id"].tolist()
     first = np.maximum(new["earliest_date"], pd.Timestamp("2013-11-01"))
     assert new["surgery_date"].between(first, new["latest_date"]).all()
-    assert (new["surgery_date"].dt.dayofweek < 5).all()
+    assert (new["surgery_date"].dt.day_of_week < 5).all()
     everyone = pd.concat([cases.dropna(subset="surgery_date"), new])
     for keys, limit in ((["surgery_date", "surgeon"], 12), (["surgery_date"], 48)):
         hours = everyone.groupby(keys)["duration_hours"].transform("sum")
