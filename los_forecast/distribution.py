@@ -151,10 +151,10 @@ class StayDistribution:
 
     def mean(self) -> Floats:
         """Return the expected total stay in days, of shape ``(n_cases,)``."""
-        _, tail_mass, tail_start = self._tail_entry()
         width = self._table.shape[1]
-        total = self.survival(np.arange(width)).sum(axis=1) + (tail_start - width).clip(0)
-        total += tail_mass * self._tail.mean_remaining(np.maximum(tail_start, width))
+        early, tail_start = self.survival(np.arange(width)), np.maximum(self.elapsed_days, width)
+        late = tail_start - width + self._tail.mean_remaining(tail_start)
+        total = early.sum(axis=1) + early[:, -1] * late
         return np.where(self.discharged, self.elapsed_days, total)
 
     def _reach(self) -> Floats:

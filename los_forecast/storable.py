@@ -39,7 +39,7 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return [flatten(item, arrays) for item in value]
     if isinstance(value, Mapping):
         return {"mapping": {key: flatten(item, arrays) for key, item in value.items()}}
-    if _CLASSES.get(kind.__name__) is not kind:
+    if kind not in _CLASSES.values():
         raise TypeError(f"{kind.__name__} is not storable.")
     state = {field.name: flatten(getattr(value, field.name), arrays) for field in fields(kind)}
     return {"class": kind.__name__, "fields": state}

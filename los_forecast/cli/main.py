@@ -1,5 +1,6 @@
 """Gathers the commands, and turns errors into one message and an exit status."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib.metadata import EntryPoint, entry_points
@@ -20,6 +21,8 @@ _OWN = (
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run ``los``. Exit status: 0 done, 2 bad input or usage, 3 cases were left unplaced."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8, whatever the locale
     try:
         with speaking():
             _app()(args=args, prog_name="los")

@@ -18,6 +18,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.boosting import Boosting, Trees
+from los_forecast.estimators.completion import total_stays
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.forest import Forest, Foresting
 from los_forecast.estimators.linear import Lines, fit_logistic
@@ -57,7 +58,7 @@ class ProlongedLogistic(ProlongedClassifier):
     lines_: Lines = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days, encoding = self.marginal_.completed(outcomes, self.seed), LinearMatrix.fit(features)
+        days, encoding = total_stays(self, features, outcomes), LinearMatrix.fit(features)
         matrix = encoding.build(features)
         fits = [fit_logistic(matrix, days > threshold, self.l2) for threshold in self.thresholds]
         slopes, intercepts = zip(*fits, strict=True)
@@ -76,7 +77,7 @@ class ProlongedForest(ProlongedClassifier, Foresting):
     forest_: Forest = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days = self.marginal_.completed(outcomes, self.seed)
+        days = total_stays(self, features, outcomes)
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         self.forest_ = self._grow(matrix, (days[:, None] > self.thresholds).astype(float))
 
@@ -93,7 +94,7 @@ class ProlongedBoosting(ProlongedClassifier, Boosting):
     trees_: tuple[Trees, ...] = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days = self.marginal_.completed(outcomes, self.seed)
+        days = total_stays(self, features, outcomes)
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         self.trees_ = tuple(
             self._boost(
@@ -125,7 +126,7 @@ class BucketBoosting(BucketClassifier, Boosting):
     trees_: Trees = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days = self.marginal_.completed(outcomes, self.seed)
+        days = total_stays(self, features, outcomes)
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         bucket = np.searchsorted(BUCKET_ENDS, days)
         self.trees_ = self._boost(
@@ -145,7 +146,7 @@ class BucketForest(BucketClassifier, Foresting):
     forest_: Forest = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days = self.marginal_.completed(outcomes, self.seed)
+        days = total_stays(self, features, outcomes)
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         indicators = np.eye(len(BUCKET_DAYS))[np.searchsorted(BUCKET_ENDS, days)]
         self.forest_ = self._grow(matrix, indicators)
@@ -165,7 +166,7 @@ class BucketOrdinal(BucketClassifier):
     lines_: Lines = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days, encoding = self.marginal_.completed(outcomes, self.seed), LinearMatrix.fit(features)
+        days, encoding = total_stays(self, features, outcomes), LinearMatrix.fit(features)
         n_ends = len(BUCKET_ENDS)
         # Asking "over this end?" of each case for each end makes it one logistic regression.
         which_end = sparse.kron(_UNPENALISED * sparse.eye_array(n_ends), np.ones((len(days), 1)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
 from scipy.special import expit, logit
 
 from los_forecast.arrays import Floats
@@ -28,7 +29,7 @@ FULL_TRUST_CASES = 150
 """With fewer finished stays than this, the forecast is blended with the baseline."""
 
 _PRIOR_WEIGHTS = np.array([0.4, 0.4, 0.2])
-_PRIOR_CASES = 10
+_PRIOR_CASES = 100
 
 
 @storable
@@ -77,25 +78,23 @@ class Ensemble(Estimator):
         return np.cumprod(staying, axis=1, dtype=np.float64)
 
     def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
-        """The chance that each member gave to the interval in which a stay ended, or is now."""
-        bounds = np.pad(outputs, ((0, 0), (1, 1), (0, 0)), constant_values=(1, 0))
-        case, interval = (
-            np.arange(len(outputs)),
-            np.searchsorted(self.intervals_.ends, outcomes.days),
-        )
-        chance: Floats = (
-            bounds[case, interval] - outcomes.finished[:, None] * bounds[case, interval + 1]
-        )
-        return chance.clip(1e-12)
+        """Per case, the matrix ``G`` such that mixing by ``weights`` has the CRPS ``w @ G @ w``."""
+        ends = self.intervals_.ends
+        errors = outputs - (outcomes.days[:, None] > ends)[:, :, None]
+        counted = self.intervals_.days_covered * (outcomes.follow_up[:, None] > ends)
+        products: Floats = np.einsum("ci,cia,cib->cab", counted, errors, errors)
+        return products
 
     def _calibrate(self, evidence: Floats) -> None:
-        """Find the most probable mixture weights by expectation-maximisation."""
-        self.weights_ = _PRIOR_WEIGHTS
-        for _ in range(300):
-            credit = self.weights_ * (evidence.T @ (1 / (evidence @ self.weights_)))
-            self.weights_ = (credit + _PRIOR_CASES * _PRIOR_WEIGHTS) / (
-                len(evidence) + _PRIOR_CASES
-            )
+        """Lower held-out CRPS, leaving the usual weights only as far as the evidence warrants."""
+        products = evidence.sum(axis=0) / max(evidence.mean(), 1e-12)
+        products -= products.mean()  # changes no mixture's rank, and keeps the solver's scale small
+        self.weights_ = minimize(
+            lambda w: w @ products @ w + _PRIOR_CASES * ((w - _PRIOR_WEIGHTS) ** 2).sum(),
+            _PRIOR_WEIGHTS,
+            bounds=Bounds(0, 1),
+            constraints=LinearConstraint(np.ones(len(products)), 1, 1),
+        ).x
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
         blend = self.trust_ * outputs @ self.weights_ + (1 - self.trust_) * self.intervals_.survival

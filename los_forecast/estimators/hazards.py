@@ -115,8 +115,7 @@ class QuantileForest(HazardModel, Foresting):
     ) -> None:
         days, ends = self.marginal_.completed(outcomes, self.seed), self.intervals_.ends
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
-        days_covered = np.diff(ends, append=1.3 * ends[-1] + 1)
-        targets = np.where(days[:, None] > ends, np.sqrt(days_covered), 0)
+        targets = np.where(days[:, None] > ends, np.sqrt(self.intervals_.days_covered), 0)
         self.forest_ = self._grow(matrix, targets, np.hstack([asked, discharged]), extra=True)
 
     def hazards(self, features: Features) -> Floats:

@@ -59,6 +59,12 @@ class Intervals:
         return hazard
 
     @property
+    def days_covered(self) -> Floats:
+        """The days of a CRPS for which each end stands."""
+        days: Floats = np.diff(self.ends, append=1.3 * self.ends[-1] + 1).astype(float)
+        return days
+
+    @property
     def log_odds(self) -> Floats:
         return logit(self.hazard)
 

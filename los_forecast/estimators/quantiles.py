@@ -14,6 +14,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.boosting import Boosting, Trees
+from los_forecast.estimators.completion import total_stays
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.linear import Lines
 from los_forecast.estimators.matrices import LinearMatrix, TreeMatrix
@@ -67,7 +68,7 @@ class LinearQuantiles(QuantileModel):
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         encoding = LinearMatrix.fit(features)
-        targets = self._targets(self.marginal_.completed(outcomes, self.seed))
+        targets = self._targets(total_stays(self, features, outcomes))
         self.lines_ = Lines(encoding, *fit_quantiles(encoding.build(features), targets, self.l2))
 
     def _outputs(self, features: Features) -> Floats:
@@ -84,7 +85,7 @@ class BoostedQuantiles(QuantileModel, Boosting):
     trees_: tuple[Trees, ...] = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days = self.marginal_.completed(outcomes, self.seed)
+        days = total_stays(self, features, outcomes)
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         targets = self._targets(days)
         self.trees_ = tuple(

@@ -13,6 +13,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.boosting import Boosting, Trees
+from los_forecast.estimators.completion import total_stays
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.forest import Forest, Foresting
 from los_forecast.estimators.linear import Lines
@@ -36,7 +37,7 @@ class Regressor(Estimator):
     pool_: ErrorPool = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days = self.marginal_.completed(outcomes, self.seed).astype(float)
+        days = total_stays(self, features, outcomes).astype(float)
         self.floor_ = max(_FLOOR_SHARE_OF_MEAN * days.mean(), _LOWEST_FLOOR)
         self._regress(features, days, outcomes)
         # Until there are held-out errors, those of the mean stay stand in.

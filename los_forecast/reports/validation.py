@@ -53,7 +53,10 @@ def comparison_page(result: Comparison) -> Page:
     )
     page.table(findings.standings(board), _FORMATS, highlight=[0])
     page.heading("Other scores")
-    page.table(_labelled(board), _FORMATS, highlight=[0])
+    days = result.leader._course.thresholds[-1]
+    auc = {f"AUC over {days}": board[f"auc_over_{days}"], "Accuracy 1": board["accuracy_1"]}
+    others = _labelled(board).drop(columns=["CRPS", "Bed-days actual"]).assign(**auc)
+    page.table(others, _FORMATS, highlight=[0])
     page.heading(f"The leader in depth: {result.leader.model}")
     _add_model(page, result.leader)
     return page
