@@ -1,0 +1,73 @@
+import json
+
+import numpy as np
+import pytest
+
+from los_forecast import Forecaster, InputError
+
+
+@pytest.fixture
+def folder(fitted, tmp_path):
+    fitted.save(tmp_path / "model")
+    return tmp_path / "model"
+
+
+def test_a_saved_model_holds_no_id_rare_category_or_row(make_cases, tmp_path):
+    cases = make_cases(401)
+    cases.loc[7, "procedure"] = "one of a kind"
+    Forecaster().fit(cases.assign(patient_id="person-" + cases["case_id"])).save(tmp_path / "m")
+    with np.load(tmp_path / "m" / "arrays.npz", allow_pickle=False) as packed:
+        arrays = list(packed.values())
+    files = [path.read_bytes() for path in (tmp_path / "m").iterdir()]
+    content = b"".join([*files, *(array.tobytes() for array in arrays)])
+    assert b"medium" in content
+    assert not any(word in content for word in (b"case-0", b"person-", b"one of a kind"))
+    assert all(len(cases) not in array.shape for array in arrays)
+
+
+def test_saving_again_replaces_the_model_and_keeps_other_files(folder, make_cases):
+    (folder / "notes.txt").write_text("mine")
+    other = Forecaster("baseline").fit(make_cases(50))
+    other.save(folder)
+    assert Forecaster.load(folder).model_id_ == other.model_id_
+    assert (folder / "notes.txt").read_text() == "mine"
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_a_folder_of_other_things_is_not_overwritten(fitted, tmp_path):
+    (tmp_path / "thesis.txt").write_text("years of work")
+    with pytest.raises(InputError, match="not a model"):
+        fitted.save(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.txt"]
+
+
+@pytest.mark.parametrize("name", ["model.json", "arrays.npz"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: b"[]",
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:2000] + content[2000:].replace(b"1", b"2"),
+    ],
+    ids=["empty", "foreign", "cut", "altered"],
+)
+def test_damage_is_noticed(folder, name, damage):
+    (folder / name).write_bytes(damage((folder / name).read_bytes()))
+    with pytest.raises(InputError, match="is damaged"):
+        Forecaster.load(folder)
+
+
+def test_missing_parts_are_named(folder):
+    (folder / "arrays.npz").unlink()
+    with pytest.raises(InputError, match=r"damaged.*arrays\.npz"):
+        Forecaster.load(folder)
+    with pytest.raises(InputError, match="no such folder"):
+        Forecaster.load(folder / "elsewhere")
+
+
+def test_a_newer_format_asks_for_an_upgrade(folder):
+    manifest = json.loads((folder / "model.json").read_text())
+    (folder / "model.json").write_text(json.dumps({**manifest, "format_version": 99}))
+    with pytest.raises(InputError, match=r"model format 99.*Upgrade"):
+        Forecaster.load(folder)
