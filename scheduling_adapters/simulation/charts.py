@@ -4,6 +4,7 @@ import datetime as dt
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import date2num
 from matplotlib.ticker import MaxNLocator
 
 from los_forecast.arrays import Ints
@@ -29,7 +30,7 @@ def draw_census(
 def shade_unscored(ax: Axes, first_scored: dt.date, last_scored: dt.date) -> None:
     """Grey out the days before and after the scored period."""
     left, right = ax.get_xlim()
-    first, last = ax.convert_xunits(first_scored), ax.convert_xunits(last_scored)
+    first, last = date2num([first_scored, last_scored])  # type: ignore[no-untyped-call]
     spans = [span for span in ((left, first), (last, right)) if span[1] - span[0] >= 1]
     for span, label in zip(spans, ("Not scored", None), strict=False):
         ax.axvspan(*span, color=GREY, alpha=0.12, linewidth=0, label=label)

@@ -109,7 +109,7 @@ def _as_replayed(cases: pd.DataFrame, history: History, surgery: Days) -> pd.Dat
     stays = cases["los"].copy()
     dates.iloc[history.rows], stays.iloc[history.rows] = surgery, history.stays
     replayed = cases.assign(surgery_date=dates, los=stays)
-    return replayed.assign(discharge_date=pd.NaT) if "discharge_date" in cases else replayed
+    return replayed.assign(discharge_date=None) if "discharge_date" in cases else replayed
 
 
 def _caution(forecaster: Forecaster, start: np.datetime64) -> str | None:

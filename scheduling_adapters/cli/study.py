@@ -1,0 +1,32 @@
+"""``los study``: many replays, and the beta that they recommend."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from los_forecast.cli import options
+from los_forecast.errors import note
+
+
+def study(
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="A study file, or a preset: paper or paper-reduced.")
+    ],
+    out: options.OutFolder,
+    jobs: Annotated[
+        int | None, Option(metavar="N", min=1, help="Local processes.  [default: one per core]")
+    ] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Replay one history over a grid of policies and seeds, and recommend a beta.
+
+    Finished runs are kept in the folder, so the same command resumes a study that was stopped.
+    """
+    from scheduling_adapters.simulation import run_study
+
+    result = run_study(study, out, jobs=jobs, cluster=cluster, seed=seed)
+    note(f"Wrote the results and the report to {out}.")
+    print(result.summary())

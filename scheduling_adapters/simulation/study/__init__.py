@@ -1,0 +1,1 @@
+"""Many replays of one history, over a grid of policies and seeds."""

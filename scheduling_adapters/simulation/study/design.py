@@ -1,0 +1,226 @@
+"""The study file: which history to replay, and the grid of settings to replay it under."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from importlib.resources import files
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import feature_specs
+from los_forecast.data.labels import header_key
+from los_forecast.data.spec import DATE_ORDERS
+from los_forecast.data.toml_files import Section, parse_toml, read_toml
+from los_forecast.errors import InputError
+from los_forecast.estimators.catalogue import MODELS
+from los_forecast.files import PathLike
+from los_forecast.limits import check_limit
+from scheduling_adapters.simulation.period import BATCHES, Period, as_day
+from scheduling_adapters.simulation.policies import OWN_SETTINGS, REPLAY_POLICIES, ReplayPolicy
+from scheduling_adapters.simulation.study.records import STAYS, Setting
+
+FORMAT_VERSION = 1
+PRESETS = ("paper", "paper-reduced")
+EXAMPLE = "example"
+"""As ``cases`` or ``unit``, this word stands for the synthetic example."""
+
+MAX_RUNS = 100_000
+
+_ORACLE_SEEDS = 3
+_CHOICES = {
+    "policy": REPLAY_POLICIES,
+    "batch": BATCHES,
+    "stays": STAYS,
+    "overflow": ("quadratic", "linear"),
+    "wait": ("total", "longest"),
+    "budget": ("linear", "sqrt"),
+    "solver": ("highs", "gurobi"),
+}
+_NUMBERS = ("beta", "eta", "alpha", "idle_hour_cost", "gap", "time_limit")
+_FLAGS = ("paper_update", "buckets")
+_GRID_KEYS = (*_CHOICES, *_NUMBERS, *_FLAGS, "traces", "seeds", "model")
+_KEYS = (
+    *("format_version", "preset", "cases", "unit", "spec", "date_order", "procedure_column"),
+    *("start", "end", "warm_up_days", "confirm_from", "model_dir", "retrain_months"),
+    *("baseline", "oracle", "grid", *_GRID_KEYS),
+)
+_DEFAULTS = {"policy": ("expected",), "batch": ("monthly",), "stays": STAYS[:1], "seeds": range(5)}
+
+_Axes = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A study file, checked, with its paths resolved.
+
+    Attributes
+    ----------
+    model : str
+        The kind of the study's own model, or ``model_dir`` if there is one.
+    runs : tuple of (Setting, int)
+        Each setting with each of its seeds.
+    """
+
+    name: str
+    cases: str
+    unit: str
+    spec: str | None
+    date_order: str | None
+    procedure_column: str | None
+    period: Period
+    confirm_from: np.datetime64 | None
+    model: str
+    model_dir: str | None
+    retrain_months: int | None
+    baseline: str
+    runs: tuple[tuple[Setting, int], ...]
+
+
+def read_design(source: PathLike) -> Design:
+    """Read a study file, or a preset by its name. All faults are reported at once."""
+    name, folder = os.fspath(source), Path(source).parent
+    required = ("cases", "unit", "start")
+    top = Section(_content(name), name, _KEYS, required=required)
+    if (version := top.integer("format_version", minimum=1) or FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade los-forecast."
+        )
+    model_dir = _located(top.text("model_dir"), folder)
+    model = model_dir or top.choice("model", MODELS) or "ensemble"
+    for key in ("model", "spec"):
+        if model_dir and key in top:
+            top.fault(key, "cannot go with `model_dir`, which brings its own. Keep one.")
+    runs = _runs(top, model)
+    policies = [setting.policy.name for setting, _ in runs]
+    retrain_months = top.integer("retrain_months", minimum=1)
+    if retrain_months and any(setting.stays == "bootstrap" for setting, _ in runs):
+        top.fault("retrain_months", "has nothing to learn from bootstrapped stays. Keep one.")
+    baseline = top.choice("baseline", REPLAY_POLICIES)
+    if baseline and policies and baseline not in policies:
+        top.fault("baseline", f"is {baseline!r}, which the grid does not run.")
+    start, end, confirm_from = map(top.date, ("start", "end", "confirm_from"))
+    warm_up_days = top.integer("warm_up_days", minimum=0) or 0
+    cases, unit = (_located(top.text(key), folder, EXAMPLE) for key in ("cases", "unit"))
+    spec = _located(top.text("spec"), folder, *feature_specs.names())
+    date_order, column = top.choice("date_order", DATE_ORDERS), top.text("procedure_column")
+    top.check()
+
+    assert start is not None
+    return Design(
+        name=Path(name).stem,
+        cases=cases or "",
+        unit=unit or "",
+        spec=spec,
+        date_order=date_order,
+        procedure_column=column,
+        period=Period.of(start, end, warm_up_days),
+        confirm_from=as_day(confirm_from, "confirm_from") if confirm_from else None,
+        model=model,
+        model_dir=model_dir,
+        retrain_months=retrain_months,
+        baseline=baseline or ("rdo" if "rdo" in policies else policies[0]),
+        runs=runs,
+    )
+
+
+def _content(name: str) -> dict[str, Any]:
+    """Return the keys of the file or preset ``name``, laid over those of a preset it names."""
+    if not Path(name).is_file() and name in PRESETS:
+        return _preset(name)
+    if not Path(name).exists():
+        raise InputError(f"There is no study file {name}. The presets are: {', '.join(PRESETS)}.")
+    own = read_toml(name)
+    written = {header_key(key): value for key, value in own.items()}
+    named = Section({"preset": written.get("preset")}, name)
+    preset = named.choice("preset", PRESETS)
+    named.check()
+    if preset is None:
+        return own
+    replaced = {*written, *(("model", "spec") if header_key("model_dir") in written else ())}
+    return {k: v for k, v in _preset(preset).items() if header_key(k) not in replaced} | own
+
+
+def _preset(name: str) -> dict[str, Any]:
+    file = files(__package__).joinpath("presets", f"{name}.toml")
+    return parse_toml(file.read_text(encoding="utf-8"), name)
+
+
+def _located(path: str | None, folder: Path, *words: str) -> str | None:
+    """Return a path as seen from the study file's folder. URIs and ``words`` are no paths."""
+    is_uri = path is not None and path.find(":/") > 1
+    if not path or is_uri or (path in words and not (folder / path).is_file()):
+        return path
+    return str((folder / Path(path).expanduser()).absolute())
+
+
+def _runs(top: Section, model: str) -> tuple[tuple[Setting, int], ...]:
+    """Cross the lists of each [[grid]], for which those at the top of the file are defaults."""
+    shared = _DEFAULTS | _axes(top) | {"model": (model,)}
+    grids = [shared | _axes(grid, own_models=True) for grid in top.sections("grid", _GRID_KEYS)]
+    grids = grids or [shared]
+    n_runs = sum(math.prod(map(len, axes.values())) for axes in grids)
+    check_limit("The size of the study's grid", n_runs, MAX_RUNS, "Split the study.")
+    runs: dict[tuple[Setting, int], None] = {}
+    for axes in grids:
+        try:
+            runs |= dict.fromkeys(product(_settings(axes), axes["seeds"]))
+        except InputError as error:
+            top.fault("grid", f"has a setting out of range: {error}")
+    if top.flag("oracle") is not False and all(s.policy.name != "oracle" for s, _ in runs):
+        runs |= dict.fromkeys(_oracle_runs(list(runs)))
+    return tuple(runs)
+
+
+def _axes(section: Section, *, own_models: bool = False) -> _Axes:
+    """Return the values listed for each setting that ``section`` gives."""
+    axes: dict[str, Any] = {key: section.choices(key, among) for key, among in _CHOICES.items()}
+    axes |= {key: section.numbers(key, minimum=0) for key in _NUMBERS}
+    axes |= {key: [flag] for key in _FLAGS if (flag := section.flag(key)) is not None}
+    axes["traces"] = _whole_numbers(section, "traces", minimum=1)
+    if isinstance(section.raw("seeds"), list):
+        axes["seeds"] = _whole_numbers(section, "seeds", minimum=0)
+    else:
+        axes["seeds"] = range(min(section.integer("seeds", minimum=1) or 0, 2**31))
+    if own_models:
+        axes["model"] = section.choices("model", MODELS)
+    for key in axes:
+        if section.raw(key) == []:
+            section.fault(key, "is empty. List at least one value, or leave it out.")
+    return {key: values for key, values in axes.items() if values}
+
+
+def _whole_numbers(section: Section, key: str, *, minimum: int) -> list[int]:
+    numbers = section.numbers(key, minimum=minimum)
+    if not all(number.is_integer() for number in numbers):
+        section.fault(key, f"must hold whole numbers, got {section.raw(key)}.")
+    return [int(number) for number in numbers]
+
+
+def _settings(axes: _Axes) -> Iterator[Setting]:
+    for name in axes["policy"]:
+        read = {
+            key: values
+            for key, values in axes.items()
+            if key not in ("policy", "seeds") and name in OWN_SETTINGS.get(key, (name,))
+        }
+        for values in product(*read.values()):
+            chosen = dict(zip(read, values, strict=True))
+            model, batch, stays = (chosen.pop(key) for key in ("model", "batch", "stays"))
+            policy = ReplayPolicy(name, **chosen)
+            yield Setting(policy, None if policy.is_yardstick else model, batch, stays)
+
+
+def _oracle_runs(runs: list[tuple[Setting, int]]) -> Iterator[tuple[Setting, int]]:
+    """Give the frontier its yardstick: the oracle at every beta, for the first few seeds."""
+    first_seeds = sorted({seed for _, seed in runs})[:_ORACLE_SEEDS]
+    for setting, seed in runs:
+        if seed in first_seeds:
+            oracle = ReplayPolicy("oracle", beta=setting.policy.beta)
+            yield replace(setting, policy=oracle, model=None), seed

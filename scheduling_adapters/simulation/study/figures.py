@@ -1,0 +1,113 @@
+"""The charts of a study's report."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from los_forecast.reports.style import BLUE, COLOURS, GREEN, GREY, new_figure
+from scheduling_adapters.simulation.charts import draw_census, shade_unscored
+from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
+from scheduling_adapters.simulation.study.recommendation import TradeOff
+from scheduling_adapters.simulation.study.records import Run, Setting
+from scheduling_adapters.simulation.study.result import StudyResult
+from scheduling_adapters.simulation.study.tables import change, method_name
+
+Groups = Mapping[Setting, Sequence[Run]]
+
+_MARKERS = "osD^vP*X"
+
+
+def frontier(result: StudyResult, groups: Groups) -> Figure:
+    """Draw waits against congestion: a line per policy, and a point per beta."""
+    lines: dict[str, list[Setting]] = defaultdict(list)
+    for setting in sorted(groups, key=lambda setting: setting.policy.beta):
+        lines[method_name(setting, result.models)].append(setting)
+    figure, (ax,) = new_figure(height=4.8 + 0.08 * len(lines))
+    for name, style in _styles(result).items():
+        if name not in lines:
+            continue
+        points = [TradeOff.of([run.scored for run in groups[s]]) for s in lines[name]]
+        wait = np.array([point.mean_wait for point in points]).T
+        days = np.array([point.high_occupancy_days for point in points]).T
+        colour, marker, dashes = style
+        ax.errorbar(
+            wait[0], days[0], days[2] - days[0], wait[2] - wait[0], "none", color=colour, lw=0.6
+        )
+        ax.plot(wait[0], days[0], color=colour, marker=marker, ls=dashes, lw=1.2, ms=5, label=name)
+        for setting, x, y in zip(lines[name], wait[0], days[0], strict=True):
+            label = f"{setting.policy.beta:g}"
+            ax.annotate(label, (x, y), (4, 4), textcoords="offset points", color=colour, size=8)
+    ax.plot(0, 0, "k*", markersize=15, label="actual schedule")
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    ax.fill_between([left, 0], bottom, 0, color=GREEN, alpha=0.08, lw=0, label="better on both")
+    ax.set(xlim=(left, right), ylim=(bottom, top), xlabel="Change in mean wait, days")
+    ax.set_ylabel(f"Change in days with {result.high_occupancy} or more patients")
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+    return figure
+
+
+def box_plots(result: StudyResult, groups: Groups) -> Figure:
+    """Draw each setting's spread over the seeds, against the actual schedule."""
+    panels = {
+        "high_occupancy_days": f"Days with {result.high_occupancy} or more",
+        "very_high_occupancy_days": f"Days with {result.high_occupancy + VERY_HIGH_MARGIN} or more",
+        "median_wait_change": "Median wait, days",
+    }
+    figure, axes = new_figure(len(panels), height=0.9 + 0.2 * len(groups), sharey=True)
+    names, styles = [method_name(setting, result.models) for setting in groups], _styles(result)
+    for ax, (score, title) in zip(axes, panels.items(), strict=True):
+        ax.use_sticky_edges = False
+        for row, (name, runs) in enumerate(zip(names, groups.values(), strict=True)):
+            values, colour = [change(run.scored, score) for run in runs], styles[name][0]
+            low, lower, median, upper, high = np.percentile(values, [0, 25, 50, 75, 100])
+            ax.hlines(row, low, high, color=colour, linewidth=1)
+            ax.barh(row, upper - lower, 0.6, lower, color=colour, alpha=0.45)
+            ax.vlines(median, row - 0.35, row + 0.35, color=colour, linewidth=2)
+        ax.axvline(0, color="black", linewidth=0.8)
+        ax.set_title(title, fontsize="medium")
+    labels = [f"{name}, beta {s.policy.beta:g}" for name, s in zip(names, groups, strict=True)]
+    axes[0].set_yticks(range(len(groups)), labels, fontsize="small")
+    axes[0].set_ylim(len(groups) - 0.4, -0.6)
+    return figure
+
+
+def census_over_time(result: StudyResult, runs: Sequence[Run]) -> Figure:
+    """Draw the actual schedule's beds above those of ``runs``, which share their stays."""
+    panels = [("Actual", GREY, runs[0].actual_census)]
+    for run in runs:
+        title = f"{method_name(run.setting, result.models)}, beta {run.setting.policy.beta:g}"
+        panels.append((title, BLUE, run.replayed_census))
+    figure, axes = new_figure(
+        rows=len(panels), height=0.6 + 1.8 * len(panels), sharex=True, sharey=True
+    )
+    for ax, (title, colour, census) in zip(axes, panels, strict=True):
+        draw_census(
+            ax,
+            runs[0].whole.first_day,
+            np.array(census),
+            colour=colour,
+            title=title,
+            beds=result.beds,
+            high=result.high_occupancy,
+        )
+    for ax in axes:
+        shade_unscored(ax, runs[0].scored.first_day, max(run.scored.last_day for run in runs))
+    axes[0].set_ylim(bottom=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _styles(result: StudyResult) -> dict[str, tuple[str, str, str]]:
+    """Give each policy one colour, marker and line for the whole report. Yardsticks are grey."""
+    colours, markers, styles = cycle(COLOURS[:-1]), cycle(_MARKERS), {}
+    for run in result.runs:
+        if (name := method_name(run.setting, result.models)) not in styles:
+            policy = run.setting.policy
+            colour = GREY if policy.is_yardstick else next(colours)
+            styles[name] = (colour, next(markers), "--" if policy.hindsight else "-")
+    return styles

@@ -1,0 +1,117 @@
+"""One run of a study, as it is kept: totals and daily counts, and never a patient.
+
+The names of these fields are the stored format. A new field needs a default, and a renamed one
+needs a new format version and a migration.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from los_forecast.errors import InputError
+from los_forecast.files import write_text
+from scheduling_adapters.simulation.policies import ReplayPolicy
+from scheduling_adapters.simulation.scores import Comparison, Scores
+
+FORMAT_VERSION = 1
+STAYS = ("historical", "bootstrap")
+PERIODS = ("scored", "whole", "earlier", "later")
+
+DAMAGE = (AttributeError, KeyError, TypeError, ValueError)
+"""What reading a record raises when its JSON is cut short or has another shape."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One point of a study's grid.
+
+    Attributes
+    ----------
+    policy : ReplayPolicy
+    model : str or None
+        The kind of model that forecasts for it. None for a yardstick.
+    batch : str
+    stays : {"historical", "bootstrap"}
+    """
+
+    policy: ReplayPolicy
+    model: str | None
+    batch: str
+    stays: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One replay of a study.
+
+    Attributes
+    ----------
+    scored, whole : Comparison
+        As in `Replay`.
+    earlier, later : Comparison
+        The two parts of the scored period: one to choose a beta on, and one to confirm it.
+    actual_census, replayed_census : tuple of int
+        Occupied beds on each day of `whole`.
+    model_ids : tuple of str
+        The models that it used, in turn.
+    gaps : tuple of float or None
+        The optimality gap of each batch, where the solver proves a bound.
+    """
+
+    setting: Setting
+    seed: int
+    scored: Comparison
+    whole: Comparison
+    earlier: Comparison
+    later: Comparison
+    actual_census: tuple[int, ...]
+    replayed_census: tuple[int, ...]
+    model_ids: tuple[str, ...]
+    gaps: tuple[float | None, ...]
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Run:
+        """Rebuild a run from what :func:`write_stored` made of it."""
+        setting = stored["setting"]
+        return cls(
+            setting=Setting(**setting | {"policy": ReplayPolicy(**setting["policy"])}),
+            seed=stored["seed"],
+            **{period: _comparison(stored[period]) for period in PERIODS},
+            actual_census=tuple(stored["actual_census"]),
+            replayed_census=tuple(stored["replayed_census"]),
+            model_ids=tuple(stored["model_ids"]),
+            gaps=tuple(stored["gaps"]),
+        )
+
+
+def write_stored(path: Path, record: Any) -> None:
+    """Write a dataclass as compact JSON that carries the format version."""
+    content = {"format_version": FORMAT_VERSION, **asdict(record)}
+    text = json.dumps(content, default=dt.date.isoformat, allow_nan=False, separators=(",", ":"))
+    write_text(path, text + "\n")
+
+
+def read_stored(path: Path) -> dict[str, Any]:
+    """Return the fields that :func:`write_stored` wrote, unless a later release did."""
+    content: dict[str, Any] = json.loads(path.read_bytes())
+    if (version := content.pop("format_version")) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade los-forecast."
+        )
+    return content
+
+
+def _comparison(stored: Mapping[str, Any]) -> Comparison:
+    return Comparison(
+        first_day=dt.date.fromisoformat(stored["first_day"]),
+        last_day=dt.date.fromisoformat(stored["last_day"]),
+        n_cases=stored["n_cases"],
+        actual=Scores(**stored["actual"]),
+        replayed=Scores(**stored["replayed"]),
+    )

@@ -1,0 +1,168 @@
+"""A study as one page: the recommendation, then the evidence for it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.reports.page import Page
+from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
+from scheduling_adapters.simulation.study import figures
+from scheduling_adapters.simulation.study.figures import Groups
+from scheduling_adapters.simulation.study.recommendation import choose_for_each, verdict
+from scheduling_adapters.simulation.study.records import Run, Setting
+from scheduling_adapters.simulation.study.result import StudyResult
+from scheduling_adapters.simulation.study.tables import (
+    Interval,
+    baseline_of,
+    by_setting,
+    change,
+    method_name,
+    paired,
+)
+
+_STAYS = {"historical": "Historical stays", "bootstrap": "Bootstrapped stays"}
+_INTERVALS = {
+    "historical": "Every seed has the same past, so the intervals show only the chance in sampling "
+    "and search. Another year would differ by more.",
+    "bootstrap": "Each seed draws the patients and their stays again. All policies and the actual "
+    "dates face the same draws.",
+}
+
+
+def study_page(result: StudyResult) -> Page:
+    """Return the report of ``result``."""
+    page = Page(f"Study: {result.name}", result._scope())
+    if result.synthetic:
+        page.caution("Synthetic data: these patients and surgeons do not exist.")
+    for caution in result._cautions():
+        page.caution(caution)
+
+    page.heading("Which beta")
+    for sentence in verdict(result.runs, result.models):
+        page.text(sentence)
+    if len(choices := _choices(result)):
+        page.text(
+            "For each policy, the beta with the fewest high-occupancy days and no longer a mean "
+            "wait in the earlier period. Figures are changes from the actual schedule."
+        )
+        page.table(choices)
+
+    sections: dict[tuple[str, str], dict[Setting, list[Run]]] = defaultdict(dict)
+    for setting, runs in by_setting(result.runs).items():
+        sections[setting.stays, setting.batch][setting] = runs
+    for (stays, batch), groups in sections.items():
+        page.heading(f"{_STAYS[stays]}, {batch} batches")
+        _section(page, result, groups, _INTERVALS[stays])
+    return page
+
+
+def _section(page: Page, result: StudyResult, groups: Groups, on_intervals: str) -> None:
+    actual = {run.seed: run.scored.actual for runs in groups.values() for run in runs}
+    high_days = np.mean([scores.high_occupancy_days for scores in actual.values()])
+    page.text(
+        f"The actual schedule has {high_days:,.0f} days with {result.high_occupancy} or more "
+        "patients in the scored period. Intervals are 95% t intervals of differences paired by "
+        "seed, so one seed gives none.",
+        on_intervals,
+    )
+    page.figure(
+        figures.frontier(result, groups),
+        "Waits against congestion. Each point is a mean over seeds, marked with its beta. Dashed "
+        "lines have hindsight.",
+    )
+    page.figure(
+        figures.box_plots(result, groups),
+        "Changes from the actual schedule: the least, the quartiles and the most over the seeds.",
+    )
+    page.text("Against the actual schedule. Fewer bed-days mean work moved out of the period.")
+    page.table(_against_actual(result, groups))
+    if len(against_baseline := _against_baseline(result, groups)):
+        page.text(f"Against {result.baseline} at the same beta:")
+        page.table(against_baseline)
+    shown = _runs_to_show(result, groups)
+    page.figure(figures.census_over_time(result, shown), f"Occupied beds, seed {shown[0].seed}.")
+
+
+def _choices(result: StudyResult) -> pd.DataFrame:
+    rows = []
+    for setting, best in choose_for_each(result.runs).items():
+        row = {
+            "Policy": method_name(setting, result.models),
+            "Stays, batches": f"{setting.stays}\n{setting.batch}",
+            "Beta": "none" if best is None else f"{best.beta:g}",
+            "Verdict": "no beta improves both",
+        }
+        if best is not None:
+            row["Verdict"] = "confirmed" if best.confirmed else "not confirmed"
+            for period, both in (("Earlier", best.earlier), ("Later", best.later)):
+                days, wait = both.high_occupancy_days.text("+.0f"), both.mean_wait.text("+.0f")
+                row[f"{period}: high days, mean wait"] = f"{days}\n{wait}"
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _against_actual(result: StudyResult, groups: Groups) -> pd.DataFrame:
+    rows = []
+    for setting, runs in groups.items():
+        row = _labels(result, setting, len(runs))
+        for name, header in _headers(result).items():
+            row[header] = Interval.of(change(run.scored, name) for run in runs).text("+.0f")
+        means = {
+            "Peak": [change(run.scored, "peak") for run in runs],
+            "Late cases": [change(run.scored, "late_cases") for run in runs],
+            "Bed-days": [change(run.scored, "bed_days") for run in runs],
+            "High days, whole replay": [change(run.whole, "high_occupancy_days") for run in runs],
+        }
+        rows.append(row | {header: f"{np.mean(values):+.0f}" for header, values in means.items()})
+    return pd.DataFrame(rows)
+
+
+def _against_baseline(result: StudyResult, groups: Groups) -> pd.DataFrame:
+    rows = []
+    for setting, runs in groups.items():
+        other = baseline_of(setting, groups, result.baseline)
+        if other and (n_pairs := len(paired(runs, groups[other], "peak"))):
+            row = _labels(result, setting, n_pairs)
+            for name, header in _headers(result).items():
+                row[header] = Interval.of(paired(runs, groups[other], name)).text("+.0f")
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _labels(result: StudyResult, setting: Setting, n_seeds: int) -> dict[str, object]:
+    name = method_name(setting, result.models)
+    return {"Policy": name, "Beta": f"{setting.policy.beta:g}", "Seeds": n_seeds}
+
+
+def _headers(result: StudyResult) -> dict[str, str]:
+    return {
+        "high_occupancy_days": f"Days with {result.high_occupancy}+",
+        "very_high_occupancy_days": f"Days with {result.high_occupancy + VERY_HIGH_MARGIN}+",
+        "mean_wait_change": "Mean wait, days",
+    }
+
+
+def _runs_to_show(result: StudyResult, groups: Groups) -> list[Run]:
+    """Return a run of the setting with the calmest unit and no longer waits, then the oracle's."""
+
+    def rank(setting: Setting) -> tuple[bool, bool, float]:
+        days, wait = (
+            np.mean([change(run.scored, name) for run in groups[setting]])
+            for name in ("high_occupancy_days", "mean_wait_change")
+        )
+        return setting.policy.hindsight is not None, bool(wait > 0), float(days)
+
+    chosen = result.recommendation
+    best = groups[chosen.setting if chosen and chosen.setting in groups else min(groups, key=rank)][
+        0
+    ]
+    oracles = [
+        run
+        for setting in sorted(groups, key=rank)
+        for run in groups[setting]
+        if setting.policy.name == "oracle" and run.seed == best.seed and run != best
+    ]
+    return [best, *oracles[:1]]

@@ -1,0 +1,160 @@
+"""The results of a study, and the files that hold them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from los_forecast.data.faults import counted
+from los_forecast.errors import InputError
+from los_forecast.files import PathLike, write_csv, write_text
+from scheduling_adapters.simulation.study import tables
+from scheduling_adapters.simulation.study.recommendation import (
+    Recommendation,
+    TradeOff,
+    choose_overall,
+    verdict,
+)
+from scheduling_adapters.simulation.study.records import DAMAGE, Run, read_stored, write_stored
+
+RESULTS, RUNS, DIFFERENCES, REPORT = FILES = (
+    "results.json",
+    "runs.csv",
+    "differences.csv",
+    "report.html",
+)
+
+BOOTSTRAP_CAUTION = (
+    "Bootstrapped stays come from the model itself, and so flatter the policies that trust it."
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StudyResult:
+    """Every run of a study. It holds no patient, and ``print(result)`` gives its summary.
+
+    Attributes
+    ----------
+    name : str
+        That of the study file or preset.
+    written_by : str
+        The release that made the runs.
+    fingerprint : str
+        A digest of the cases, the unit and the dates.
+    synthetic : bool
+        Whether the cases are those of the synthetic example.
+    beds, high_occupancy : int
+        The unit's.
+    models : mapping of str to str
+        The id of each model at the start, by the settings' name for it.
+    retrain_months : int or None
+    baseline : str
+        The policy that the others are also compared with.
+    cautions : tuple of str
+        What the figures rest on.
+    runs : tuple of Run
+    """
+
+    name: str
+    written_by: str
+    fingerprint: str
+    synthetic: bool
+    beds: int
+    high_occupancy: int
+    models: Mapping[str, str]
+    retrain_months: int | None
+    baseline: str
+    cautions: tuple[str, ...]
+    runs: tuple[Run, ...]
+
+    def __repr__(self) -> str:
+        return f"<StudyResult {self.name}: {counted(len(self.runs), 'run')}>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    @classmethod
+    def load(cls, folder: PathLike) -> StudyResult:
+        """Open the results that this or any earlier release wrote into ``folder``."""
+        path = Path(folder, RESULTS)
+        if not path.is_file():
+            raise InputError(f"{folder} holds no finished study: it has no {RESULTS}.")
+        try:
+            stored = read_stored(path)
+            runs = tuple(map(Run.from_dict, stored["runs"]))
+            return cls(**stored | {"runs": runs, "cautions": tuple(stored["cautions"])})
+        except InputError:
+            raise
+        except DAMAGE as error:
+            raise InputError(
+                f"{path} is damaged. Run the study again: its finished runs are kept."
+            ) from error
+
+    @property
+    def recommendation(self) -> Recommendation | None:
+        """The best setting without hindsight, or None if none improved on both measures."""
+        return choose_overall(self.runs)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per run.
+
+        The columns are ``stays``, ``batch``, ``method`` (the policy with its settings), ``policy``,
+        ``beta``, ``model_id`` and ``seed``, then each of the replay's `Scores`. Those that start
+        with ``actual_`` are the actual schedule's, and with ``whole_`` the whole replay's.
+        """
+        return tables.runs_frame(self.runs, self.models)
+
+    def differences(self) -> pd.DataFrame:
+        """Return each ``score`` of each setting less that of the schedule it is ``against``.
+
+        That is "actual", or the baseline policy at the same beta. Runs are paired by seed, and the
+        mean ``difference`` has a 95% interval from ``low`` to ``high``.
+        """
+        return tables.differences_frame(self.runs, self.models, self.baseline)
+
+    def summary(self) -> str:
+        """Return a line per setting, and the recommendation."""
+        label = " (synthetic data)" if self.synthetic else ""
+        lines, heading = [f"Study {self.name}{label}: {self._scope()}"], None
+        groups = tables.by_setting(self.runs)
+        for setting in sorted(groups, key=lambda s: (s.stays == "bootstrap", s.batch)):
+            if heading != (heading := f"{setting.stays} stays, {setting.batch} batches"):
+                lines.append(f"Against the actual schedule, with {heading}:")
+            name = f"{tables.method_name(setting, self.models)}, beta {setting.policy.beta:g}"
+            lines.append(f"  {name}: {TradeOff.of([run.scored for run in groups[setting]])}")
+        return "\n".join([*lines, *self._cautions(), *verdict(self.runs, self.models)])
+
+    def write(self, folder: PathLike) -> None:
+        """Write results.json, runs.csv, differences.csv and report.html into ``folder``."""
+        from scheduling_adapters.simulation.study.report import study_page
+
+        page = study_page(self).html()
+        write_stored(Path(folder, RESULTS), self)
+        write_csv(Path(folder, RUNS), self.to_frame())
+        write_csv(Path(folder, DIFFERENCES), self.differences())
+        write_text(Path(folder, REPORT), page)
+
+    def _scope(self) -> str:
+        first, models = self.runs[0].scored, ", ".join(self.models.values()) or "none"
+        if self.retrain_months and self.models:
+            models += f", retrained every {counted(self.retrain_months, 'month')}"
+        runs, cases = counted(len(self.runs), "run"), counted(first.n_cases, "case")
+        return f"{runs}, each scored on {cases} from {first.first_day}. Model: {models}"
+
+    def _cautions(self) -> list[str]:
+        settings = tables.by_setting(self.runs)
+        told = {
+            tables.method_name(setting, {}): setting.policy.hindsight
+            for setting in settings
+            if setting.policy.hindsight
+        }
+        cautions = list(self.cautions)
+        if any(setting.stays == "bootstrap" for setting in settings):
+            cautions.append(BOOTSTRAP_CAUTION)
+        if told:
+            listed = "; ".join(f'"{name}" is told {what}' for name, what in told.items())
+            cautions.append(f"No unit can run a policy with hindsight: {listed}.")
+        return cautions
