@@ -9,6 +9,7 @@ import pandas as pd
 
 from los_forecast import saving
 from los_forecast.arrays import Floats, Ints
+from los_forecast.card import CARD, model_card
 from los_forecast.census import Census
 from los_forecast.checks import check_count
 from los_forecast.data import Spec, name_rows, read_cases, read_every_row, spec_of
@@ -91,7 +92,7 @@ class Forecaster:
             estimator, cases, spec, outcomes, n_trials=n_trials, rehearse=True
         )
         assert rehearsal is not None
-        summary = TrainingSummary.of(cases, rehearsal, seed)
+        summary = TrainingSummary.of(cases, fitted.encoder, rehearsal, seed)
         if summary.validation is None:
             note("There are too few cases to hold any out, so the model is not validated.")
         elif not summary.validation.chronological:
@@ -155,13 +156,22 @@ class Forecaster:
         return self.summary_.relative_errors.copy()
 
     def save(self, path: PathLike) -> None:
-        """Write the model to a folder, replacing any model there in one step."""
+        """Write the model and its card to a folder, replacing any model there in one step."""
         self._check_fitted()
-        saving.save_state(path, {"id": self.model_id_, **self._state()}, {})
+        saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: model_card(self)})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Open a saved model. It gives the same forecasts and traces as before it was saved."""
+        """Open a saved model. It gives the same forecasts and traces as before it was saved.
+
+        ``path`` is a folder, or ``models:/name@alias`` or ``models:/name/3`` in the MLflow
+        registry that ``MLFLOW_TRACKING_URI`` names.
+        """
+        if saving.in_registry(path):
+            from los_forecast.tracking.registry import downloaded
+
+            with downloaded(str(path)) as folder:
+                return cls.load(folder)
         state = saving.load_state(path)
         spec = Spec.from_dict(state["spec"])
         loaded = cls(spec=spec, **state["options"])

@@ -4,6 +4,7 @@
 ``arrays.npz`` holds the state's arrays and trees. A checksum over both shows any damage.
 """
 
+import glob
 import hashlib
 import io
 import json
@@ -40,8 +41,15 @@ def checksum(state: Mapping[str, Any]) -> str:
     return _digest(flatten(state, arrays), arrays)
 
 
+def in_registry(path: PathLike) -> bool:
+    """Tell a name in the MLflow registry from a folder."""
+    return str(path).startswith("models:")
+
+
 def check_model_folder(path: PathLike) -> None:
     """Refuse to save where anything but a model, or nothing, is found."""
+    if in_registry(path):
+        raise InputError(f"{path} is not a folder. Use --track and --register for the registry.")
     folder = Path(path)
     check_writable(folder, folder=True)
     ours = (folder / MANIFEST).is_file() and (folder / ARRAYS).is_file()
@@ -78,6 +86,7 @@ def save_state(path: PathLike, state: Mapping[str, Any], documents: Mapping[str,
 def load_state(path: PathLike) -> dict[str, Any]:
     """Return the state that :func:`save_state` was given."""
     folder = Path(path)
+    _undo_interrupted_swap(folder)
     if not (folder / MANIFEST).is_file():
         why = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a model: {why}. Make one with `los train`.")
@@ -112,6 +121,15 @@ _DAMAGE = (
     *(FileNotFoundError, EOFError, KeyError, NotImplementedError, TypeError, ValueError),
     *(zipfile.BadZipFile, zlib.error),
 )
+
+
+def _undo_interrupted_swap(folder: Path) -> None:
+    """Where folders cannot be swapped in one step, a kill may leave the old model set aside."""
+    target = folder.resolve()
+    if not target.exists():
+        aside = target.parent.glob(f".{glob.escape(target.name)}.{'?' * 8}.old")
+        if latest := max(aside, key=lambda old: old.stat().st_mtime, default=None):
+            latest.rename(target)
 
 
 def _is_manifest(file: Path) -> bool:

@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from los_forecast.arrays import Floats
+from los_forecast.case_mix import LongStays, Mix, describe, training_fingerprint
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.outcomes import Outcomes, iso_date
 from los_forecast.distribution import StayDistribution
-from los_forecast.estimators.base import Rehearsal
+from los_forecast.estimators.base import Estimator, Rehearsal
+from los_forecast.estimators.features import Encoder
 from los_forecast.estimators.marginal import complete
 from los_forecast.evaluation.folds import is_chronological
-from los_forecast.evaluation.scores import Scorecard
+from los_forecast.evaluation.scores import Scorecard, mean_crps
 from los_forecast.storable import storable
 
 _ZERO_POINT_DIVIDES_AS = 0.5
+_LONG_STAY_LEVEL, _VERY_LONG_DAYS = 0.9, 30
+
+
+@storable
+@dataclass(frozen=True)
+class FoldScore:
+    """The CRPS on one held-out fold, which is named by its cut-off if it has one."""
+
+    name: str
+    n_cases: int
+    crps: float
+    baseline_crps: float
 
 
 @storable
@@ -29,6 +44,7 @@ class Validation:
     n_cases: int
     scores: dict[str, float]
     baseline_scores: dict[str, float]
+    folds: tuple[FoldScore, ...]
 
     def __str__(self) -> str:
         how = "out of time" if self.chronological else "out of fold, not chronologically"
@@ -54,6 +70,10 @@ class TrainingSummary:
         discharge.
     validation : Validation or None
         None if there were too few cases to hold any out.
+    fingerprint : str
+        A digest of the features, dates and stays learned from, whatever their order.
+    case_mix, long_stays : tuple
+        Counts of each feature's values, and of stays over 30 days and over the 90th percentile.
     """
 
     n_cases: int
@@ -64,6 +84,9 @@ class TrainingSummary:
     synthetic: bool
     validation: Validation | None
     relative_errors: Floats
+    fingerprint: str
+    case_mix: tuple[Mix, ...]
+    long_stays: tuple[LongStays, ...]
 
     def __str__(self) -> str:
         period = f", surgery {self.first_surgery} to {self.last_surgery}" if self.cutoff else ""
@@ -72,7 +95,9 @@ class TrainingSummary:
         return f"{trained}\n{self.validation or 'Too few cases to validate on.'}"
 
     @classmethod
-    def of(cls, cases: pd.DataFrame, rehearsal: Rehearsal, seed: int) -> TrainingSummary:
+    def of(
+        cls, cases: pd.DataFrame, encoder: Encoder, rehearsal: Rehearsal, seed: int
+    ) -> TrainingSummary:
         outcomes, forecasts = rehearsal.outcomes, rehearsal.forecasts()
         dated = outcomes[~np.isnan(outcomes.surgery_days)]
         first = last = cutoff = None
@@ -86,6 +111,8 @@ class TrainingSummary:
             _relative_errors(stays, outcomes[fold.test], seed)
             for stays, fold in zip(forecasts, rehearsal.folds, strict=True)
         ]
+        features = cases[[*encoder.numeric, *encoder.categories]]
+        long_days = {int(np.quantile(outcomes.days, _LONG_STAY_LEVEL)), _VERY_LONG_DAYS}
         return cls(
             n_cases=len(outcomes),
             n_open=int((~outcomes.finished).sum()),
@@ -95,7 +122,16 @@ class TrainingSummary:
             synthetic=is_synthetic(cases),
             validation=_validate(rehearsal, forecasts) if forecasts else None,
             relative_errors=np.sort(np.concatenate([[], *errors])),  # sorted: tied to no row
+            fingerprint=training_fingerprint(features, outcomes),
+            case_mix=describe(cases, encoder),
+            long_stays=tuple(LongStays.of(outcomes, days) for days in sorted(long_days)),
         )
+
+
+def settings_of(estimator: Estimator) -> dict[str, Any]:
+    """Return the settings that an estimator was fitted with, tuned or not."""
+    names = [field.name for field in fields(estimator) if field.init and field.name != "seed"]
+    return {name: getattr(estimator, name) for name in names}
 
 
 def _validate(rehearsal: Rehearsal, forecasts: list[StayDistribution]) -> Validation:
@@ -105,11 +141,23 @@ def _validate(rehearsal: Rehearsal, forecasts: list[StayDistribution]) -> Valida
         model.marginal_.repeated(len(fold.test))
         for model, fold in zip(rehearsal.models, rehearsal.folds, strict=True)
     ]
+    chronological = is_chronological(rehearsal.folds)
+    folds = [
+        FoldScore(
+            iso_date(fold.cutoff) if chronological else f"random {k + 1}",
+            len(fold.test),
+            mean_crps([forecasts[k]], rehearsal.outcomes[fold.test]),
+            mean_crps([baselines[k]], rehearsal.outcomes[fold.test]),
+        )
+        for k, fold in list(enumerate(rehearsal.folds))[scored]
+    ]
+    card = Scorecard.of(forecasts[scored], tested)
     return Validation(
-        chronological=is_chronological(rehearsal.folds),
+        chronological=chronological,
         n_cases=len(tested),
-        scores=Scorecard.of(forecasts[scored], tested).summary(),
+        scores=card.summary() | {"pit_below_50": float(card.pit_histogram(2)[0])},
         baseline_scores=Scorecard.of(baselines[scored], tested).summary(),
+        folds=tuple(folds),
     )
 
 

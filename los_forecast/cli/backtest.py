@@ -15,6 +15,7 @@ def backtest(
     thresholds: options.Thresholds = None,
     tune: options.Tune = 0,
     seed: options.Seed = 0,
+    track: options.Track = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -22,8 +23,10 @@ def backtest(
     from los_forecast import evaluation, read_cases
     from los_forecast.evaluation.scores import THRESHOLDS
     from los_forecast.files import check_writable
+    from los_forecast.tracking import check_tracking, log_run
 
     check_writable(out, folder=True)
+    check_tracking(track)
     result = evaluation.backtest(
         read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows),
         model,
@@ -36,3 +39,5 @@ def backtest(
     result.write(out)
     print(result.summary())
     note(f"Wrote the tables and report.html to {out}.")
+    if track is not None:
+        log_run(result, track)

@@ -21,6 +21,7 @@ def compare(
     thresholds: options.Thresholds = None,
     tune: options.Tune = 0,
     seed: options.Seed = 0,
+    track: options.Track = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -28,8 +29,10 @@ def compare(
     from los_forecast import evaluation, read_cases
     from los_forecast.evaluation.scores import THRESHOLDS
     from los_forecast.files import check_writable
+    from los_forecast.tracking import check_tracking, log_run
 
     check_writable(out, folder=True)
+    check_tracking(track)
     result = evaluation.compare(
         read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows),
         listed(models),
@@ -42,3 +45,5 @@ def compare(
     result.write(out)
     print(result.summary())
     note(f"Wrote leaderboard.csv and report.html to {out}.")
+    if track is not None:
+        log_run(result, track)

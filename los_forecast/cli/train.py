@@ -17,6 +17,10 @@ def train(
     tune: options.Tune = 0,
     thresholds: options.Thresholds = None,
     seed: options.Seed = 0,
+    track: options.Track = None,
+    register: Annotated[
+        str | None, Option(metavar="NAME[@ALIAS]", help="With --track, also register the model.")
+    ] = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -24,11 +28,15 @@ def train(
     from los_forecast import Forecaster, read_cases
     from los_forecast.cli.inputs import whole_numbers
     from los_forecast.saving import check_model_folder
+    from los_forecast.tracking import check_tracking, log_run
 
     check_model_folder(out)
+    check_tracking(track, register)
     settings = {"thresholds": whole_numbers("--thresholds", thresholds)} if thresholds else None
     history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
     forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed).fit(history, as_of)
     forecaster.save(out)
     print(f"Saved model {forecaster.model_id_} to {out}.")
-    print(forecaster.summary_)
+    print(forecaster.summary_, flush=True)
+    if track is not None:
+        log_run(forecaster, track, register=register)

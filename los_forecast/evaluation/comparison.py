@@ -36,6 +36,7 @@ class Comparison:
 
     leaderboard: pd.DataFrame
     leader: Backtest
+    _runs: Mapping[str, Run]
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
@@ -100,4 +101,4 @@ def rank(course: Course, runs: Mapping[str, Run]) -> Comparison:
             "seconds": run.seconds,
         }
         rows.append(standing | scores)
-    return Comparison(pd.DataFrame(rows), examine(course, order[0], leader, baseline))
+    return Comparison(pd.DataFrame(rows), examine(course, order[0], leader, baseline), runs)

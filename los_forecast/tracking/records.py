@@ -1,0 +1,227 @@
+"""What is logged of each kind of result. Only settings, aggregates, reports and models get in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.card import CARD, model_card
+from los_forecast.case_mix import training_fingerprint
+from los_forecast.data import Spec
+from los_forecast.data.outcomes import iso_date
+from los_forecast.errors import InputError, muted
+from los_forecast.estimators.catalogue import MODELS
+from los_forecast.evaluation.backtesting import Backtest
+from los_forecast.evaluation.comparison import Comparison
+from los_forecast.evaluation.course import Course, Run
+from los_forecast.evaluation.scores import weighted_mean
+from los_forecast.evaluation.tuning import Trial
+from los_forecast.files import csv_text
+from los_forecast.forecaster import Forecaster
+from los_forecast.summary import settings_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One run, ready to be logged. Whoever builds one keeps patient rows out of it.
+
+    Attributes
+    ----------
+    settings, metrics : mapping
+        Logged as parameters and as metrics. A metric that is NaN or infinite is left out.
+    files : mapping
+        The text of each file, by its name.
+    fingerprint : str, optional
+        A digest of the data.
+    model : Forecaster, optional
+        Logged as a pyfunc named ``model``.
+    """
+
+    name: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
+    children: Sequence[Record] = ()
+    spec: Spec | None = None
+    fingerprint: str | None = None
+    model: Forecaster | None = None
+
+
+Loggable = Forecaster | Backtest | Comparison | Record
+
+
+def record_of(result: Loggable) -> Record:
+    """Return the run that stands for ``result``."""
+    match result:
+        case Record():
+            return result
+        case Forecaster():
+            return _training(result)
+        case Backtest():
+            return _backtest(result)
+        case Comparison():
+            return _comparison(result)
+    raise InputError(
+        f"result must be a Forecaster, Backtest, Comparison or Record, got {type(result).__name__}."
+    )
+
+
+def _training(forecaster: Forecaster) -> Record:
+    forecaster._check_fitted()
+    summary, fitted = forecaster.summary_, forecaster._fitted
+    metrics: dict[str, float] = {"cases": summary.n_cases, "open_cases": summary.n_open}
+    folds = []
+    if validation := summary.validation:
+        metrics |= validation.scores | _as_baseline(validation.baseline_scores)
+        folds = [
+            Record(
+                name=f"fold {fold.name}",
+                settings={"fold": fold.name},
+                metrics={
+                    "cases": fold.n_cases,
+                    "crps": fold.crps,
+                    "baseline_crps": fold.baseline_crps,
+                },
+            )
+            for fold in validation.folds
+        ]
+    options = {name: getattr(forecaster, name) for name in ("model", "tune", "seed")}
+    return Record(
+        name=f"train {forecaster.model_id_}",
+        settings=options | {"cutoff": summary.cutoff} | settings_of(fitted.estimator),
+        metrics=metrics,
+        files={CARD: model_card(forecaster)},
+        children=[*folds, *_trials(fitted.trials)],
+        spec=forecaster.spec_,
+        fingerprint=summary.fingerprint,
+        model=forecaster,
+    )
+
+
+def _backtest(result: Backtest) -> Record:
+    from los_forecast.reports.validation import backtest_page
+
+    course, scores = result._course, result.scores
+    record = _contender(course, result.model, result._run)
+    baseline = _numbers(scores[scores["fold"] == "all"].iloc[-1])
+    folds = [
+        replace(fold, metrics=_numbers(row))
+        for fold, (_, row) in zip(record.children, scores.iterrows(), strict=False)
+    ]
+    tables = ("scores", "buckets", "calibration", "importance")  # never forecasts: a row per case
+    return _on_course(
+        course,
+        replace(
+            record,
+            name=f"backtest {result.model}",
+            metrics={**record.metrics, **_as_baseline(baseline)},
+            files={f"{name}.csv": csv_text(getattr(result, name)) for name in tables}
+            | {"report.html": backtest_page(result).html()},
+            children=folds,
+            model=_refitted(course, result.model, result._run),
+        ),
+    )
+
+
+def _comparison(result: Comparison) -> Record:
+    from los_forecast.reports.validation import comparison_page
+
+    course, runs, board = result.leader._course, result._runs, result.leaderboard
+    rows = {row["model"]: _numbers(row) for _, row in board.iterrows()}
+    best_to_save = next(name for name in rows if name in MODELS)
+    return _on_course(
+        course,
+        Record(
+            name="compare",
+            settings={
+                "models": ",".join(runs),
+                "leader": result.leader.model,
+                "tune": max(len(run.models[-1].trials) for run in runs.values()),
+            },
+            metrics=rows[result.leader.model] | _as_baseline(rows["baseline"]),
+            files={
+                "leaderboard.csv": csv_text(board),
+                "report.html": comparison_page(result).html(),
+            },
+            children=[
+                replace(_contender(course, name, runs[name]), metrics=row)
+                for name, row in rows.items()
+            ],
+            model=_refitted(course, best_to_save, runs[best_to_save]),
+        ),
+    )
+
+
+def _contender(course: Course, name: str, run: Run) -> Record:
+    """One model over a course: a child per fold, and under each fold its trials."""
+    folds = [
+        Record(
+            name=f"fold {label}",
+            settings={"fold": label} | settings_of(model.estimator),
+            metrics={"cases": len(fold.test), "crps": crps},
+            children=_trials(model.trials),
+        )
+        for label, fold, model, crps in zip(
+            course.fold_names, course.folds, run.models, _fold_crps(course, run), strict=True
+        )
+    ]
+    return Record(
+        name=name,
+        settings={"model": name, "tune": len(run.models[-1].trials)},
+        metrics=run.scorecard.summary() | {"seconds": run.seconds},
+        children=folds,
+    )
+
+
+def _fold_crps(course: Course, run: Run) -> list[float]:
+    """Split the run's own scores by fold. Forecasting again would need H2O's server."""
+    ends = np.cumsum([len(fold.test) for fold in course.folds])[:-1]
+    scores = np.split(run.scorecard.cases[["crps", "weight"]].to_numpy(), ends)
+    return [weighted_mean(*fold.T) for fold in scores]
+
+
+def _on_course(course: Course, record: Record) -> Record:
+    shared = {
+        "seed": course.seed,
+        "as_of": _as_of(course),
+        "folds": ",".join(course.fold_names),
+        "thresholds": ",".join(map(str, course.thresholds)),
+    }
+    return replace(
+        record,
+        settings={**record.settings, **shared},
+        spec=course.spec,
+        fingerprint=training_fingerprint(course.cases[list(course.spec.features)], course.outcomes),
+    )
+
+
+def _refitted(course: Course, name: str, run: Run) -> Forecaster:
+    """No fold's model has seen every case, so fit the last fold's settings on them all."""
+    settings = settings_of(run.models[-1].estimator)
+    forecaster = Forecaster(name, spec=course.spec, settings=settings, seed=course.seed)
+    with muted():
+        return forecaster.fit(course.cases, _as_of(course))
+
+
+def _as_of(course: Course) -> str | None:
+    day = course.outcomes.as_of_day
+    return iso_date(day) if np.isfinite(day) else None
+
+
+def _trials(trials: Sequence[Trial]) -> list[Record]:
+    return [
+        Record(name=f"trial {number}", settings=trial.settings, metrics={"crps": trial.crps})
+        for number, trial in enumerate(trials, start=1)
+    ]
+
+
+def _numbers(row: pd.Series) -> dict[str, float]:
+    return {str(name): value for name, value in row.items() if not isinstance(value, str)}
+
+
+def _as_baseline(scores: Mapping[str, float]) -> dict[str, float]:
+    return {f"baseline_{name}": scores[name] for name in ("crps", "tail_crps", "mae")}
