@@ -49,7 +49,7 @@ class Model:
 
     def solve(self, assigned: Ints, day: Ints, *, gap: float, cpu_seconds: float) -> PeerPlan:
         """Solve, and read the plan: `assigned` variables in case order, and each one's `day`."""
-        highs = highspy.Highs()
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("mip_rel_gap", gap)
         # The cap is on processor time, so a busy machine does not short-change the peer. HiGHS

@@ -67,7 +67,7 @@ class Batch:
         )
 
     def affords(self, size: float, default_size: int) -> bool:
-        """Tell whether to start a solve of `size`, where the default work ends at `default_size`."""
+        """Tell whether to start a solve of `size`, if the default work ends at `default_size`."""
         most = default_size * (self.effort.work if self.effort.limited_by_work else _STRETCH)
         return size <= most and not self.deadline.passed
 

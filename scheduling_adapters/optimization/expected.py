@@ -14,7 +14,8 @@ from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.solution import Solution, Status
 from scheduling_adapters.optimization.stays import as_survival
 
-TUNE = dict(sweeps=60, hot=2.0, cold=0.1, odds=(4, 4, 2))
+_SWEEPS = 80
+_TEMPERATURES = (1.5, 0.04)  # in days of waiting; found to suit every beta from 3 to 100
 _QUIET_PRICE = 0.02
 _MARGIN_DAYS = 10
 
@@ -55,7 +56,7 @@ def solve_expected(
 
 def _search(batch: Batch, survival: Floats, prices: Floats) -> list[Ints]:
     """Return two local optima: the one nearest the first plan, and one found by annealing."""
-    from scheduling_adapters.optimization.search.annealing import Cooling, Search
+    from scheduling_adapters.optimization.search.annealing import Search
     from scheduling_adapters.optimization.search.wards import expected_ward
 
     problem, openings, deadline = batch.problem, batch.openings, batch.deadline
@@ -65,13 +66,8 @@ def _search(batch: Batch, survival: Floats, prices: Floats) -> list[Ints]:
     # Stays have long tails, but late days are nearly free, so annealing leaves them out.
     busy = np.flatnonzero(ward.price > _QUIET_PRICE * problem.objective.total_wait_weight)
     ward = expected_ward(problem, survival, prices[: busy.max(initial=0) + _MARGIN_DAYS])
-    cooling = Cooling(
-        sweeps=TUNE["sweeps"] * batch.effort.work,
-        hot=TUNE["hot"],
-        cold=TUNE["cold"],
-        group_odds=TUNE["odds"],
-    )
-    annealed = Search(problem, openings, ward, nearest).anneal(cooling, batch.rng, deadline)
+    search = Search(problem, openings, ward, nearest)
+    annealed = search.anneal(_SWEEPS * batch.effort.work, _TEMPERATURES, batch.rng, deadline)
 
     ward = expected_ward(problem, survival, prices)
     return [nearest, Search(problem, openings, ward, annealed).descend(deadline)]

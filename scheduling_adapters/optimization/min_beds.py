@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from los_forecast.arrays import Ints
@@ -13,12 +14,16 @@ from scheduling_adapters.optimization.costs import trace_census
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.assignment import Assignment
 from scheduling_adapters.optimization.mip.overflow import minimise_peak
-from scheduling_adapters.optimization.mip.program import Limits
+from scheduling_adapters.optimization.mip.program import Limits, Program
 from scheduling_adapters.optimization.problem import BatchProblem, Objective
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.stays import as_stays
 
-_SWEEPS = (10, 100, 1000)
+# The default work.
+_QUICK_SWEEPS = 10
+_SWEEPS = 1_000
+_MOVES = 300_000
+_RELAXATION_ENTRIES = 600_000
 _BRANCHING_ENTRIES = 50_000
 _NODES = 100
 
@@ -42,49 +47,80 @@ def solve_min_beds(
     """
     known = as_stays(problem, stays, "stays")
     batch = Batch(problem, effort)
-    known, days = known[batch.patients], batch.first_days
-
-    def peak(plan: Ints) -> int:
-        return int(trace_census(batch.problem, plan, known[None]).max(initial=0))
-
+    peak = _Peak(batch, known[batch.patients])
     if batch.is_empty:
-        return batch.finish(days, peak(days), None)
+        return batch.finish(batch.first_days, peak.of(batch.first_days), None)
 
-    assignment = Assignment(batch.problem, batch.openings, 0.0)
-    minimise_peak(assignment, known)
-    program = assignment.builder.build()
-    limits = Limits(seconds=batch.deadline.share(0.5).seconds_left, seed=effort.seed)
-    bound = _whole(batch.backend.solve(program.relaxed(), limits).bound)
+    days = peak.lowered(batch.first_days, _QUICK_SWEEPS, bound=0)
+    bound = peak.relax(days)
+    days = peak.lowered(days, min(_SWEEPS, _MOVES / len(days)), bound=bound)
+    if peak.of(days) > bound:
+        days, bound = peak.branch(days, bound)
+    return batch.finish(days, peak.of(days), bound)
 
-    for sweeps in _SWEEPS:
-        while peak(days) > bound:
-            squeezed = _squeeze(batch, known, days, peak(days) - 1, sweeps)
-            if peak(squeezed) >= peak(days):
+
+@dataclass(frozen=True, eq=False)
+class _Peak:
+    """The highest census of a plan: how to lower it, and how to bound it."""
+
+    batch: Batch
+    stays: Ints
+
+    def of(self, days: Ints) -> int:
+        return int(self._census(days).max(initial=0))
+
+    def lowered(self, days: Ints, sweeps: float, *, bound: int) -> Ints:
+        """Take away one bed at a time for as long as annealing gets rid of the overflow."""
+        from scheduling_adapters.optimization.search.annealing import Search
+        from scheduling_adapters.optimization.search.wards import trace_ward
+
+        batch, beta = self.batch, 1e6  # waits only break ties
+        while self.of(days) > bound and not batch.deadline.passed:
+            problem = replace(batch.problem, beds=self.of(days) - 1, objective=Objective(beta=beta))
+            search = Search(problem, batch.openings, trace_ward(problem, self.stays[None]), days)
+            temperatures = 0.3 * beta, 0.03 * beta
+            found = search.anneal(
+                sweeps * batch.effort.work, temperatures, batch.rng, batch.deadline
+            )
+            if self.of(found) > problem.beds:
                 break
-            days = squeezed
+            days = found
+        return days
 
-    if peak(days) > bound and batch.affords(len(program.values), _BRANCHING_ENTRIES):
-        limits = batch.limits(gap=effort.target_gap, nodes=_NODES)
+    def relax(self, days: Ints) -> int:
+        """Bound the peak by the linear relaxation, over as many busy days as the effort allows."""
+        batch, census = self.batch, self._census(days)
+        length = len(census)
+        while length:
+            start = int(np.convolve(census, np.ones(length), mode="valid").argmax())
+            _, program = self._formulate(start, start + length)
+            if batch.affords(len(program.values), _RELAXATION_ENTRIES):
+                limits = Limits(seconds=batch.deadline.share(0.5).seconds_left, interior_point=True)
+                return _whole(batch.backend.solve(program.relaxed(), limits).bound)
+            length = 0 if batch.deadline.passed else length // 2
+        return 0
+
+    def branch(self, days: Ints, bound: int) -> tuple[Ints, int]:
+        """Solve the MIP, if the effort allows, and return the better plan and bound."""
+        batch = self.batch
+        assignment, program = self._formulate(0, batch.problem.n_days)
+        if not batch.affords(len(program.values), _BRANCHING_ENTRIES):
+            return days, bound
+        limits = batch.limits(gap=batch.effort.target_gap, nodes=_NODES)
         answer = batch.backend.solve(program, limits, assignment.encode(days))
         if answer.values is not None:
-            days = min(days, assignment.decode(answer.values), key=peak)
-        bound = max(bound, _whole(answer.bound))
-    return batch.finish(days, peak(days), bound)
+            days = min(days, assignment.decode(answer.values), key=self.of)
+        return days, max(bound, _whole(answer.bound))
+
+    def _census(self, days: Ints) -> Ints:
+        return np.asarray(trace_census(self.batch.problem, days, self.stays[None])[0])
+
+    def _formulate(self, first: int, stop: int) -> tuple[Assignment, Program]:
+        day = np.arange(self.batch.problem.n_days)
+        assignment = Assignment(self.batch.problem, self.batch.openings, 0.0)
+        minimise_peak(assignment, self.stays, watched=(day >= first) & (day < stop))
+        return assignment, assignment.builder.build()
 
 
 def _whole(bound: float) -> int:
     return math.ceil(max(bound, 0) - 1e-4)
-
-
-def _squeeze(batch: Batch, stays: Ints, days: Ints, beds: int, sweeps: int) -> Ints:
-    """Anneal towards a plan with no overflow at `beds`, caring next to nothing for waits."""
-    from scheduling_adapters.optimization.search.annealing import Cooling, Search
-    from scheduling_adapters.optimization.search.wards import trace_ward
-
-    beta = 1e6
-    problem = replace(batch.problem, beds=beds, objective=Objective(beta=beta))
-    cooling = Cooling(
-        sweeps=sweeps * batch.effort.work, hot=0.3 * beta, cold=0.03 * beta, group_odds=(2, 2, 1)
-    )
-    search = Search(problem, batch.openings, trace_ward(problem, stays[None]), days)
-    return search.anneal(cooling, batch.rng, batch.deadline)

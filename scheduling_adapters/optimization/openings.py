@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def reasons_unplaced(problem: BatchProblem, openings: Openings, cases: Ints) -> 
     working = _working_days(problem)
     surgeon_fits = working & _long_enough(problem, calendar.surgeon_hours[waiting.surgeon])
     rooms_fit = surgeon_fits & _long_enough(problem, calendar.room_hours)
-    obstacles = {
+    obstacles: dict[Reason, Any] = {
         Reason.DEADLINE_PASSED: waiting.latest < 0,
         Reason.NO_WORKING_DAY: ~working.any(axis=1),
         Reason.TOO_LONG: ~surgeon_fits.any(axis=1),

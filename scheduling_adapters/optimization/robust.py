@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from los_forecast.arrays import Ints
+from los_forecast.progress import track
 from scheduling_adapters.optimization.batch import Batch
 from scheduling_adapters.optimization.costs import (
     plan_cost,
@@ -23,11 +25,18 @@ from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.stays import as_stays
 from scheduling_adapters.optimization.uncertainty import UncertaintySet, check_set
-import time
-TUNE=dict(its=30,sweeps=200,heat=1,keep=15,log=0,rounds=2)
 
-def log(*a):
-    if TUNE['log']: print('     ',round(time.process_time(),2),*a)
+_FIRST_SWEEPS = 1_000
+_SWEEPS_PER_TRACE = 60
+_SETTLED = 0.002
+"""The searches stop once a new trace raises the plan's cost by less than this share."""
+
+# The default work.
+_ROUNDS = 2
+_TRACES_PER_ROUND = 40
+_TRACES_IN_BOUND = 24
+_RECOURSE_NODES = 20
+
 
 def solve_robust(
     problem: BatchProblem,
@@ -74,32 +83,29 @@ class _Generation:
     """
 
     def __init__(self, batch: Batch, stays: UncertaintySet) -> None:
-        self.best_days, self.upper, self.lower = batch.first_days, math.inf, 0.0
+        self.best_days = batch.first_days
+        self.upper = math.inf
+        self.lower: float | None = None
         self._batch, self._stays = batch, stays
         self._traces = stays.low[None]
 
     def run(self) -> None:
+        """Tighten the bounds until they meet, or the effort is spent."""
         batch = self._batch
         if batch.is_empty:
             self._bound_above(self.best_days)
             return
         # The paper starts from the shortest stays. A plan for the longest is far closer to the end.
-        days = Scenarios(batch, self._stays.high[None]).search(batch.first_days, 1000)
-        n_rounds = 0
-        while True:
-            n_traces, n_rounds = len(self._traces), n_rounds + 1
+        days = Scenarios(batch, self._stays.high[None]).search(batch.first_days, _FIRST_SWEEPS)
+        for _ in range(_ROUNDS) if batch.effort.limited_by_work else itertools.count():
+            n_traces = len(self._traces)
             self._bound_above(self._explore(days))
-            log('ub',self.upper,len(self._traces))
             if self._is_done:
                 return
             days = self._bound_below()
-            log('lb',self.lower)
-            if self._is_done:
-                return
-            if not np.array_equal(days, self.best_days):
+            if not (self._is_done or np.array_equal(days, self.best_days)):
                 self._bound_above(days)
-            out_of_work = batch.effort.limited_by_work and n_rounds >= TUNE['rounds']
-            if self._is_done or out_of_work or len(self._traces) == n_traces:
+            if self._is_done or len(self._traces) == n_traces:
                 return
 
     @property
@@ -112,17 +118,15 @@ class _Generation:
 
     def _explore(self, days: Ints) -> Ints:
         """Let the searches answer each other until a plan stands; return the best plan seen."""
+        deadline = self._batch.deadline.share(0.5)
         self._challenge(days)
         plans = [days]
-        for _ in range(TUNE['its']):
-            if self._batch.deadline.passed:
-                break
-            days = self._main.search(min(plans, key=self._main.cost), TUNE['sweeps'], heat=TUNE['heat'])
+        for _ in track(range(_TRACES_PER_ROUND), "Trying plans against their worst stays"):
+            days = self._main.search(min(plans, key=self._main.cost), _SWEEPS_PER_TRACE)
             plans.append(days)
             promised = self._main.cost(days)
             self._challenge(days)
-            if TUNE['log']>1: log(promised,self._main.cost(days))
-            if self._main.cost(days) <= promised * 1.002:
+            if self._main.cost(days) <= promised * (1 + _SETTLED) or deadline.passed:
                 break
         return min(plans, key=self._main.cost)
 
@@ -138,7 +142,7 @@ class _Generation:
         """Keep `trace` if it hurts the plan more than any before."""
         problem = self._batch.problem
         overflow = trace_overflow(problem, days, np.vstack([self._traces, trace]))
-        if overflow[-1] > overflow[:-1].max() or len(self._traces) == 1:
+        if overflow[-1] > overflow[:-1].max():
             # Budget that is of no use against this plan can still be against the next.
             trace = self._stays.topped_up(trace, self._by_threat(days))
             self._traces = np.unique(np.vstack([self._traces, trace]), axis=0)
@@ -147,6 +151,7 @@ class _Generation:
         """Order patients by the harm their longest stay would do if the plan changed a little."""
         problem, stays = self._batch.problem, self._stays
         census = trace_census(problem, days, stays.high[None])[0]
+        # Each bed still free makes a day much less likely to matter.
         tightness = 0.3 ** (problem.beds + 1 - census).clip(0)
         start = start_days(problem, days)
         soonest = np.append(self._batch.openings.days.argmax(axis=1), problem.booked.day)
@@ -167,27 +172,30 @@ class _Generation:
             known=known,
             tolerance=slack / beta if beta else math.inf,
             backend=batch.backend,
-            limits=batch.limits(gap=0, nodes=20),
+            limits=batch.limits(gap=0, nodes=_RECOURSE_NODES),
         )
         self._add_trace(days, worst.stays)
         cost = plan_cost(batch.problem, days, worst.ceiling).total
-        log('cert',self._main.cost(days),cost)
         if cost < self.upper:
             self.best_days, self.upper = days, cost
 
     def _bound_below(self) -> Ints:
         """Solve the main problem, and return its plan."""
-        batch, traces = self._batch, self._traces
-        if batch.effort.limited_by_work:
-            overflow = trace_overflow(batch.problem, self.best_days, traces)
-            traces = traces[np.argsort(-overflow, kind="stable")[: TUNE['keep']]]
-        main = Scenarios(batch, traces, worst=True)
-        relaxation = main.relax(self.best_days)
-        if relaxation is None:
+        batch = self._batch
+        overflow = trace_overflow(batch.problem, self.best_days, self._traces)
+        worst_first = self._traces[np.argsort(-overflow, kind="stable")]
+        # Any subset of the traces gives a true bound, so take as many as the effort allows.
+        n_traces = _TRACES_IN_BOUND if batch.effort.limited_by_work else len(worst_first)
+        while n_traces:
+            main = Scenarios(batch, worst_first[:n_traces], worst=True)
+            if relaxation := main.relax(self.best_days):
+                break
+            n_traces //= 2
+        else:
             return self.best_days
-        self.lower = max(self.lower, relaxation.bound)
-        if self._is_done:
-            return self.best_days
-        days, bound = main.branch(self.best_days, relaxation, gap=batch.effort.target_gap / 2)
-        self.lower = max(self.lower, bound)
+
+        days, self.lower = self.best_days, max(self.lower or 0.0, relaxation.bound)
+        if not self._is_done:
+            days, bound = main.branch(days, relaxation, gap=batch.effort.target_gap / 2)
+            self.lower = max(self.lower, bound)
         return days

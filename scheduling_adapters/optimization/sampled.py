@@ -13,7 +13,7 @@ from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.stays import as_stays
 
 _SWEEPS = 1_000
-_TRACE_MOVES = 15_000_000
+_TRACE_MOVES = 5_000_000
 """Moves times traces in one search, at most. Many traces make a smooth cost that needs fewer."""
 
 
@@ -57,14 +57,16 @@ def _solve(problem: BatchProblem, traces: Ints, effort: Effort) -> Solution:
         return batch.finish(batch.first_days, scenarios.cost(batch.first_days), None)
 
     sweeps = min(_SWEEPS, _TRACE_MOVES / (len(traces) * len(batch.first_days)))
-    days = scenarios.search(batch.first_days, sweeps)
+    # In a long period's queue, moving one long stay shifts many others, which takes more heat.
+    heat = min(max(len(batch.first_days) / 70, 1), 8)
+    days = scenarios.search(batch.first_days, sweeps, heat=heat)
     relaxation = scenarios.relax(days)
     if relaxation is None:
         return batch.finish(days, scenarios.cost(days), None)
 
     bound = relaxation.bound
     if not batch.is_proven(scenarios.cost(days), bound):
-        days = scenarios.search(days, 2 * sweeps)
+        days = scenarios.search(days, 2 * sweeps, heat=1.5 * heat)
     if not batch.is_proven(scenarios.cost(days), bound):
         days, bound = scenarios.branch(days, relaxation, gap=effort.target_gap)
     return batch.finish(days, scenarios.cost(days), bound)

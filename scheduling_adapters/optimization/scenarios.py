@@ -1,4 +1,4 @@
-"""The batch problem under a finite set of traces: the search finds plans, the solver proves them."""
+"""The batch problem under a set of traces: the search finds plans, and the solver proves them."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from scheduling_adapters.optimization.mip.overflow import (
 from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.openings import Openings
 
-TUNE = dict(hot=3.0, cold=0.2, odds=(3, 4, 2, 1))
+_HOT, _COLD = 3.0, 0.25  # in days of waiting; found to suit every beta from 3 to 100
 _WATCH_MARGIN_DAYS = 7
 
 # The default work. Beyond these sizes a solver needs many seconds, and seldom betters the search.
@@ -51,7 +51,7 @@ class Scenarios:
 
     def search(self, days: Ints, sweeps: float, *, heat: float = 1.0) -> Ints:
         """Anneal from a valid plan, and return one at least as good."""
-        from scheduling_adapters.optimization.search.annealing import Cooling, Search
+        from scheduling_adapters.optimization.search.annealing import Search
         from scheduling_adapters.optimization.search.wards import trace_ward
 
         batch = self.batch
@@ -60,13 +60,8 @@ class Scenarios:
             ward = trace_ward(batch.problem, self.traces, worst=self.worst)
             return Search(batch.problem, batch.openings, ward, plan)
 
-        cooling = Cooling(
-            sweeps=sweeps * batch.effort.work,
-            hot=heat * TUNE["hot"],
-            cold=TUNE["cold"],
-            group_odds=TUNE["odds"],
-        )
-        annealed = start_from(days).anneal(cooling, batch.rng, batch.deadline)
+        sweeps *= batch.effort.work
+        annealed = start_from(days).anneal(sweeps, (heat * _HOT, _COLD), batch.rng, batch.deadline)
         return start_from(annealed).descend(batch.deadline)
 
     def relax(self, days: Ints) -> Relaxation | None:

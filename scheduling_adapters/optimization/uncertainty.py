@@ -43,14 +43,14 @@ class UncertaintySet:
         return self._deviation(stays) <= self.budget + 1e-9
 
     def useful_nights(self, problem: BatchProblem, days: Ints) -> Ints:
-        """Count each patient's nights beyond `low`, up to the last on which the plan can overflow."""
+        """Count each patient's nights beyond `low`, up to the last that can overflow."""
         first = start_days(problem, days) + self.low
         at_risk = np.flatnonzero(trace_census(problem, days, self.high[None])[0] > problem.beds)
         last = np.append(-1, at_risk)[np.searchsorted(at_risk, first + self.spread)]
         return np.where(last >= 0, last + 1 - first, 0).clip(0)
 
     def topped_up(self, stays: Ints, order: Ints) -> Ints:
-        """Spend the budget that `stays` leave on lengthening them, patient by patient in `order`."""
+        """Lengthen `stays` with the budget that they leave, patient by patient in `order`."""
         longer, spread = stays.copy(), self.spread
         left = self.budget - self._deviation(stays)
         for patient in order[spread[order] > 0]:

@@ -35,6 +35,8 @@ class Gurobi:
             model.Params.MIPGap = limits.gap
             model.Params.TimeLimit = limits.seconds
             model.Params.IntFeasTol = model.Params.FeasibilityTol = 1e-7
+            # Left to itself Gurobi races several methods, and the winner varies from run to run.
+            model.Params.Method = 2 if limits.interior_point else 1
             if limits.nodes is not None:
                 model.Params.NodeLimit = limits.nodes
             variables = _pass_program(model, program)

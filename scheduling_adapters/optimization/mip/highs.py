@@ -17,7 +17,6 @@ _STATUSES = {
     highspy.HighsModelStatus.kSolutionLimit: Status.WORK_LIMIT,
     highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
 }
-EXTRA = {}
 
 
 class Highs:
@@ -25,13 +24,15 @@ class Highs:
 
     def solve(self, program: Program, limits: Limits, start: Floats | None = None) -> Answer:
         """Solve `program`. `start` gives its first variables' values at a feasible point."""
-        highs = highspy.Highs()
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _options(limits).items():
             _check(highs.setOptionValue(name, value), f"set {name}")
         _check(_pass_program(highs, program), "read the problem")
         if start is not None:
             columns = np.arange(len(start), dtype=np.int32)
             _check(highs.setSolution(len(start), columns, start), "take the starting plan")
+        # Returning to Python now and then lets Ctrl-C end a long solve.
+        highs.cbMipInterrupt.subscribe(lambda _: None)
         _check(highs.run(), "solve the problem")
 
         status = _STATUSES.get(highs.getModelStatus())
@@ -68,9 +69,11 @@ def _options(limits: Limits) -> dict[str, Any]:
         "mip_heuristic_run_root_reduced_cost": False,
         "mip_heuristic_run_feasibility_jump": False,
     }
+    if limits.interior_point:
+        options |= {"solver": "ipm", "run_crossover": "choose"}
     if limits.nodes is not None:
         options["mip_max_nodes"] = limits.nodes
-    return options | EXTRA
+    return options
 
 
 def _pass_program(highs: highspy.Highs, program: Program) -> highspy.HighsStatus:

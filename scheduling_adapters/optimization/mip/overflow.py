@@ -39,11 +39,11 @@ def minimise_worst_overflow(assignment: Assignment, traces: Ints, watched: Bools
         builder.add_terms(row, worst, -1)
 
 
-def minimise_peak(assignment: Assignment, stays: Ints) -> None:
+def minimise_peak(assignment: Assignment, stays: Ints, watched: Bools) -> None:
     """Add the highest census of any day to the objective."""
     builder = assignment.builder
     rows = builder.add_rows(-_booked_census(assignment, stays))
-    _count_patients(assignment, stays, rows)
+    _count_patients(assignment, stays, np.where(watched, rows, -1))
     builder.add_terms(rows, builder.add_columns(1.0, upper=math.inf, integer=True), -1)
 
 

@@ -99,12 +99,16 @@ def _flat(*arrays: ArrayLike) -> list[NDArray[Any]]:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """When a solver stops: at a relative gap, a number of nodes, or a number of seconds."""
+    """When a solver stops: at a relative gap, a number of nodes, or a number of seconds.
+
+    `interior_point` is for a linear program so degenerate that the simplex method stalls.
+    """
 
     gap: float = 0.0
     nodes: int | None = None
     seconds: float = math.inf
     seed: int = 0
+    interior_point: bool = False
 
 
 @dataclass(frozen=True, eq=False)

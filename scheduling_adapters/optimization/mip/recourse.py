@@ -13,7 +13,13 @@ from scheduling_adapters.optimization.costs import (
     trace_census,
     trace_overflow,
 )
-from scheduling_adapters.optimization.mip.program import Answer, Backend, Limits, Program, ProgramBuilder
+from scheduling_adapters.optimization.mip.program import (
+    Answer,
+    Backend,
+    Limits,
+    Program,
+    ProgramBuilder,
+)
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.uncertainty import UncertaintySet
 

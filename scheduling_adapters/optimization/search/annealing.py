@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 
 from los_forecast.arrays import Floats, Ints
+from los_forecast.progress import track
 from scheduling_adapters.optimization.costs import start_days
 from scheduling_adapters.optimization.effort import Deadline
 from scheduling_adapters.optimization.openings import Openings
@@ -15,29 +16,16 @@ from scheduling_adapters.optimization.search import moves
 from scheduling_adapters.optimization.search.rota import empty_rota, first_fit
 from scheduling_adapters.optimization.search.wards import Ward
 
+_GROUP_ODDS = np.array([1, 2, 2, 2, 1, 1]) / 9
+"""How often a move lifts 1, 2, ... cases."""
+
 _MOVES_PER_STAGE = 250
+_LONG_RUN_MOVES = 250_000
+_FEWEST_CASES = 15
+"""A smaller batch gets as many moves as this one, since they take no time."""
+
 _NOISE = 1e-6
 """Gains below this, per unit of beta, are rounding errors."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cooling:
-    """An annealing schedule.
-
-    Attributes
-    ----------
-    sweeps : float
-        Moves per case.
-    hot, cold : float
-        First and last temperature, in the objective's units.
-    group_odds : tuple of float
-        How often a move lifts 1, 2, ... cases.
-    """
-
-    sweeps: float
-    hot: float
-    cold: float
-    group_odds: tuple[float, ...]
 
 
 class Search:
@@ -58,14 +46,26 @@ class Search:
         first_fit(self._rota, np.arange(len(days)), self.best_days)
         moves.occupy_all(ward, start_days(problem, days))
 
-    def anneal(self, cooling: Cooling, rng: np.random.Generator, deadline: Deadline) -> Ints:
-        """Cool once, or until the deadline, and return the best plan seen."""
+    def anneal(
+        self,
+        sweeps: float,
+        temperatures: tuple[float, float],
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> Ints:
+        """Make `sweeps` moves per case, or stop at the deadline; return the best plan seen.
+
+        `temperatures` are the first and the last, in the units of the objective.
+        """
         n_cases = len(self.best_days)
-        n_moves = int(cooling.sweeps * n_cases) + 1
+        n_moves = int(sweeps * max(n_cases, _FEWEST_CASES))
         n_stages = max(n_moves // _MOVES_PER_STAGE, 10)
         per_stage = n_moves // n_stages + 1
-        thresholds = np.cumsum(cooling.group_odds)[:-1] / sum(cooling.group_odds)
-        for temperature in np.geomspace(cooling.hot, cooling.cold, n_stages):
+        thresholds = np.cumsum(_GROUP_ODDS)[:-1]
+        stages: Iterable[float] = np.geomspace(*temperatures, n_stages).tolist()
+        if n_moves >= _LONG_RUN_MOVES:
+            stages = track(stages, "Searching for a plan")
+        for temperature in stages:
             if deadline.passed:
                 break
             cases = rng.integers(n_cases, size=per_stage)

@@ -28,7 +28,7 @@ _SOURCES = hashlib.sha256(
 
 def helper(function: Function) -> Function:
     """Let compiled code call `function`."""
-    return cast("Function", register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def entry_point(function: Function) -> Function:
@@ -49,7 +49,6 @@ def declare_method(declaration: Function) -> Function:
     def implementation(self: Any, *_: Any) -> Any:
         return getattr(self.instance_class, name, None)
 
-    overload_method(numba.types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(
-        implementation
-    )
+    options: dict[str, Any] = {"jit_options": _OPTIONS, "strict": False}
+    overload_method(numba.types.BaseNamedTuple, name, **options)(implementation)
     return declaration
