@@ -16,6 +16,11 @@ def compare(
     models: Annotated[
         str | None, Option(metavar="NAMES", help="Only these, as in ensemble,ratio.")
     ] = None,
+    automl: Annotated[bool, Option("--automl", help="Also rank H2O AutoML.")] = False,
+    automl_models: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Rank AutoML with N models per fold instead of 20."),
+    ] = None,
     as_of: options.AsOf = None,
     folds: options.Folds = "4",
     thresholds: options.Thresholds = None,
@@ -40,6 +45,7 @@ def compare(
         folds=folds_from(folds),
         thresholds=whole_numbers("--thresholds", thresholds) if thresholds else THRESHOLDS,
         tune=tune,
+        automl=automl_models or automl,
         seed=seed,
     )
     result.write(out)

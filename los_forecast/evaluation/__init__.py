@@ -1,4 +1,4 @@
-"""Chronological validation: one model in depth, or many on one leaderboard."""
+"""Chronological validation: one model in depth, many on one leaderboard, and drift."""
 
 from typing import TYPE_CHECKING
 
@@ -7,15 +7,18 @@ from los_forecast._lazy import lazy_exports
 if TYPE_CHECKING:
     from los_forecast.evaluation.backtesting import Backtest, backtest
     from los_forecast.evaluation.comparison import Comparison, compare
+    from los_forecast.evaluation.monitoring import Drift, drift
 
-__all__ = ["Backtest", "Comparison", "backtest", "compare"]
+__all__ = ["Backtest", "Comparison", "Drift", "backtest", "compare", "drift"]
 
 __getattr__ = lazy_exports(
     __name__,
     {
         "Backtest": "backtesting",
         "Comparison": "comparison",
+        "Drift": "monitoring",
         "backtest": "backtesting",
         "compare": "comparison",
+        "drift": "monitoring",
     },
 )

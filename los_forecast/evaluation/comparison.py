@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import pandas as pd
 
+from los_forecast.automl import regressor, server
 from los_forecast.checks import check_count
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
+from los_forecast.errors import note
 from los_forecast.estimators.catalogue import MODELS, make_estimator
 from los_forecast.evaluation.backtesting import Backtest, examine, write_results
 from los_forecast.evaluation.bootstrap import paired_difference
@@ -64,18 +67,28 @@ def compare(
     folds: int | Sequence[DateLike] = 4,
     thresholds: Sequence[int] = THRESHOLDS,
     tune: int = 0,
+    automl: bool | int = False,
     seed: int = 0,
 ) -> Comparison:
     """Backtest ``models`` (by default all) and the baseline on the same folds.
 
+    ``automl`` adds H2O AutoML: True, or how many models it may try in each fold (20 by default).
     The other parameters are those of :func:`backtest`.
     """
     asked = [models] if isinstance(models, str) else models or MODELS
     entrants = {name: make_estimator(name, seed, None, thresholds) for name in [*asked, "baseline"]}
     n_trials = check_count("tune", tune)
+    budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
     course = Course.lay_out(cases, spec, as_of, folds, thresholds, seed)
-    runs = {name: course.run(entrants[name], n_trials) for name in track(entrants, "Comparing")}
-    return rank(course, runs)
+    with server.running() if budget else nullcontext() as h2o:
+        if h2o:
+            entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)
+        runs = {name: course.run(entrants[name], n_trials) for name in track(entrants, "Comparing")}
+        if h2o:
+            fitted = (model.estimator for model in runs[regressor.NAME].models)
+            leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
+            note(f"AutoML's leader in each fold, of {budget} models: {leaders}.")
+        return rank(course, runs)  # with the server still up: the leader is examined in depth
 
 
 def rank(course: Course, runs: Mapping[str, Run]) -> Comparison:

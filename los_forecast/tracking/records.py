@@ -14,6 +14,7 @@ from los_forecast.case_mix import training_fingerprint
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
 from los_forecast.errors import InputError, muted
+from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.catalogue import MODELS
 from los_forecast.evaluation.backtesting import Backtest
 from los_forecast.evaluation.comparison import Comparison
@@ -161,7 +162,7 @@ def _contender(course: Course, name: str, run: Run) -> Record:
     folds = [
         Record(
             name=f"fold {label}",
-            settings={"fold": label} | settings_of(model.estimator),
+            settings={"fold": label} | _settings(model.estimator),
             metrics={"cases": len(fold.test), "crps": crps},
             children=_trials(model.trials),
         )
@@ -175,6 +176,10 @@ def _contender(course: Course, name: str, run: Run) -> Record:
         metrics=run.scorecard.summary() | {"seconds": run.seconds},
         children=folds,
     )
+
+
+def _settings(estimator: Estimator) -> dict[str, Any]:
+    return {name: value for name, value in settings_of(estimator).items() if name != "server"}
 
 
 def _fold_crps(course: Course, run: Run) -> list[float]:

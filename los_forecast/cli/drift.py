@@ -1,0 +1,40 @@
+"""``los drift``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from los_forecast.cli import options
+from los_forecast.cli.inputs import open_model_and_cases
+from los_forecast.errors import note
+
+
+def drift(
+    model: options.Model,
+    cases: options.Cases,
+    since: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Look at surgery from this day, not the model's cut-off."),
+    ] = None,
+    as_of: options.AsOf = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write every check, and a report, here.")
+    ] = None,
+    exit_code: Annotated[
+        bool, Option("--exit-code", help="Exit with status 4 if drift is found.")
+    ] = False,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Check whether recent cases differ from a model's training."""
+    from los_forecast import evaluation
+
+    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
+    result = evaluation.drift(forecaster, table, since=since, as_of=as_of)
+    print(result.summary())
+    if out is not None:
+        result.write(out)
+        note(f"Wrote drift.csv and report.html to {out}.")
+    if exit_code and result.found:
+        raise Exit(4)

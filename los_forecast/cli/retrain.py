@@ -1,0 +1,53 @@
+"""``los retrain``."""
+
+import shlex
+from typing import Annotated
+
+from typer import Exit, Option
+
+from los_forecast.cli import options
+from los_forecast.errors import note
+
+
+def retrain(
+    path: options.Model,
+    cases: options.Cases,
+    as_of: options.AsOf = None,
+    margin: Annotated[
+        float, Option(metavar="SHARE", help="Refuse a CRPS shown to be worse by more than this.")
+    ] = 0.01,
+    model: Annotated[
+        str | None, Option("--model", metavar="NAME", help="Challenge with another kind of model.")
+    ] = None,
+    spec: options.SpecFile = None,
+    tune: Annotated[
+        int | None, Option(metavar="TRIALS", min=0, help="Tuning trials, if not as before.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="The seed, if not the model's own.")] = None,
+    exit_code: Annotated[
+        bool, Option("--exit-code", help="Exit with status 4 if nothing is promoted.")
+    ] = False,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Refit a model on a new export, unless that is shown to be worse."""
+    from los_forecast import Forecaster, promotion, read_cases
+    from los_forecast.data import spec_of
+
+    reading = spec or Forecaster.load(path).spec_
+    history = read_cases(cases, reading, date_order=date_order, skip_bad_rows=skip_bad_rows)
+    result = promotion.retrain(
+        path,
+        history,
+        as_of=as_of,
+        margin=margin,
+        model=model,
+        spec=spec_of(history),
+        tune=tune,
+        seed=seed,
+    )
+    print(result.summary())
+    if result.promoted:
+        note(f"To go back to {result.earlier_id}: los rollback {shlex.quote(path)}")
+    elif exit_code:
+        raise Exit(4)

@@ -1,0 +1,182 @@
+"""Has anything changed since a model was trained?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.case_mix import CategoricalMix
+from los_forecast.data import Spec, read_cases, source_name
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date, observed, observed_to_date
+from los_forecast.data.spec import MONTH
+from los_forecast.data.timeline import DateLike
+from los_forecast.errors import InputError, muted, note, warn
+from los_forecast.evaluation import shifts
+from los_forecast.evaluation.scores import mean_crps
+from los_forecast.files import PathLike, check_writable, write_csv
+from los_forecast.forecaster import Forecaster
+
+# Each topic's part of the 5% chance of a false alarm, shared among its checks, and the smallest
+# shift worth an alarm: with enough cases, any test finds a shift too small to matter.
+_TOPICS = {
+    shifts.TAIL: (0.03, 0.005),
+    shifts.CALIBRATION: (0.0075, 0.02),
+    shifts.CASE_MIX: (0.005, 0.05),
+    shifts.NEW: (0.005, 0.0),
+    shifts.MISSING: (0.0025, 0.02),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drift:
+    """The result of :func:`drift`.
+
+    Attributes
+    ----------
+    checks : DataFrame
+        A row per check: its ``topic``, the ``expected`` and ``recent`` share, the ``cases`` behind
+        the latter, its ``p_value``, and whether it has ``drifted``.
+    new_categories : mapping
+        By column, the number of recent cases in each category that the model does not know.
+    crps, baseline_crps : float
+        The model's CRPS on the recent cases, and that of its training stays with no features.
+    """
+
+    model_id: str
+    checks: pd.DataFrame
+    new_categories: Mapping[str, Mapping[str, int]]
+    n_cases: int
+    n_open: int
+    crps: float
+    baseline_crps: float
+    _scope: str
+
+    def __repr__(self) -> str:
+        return f"<Drift of {self.model_id}: {', '.join(self.topics) or 'none found'}>"
+
+    @property
+    def topics(self) -> list[str]:
+        """The topics in which drift was found."""
+        return list(dict.fromkeys(self.checks.loc[self.checks["drifted"], "topic"]))
+
+    @property
+    def found(self) -> bool:
+        """Whether any check found drift."""
+        return bool(self.topics)
+
+    def summary(self) -> str:
+        """Return the findings in plain words."""
+        from los_forecast.reports.drift import drift_text
+
+        return drift_text(self)
+
+    def write(self, folder: PathLike) -> None:
+        """Write ``drift.csv`` and ``report.html``."""
+        from los_forecast.reports.drift import drift_page
+
+        check_writable(folder, folder=True)
+        table = self.checks.round({"expected": 5, "recent": 5}).assign(model=self.model_id)
+        write_csv(Path(folder, "drift.csv"), table)
+        drift_page(self).write(Path(folder, "report.html"))
+
+
+def drift(
+    forecaster: Forecaster,
+    cases: pd.DataFrame,
+    *,
+    since: DateLike | None = None,
+    as_of: DateLike | None = None,
+) -> Drift:
+    """Compare recent cases with what a model remembers of its training.
+
+    On stable data, the chance that any check finds drift is about 5% at most.
+
+    Parameters
+    ----------
+    since : date, optional
+        The first day of surgery to look at. By default, the model's cut-off.
+    as_of : date, optional
+        The day of the export. Stays that were open then count as censored.
+    """
+    forecaster._check_fitted()
+    summary, fitted = forecaster.summary_, forecaster._fitted
+    recent, outcomes = _recent(*known_stays(cases, forecaster.spec_, as_of), summary.cutoff, since)
+    with muted():
+        stays = fitted.predict(recent)
+    mixes = [mix for mix in summary.case_mix if mix.name != MONTH]  # months always differ
+    found = [
+        *shifts.tail_shifts(summary, outcomes),
+        *shifts.calibration_shifts(summary, stays, outcomes),
+        *(s for mix in mixes for s in shifts.column_shifts(mix, summary.n_cases, recent[mix.name])),
+    ]
+    new = {m.name: _unknown(m, recent[m.name]) for m in mixes if isinstance(m, CategoricalMix)}
+    return Drift(
+        model_id=forecaster.model_id_,
+        checks=_judged(found),
+        new_categories={name: counts for name, counts in new.items() if counts},
+        n_cases=len(outcomes),
+        n_open=int((~outcomes.finished).sum()),
+        crps=mean_crps([stays], outcomes),
+        baseline_crps=mean_crps([fitted.estimator.marginal_.repeated(len(recent))], outcomes),
+        _scope=_scope(recent, outcomes),
+    )
+
+
+def known_stays(
+    cases: pd.DataFrame, spec: Spec, as_of: DateLike | None
+) -> tuple[pd.DataFrame, Outcomes]:
+    """Read an export, and return its stays as known on ``as_of`` or on the day it was made."""
+    table = read_cases(cases, spec)
+    if as_of is None:
+        return observed_to_date(table, spec.max_open_days)
+    return observed(table, as_of, spec.max_open_days)
+
+
+def _recent(
+    cases: pd.DataFrame, outcomes: Outcomes, cutoff: str | None, since: DateLike | None
+) -> tuple[pd.DataFrame, Outcomes]:
+    first = cutoff if since is None else since
+    if first is None or (since is None and np.isnan(outcomes.surgery_days).all()):
+        note("With no dates to tell old cases from new, every row is taken for a recent case.")
+        return cases, outcomes
+    day = day_number(first, "since")
+    recent = outcomes.surgery_days >= day
+    if not recent.any():
+        why = ", the model's cut-off. Give a newer export, or --since" if since is None else ""
+        raise InputError(
+            f"{source_name(cases)} has no stay with surgery on or after {iso_date(day)}{why}."
+        )
+    if cutoff and day < day_number(cutoff):
+        warn(
+            f"The model was trained on cases up to {cutoff}. Those since {iso_date(day)} are "
+            "compared with themselves, which hides drift."
+        )
+    return cases[recent], outcomes[recent]
+
+
+def _judged(found: list[shifts.Shift]) -> pd.DataFrame:
+    checks = pd.DataFrame(sorted(found, key=lambda shift: list(_TOPICS).index(shift.topic)))
+    level, smallest = np.array([_TOPICS[topic] for topic in checks["topic"]]).T
+    n_checks = checks.groupby("topic")["topic"].transform("size")
+    return checks.drop(columns="size").assign(
+        drifted=(checks["p_value"] < level / n_checks) & (checks["size"] >= smallest)
+    )
+
+
+def _unknown(mix: CategoricalMix, column: pd.Series) -> dict[str, int]:
+    counts = column[~column.isin(mix.labels)].value_counts()
+    return {str(label): int(count) for label, count in counts.items()}
+
+
+def _scope(cases: pd.DataFrame, outcomes: Outcomes) -> str:
+    kind = "synthetic cases" if is_synthetic(cases) else "cases"
+    scope = f"{len(cases):,} {kind} in {source_name(cases)} ({(~outcomes.finished).sum():,} open)"
+    days = outcomes.surgery_days[~np.isnan(outcomes.surgery_days)]
+    if len(days):
+        return f"{scope}, surgery {iso_date(days.min())} to {iso_date(days.max())}"
+    return scope

@@ -1,0 +1,141 @@
+"""Tests of whether recent cases differ from training, each giving a p-value and its two shares.
+
+The training figures are estimates too, so every test allows for the noise on both sides.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from los_forecast.arrays import Floats, Ints
+from los_forecast.case_mix import CategoricalMix, LongStays, Mix
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution
+from los_forecast.summary import TrainingSummary
+
+TAIL, CALIBRATION = "tail", "calibration"
+CASE_MIX, NEW, MISSING = "case mix", "new categories", "missing values"
+
+_FEWEST_EXPECTED = 5  # in a cell, for the chi-squared law to hold
+_BANDS = (
+    # The stays counted, the band of forecast levels that they fall in, and its validation score.
+    ("longer than the forecast median", 0.5, 1.0, lambda scores: 1 - scores["pit_below_50"]),
+    ("inside the 80% interval", 0.1, 0.9, lambda scores: scores["pit_coverage_80"]),
+    ("longer than the 95th percentile", 0.95, 1.0, lambda scores: 1 - scores["pit_below_95"]),
+)
+
+
+@dataclass(frozen=True)
+class Shift:
+    """One share, as expected and as found among ``cases`` recent cases.
+
+    Attributes
+    ----------
+    size : float
+        The share of the cases that would have to change to undo the shift.
+    """
+
+    topic: str
+    check: str
+    expected: float
+    recent: float
+    cases: int
+    p_value: float
+    size: float
+
+
+def tail_shifts(summary: TrainingSummary, outcomes: Outcomes) -> Iterator[Shift]:
+    """Test whether long stays have become more common. Fewer of them is no alarm."""
+    for before in summary.long_stays:
+        now = LongStays.of(outcomes, before.days)
+        if before.n_followed and now.n_followed:
+            counts = (before.n_over, before.n_followed, now.n_over, now.n_followed)
+            yield _shift(TAIL, f"stays over {before.days} days", *counts, both_ways=False)
+
+
+def calibration_shifts(
+    summary: TrainingSummary, stays: StayDistribution, outcomes: Outcomes
+) -> Iterator[Shift]:
+    """Test where the stays fell in their forecasts, by the randomised PIT.
+
+    An open stay lies anywhere above its days so far, which keeps the PIT uniform for a calibrated
+    model. A model that was already off in validation has drifted only if it is now further off.
+    """
+    low, high = stays.cdf(np.column_stack([outcomes.days - 1, outcomes.days])).T
+    high = np.where(outcomes.finished, high, 1.0)
+    low = np.minimum(low, 1 - 1e-9)  # a stay that the forecast ruled out is above every level
+
+    def below(level: float) -> Floats:
+        return np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)
+
+    validation, n_cases = summary.validation, len(outcomes)
+    n_before = validation.n_cases if validation else summary.n_cases
+    for label, bottom, top, score in _BANDS:
+        share, nominal = float((below(top) - below(bottom)).mean()), top - bottom
+        validated = score(validation.scores) if validation else nominal
+        nearest = float(np.clip(share, *sorted([nominal, validated])))
+        counts = (round(nearest * n_before), n_before, round(share * n_cases), n_cases)
+        p_value = _p_value(*counts, both_ways=True)
+        size = abs(share - nearest)
+        yield Shift(CALIBRATION, f"stays {label}", nominal, share, n_cases, p_value, size)
+
+
+def column_shifts(mix: Mix, n_before: int, column: pd.Series) -> Iterator[Shift]:
+    """Test one feature for missing values, for unknown categories and for its mix."""
+    n_present, counts = int(column.count()), mix.count(column)
+    missing = (mix.n_missing, n_before, len(column) - n_present, len(column))
+    yield _shift(MISSING, f"{mix.name}: missing", *missing, both_ways=True)
+    if isinstance(mix, CategoricalMix) and n_present and mix.n_missing < n_before:
+        new = (mix.n_unfamiliar, n_before - mix.n_missing, n_present - int(counts.sum()), n_present)
+        yield _shift(NEW, f"{mix.name}: unknown to the model", *new, both_ways=False)
+    if len(counts) > 1 and counts.sum():
+        before, now = mix.counts / mix.counts.sum(), counts / counts.sum()
+        moved = int(np.argmax(np.abs(now - before) + 1e-9 * (now > before)))
+        yield Shift(
+            CASE_MIX,
+            f"{mix.name}: {mix.labels[moved]}",
+            float(before[moved]),
+            float(now[moved]),
+            int(counts.sum()),
+            _homogeneity(np.column_stack([mix.counts, counts])),
+            float(np.abs(now - before).sum() / 2),
+        )
+
+
+def _shift(
+    topic: str, check: str, before: int, n_before: int, now: int, n_now: int, *, both_ways: bool
+) -> Shift:
+    expected, recent = before / n_before, now / n_now
+    p_value = _p_value(before, n_before, now, n_now, both_ways=both_ways)
+    return Shift(topic, check, expected, recent, n_now, p_value, abs(recent - expected))
+
+
+def _p_value(before: int, n_before: int, now: int, n_now: int, *, both_ways: bool) -> float:
+    """Fisher's test of two counts, by its mid-p, as the plain one wastes power on small counts."""
+    law = (n_before + n_now, before + now, n_now)
+    half = stats.hypergeom.pmf(now, *law) / 2
+    more, fewer = stats.hypergeom.sf(now, *law) + half, stats.hypergeom.cdf(now - 1, *law) + half
+    return float(min(2 * min(more, fewer) if both_ways else more, 1))
+
+
+def _homogeneity(counts: Ints) -> float:
+    """Pearson's test of ``counts[category, period]``, joining neighbours too small for it."""
+    needed = _FEWEST_EXPECTED * counts.sum() / counts.sum(axis=0).min()
+    groups: list[Ints] = []
+    rest = np.zeros(2, dtype=np.int64)
+    for row in counts:
+        rest = rest + row
+        if rest.sum() >= needed:
+            groups.append(rest)
+            rest = np.zeros_like(rest)
+    if len(groups) > 1:
+        groups[-1] = groups[-1] + rest
+        return float(stats.chi2_contingency(groups, correction=False).pvalue)
+    # One category holds nearly everything, or the cases are few: test it against the others.
+    (before, now), (n_before, n_now) = counts[counts.sum(axis=1).argmax()], counts.sum(axis=0)
+    return _p_value(before, n_before, now, n_now, both_ways=True)

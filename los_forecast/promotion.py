@@ -1,0 +1,233 @@
+"""Replacing a model only after a fair trial, and going back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from los_forecast import shelf
+from los_forecast.data import source_name, spec_of
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date
+from los_forecast.data.spec import SpecLike, as_spec
+from los_forecast.data.timeline import DateLike
+from los_forecast.errors import InputError, LosError, muted, warn
+from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.evaluation.bootstrap import Difference, paired_difference
+from los_forecast.evaluation.folds import FEWEST_FINISHED
+from los_forecast.evaluation.monitoring import known_stays
+from los_forecast.evaluation.scores import Scorecard
+from los_forecast.files import PathLike
+from los_forecast.forecaster import Forecaster
+from los_forecast.saving import check_model_folder, in_registry
+from los_forecast.tracking import registry
+from los_forecast.tracking.records import record_of
+from los_forecast.tracking.runs import write_run
+from los_forecast.tracking.store import opened
+
+__all__ = ["Retraining", "retrain", "rollback"]
+
+_FEWEST_HELD_OUT = 30  # patients with a finished stay; a bootstrap of fewer is not to be trusted
+_SHRUNK = 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Retraining:
+    """The result of :func:`retrain`.
+
+    Attributes
+    ----------
+    decision : {"promoted", "refused", "too few cases"}
+        Only a promotion changes anything.
+    earlier_id, model_id : str
+        The model that was in place, and the one that is now.
+    held_out_from : str or None
+        The first day of surgery of the ``n_held_out`` cases that neither model had seen.
+    difference : Difference or None
+        The challenger's CRPS on them against the earlier model's, with a paired 95% interval.
+    """
+
+    decision: Literal["promoted", "refused", "too few cases"]
+    earlier_id: str
+    model_id: str
+    margin: float
+    n_recent: int
+    n_held_out: int
+    held_out_from: str | None
+    earlier_crps: float | None = None
+    challenger_crps: float | None = None
+    difference: Difference | None = None
+
+    @property
+    def promoted(self) -> bool:
+        return self.decision == "promoted"
+
+    def summary(self) -> str:
+        """Return the decision and its grounds in plain words."""
+        kept, margin = f"{self.earlier_id} stays in place.", f"{self.margin * 100:g}%"
+        if self.difference is None:
+            return (
+                f"Too few cases to tell: {self.n_recent:,} since the model's cut-off. Their later "
+                f"half must hold finished stays of {_FEWEST_HELD_OUT} patients.\n{kept}"
+            )
+        lines = [
+            f"Held out {self.n_held_out:,} of the {self.n_recent:,} cases since the model's "
+            f"cut-off: surgery from {self.held_out_from}.",
+            f"CRPS there is {self.challenger_crps:.3f} days for the challenger and "
+            f"{self.earlier_crps:.3f} for {self.earlier_id}: {self.difference}.",
+        ]
+        if not self.promoted:
+            return "\n".join([*lines, f"Refused: it is worse by more than {margin}. {kept}"])
+        if self.difference.high > self.margin:
+            lines.append(f"These cases neither show nor rule out that it is {margin} worse.")
+        lines.append(f"Promoted {self.model_id}, refitted on all the cases.")
+        return "\n".join(lines)
+
+
+def retrain(
+    path: PathLike,
+    cases: pd.DataFrame,
+    *,
+    as_of: DateLike | None = None,
+    margin: float = 0.01,
+    model: str | None = None,
+    spec: SpecLike | None = None,
+    tune: int | None = None,
+    seed: int | None = None,
+) -> Retraining:
+    """Try a challenger against the model at ``path``, and promote it unless it is shown worse.
+
+    The later half of the cases since the model's cut-off is held out. The challenger learns from
+    what was known before the first of them. A promoted challenger is refitted on everything.
+
+    Parameters
+    ----------
+    path
+        A model folder or ``models:/name@alias``. It holds a whole model at every moment, and
+        keeps the earlier one for :func:`rollback`.
+    cases
+        The whole history, old cases too.
+    as_of : date, optional
+        The day of the export. Stays that were open then count as open.
+    margin : float
+        Refuse a challenger whose whole 95% interval is worse by more than this share of the CRPS.
+    model, spec, tune, seed
+        The challenger's, as for :class:`~los_forecast.Forecaster`. By default, the model's own.
+    """
+    if not (isinstance(margin, Real) and 0 <= margin < 1):
+        raise InputError(f"margin must be a share from 0 to below 1, as in 0.01, got {margin!r}.")
+    current = Forecaster.load(path)
+    if in_registry(path):
+        registry.alias_of(str(path))
+    else:
+        check_model_folder(path)
+    wanted = current.spec_ if spec is None else as_spec(spec)
+    history, outcomes = known_stays(cases, wanted, as_of)
+    challenger = Forecaster(
+        model or current.model,
+        spec=spec_of(history),
+        settings=current.settings if model in (None, current.model) else None,
+        tune=current.tune if tune is None else tune,
+        seed=current.seed if seed is None else seed,
+    )
+    make_estimator(challenger.model, challenger.seed)  # a misspelt name is an error, cases or not
+    trial = _try(current, challenger, history, outcomes, float(margin))
+    if not trial.promoted:
+        return trial
+    last_day = outcomes.as_of_day
+    challenger.fit(history, iso_date(last_day) if np.isfinite(last_day) else None)
+    if Forecaster.load(path).model_id_ != current.model_id_:
+        raise LosError(f"{path} was replaced during the retraining, and is left as it is now.")
+    if in_registry(path):
+        _promote_in_registry(str(path), challenger, trial)
+    else:
+        shelf.promote(Path(path), challenger)
+    return replace(trial, model_id=challenger.model_id_)
+
+
+def rollback(path: PathLike) -> Forecaster:
+    """Undo the last promotion at a model folder or ``models:/name@alias``, and return the model.
+
+    The model that is withdrawn is kept. Rolling back again goes one promotion further.
+    """
+    if in_registry(path):
+        registry.roll_back(str(path))
+    else:
+        shelf.roll_back(Path(path))
+    return Forecaster.load(path)
+
+
+def _try(
+    current: Forecaster,
+    challenger: Forecaster,
+    history: pd.DataFrame,
+    outcomes: Outcomes,
+    margin: float,
+) -> Retraining:
+    days = outcomes.surgery_days
+    recent = np.sort(days[days >= _cutoff(current, history, outcomes)])
+    split = recent[len(recent) // 2] if len(recent) else np.inf
+    held_out = outcomes[days >= split]
+    trial = Retraining(
+        decision="too few cases",
+        earlier_id=current.model_id_,
+        model_id=current.model_id_,
+        margin=margin,
+        n_recent=len(recent),
+        n_held_out=len(held_out),
+        held_out_from=iso_date(split) if len(recent) else None,
+    )
+    if len(set(held_out.patients[held_out.finished])) < _FEWEST_HELD_OUT:
+        return trial
+    if outcomes[days < split].known_on(split).finished.sum() < FEWEST_FINISHED:
+        raise InputError(
+            f"{source_name(history)} has too few stays that ended before {trial.held_out_from} for "
+            "a challenger to learn from. Give the whole history."
+        )
+    with muted():
+        challenger.fit(history[days < split], trial.held_out_from)
+        ours, theirs = (
+            Scorecard.of([model.predict_distribution(history[days >= split])], held_out)
+            for model in (challenger, current)
+        )
+    difference = paired_difference(ours, theirs, held_out.patients, challenger.seed)
+    return replace(
+        trial,
+        decision="refused" if difference.low > margin else "promoted",
+        earlier_crps=theirs.mean("crps"),
+        challenger_crps=ours.mean("crps"),
+        difference=difference,
+    )
+
+
+def _cutoff(current: Forecaster, history: pd.DataFrame, outcomes: Outcomes) -> int:
+    summary, name = current.summary_, source_name(history)
+    if summary.cutoff is None or np.isnan(outcomes.surgery_days).all():
+        undated = name if summary.cutoff else f"the training data of {current.model_id_}"
+        raise InputError(
+            f"There is no surgery_date in {undated}, so nothing tells which cases the model has "
+            "not seen. Use `los compare` and `los train` instead."
+        )
+    day = day_number(summary.cutoff)
+    if (n_old := int((outcomes.surgery_days < day).sum())) < _SHRUNK * summary.n_cases:
+        warn(
+            f"{name} has {n_old:,} stays from before the model's cut-off, and the model learned "
+            f"from {summary.n_cases:,}. A challenger learns from this table alone."
+        )
+    return day
+
+
+def _promote_in_registry(uri: str, new: Forecaster, trial: Retraining) -> None:
+    record = record_of(new)
+    record = replace(
+        record,
+        name=f"retrain {new.model_id_}",
+        settings={**record.settings, "replaces": trial.earlier_id, "margin": trial.margin},
+        files={**record.files, "trial.txt": replace(trial, model_id=new.model_id_).summary()},
+    )
+    with opened(None, f"promote {uri}") as store:
+        write_run(store, record, uri)
