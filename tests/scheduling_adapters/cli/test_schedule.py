@@ -2,7 +2,6 @@ import io
 import subprocess
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -166,7 +165,7 @@ def test_a_real_month_is_scheduled_within_every_rule(los, data_dir, real_month, 
     new = cases[cases["surgery_date"].isna()].assign(surgery_date=plan["surgery_date"].to_numpy())
     assert len(new) > 70
     assert plan["case_id"].tolist() == new["case_id"].tolist()
-    first = np.maximum(new["earliest_date"], pd.Timestamp("2013-11-01"))
+    first = new["earliest_date"].clip(lower=pd.Timestamp("2013-11-01"))
     assert new["surgery_date"].between(first, new["latest_date"]).all()
     assert (new["surgery_date"].dt.day_of_week < 5).all()
     everyone = pd.concat([cases.dropna(subset="surgery_date"), new])
