@@ -100,7 +100,7 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
         if not target.exists():
             draft.rename(target)
         elif not _exchange(draft, target):
-            old = _draft_beside(target)
+            old = _draft_beside(target).with_suffix(".old")  # what a kill here would leave
             target.rename(old)
             try:
                 draft.rename(target)

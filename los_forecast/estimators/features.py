@@ -18,7 +18,7 @@ OTHER = -1
 MISSING = ""
 """The label of an empty cell, a category of its own where it is common enough."""
 
-_FEWEST_CASES = 3  # so that a saved model names no category that points at one or two patients
+FEWEST_CASES = 3  # so that a saved model names no category that points at one or two patients
 _MOST_CATEGORIES = 300
 
 
@@ -61,7 +61,7 @@ class Encoder:
         categories = {}
         for name in spec.categorical:
             counts = _labels(cases[name]).value_counts().sort_index()
-            common = counts[counts >= _FEWEST_CASES].sort_values(ascending=False, kind="stable")
+            common = counts[counts >= FEWEST_CASES].sort_values(ascending=False, kind="stable")
             categories[name] = tuple(common.index[:_MOST_CATEGORIES])
             if n_rare := len(counts) - len(categories[name]):
                 note(
