@@ -5,7 +5,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from los_forecast.cli import options
-from los_forecast.errors import note
 
 
 def study(
@@ -20,6 +19,7 @@ def study(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
     ] = None,
     seed: options.Seed = 0,
+    track: options.Track = None,
 ) -> None:
     """Replay one history over a grid of policies and seeds, and recommend a beta.
 
@@ -27,6 +27,5 @@ def study(
     """
     from scheduling_adapters.simulation import run_study
 
-    result = run_study(study, out, jobs=jobs, cluster=cluster, seed=seed)
-    note(f"Wrote the results and the report to {out}.")
+    result = run_study(study, out, jobs=jobs, cluster=cluster, seed=seed, track=track)
     print(result.summary())

@@ -56,7 +56,7 @@ class Forecasts:
             months = check_count("retrain_months", retrain_months, least=1)
             retraining = Retraining(_unfitted(forecaster), months, cases)
         if not hasattr(forecaster, "model_id_"):
-            forecaster = _fit(forecaster, cases, start)
+            forecaster = fit_on(start, forecaster, cases)
         if caution := _caution(forecaster, start):
             warn(caution)
         stays = _forecast(forecaster, cases, history)
@@ -71,7 +71,7 @@ class Forecasts:
             return self
         cases = self.retraining.cases
         with muted():
-            model = _fit(self.retraining.template, _as_replayed(cases, history, surgery), day)
+            model = fit_on(day, self.retraining.template, _as_replayed(cases, history, surgery))
             stays = _forecast(model, cases, history)
         return replace(self, model_id=model.model_id_, stays=stays, made_on=day)
 
@@ -86,7 +86,8 @@ def _unfitted(forecaster: Forecaster) -> Forecaster:
     )
 
 
-def _fit(template: Forecaster, cases: pd.DataFrame, day: np.datetime64) -> Forecaster:
+def fit_on(day: np.datetime64, template: Forecaster, cases: pd.DataFrame) -> Forecaster:
+    """Fit a copy of ``template``, which is shown nothing that was still to come on ``day``."""
     known = known_on(cases[cases["surgery_date"] < day], day)
     if known["los"].isna().all():
         raise InputError(

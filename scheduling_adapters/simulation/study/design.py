@@ -30,6 +30,9 @@ PRESETS = ("paper", "paper-reduced")
 EXAMPLE = "example"
 """As ``cases`` or ``unit``, this word stands for the synthetic example."""
 
+GIVEN = "given"
+"""What settings call the model in ``model_dir``."""
+
 MAX_RUNS = 100_000
 
 _ORACLE_SEEDS = 3
@@ -62,7 +65,7 @@ class Design:
     Attributes
     ----------
     model : str
-        The kind of the study's own model, or ``model_dir`` if there is one.
+        The kind of the study's own model, or `GIVEN`.
     runs : tuple of (Setting, int)
         Each setting with each of its seeds.
     """
@@ -93,7 +96,7 @@ def read_design(source: PathLike) -> Design:
             f"{FORMAT_VERSION}. Upgrade los-forecast."
         )
     model_dir = _located(top.text("model_dir"), folder)
-    model = model_dir or top.choice("model", MODELS) or "ensemble"
+    model = GIVEN if model_dir else top.choice("model", MODELS) or "ensemble"
     for key in ("model", "spec"):
         if model_dir and key in top:
             top.fault(key, "cannot go with `model_dir`, which brings its own. Keep one.")

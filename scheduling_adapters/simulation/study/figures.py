@@ -15,7 +15,7 @@ from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
 from scheduling_adapters.simulation.study.recommendation import TradeOff
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.result import StudyResult
-from scheduling_adapters.simulation.study.tables import change, method_name
+from scheduling_adapters.simulation.study.tables import change, method_name, setting_name
 
 Groups = Mapping[Setting, Sequence[Run]]
 
@@ -70,7 +70,7 @@ def box_plots(result: StudyResult, groups: Groups) -> Figure:
             ax.vlines(median, row - 0.35, row + 0.35, color=colour, linewidth=2)
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_title(title, fontsize="medium")
-    labels = [f"{name}, beta {s.policy.beta:g}" for name, s in zip(names, groups, strict=True)]
+    labels = [setting_name(setting, result.models) for setting in groups]
     axes[0].set_yticks(range(len(groups)), labels, fontsize="small")
     axes[0].set_ylim(len(groups) - 0.4, -0.6)
     return figure
@@ -79,9 +79,7 @@ def box_plots(result: StudyResult, groups: Groups) -> Figure:
 def census_over_time(result: StudyResult, runs: Sequence[Run]) -> Figure:
     """Draw the actual schedule's beds above those of ``runs``, which share their stays."""
     panels = [("Actual", GREY, runs[0].actual_census)]
-    for run in runs:
-        title = f"{method_name(run.setting, result.models)}, beta {run.setting.policy.beta:g}"
-        panels.append((title, BLUE, run.replayed_census))
+    panels += [(setting_name(r.setting, result.models), BLUE, r.replayed_census) for r in runs]
     figure, axes = new_figure(
         rows=len(panels), height=0.6 + 1.8 * len(panels), sharex=True, sharey=True
     )

@@ -123,7 +123,7 @@ class StudyResult:
         for setting in sorted(groups, key=lambda s: (s.stays == "bootstrap", s.batch)):
             if heading != (heading := f"{setting.stays} stays, {setting.batch} batches"):
                 lines.append(f"Against the actual schedule, with {heading}:")
-            name = f"{tables.method_name(setting, self.models)}, beta {setting.policy.beta:g}"
+            name = tables.setting_name(setting, self.models)
             lines.append(f"  {name}: {TradeOff.of([run.scored for run in groups[setting]])}")
         return "\n".join([*lines, *self._cautions(), *verdict(self.runs, self.models)])
 

@@ -60,6 +60,11 @@ def method_name(setting: Setting, models: Mapping[str, str]) -> str:
     return f"{name} [{setting.model}]" if setting.model and len(models) > 1 else name
 
 
+def setting_name(setting: Setting, models: Mapping[str, str]) -> str:
+    """Name a setting's policy with its beta."""
+    return f"{method_name(setting, models)}, beta {setting.policy.beta:g}"
+
+
 def score(scores: Scores, name: str) -> float:
     """Return one score, NaN where there is none."""
     value = getattr(scores, name)

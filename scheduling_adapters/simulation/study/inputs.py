@@ -1,0 +1,101 @@
+"""What a study is made from, and the digests that keep runs of other inputs apart."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast import Forecaster, __version__, read_cases
+from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
+from los_forecast.errors import InputError
+from scheduling_adapters.simulation.forecasts import Forecasts, fit_on
+from scheduling_adapters.simulation.history import History
+from scheduling_adapters.simulation.study.design import EXAMPLE, GIVEN, Design
+from scheduling_adapters.simulation.study.records import Setting
+from scheduling_adapters.simulation.study.stage import Stage
+from scheduling_adapters.unit import Unit
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A study's table and fitted models, and the stage that workers get of them.
+
+    Attributes
+    ----------
+    fingerprint : str
+        A digest of every input that all runs share.
+    """
+
+    cases: pd.DataFrame
+    models: Mapping[str, Forecaster]
+    stage: Stage
+    fingerprint: str
+
+    @classmethod
+    def of(cls, design: Design, seed: int) -> Inputs:
+        """Read the files, and fit each model that a run needs, once."""
+        models = {GIVEN: Forecaster.load(design.model_dir)} if design.model_dir else {}
+        unit = _unit(design.unit)
+        source = example_cohort() if design.cases == EXAMPLE else design.cases
+        spec = models[GIVEN].spec_ if models else design.spec
+        cases = read_cases(source, spec, date_order=design.date_order)
+        history = History.of(cases, unit, design.period, design.procedure_column)
+        confirm_from = _confirm_from(design, history)
+
+        needed = [design.model for setting, _ in design.runs if setting.stays == "bootstrap"]
+        needed += [setting.model for setting, _ in design.runs if setting.model]
+        models = {
+            name: models.get(name)
+            or fit_on(design.period.start, Forecaster(name, seed=seed), cases)
+            for name in dict.fromkeys(needed)
+        }
+        forecasts = {
+            name: Forecasts.at_start(model, cases, history, design.retrain_months)
+            for name, model in models.items()
+        }
+        fingerprint = _digest(
+            pd.util.hash_pandas_object(cases, index=False).tolist(),
+            list(cases),
+            asdict(unit),
+            asdict(design.period),
+            [confirm_from, design.procedure_column, design.retrain_months, __version__],
+        )
+        return cls(
+            cases, models, Stage(history, forecasts, design.model, confirm_from), fingerprint
+        )
+
+    def digest_of(self, setting: Setting, seed: int) -> str:
+        """Return a digest of all that goes into one run."""
+        used = [setting.model, self.stage.own_model if setting.stays == "bootstrap" else None]
+        model_ids = [name and self.models[name].model_id_ for name in used]
+        return _digest(self.fingerprint, model_ids, asdict(setting), seed)
+
+
+def _unit(source: str) -> Unit:
+    return Unit(**tomllib.loads(EXAMPLE_UNIT)) if source == EXAMPLE else Unit.from_toml(source)
+
+
+def _confirm_from(design: Design, history: History) -> np.datetime64:
+    """Return the given day, or else the middle of the scored operations' period."""
+    first, end = design.period.scored_from, design.period.end
+    after_last = history.caseload.surgery.max() + 1
+    end = after_last if end is None else min(end, after_last)
+    if design.confirm_from is None:
+        middle: np.datetime64 = first + (end - first) // 2
+        return middle
+    if not first < design.confirm_from < end:
+        raise InputError(
+            f"`confirm_from` must lie inside the scored period, after {first} and before {end}; "
+            f"got {design.confirm_from}."
+        )
+    return design.confirm_from
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
