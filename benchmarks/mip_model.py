@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -54,7 +55,8 @@ class Model:
         highs.setOptionValue("mip_rel_gap", gap)
         # The cap is on processor time, so a busy machine does not short-change the peer. HiGHS
         # cannot be interrupted in every phase, hence the clock as a backstop.
-        highs.setOptionValue("time_limit", 2.0 * cpu_seconds)
+        load = os.getloadavg()[0] / (os.cpu_count() or 1)
+        highs.setOptionValue("time_limit", 1.5 * max(load, 1) * cpu_seconds)
         end = time.process_time() + cpu_seconds
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(time.process_time() > end))
         highs.passModel(self._as_lp())

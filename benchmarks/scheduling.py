@@ -10,6 +10,7 @@ Without LOS_DATA_DIR only the synthetic example cohort is used.
 from __future__ import annotations
 
 import argparse
+import itertools
 import math
 import os
 import resource
@@ -38,7 +39,8 @@ from scheduling_adapters.optimization import (
     solve_sampled,
 )
 
-PEER_CAP_SECONDS = 60
+PEER_CAP_SECONDS = 30
+MANY_TRACES_SECONDS = 60
 PEER_MONTHS = {"example": (1, 5, 9, 13), "cabg": (13,)}
 """The peers are too slow to run on every month."""
 
@@ -96,12 +98,11 @@ class Contest:
     sampled_100: Solution
     literal: Timed[PeerPlan]
     compact: Timed[PeerPlan]
-    compact_100: PeerPlan
+    compact_100: Timed[PeerPlan]
 
     @classmethod
     def on(cls, month: Month) -> Contest:
         problem, few, many = month.problem, month.sampler.sample(10), month.sampler.sample(100)
-        print(f"Solving {month.name}", file=sys.stderr)
         return cls(
             month,
             expected=timed(solve_expected, problem, month.survival),
@@ -109,13 +110,17 @@ class Contest:
             sampled_100=solve_sampled(problem, many),
             literal=timed(solve_literal, problem, few, cpu_seconds=PEER_CAP_SECONDS),
             compact=timed(solve_compact, problem, few, cpu_seconds=PEER_CAP_SECONDS),
-            compact_100=solve_compact(problem, many, cpu_seconds=PEER_CAP_SECONDS),
+            compact_100=timed(solve_compact, problem, many, cpu_seconds=MANY_TRACES_SECONDS),
         )
 
     def expected_row(self) -> list[object]:
-        plans = self.expected.result, self.compact.result, self.compact_100, self.sampled_100
-        costs = [self._true_cost(plan.days) for plan in plans]
-        return [*self._speeds(self.expected, self.compact), *costs]
+        return [
+            *self._speeds(self.expected, self.compact),
+            self._true_cost(self.expected.result.days),
+            self._true_cost(self.compact.result.days),
+            f"{self._true_cost(self.compact_100.result.days)} ({self.compact_100.seconds:.0f} s)",
+            self._true_cost(self.sampled_100.days),
+        ]
 
     def sampled_row(self) -> list[object]:
         ours, theirs = self.sampled.result, self.literal.result
@@ -145,19 +150,20 @@ class Contest:
 
 
 def peers(cohorts: list[Cohort]) -> None:
-    contests = [Contest.on(c.months[k]) for c in cohorts for k in PEER_MONTHS[c.history.name]]
+    months = [cohort.months[k] for cohort in cohorts for k in PEER_MONTHS[cohort.history.name]]
+    as_solved, again = itertools.tee(map(Contest.on, months))
     cap = f"'>' marks a peer stopped after {PEER_CAP_SECONDS} s, short of its 1% gap"
     table(
         f"`expected` beside the compact MIP, with each plan's true expected cost; {cap}",
         "month | cases | expected, s | 10-trace MIP, s | ratio | expected | 10-trace MIP"
         " | 100-trace MIP | our 100-trace RSO",
-        (contest.expected_row() for contest in contests),
+        (contest.expected_row() for contest in as_solved),
     )
     table(
         f"RSO with 10 traces beside the literal formulation; {cap}",
         "month | cases | RSO, s | literal, s | ratio | RSO objective | literal objective"
         " | difference | RSO's proven gap",
-        (contest.sampled_row() for contest in contests),
+        (contest.sampled_row() for contest in again),
     )
 
 

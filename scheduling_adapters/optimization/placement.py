@@ -19,28 +19,44 @@ from scheduling_adapters.optimization.mip.program import Limits, load_backend
 from scheduling_adapters.optimization.openings import Openings
 from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem
 
+# The default work.
+_MOVES_PER_CASE = 5_000
+_MOVES = 500_000
 _NODES = 200
 
 
 def place_most(
     problem: BatchProblem, openings: Openings, effort: Effort, deadline: Deadline
 ) -> Ints:
-    """Return a valid plan for as many cases as possible, preferring earlier deadlines."""
+    """Return a valid plan for as many cases as possible, preferring earlier deadlines.
+
+    First fit nearly always places them all. Otherwise a search and then the MIP look for more
+    room. That is bin packing, so on a large, very tight batch they may miss the true maximum.
+    """
+    n_placeable = int(openings.days.any(axis=1).sum())
     days = _fill(problem, openings, np.full(len(problem.waiting), UNPLACED))
-    if np.array_equal(days != UNPLACED, openings.days.any(axis=1)):
+    if (days != UNPLACED).sum() == n_placeable:
         return days
+
+    from scheduling_adapters.optimization.search.packing import repack
+    from scheduling_adapters.optimization.search.rota import rota_with
 
     # One more case outweighs any difference in urgency.
     urgency = 1 + np.argsort(_by_urgency(problem)[::-1])
     worth = urgency + urgency.sum(dtype=np.float64)
+    n_moves = round(min(_MOVES_PER_CASE * n_placeable, _MOVES) * effort.work)
+    days = repack(rota_with(problem, openings, days), worth, n_moves, deadline.share(0.5))
+    if (days != UNPLACED).sum() == n_placeable:
+        return days
+
     assignment = Assignment(problem, openings, -worth[:, None], optional=True)
     limits = Limits(nodes=max(round(_NODES * effort.work), 1), seconds=deadline.seconds_left)
     backend = load_backend(effort.solver)
     answer = backend.solve(assignment.builder.build(), limits, assignment.encode(days))
-    if answer.values is None:
-        return days
-    found = _fill(problem, openings, assignment.decode(answer.values))
-    return max(days, found, key=lambda plan: worth[plan != UNPLACED].sum())
+    if answer.values is not None:
+        found = assignment.decode(answer.values)
+        days = max(days, found, key=lambda plan: worth[plan != UNPLACED].sum())
+    return _fill(problem, openings, days)
 
 
 def place_late(problem: BatchProblem, days: ArrayLike) -> Ints:
@@ -79,10 +95,9 @@ def _fill(problem: BatchProblem, openings: Openings, days: Ints, order: Ints | N
     """Add to a valid plan each missing case that fits, on its first possible day."""
     if not openings.days.any():
         return days
-    from scheduling_adapters.optimization.search.rota import empty_rota, first_fit
+    from scheduling_adapters.optimization.search.rota import first_fit, rota_with
 
     order = _by_urgency(problem) if order is None else order
-    placed_first = order[np.argsort(days[order] == UNPLACED, kind="stable")]
-    rota = empty_rota(problem, openings)
-    first_fit(rota, placed_first, days)
+    rota = rota_with(problem, openings, days)
+    first_fit(rota, order[days[order] == UNPLACED], days)
     return rota.day

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -31,9 +35,8 @@ class Highs:
         if start is not None:
             columns = np.arange(len(start), dtype=np.int32)
             _check(highs.setSolution(len(start), columns, start), "take the starting plan")
-        # Returning to Python now and then lets Ctrl-C end a long solve.
-        highs.cbMipInterrupt.subscribe(lambda _: None)
-        _check(highs.run(), "solve the problem")
+        with _stopped_by_ctrl_c(highs):
+            _check(highs.run(), "solve the problem")
 
         status = _STATUSES.get(highs.getModelStatus())
         if status is None:
@@ -50,6 +53,24 @@ class Highs:
                 status, values, info.objective_function_value, np.array(solution.col_dual)
             )
         return Answer(status, values, -math.inf)
+
+
+@contextmanager
+def _stopped_by_ctrl_c(highs: highspy.Highs) -> Iterator[None]:
+    """Stop a MIP at Ctrl-C, and pass the signal on afterwards: HiGHS would swallow an exception."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not (on_main_thread and callable(signal.getsignal(signal.SIGINT))):
+        yield
+        return
+    pressed = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(pressed.is_set()))
+    previous = signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if pressed.is_set():
+            signal.raise_signal(signal.SIGINT)
 
 
 def _options(limits: Limits) -> dict[str, Any]:

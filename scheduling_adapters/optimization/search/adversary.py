@@ -46,6 +46,7 @@ def harmful_stays(
         bed_cost=bed_costs(problem, problem.n_patients + 1),
     )
     n_moves = _SWEEPS * len(patients)
+    # A fifth of what a typical extension costs on days far over capacity.
     hot = 0.2 * state.most.mean() * problem.objective.slopes[-1]
     best, undo = np.zeros_like(patients), np.zeros((_DONORS + 1, 2), dtype=np.int64)
     temperatures = np.geomspace(max(hot, _COLD), _COLD, n_moves)
@@ -84,6 +85,7 @@ def _anneal(
         if wanted == 0:
             continue
         gain, balance, n_changed = 0.0, left - wanted * state.budget_per_night[patient], 0
+        # Donors give nights until the budget balances; the patient gets what is then paid for.
         while n_changed <= _DONORS:
             done = balance >= 0 or n_changed == _DONORS
             who = patient if done else int(draw[3 + n_changed] * n_patients)

@@ -13,7 +13,7 @@ from scheduling_adapters.optimization.effort import Deadline
 from scheduling_adapters.optimization.openings import Openings
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.search import moves
-from scheduling_adapters.optimization.search.rota import empty_rota, first_fit
+from scheduling_adapters.optimization.search.rota import rota_with
 from scheduling_adapters.optimization.search.wards import Ward
 
 _GROUP_ODDS = np.array([1, 2, 2, 2, 1, 1]) / 9
@@ -36,14 +36,13 @@ class Search:
         self._excess = 0.0
         self._noise = _NOISE * max(problem.objective.beta, 1)
         self._ward = ward
-        self._rota = empty_rota(problem, openings)
+        self._rota = rota_with(problem, openings, days)
         self._scratch = moves.Scratch(
             costs=np.zeros(problem.n_days),
             odds=np.zeros(problem.n_days),
             group=np.zeros(len(days), dtype=np.int64),
             old_days=np.zeros(moves.MAX_GROUP, dtype=np.int64),
         )
-        first_fit(self._rota, np.arange(len(days)), self.best_days)
         moves.occupy_all(ward, start_days(problem, days))
 
     def anneal(

@@ -33,10 +33,10 @@ class Rota(NamedTuple):
     idle_hour_cost: float
 
 
-def empty_rota(problem: BatchProblem, openings: Openings) -> Rota:
-    """Return a rota with the earlier bookings and none of the waiting cases."""
+def rota_with(problem: BatchProblem, openings: Openings, days: Ints) -> Rota:
+    """Return a rota with the earlier bookings and a valid plan, which may leave cases out."""
     waiting, objective = problem.waiting, problem.objective
-    return Rota(
+    rota = Rota(
         day=np.full(len(waiting), UNPLACED, dtype=np.int64),
         open_days=np.ascontiguousarray(openings.days),
         first=openings.days.argmax(axis=1),
@@ -53,6 +53,8 @@ def empty_rota(problem: BatchProblem, openings: Openings) -> Rota:
         longest_wait_cost=float(objective.wait == "longest"),
         idle_hour_cost=float(objective.idle_hour_cost),
     )
+    first_fit(rota, np.flatnonzero(days != UNPLACED), days)
+    return rota
 
 
 @helper

@@ -10,13 +10,16 @@ from scheduling_adapters.optimization import (
     place_late,
     solve_deterministic,
 )
+from scheduling_adapters.optimization.mip.assignment import Assignment
+from scheduling_adapters.optimization.mip.program import Limits, load_backend
+from scheduling_adapters.optimization.openings import Openings
 
 WEEKDAYS = np.where(np.arange(12) % 7 < 5, 8, 0)
 
 
-def solve(problem, solver="highs"):
+def solve(problem, solver="highs", work=0.05):
     stays = np.ones(problem.n_patients)
-    return solve_deterministic(problem, stays, effort=Effort(solver=solver, work=0.05))
+    return solve_deterministic(problem, stays, effort=Effort(solver=solver, work=work))
 
 
 @pytest.mark.parametrize(
@@ -81,3 +84,25 @@ def test_late_cases_take_the_first_workable_days_in_order_of_deadline(make_probl
         windows, hours=[6, 6, 6, 6, 9, 6], surgeon_hours=WEEKDAYS, booked=[(3, 8, False)]
     )
     assert place_late(problem, [4, -1, -1, 7, -1, -1]).tolist() == [4, 9, 8, 7, -1, 0]
+
+
+def test_a_fortnight_with_twelve_minutes_a_day_to_spare_is_packed(make_problem):
+    rng = np.random.default_rng(0)
+    pairs = rng.integers(25, 45, (10, 2)) / 10
+    hours = rng.permutation(np.append(pairs, 12 - pairs.sum(axis=1)))
+    assert not solve(make_problem([(0, 9)] * 30, hours=hours, surgeon_hours=12.2), work=1).unplaced
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_mip_states_the_same_rules_as_the_checker(make_toy, solver, seed):
+    toy = make_toy(seed, n_waiting=5, n_booked=2)
+    openings = Openings.of(toy.problem)
+    reward = np.random.default_rng(seed).random(openings.days.shape)
+    assignment = Assignment(toy.problem, openings, -reward, optional=True)
+    answer = load_backend(solver).solve(assignment.builder.build(), Limits())
+    assert check_plan(toy.problem, assignment.decode(answer.values)) == []
+
+    subsets = itertools.product([0, 1], repeat=5)
+    plans = itertools.chain.from_iterable(map(toy.valid_plans, subsets))
+    best = max(sum(reward[case, day] for case, day in enumerate(p) if day >= 0) for p in plans)
+    assert -answer.bound == pytest.approx(best)

@@ -1,4 +1,6 @@
+import signal
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -46,6 +48,21 @@ def test_a_stopped_solver_names_the_limit_and_keeps_a_solution(solver, limits, s
     answer = load_backend(solver).solve(market_split(), limits, start=np.zeros(40))
     assert answer.status is status
     assert answer.bound <= market_split().cost @ answer.values
+
+
+def test_ctrl_c_ends_a_long_highs_solve_as_a_keyboard_interrupt():
+    backend, press = (
+        load_backend("highs"),
+        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]),
+    )
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        press.start()
+        with pytest.raises(KeyboardInterrupt):
+            backend.solve(market_split(), Limits(seconds=60))
+    finally:
+        press.cancel()
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_an_infeasible_program_cannot_pass_for_a_solved_one(solver):
