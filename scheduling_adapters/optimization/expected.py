@@ -16,7 +16,7 @@ from scheduling_adapters.optimization.stays import as_survival
 
 _SWEEPS = 80
 _TEMPERATURES = (1.5, 0.04)  # in days of waiting; found to suit every beta from 3 to 100
-_QUIET_PRICE = 0.02
+_QUIET_PRICE = 0.02  # of a bed-day, as a share of a day of waiting
 _MARGIN_DAYS = 10
 
 
@@ -50,8 +50,8 @@ def solve_expected(
         return plan_cost(problem, days, expected_overflow(problem, chances)).total + rent
 
     plans = [batch.first_days] if batch.is_empty else _search(batch, curves, prices)
-    objective, days = min(((cost(plan), plan) for plan in plans), key=lambda pair: pair[0])
-    return batch.finish(days, objective, None, Status.LOCAL_OPTIMUM)
+    costs = [cost(plan) for plan in plans]
+    return batch.finish(plans[int(np.argmin(costs))], min(costs), None, Status.LOCAL_OPTIMUM)
 
 
 def _search(batch: Batch, survival: Floats, prices: Floats) -> list[Ints]:

@@ -22,6 +22,7 @@ _WATCH_MARGIN_DAYS = 7
 
 # The default work. Beyond these sizes a solver needs many seconds, and seldom betters the search.
 _RELAXATION_ROWS = 5_000
+_WORST_CASE_ROWS = 2_500
 _BRANCHING_ENTRIES = 15_000
 _NODES = 100
 
@@ -45,9 +46,8 @@ class Scenarios:
     def cost(self, days: Ints) -> float:
         """Return the plan's objective."""
         overflow = trace_overflow(self.batch.problem, days, self.traces)
-        return plan_cost(
-            self.batch.problem, days, overflow.max() if self.worst else overflow.mean()
-        ).total
+        counted = overflow.max() if self.worst else overflow.mean()
+        return plan_cost(self.batch.problem, days, counted).total
 
     def search(self, days: Ints, sweeps: float, *, heat: float = 1.0) -> Ints:
         """Anneal from a valid plan, and return one at least as good."""
@@ -70,7 +70,8 @@ class Scenarios:
         full = (trace_census(batch.problem, days, self.traces) >= batch.problem.beds).any(axis=0)
         near = np.convolve(full, np.ones(2 * _WATCH_MARGIN_DAYS + 1))
         watched = near[_WATCH_MARGIN_DAYS:-_WATCH_MARGIN_DAYS] > 0
-        if not batch.affords(len(self.traces) * watched.sum(), _RELAXATION_ROWS):
+        most_rows = _WORST_CASE_ROWS if self.worst else _RELAXATION_ROWS
+        if not batch.affords(len(self.traces) * watched.sum(), most_rows):
             return None
 
         assignment = self._formulate(batch.openings, watched)
@@ -78,6 +79,7 @@ class Scenarios:
         answer = batch.backend.solve(assignment.builder.build().relaxed(), limits)
         if answer.reduced_costs is None:
             return None
+        # A choice whose reduced cost exceeds the gap is in no better plan.
         slack = self.cost(days) - answer.bound + 1e-4
         promising = batch.openings.days.copy()
         promising[assignment.case, assignment.day] = (

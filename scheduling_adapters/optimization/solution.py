@@ -16,7 +16,7 @@ class Status(StrEnum):
     """Why a solve stopped. The plan obeys every rule whichever it is."""
 
     OPTIMAL = "optimal"
-    """Proven within the target gap of the best plan."""
+    """Proven within the target gap of the best plan for the same cases."""
     LOCAL_OPTIMUM = "local optimum"
     """No single move improves the plan; there is no bound."""
     WORK_LIMIT = "work limit"

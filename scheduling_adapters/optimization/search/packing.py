@@ -65,9 +65,9 @@ def _choose_group(rota: Rota, newcomer: int, draws: Floats, group: Ints) -> int:
         day = rota.day[case]
         if rota.surgeon[case] == surgeon:
             next_to = rota.full_day[newcomer] and rota.full_day[case] and abs(day - target) == 1
-            lifted = day == target or day == second or day == third or next_to
+            lifted = day in (target, second, third) or next_to
         else:
-            lifted = rooms_full and (day == target or day == second)
+            lifted = rooms_full and day in (target, second)
         if lifted and day != UNPLACED and size < _MAX_GROUP:
             other = int(draws[3 + size] * (size + 1))
             group[size] = group[other]
