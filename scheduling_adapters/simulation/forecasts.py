@@ -66,8 +66,9 @@ class Forecasts:
         """Return these forecasts, or new ones if retraining is due under the dates ``surgery``."""
         if self.retraining is None:
             return self
-        due = pd.Timestamp(self.made_on) + pd.DateOffset(months=self.retraining.months)
-        if pd.Timestamp(day) < due:
+        made, today = pd.Timestamp(self.made_on), pd.Timestamp(day)
+        months = 12 * (today.year - made.year) + today.month - made.month - (today.day < made.day)
+        if months < self.retraining.months:
             return self
         cases = self.retraining.cases
         with muted():

@@ -34,11 +34,11 @@ class Interval(NamedTuple):
         return cls(mean, float(mean - half), float(mean + half))
 
     def text(self, spec: str = "+.1f") -> str:
-        """Return such as "-4.2 (-6.0 to -2.4)"."""
+        """Return such as "-4.2 (-6.0 to -2.4)", or the mean alone if there is no spread."""
         if np.isnan(self.mean):
             return "-"
-        ends = "" if np.isnan(self.low) else f" ({self.low:{spec}} to {self.high:{spec}})"
-        return f"{self.mean:{spec}}{ends}"
+        mean, low, high = (format(value, spec.replace(".", "z.")) for value in self)
+        return f"{mean} ({low} to {high})" if self.low < self.high else mean
 
 
 def by_setting(runs: Iterable[Run]) -> dict[Setting, list[Run]]:

@@ -1,0 +1,76 @@
+import json
+
+import pandas as pd
+import pytest
+
+from los_forecast import Forecaster, read_cases
+from los_forecast.data.timeline import status_on
+
+
+@pytest.fixture
+def simulate(los, write_study, tmp_path):
+    write_study(tmp_path)
+    inputs = (tmp_path / "cases.csv", "--unit", tmp_path / "unit.toml", "--start", "2025-11-01")
+    return lambda *options: los("simulate", *inputs, "--out", tmp_path / "out", *options)
+
+
+def test_simulate_passes_its_options_on(simulate, tmp_path):
+    options = "--model baseline --policy rdo --paper-update --beta 3 --batch biweekly --seed 4"
+    outcome = simulate(*options.split(), "--warm-up-days", 9, "--end", "2025-12-01")
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert outcome.status == 0
+    assert "rdo, beta 3, paper's update; biweekly batches, seed 4" in outcome.stdout
+    assert summary["models"]["2025-11-01"].startswith("baseline-")
+    assert [summary["scored"][day] for day in ("first_day", "last_day")] == [
+        *("2025-11-10", "2025-11-30")
+    ]
+
+
+def test_simulate_warns_of_a_model_folder_that_knows_the_future(simulate, past, tmp_path):
+    Forecaster("baseline").fit(past).save(tmp_path / "model")
+    outcome = simulate("--model-dir", tmp_path / "model")
+    assert outcome.status == 0
+    assert "warning: The model baseline-" in outcome.stderr
+    assert "may know the future" in (tmp_path / "out" / "report.html").read_text()
+    assert simulate("--model-dir", tmp_path / "model", "--model", "ratio").status == 2
+
+
+def test_a_bad_row_is_named_and_leaves_earlier_output_unless_skipped(simulate, past, tmp_path):
+    simulate("--model", "baseline")
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    strange = past.assign(surgeon=past["surgeon"].mask(past.index == 149, "Z"))
+    strange.to_csv(tmp_path / "cases.csv", index=False)
+    outcome = simulate("--model", "baseline")
+    assert outcome.status == 2
+    assert "unknown surgeon" in outcome.stderr
+    assert "row 151" in outcome.stderr
+    assert before == {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    assert simulate("--model", "baseline", "--skip-bad-rows").status == 0
+    assert "patient-149" not in (tmp_path / "out" / "schedule.csv").read_text()
+
+
+def test_the_demo_runs_everything_and_spares_a_users_files(los, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    outcome = los("demo", "--out", tmp_path)
+    assert outcome.status == 0
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+    cases = read_cases(tmp_path / "cases.csv", tmp_path / "spec.toml")
+    status, model = status_on(cases, "2019-09-01"), Forecaster.load(tmp_path / "model")
+    assert cases["los"].notna().tolist() == status.discharged.tolist()
+    assert (cases["referral_date"] < "2019-09-01").all()
+    assert (cases["referral_date"][status.waiting] >= "2019-08-01").all()
+    assert model.summary_.cutoff == "2019-09-01"
+    plan = pd.read_csv(tmp_path / "plan.csv").dropna(subset="surgery_date")
+    assert plan["case_id"].tolist() == cases["case_id"][status.waiting].tolist()
+    reports = [(tmp_path / name).read_text() for name in ("plan.html", "replay/report.html")]
+    for text in (*reports, outcome.stdout):
+        assert "ynthetic data" in text
+        assert model.model_id_ in text
+
+    (tmp_path / "unit.toml").write_text("beds = 12")
+    refusal = los("demo", "--out", tmp_path)
+    assert refusal.status == 2
+    assert "changed since: unit.toml. Move" in refusal.stderr
+    assert (tmp_path / "unit.toml").read_text() == "beds = 12"

@@ -1,0 +1,138 @@
+"""A policy sees only what was known on the day."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from los_forecast import Forecaster, Spec, read_cases
+from los_forecast.errors import LosWarning
+from scheduling_adapters.simulation import ReplayPolicy, simulate
+from scheduling_adapters.simulation.policies import bucket_stays, paper_update
+
+START, DAY = "2025-09-01", pd.Timestamp("2025-10-01")
+
+
+def bookings_before_and_after(past, ward, **options):
+    """Replay, change every stay that had not ended by `DAY` in that replay, and replay again."""
+    options = {"forecaster": Forecaster("ratio-ols"), "end": "2025-10-01"} | options
+    before = simulate(past, ward, START, **options).to_frame().set_index("case_id")
+    left_out = past["surgery_date"].mask(past["surgery_date"] >= START, pd.Timestamp("2030-01-01"))
+    surgery = before["surgery_date"].reindex(past["case_id"]).set_axis(past.index).fillna(left_out)
+    so_far = (DAY - surgery).dt.days.clip(lower=0)
+    other = so_far + np.random.default_rng(0).integers(0, 40, len(past))
+    changed = past.assign(los=past["los"].mask(past["los"] >= so_far, other))
+    after = simulate(changed, ward, START, **options).to_frame().set_index("case_id")
+    return before, after
+
+
+@pytest.mark.parametrize(
+    ("policy", "options"),
+    [
+        ("expected", {}),
+        ("expected", {"batch": "daily"}),
+        ("expected", {"retrain_months": 1}),
+        ("rdo", {"retrain_months": 1}),
+        ("standard-rso", {"beta": 1}),
+        ("conservative-rso", {"beta": 1}),
+        ("rro", {"beta": 1}),
+    ],
+)
+def test_later_stays_change_no_earlier_booking(past, ward, policy, options):
+    before, after = bookings_before_and_after(past, ward, policy=policy, **options)
+    made = before["scheduled_on"] <= DAY
+    assert made.sum() > 20
+    pd.testing.assert_frame_equal(before[made], after[made])
+
+
+def test_later_stays_do_change_later_bookings(past, ward):
+    before, after = bookings_before_and_after(past, ward, end="2025-12-01")
+    assert not before["surgery_date"].equals(after["surgery_date"])
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [ReplayPolicy("oracle"), ReplayPolicy("oracle", buckets=True), ReplayPolicy("offline")],
+    ids=str,
+)
+def test_the_yardsticks_do_see_later_stays(past, ward, policy):
+    before, after = bookings_before_and_after(past, ward, policy=policy)
+    made = before["scheduled_on"] <= DAY
+    assert not before["surgery_date"][made].equals(after["surgery_date"][made])
+
+
+def test_later_referrals_change_no_earlier_booking(past, ward, model):
+    known = past[past["referral_date"] < DAY]
+    whole, part = (simulate(t, ward, START, forecaster=model).to_frame() for t in (past, known))
+    pd.testing.assert_frame_equal(whole[whole["scheduled_on"] <= DAY].reset_index(drop=True), part)
+
+
+def test_the_actual_month_of_surgery_is_not_forecast_from(past, ward):
+    seasonal = past.assign(los=past["los"] + 20 * (past["surgery_date"].dt.month % 2))
+    seasonal = seasonal.assign(earliest_date=past["referral_date"], latest_date="2026-03-01")
+    later = seasonal["surgery_date"] >= "2025-05-01"
+    moved = seasonal["surgery_date"].mask(later, seasonal["surgery_date"] + pd.DateOffset(months=1))
+    spec = Spec(numeric=("frailty",), month=True)
+    first, second = (
+        simulate(read_cases(table, spec), ward, "2025-05-01", forecaster=trained).to_frame()
+        for trained in [Forecaster("ratio-ols", spec=spec).fit(past_with_months(seasonal))]
+        for table in (seasonal, seasonal.assign(surgery_date=moved))
+    )
+    assert first["surgery_date"].equals(second["surgery_date"])
+
+
+def past_with_months(cases):
+    """The same cases two years earlier, so that a model has seen every month."""
+    return cases.assign(surgery_date=cases["surgery_date"] - pd.DateOffset(years=2))
+
+
+def test_retraining_learns_from_the_replay_at_each_interval(past, ward, model):
+    replay = simulate(past, ward, START, forecaster=model, retrain_months=2)
+    assert list(replay.models)[:2] == ["2025-09-01", "2025-11-01"]
+    booked = replay.to_frame().set_index("case_id")
+    dates = past["case_id"].map(booked["surgery_date"]).fillna(past["surgery_date"])
+    as_replayed = past.assign(surgery_date=dates)[dates < "2025-11-01"]
+    assert replay.models["2025-11-01"] == (
+        Forecaster("ratio-ols").fit(as_replayed, as_of="2025-11-01").model_id_
+    )
+    in_use = booked.groupby("scheduled_on")["model_id"].first()
+    assert in_use["2025-10-01"] == model.model_id_ != in_use["2025-11-01"]
+
+
+def test_training_at_the_start_gives_the_model_that_a_user_would_train(past, ward, model):
+    replay = simulate(past, ward, START, forecaster=Forecaster("ratio-ols"), end="2025-10-01")
+    assert replay.models == {START: model.model_id_}
+
+
+def test_a_model_trained_past_the_start_is_called_out(past, ward, model):
+    with pytest.warns(LosWarning, match="up to 2025-09-01, past the start on 2025-08-01"):
+        replay = simulate(past, ward, "2025-08-01", forecaster=model, end="2025-09-01")
+    assert "may know the future" in replay.summary()
+
+
+def test_a_model_without_dates_is_called_out(past, ward):
+    undated = Forecaster("baseline").fit(past[["los", "frailty"]])
+    with pytest.warns(LosWarning, match="trained without dates"):
+        simulate(past, ward, START, forecaster=undated, end="2025-10-01")
+
+
+def test_the_papers_update_matches_a_hand_calculation():
+    planned, since_surgery, true = np.array(
+        [(4, 0, 2), (4, -3, 50), (4, 3, 8), (4, 3, 9), (30, 3, 9), (4, 1, 0)]
+    ).T
+    assert paper_update(planned, since_surgery, true).tolist() == [4, 4, 8, 13, 30, 0]
+
+
+def test_true_buckets_plan_with_the_papers_upper_ends():
+    assert bucket_stays(np.array([0, 1, 2, 5, 6, 10, 11, 200])).tolist() == [
+        *(1, 1, 5, 5, 10, 10, 30, 30)
+    ]
+
+
+@pytest.mark.parametrize(("stay", "date"), [(10, "03-06"), (12, "03-12")])
+def test_the_papers_update_sees_five_days_ahead_and_says_so(few, small_unit, stay, date):
+    # In the one bed since February 24th: six days so far on the scheduling day.
+    cases = few(here=("02-01", "02-24", stay), next=("02-25", "03-02", 1))
+    policy = ReplayPolicy("rdo", paper_update=True)
+    replay = simulate(cases, small_unit, "2026-03-02", policy=policy)
+    assert replay.to_frame()["surgery_date"].tolist() == [pd.Timestamp(f"2026-{date}")]
+    assert "is told which stays end within 5 days" in replay.summary()

@@ -1,0 +1,258 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from los_forecast import Forecaster, read_cases
+from los_forecast.errors import InputError, LosWarning
+from scheduling_adapters import Policy, Surgeon, Unit, schedule
+from scheduling_adapters.simulation import ReplayPolicy, simulate
+
+START = "2025-09-01"
+
+
+@pytest.fixture(scope="module")
+def replay(past, ward, model):
+    return simulate(past, ward, START, forecaster=model, warm_up_days=30, end="2025-12-01")
+
+
+def days_of(replay, column="surgery_date"):
+    frame = replay.to_frame()
+    return dict(zip(frame["case_id"], frame[column].dt.strftime("%m-%d"), strict=True))
+
+
+def beds_taken(surgery, stays, day):
+    return int(((surgery <= day) & (day < surgery + pd.to_timedelta(stays, unit="D"))).sum())
+
+
+@pytest.mark.parametrize(
+    ("batch", "days"),
+    [
+        ("monthly", ["03-10", "04-01", "04-01", "05-01"]),
+        ("biweekly", ["03-10", "03-24", "04-07", "04-07"]),
+        ("weekly", ["03-10", "03-17", "04-07", "04-07"]),
+        ("daily", ["03-10", "03-11", "04-01", "04-02"]),
+    ],
+)
+def test_a_case_is_booked_on_the_first_scheduling_day_after_its_referral(few, ward, batch, days):
+    referrals = {"a": "02-01", "b": "03-10", "c": "03-31", "d": "04-01"}
+    cases = few(**{name: (day, "05-20", 1) for name, day in referrals.items()})
+    replay = simulate(cases, ward, "2026-03-10", batch=batch)
+    assert list(days_of(replay, "scheduled_on").values()) == days
+
+
+@pytest.mark.parametrize("policy", ["expected", "rdo", "oracle", "offline"])
+def test_every_later_case_gets_a_workable_day(past, ward, model, policy):
+    frame = simulate(past, ward, START, policy=policy, forecaster=model).to_frame()
+    later = past[past["surgery_date"] >= START].reset_index(drop=True)
+    assert frame["case_id"].tolist() == later["case_id"].tolist()
+    first_possible = pd.concat(
+        [frame[["scheduled_on", "earliest_date"]], later["referral_date"]], axis=1
+    )
+    assert (frame["surgery_date"] >= first_possible.max(axis=1)).all()
+    assert (frame["surgery_date"].dt.day_of_week < 5).all()
+    assert later.groupby(["surgeon", frame["surgery_date"]])["duration_hours"].sum().max() <= 8
+
+
+def test_the_first_batch_costs_what_a_live_plan_would(past, ward, model):
+    cases = past[past["referral_date"] < START]
+    waiting = cases["surgery_date"] >= START
+    cases = cases.assign(
+        earliest_date=cases["referral_date"], latest_date=pd.Timestamp("2025-12-31")
+    )
+    replay = simulate(cases, ward, START, policy="rdo", forecaster=model).to_frame()
+    unbooked = cases.assign(**{c: cases[c].mask(waiting) for c in ("surgery_date", "los")})
+    exact = Policy("rdo", gap=0)
+    best = schedule(unbooked, ward, model, START, policy=exact)
+    dates = replay["surgery_date"].to_numpy()
+    unbooked.loc[waiting, "earliest_date"] = unbooked.loc[waiting, "latest_date"] = dates
+    waited = (dates - cases["referral_date"][waiting]).dt.days.sum()
+    cost = schedule(unbooked, ward, model, START, policy=exact).objective + waited
+    assert cost == pytest.approx(best.objective, rel=0.01)
+
+
+def test_scores_match_a_count_by_hand(replay, past):
+    frame = replay.to_frame().set_index("case_id")
+    kept = past[(past["surgery_date"] < START) | (past["referral_date"] < "2025-12-01")]
+    new = kept["case_id"].map(frame["surgery_date"]).fillna(kept["surgery_date"])
+    days = pd.date_range("2025-10-01", "2025-11-30")
+    scored = kept["surgery_date"].isin(days)
+    change = (new - kept["surgery_date"]).dt.days[scored]
+    for dates, scores in (
+        (kept["surgery_date"], replay.scored.actual),
+        (new, replay.scored.replayed),
+    ):
+        census = np.array([beds_taken(dates, kept["los"], day) for day in days])
+        over = (census - 3).clip(0)
+        assert scores.high_occupancy_days == (census >= 4).sum() > 0
+        assert scores.very_high_occupancy_days == (census >= 6).sum()
+        assert (scores.peak, scores.bed_days) == (census.max(), census.sum())
+        assert scores.overflow_cost == np.where(over <= 5, over**2, 9 * over - 20).sum()
+    assert replay.scored.n_cases == scored.sum()
+    assert scores.mean_wait_change == pytest.approx(change.mean())
+    assert (scores.median_wait_change, scores.longest_wait_change) == (
+        change.median(),
+        change.max(),
+    )
+    assert scores.share_no_later == pytest.approx((change <= 0).mean())
+
+
+def test_the_overflow_cost_is_linear_past_five_patients(few, small_unit):
+    cases = few(**dict.fromkeys("abcdefgh", ("02-01", "03-02", 1)))
+    assert simulate(cases, small_unit, "2026-03-02").whole.actual.overflow_cost == 25 + 9 + 9
+
+
+def test_work_pushed_past_the_end_still_counts_in_the_whole_replay(few, small_unit):
+    cases = few(a=("02-25", "03-02", 10), b=("02-25", "03-02", 10))
+    replay = simulate(cases, small_unit, "2026-03-02", policy="oracle", end="2026-03-12")
+    assert (replay.scored.actual.bed_days, replay.scored.replayed.bed_days) == (20, 10)
+    assert replay.whole.actual.bed_days == replay.whole.replayed.bed_days == 20
+    assert replay.scored.replayed.mean_wait_change == 5
+
+
+def test_changes_in_wait_count_from_the_date_first_booked(few, ward):
+    cases = few(a=("03-01", "03-20", 1, {"original_date": "2026-03-10"}))
+    replay = simulate(cases, ward, "2026-03-02")
+    assert (days_of(replay), replay.whole.replayed.mean_wait_change) == ({"a": "03-02"}, -8)
+
+
+def test_missing_windows_follow_the_papers_rule_and_the_report_says_so(few, ward, tmp_path):
+    replay = simulate(few(a=("02-20", "04-01", 1)), ward, "2026-03-02")
+    assert days_of(replay, "earliest_date") == days_of(replay) == {"a": "03-12"}
+    assert days_of(replay, "latest_date") == {"a": "06-29"}
+    replay.write(tmp_path)
+    assert "Shorter waits rest on that assumption" in (tmp_path / "report.html").read_text()
+
+
+def test_a_case_that_fits_nowhere_in_its_window_goes_on_the_first_day_after_and_is_late(few):
+    away = pd.date_range("2026-03-01", "2026-12-14").date
+    unit = Unit(beds=1, surgeons={"A": Surgeon(hours=8, away=away)})
+    cases = few(**dict.fromkeys("abc", ("02-25", "03-03", 1)))
+    replay = simulate(cases, unit, "2026-03-02")
+    assert sorted(days_of(replay).values()) == ["12-15", "12-15", "12-16"]
+    assert replay.to_frame()["late"].all()
+    assert (replay.whole.actual.late_cases, replay.whole.replayed.late_cases) == (0, 3)
+
+
+def test_a_stretched_window_does_not_hide_a_missed_deadline(few, ward):
+    cases = few(a=("03-03", "03-04", 1, {"latest_date": "2026-03-05"}))
+    replay = simulate(cases, ward, "2026-03-02")
+    assert (days_of(replay), replay.whole.replayed.late_cases) == ({"a": "04-01"}, 1)
+
+
+def test_a_case_that_no_day_takes_is_named(few):
+    unit = Unit(beds=1, surgeons={"A": Surgeon(hours=8, full_day_days=[])})
+    with pytest.raises(InputError, match="No day of the unit's calendar can take case big"):
+        simulate(few(big=("02-25", "03-03", 1, {"full_day": True})), unit, "2026-03-02")
+
+
+def test_an_operation_longer_than_the_day_fills_it(few, ward):
+    cases = few(a=("02-25", "03-03", 1, {"duration_hours": 20}), b=("02-25", "03-03", 1))
+    replay = simulate(cases, replace(ward, or_hours_per_day=6), "2026-03-02")
+    assert sorted(days_of(replay).values()) == ["03-02", "03-03"]
+
+
+def test_a_full_day_case_just_before_the_start_is_respected(few, ward):
+    full = {"full_day": True}
+    cases = few(before=("02-25", "03-02", 0, full), after=("02-25", "03-10", 0, full))
+    assert days_of(simulate(cases, ward, "2026-03-03")) == {"after": "03-04"}
+
+
+def test_without_a_referral_a_case_is_booked_before_its_window_opens(few, ward):
+    replay = simulate(few(a=(None, "04-15", 1)), ward, "2026-03-02")
+    assert (days_of(replay, "scheduled_on"), days_of(replay)) == ({"a": "04-01"}, {"a": "04-15"})
+
+
+def test_a_case_without_a_stay_is_kept_with_a_stand_in(few, ward):
+    cases = few(
+        open=("02-25", "03-03", None), done=("02-25", "03-10", 2), booked=("02-25", "04-01", None)
+    )
+    with pytest.warns(LosWarning, match="no recorded stay.*open, booked"):
+        replay = simulate(cases, ward, "2026-03-02")
+    # The records end on March 13th, ten days into the open stay. The earlier median is 3.
+    assert (replay.whole.n_cases, replay.whole.replayed.bed_days) == (3, 10 + 2 + 3)
+
+
+def test_a_policy_calms_a_crowded_ward_and_hindsight_calms_it_more(past, ward, model):
+    costs = [
+        simulate(past, ward, START, policy=name, beta=50, forecaster=model).whole
+        for name in ("expected", "oracle")
+    ]
+    assert costs[0].actual.overflow_cost > costs[0].replayed.overflow_cost
+    assert costs[0].replayed.overflow_cost > costs[1].replayed.overflow_cost
+
+
+def test_a_seed_gives_one_replay(past, ward, model):
+    sampled = Policy("standard-rso", traces=2)
+    first, again, other = (
+        simulate(
+            past, ward, START, policy=sampled, forecaster=model, end="2025-10-01", seed=seed
+        ).to_frame()
+        for seed in (1, 1, 2)
+    )
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+def test_the_census_check_matches_a_hand_calculation(few, ward):
+    # The model's stay is all but surely 3 days. This one lasts 5, so two days are missed.
+    cases = few(a=("02-25", "03-02", 5))
+    model = Forecaster("baseline").fit(pd.concat([cases[:1].drop(columns="case_id")] * 500))
+    check = simulate(cases, ward, "2026-03-02", batch="weekly", forecaster=model).census_check()
+    expected = {"n_days": 7, "mean_forecast": 3 / 7, "mean_observed": 5 / 7, "crps": 2 / 7}
+    expected |= {"mean_error": 2 / 7, "naive_mean_error": 5 / 7, "inside_90": 5 / 7}
+    assert check.iloc[0][list(expected)].to_dict() == pytest.approx(expected, abs=0.01)
+
+
+def test_the_files_agree_with_the_replay_and_name_its_model(replay, model, tmp_path):
+    replay.write(tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["models"] == {START: model.model_id_}
+    assert summary["scored"]["replayed"]["peak"] == replay.scored.replayed.peak
+    assert (summary["scored"]["first_day"], summary["synthetic"]) == ("2025-10-01", False)
+    schedule = pd.read_csv(tmp_path / "schedule.csv")
+    assert list(schedule)[:3] == ["case_id", "scheduled_on", "surgery_date"]
+    assert set(schedule["model_id"]) == {model.model_id_}
+    assert pd.read_csv(tmp_path / "census.csv")["replayed"].sum() == replay.whole.replayed.bed_days
+    assert model.model_id_ in (tmp_path / "report.html").read_text()
+
+
+def test_a_yardstick_needs_no_earlier_cases_and_is_labelled(few, ward, tmp_path):
+    replay = simulate(few(a=("02-25", "03-02", 5))[1:], ward, "2026-03-02", policy="offline")
+    replay.write(tmp_path)
+    assert replay.census_check() is None
+    assert "is told every true stay and every referral" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": "2027-01-01"}, "nothing to score .* run from 2025-01"),
+        ({"start": "2024-01-01"}, "nothing to train on"),
+        ({"warm_up_days": 400}, "nothing to score"),
+        ({"end": "2025-08-01"}, "must be after the start"),
+        ({"batch": "weakly"}, "Did you mean 'weekly'"),
+        ({"policy": "orakel"}, "Did you mean 'oracle'"),
+        ({"retrain_months": 0}, "retrain_months must be"),
+        ({"forecaster": "model"}, "must be a Forecaster"),
+    ],
+)
+def test_bad_options_are_named(past, ward, options, message):
+    with pytest.raises(InputError, match=message):
+        simulate(past, ward, **{"start": START} | options)
+
+
+def test_hindsight_is_refused_where_it_does_not_belong():
+    with pytest.raises(InputError, match="buckets is an option of the policy oracle"):
+        ReplayPolicy("expected", buckets=True)
+
+
+def test_expected_calms_the_real_unit_without_longer_waits(data_dir):
+    cases = read_cases(data_dir / "replay" / "cabg.csv")
+    unit = Unit.from_toml(data_dir / "replay" / "cabg-unit.toml")
+    whole = simulate(cases, unit, "2012-07-01", beta=5).whole
+    assert whole.actual.high_occupancy_days == 269
+    assert whole.replayed.high_occupancy_days <= 0.35 * 269
+    assert whole.replayed.mean_wait_change <= 0
