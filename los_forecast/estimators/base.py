@@ -25,7 +25,7 @@ from los_forecast.evaluation.folds import Fold, make_folds
 from los_forecast.progress import track
 
 _N_FOLDS = 4
-_MOST_TRAINING, _MOST_TESTED = 20_000, 5_000  # cases per fold; more would add time and little else
+_MOST_TRAINING, _MOST_TESTED = 10_000, 5_000  # cases per fold; more would add time and little else
 
 
 @dataclass(frozen=True)
