@@ -80,6 +80,11 @@ class Policy:
         objective_of(self)
         effort_of(self, seed=0)
 
+    @property
+    def hindsight(self) -> str | None:
+        """What the policy is told of the future. Only some of a replay's policies are told any."""
+        return None
+
     def __str__(self) -> str:
         changed = [
             f"{field.name.replace('_', ' ')} {getattr(self, field.name)}".removesuffix(".0")
@@ -92,6 +97,8 @@ class Policy:
 def as_policy(policy: str | Policy, beta: float | None = None) -> Policy:
     """Return ``policy`` or the policy of that name, with ``beta`` in place of its own if given."""
     chosen = policy if isinstance(policy, Policy) else Policy(policy)
+    if chosen.hindsight:
+        raise InputError(f"The policy {chosen} needs hindsight, which only a replay has.")
     return chosen if beta is None else replace(chosen, beta=beta)
 
 

@@ -2,6 +2,8 @@ import pytest
 
 from los_forecast import InputError
 from scheduling_adapters import Policy
+from scheduling_adapters.policy import as_policy
+from scheduling_adapters.simulation import ReplayPolicy
 
 
 @pytest.mark.parametrize(
@@ -87,3 +89,8 @@ def test_a_price_on_idle_hours_fills_a_day_that_is_already_open(case_table, plan
     cases = case_table(new={}, booked={"surgery_date": "2026-03-04"})
     assert dates_of(plan_for(cases)) == {"new": "03-02"}
     assert dates_of(plan_for(cases, policy=Policy(idle_hour_cost=1))) == {"new": "03-04"}
+
+
+def test_a_live_plan_refuses_a_policy_that_needs_hindsight():
+    with pytest.raises(InputError, match="needs hindsight"):
+        as_policy(ReplayPolicy("oracle"))
