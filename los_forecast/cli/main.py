@@ -20,7 +20,11 @@ _OWN = (
 
 
 def main(args: Sequence[str] | None = None) -> None:
-    """Run ``los``. Exit status: 0 done, 2 bad input or usage, 3 cases were left unplaced."""
+    """Run ``los``.
+
+    Exit status: 0 done, 2 bad input or usage, 3 cases were left unplaced, and with ``--exit-code``
+    4 drift was found or a challenger was not promoted.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8, whatever the locale
     try:
