@@ -62,8 +62,8 @@ def _days(months: int) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="ensemble")
-    parser.add_argument("--models", type=int, default=50, help="how many histories to train on")
-    parser.add_argument("--draws", type=int, default=8, help="checks per model, size and tail")
+    parser.add_argument("--models", type=int, default=40, help="how many histories to train on")
+    parser.add_argument("--draws", type=int, default=5, help="checks per model, size and tail")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with muted():

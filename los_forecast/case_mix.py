@@ -128,4 +128,4 @@ def _count_ranges(edges: tuple[float, ...], column: pd.Series) -> Ints:
 
 
 def _count_labels(labels: tuple[str, ...], column: pd.Series) -> Ints:
-    return column.value_counts().reindex(list(labels), fill_value=0).to_numpy(np.int64)
+    return np.asarray(column.value_counts().reindex(list(labels), fill_value=0), np.int64)

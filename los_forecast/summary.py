@@ -20,8 +20,10 @@ from los_forecast.evaluation.folds import is_chronological
 from los_forecast.evaluation.scores import Scorecard, mean_crps
 from los_forecast.storable import storable
 
+VERY_LONG_DAYS = 30
+
 _ZERO_POINT_DIVIDES_AS = 0.5
-_LONG_STAY_LEVEL, _VERY_LONG_DAYS = 0.9, 30
+_LONG_STAY_LEVEL = 0.9
 
 
 @storable
@@ -112,7 +114,7 @@ class TrainingSummary:
             for stays, fold in zip(forecasts, rehearsal.folds, strict=True)
         ]
         features = cases[[*encoder.numeric, *encoder.categories]]
-        long_days = {int(np.quantile(outcomes.days, _LONG_STAY_LEVEL)), _VERY_LONG_DAYS}
+        long_days = {int(np.quantile(outcomes.days, _LONG_STAY_LEVEL)), VERY_LONG_DAYS}
         return cls(
             n_cases=len(outcomes),
             n_open=int((~outcomes.finished).sum()),

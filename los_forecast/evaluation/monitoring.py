@@ -160,7 +160,7 @@ def _recent(
 
 
 def _judged(found: list[shifts.Shift]) -> pd.DataFrame:
-    checks = pd.DataFrame(sorted(found, key=lambda shift: list(_TOPICS).index(shift.topic)))
+    checks = pd.DataFrame([shift for topic in _TOPICS for shift in found if shift.topic == topic])
     level, smallest = np.array([_TOPICS[topic] for topic in checks["topic"]]).T
     n_checks = checks.groupby("topic")["topic"].transform("size")
     return checks.drop(columns="size").assign(

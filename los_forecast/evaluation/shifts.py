@@ -5,14 +5,14 @@ The training figures are estimates too, so every test allows for the noise on bo
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast.arrays import Ints
 from los_forecast.case_mix import CategoricalMix, LongStays, Mix
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
@@ -22,7 +22,7 @@ TAIL, CALIBRATION = "tail", "calibration"
 CASE_MIX, NEW, MISSING = "case mix", "new categories", "missing values"
 
 _FEWEST_EXPECTED = 5  # in a cell, for the chi-squared law to hold
-_BANDS = (
+_BANDS: tuple[tuple[str, float, float, Callable[[Mapping[str, float]], float]], ...] = (
     # The stays counted, the band of forecast levels that they fall in, and its validation score.
     ("longer than the forecast median", 0.5, 1.0, lambda scores: 1 - scores["pit_below_50"]),
     ("inside the 80% interval", 0.1, 0.9, lambda scores: scores["pit_coverage_80"]),
@@ -70,15 +70,15 @@ def calibration_shifts(
     high = np.where(outcomes.finished, high, 1.0)
     low = np.minimum(low, 1 - 1e-9)  # a stay that the forecast ruled out is above every level
 
-    def below(level: float) -> Floats:
-        return np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)
+    def below(level: float) -> float:
+        return float(np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1).mean())
 
     validation, n_cases = summary.validation, len(outcomes)
     n_before = validation.n_cases if validation else summary.n_cases
     for label, bottom, top, score in _BANDS:
-        share, nominal = float((below(top) - below(bottom)).mean()), top - bottom
+        share, nominal = below(top) - below(bottom), top - bottom
         validated = score(validation.scores) if validation else nominal
-        nearest = float(np.clip(share, *sorted([nominal, validated])))
+        nearest = sorted([nominal, validated, share])[1]  # of all values between those two
         counts = (round(nearest * n_before), n_before, round(share * n_cases), n_cases)
         p_value = _p_value(*counts, both_ways=True)
         size = abs(share - nearest)

@@ -6,8 +6,9 @@ from los_forecast.data.faults import listing
 from los_forecast.evaluation import shifts
 from los_forecast.evaluation.monitoring import Drift
 from los_forecast.reports.page import Page
+from los_forecast.summary import VERY_LONG_DAYS
 
-_FEWEST_LONG_STAYS = 10  # expected; with fewer, even twice as many is more often missed than seen
+_FEWEST_LONG_STAYS = 20  # expected; with fewer, a doubling is often missed
 _MOST_NAMED = 8
 _FORMATS = {"Expected": ".1%", "Recent": ".1%", "p-value": ".4f"}
 _ABOUT = {
@@ -61,13 +62,13 @@ def _remarks(result: Drift) -> list[str]:
     for column, counts in result.new_categories.items():
         named = listing([f"{label} ({count:,})" for label, count in counts.items()], _MOST_NAMED)
         remarks.append(f"New in {column}, or too rare in training, with their cases: {named}.")
-    tail = result.checks[result.checks["topic"] == shifts.TAIL]
-    n_expected = (tail["expected"] * tail["cases"]).to_numpy()
+    longest = result.checks[result.checks["check"] == f"stays over {VERY_LONG_DAYS} days"]
     if shifts.TAIL in result.topics:
         remarks.append("Long stays have become more common, and they take many of the beds.")
-    elif len(tail) < 2 or n_expected.min() < _FEWEST_LONG_STAYS:
+    elif (longest["expected"] * longest["cases"]).sum() < _FEWEST_LONG_STAYS:
         remarks.append(
-            "These are too few cases, or too recent, to rule out a doubling of the longest stays."
+            f"These cases are too few, or too recent, to rule out that stays over {VERY_LONG_DAYS} "
+            "days have doubled."
         )
     if result.found:
         remarks.append("Check the export; if it is sound, try a new model with `los retrain`.")

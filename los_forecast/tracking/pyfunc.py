@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from los_forecast.forecaster import Forecaster
@@ -47,10 +48,9 @@ class _Served:
     def predict(self, cases: Any, params: Mapping[str, str] | None = None) -> pd.DataFrame:
         """Return the table of ``los predict``. The parameter ``as_of`` is optional."""
         table = self.forecaster.predict(pd.DataFrame(cases), (params or {}).get("as_of") or None)
-        gaps = table.columns[table.isna().any()]  # as None, since JSON has no NaN
-        return table.assign(
-            **{name: table[name].to_numpy(dtype=object, na_value=None) for name in gaps}
-        )
+        for name in table.columns[table.isna().any()]:  # as None, since JSON has no NaN
+            table[name] = np.where(table[name].isna(), np.array(None), table[name].astype(object))
+        return table
 
 
 def _load_pyfunc(path: str) -> _Served:

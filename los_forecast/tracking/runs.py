@@ -118,7 +118,8 @@ def _upload(store: Store, run_id: str, record: Record) -> None:
 
 def _check_no_ids(record: Record) -> None:
     """A spec is logged whole, and a filter on an id column lists patients."""
-    for spec in filter(None, (record.spec, record.model and record.model.spec_)):
+    specs = [record.spec, record.model.spec_ if record.model else None]
+    for spec in filter(None, specs):
         ids = {header_key(n) for role in ID_ROLES for n in (role, spec.columns.get(role, role))}
         if listed := [rule.column for rule in spec.filters if header_key(rule.column) in ids]:
             raise TrackingError(

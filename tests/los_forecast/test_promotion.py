@@ -1,0 +1,220 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from los_forecast import Forecaster, InputError, LosWarning
+from los_forecast.promotion import retrain, rollback
+
+CUTOFF, KIND = "2024-01-01", "per-procedure"
+
+
+@pytest.fixture(scope="module")
+def cases(make_cases):
+    return make_cases()
+
+
+@pytest.fixture(scope="module")
+def current(cases):
+    return Forecaster(KIND).fit(cases, CUTOFF)
+
+
+@pytest.fixture
+def folder(current, tmp_path):
+    current.save(tmp_path / "model")
+    return tmp_path / "model"
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def crps(forecaster, cases):
+    days = np.arange(366)
+    cdf = forecaster.predict_distribution(cases).cdf(days)
+    return ((cdf - (cases["los"].to_numpy()[:, None] <= days)) ** 2).sum(axis=1).mean()
+
+
+def test_both_models_are_scored_on_the_later_half_which_neither_has_seen(folder, current, cases):
+    result = retrain(folder, cases)
+    dates = cases.loc[cases["surgery_date"] >= CUTOFF, "surgery_date"]
+    split = dates.iloc[len(dates) // 2]
+    held_out = cases[cases["surgery_date"] >= split]
+    assert (result.n_recent, result.n_held_out) == (len(dates), len(held_out))
+    assert result.held_out_from == f"{split:%Y-%m-%d}"
+    assert result.earlier_crps == pytest.approx(crps(current, held_out))
+    assert result.challenger_crps == pytest.approx(
+        crps(Forecaster(KIND).fit(cases, split), held_out)
+    )
+
+
+@pytest.mark.parametrize("as_of", [None, "2024-11-01"])
+def test_a_promoted_model_is_refitted_on_everything_known(folder, current, cases, as_of):
+    (folder / "notes.txt").write_text("mine")
+    result = retrain(folder, cases, as_of=as_of)
+    expected = Forecaster(KIND).fit(cases, as_of).model_id_
+    assert (result.promoted, result.model_id) == (True, expected)
+    assert Forecaster.load(folder).model_id_ == expected
+    assert expected in (folder / "model-card.md").read_text()
+    kept = folder / "earlier" / f"001-{current.model_id_}"
+    assert Forecaster.load(kept).model_id_ == current.model_id_
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+def test_a_challenger_shown_to_be_worse_is_refused_and_nothing_changes(folder, cases):
+    before = contents(folder)
+    result = retrain(folder, cases, model="baseline")
+    assert result.decision == "refused"
+    assert "Refused: it is worse by more than 1%" in result.summary()
+    assert contents(folder) == before
+
+
+def test_the_margin_applies_to_the_interval_and_not_to_the_estimate(folder, cases):
+    gap = retrain(folder, cases, model="baseline").difference
+    assert not retrain(folder, cases, model="baseline", margin=gap.low - 0.001).promoted
+    lenient = retrain(folder, cases, model="baseline", margin=gap.low + 0.001)
+    assert lenient.promoted
+    assert lenient.margin < gap.estimate
+    assert "neither show nor rule out" in lenient.summary()
+
+
+def test_a_broken_export_does_not_replace_a_good_model(folder, cases):
+    old = cases["surgery_date"] < CUTOFF
+    assert (
+        retrain(folder, cases.assign(los=cases["los"] * np.where(old, 24, 1))).decision == "refused"
+    )
+
+
+@pytest.mark.parametrize("until", ["2023-12-31", "2024-02-01"])
+def test_too_few_new_cases_are_said_to_be_and_nothing_changes(folder, cases, until):
+    before = contents(folder)
+    result = retrain(folder, cases[cases["surgery_date"] <= until])
+    assert result.decision == "too few cases"
+    assert "Too few cases to tell" in result.summary()
+    assert contents(folder) == before
+
+
+def test_an_export_of_only_the_new_cases_draws_a_warning(folder, cases):
+    with pytest.warns(LosWarning, match="0 stays from before the model's cut-off"):
+        retrain(folder, cases[cases["surgery_date"] >= CUTOFF])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"margin": 1}, "margin must be a share"), ({"model": "ratoi"}, "Did you mean 'ratio'")],
+)
+def test_bad_options_are_named(folder, cases, options, message):
+    with pytest.raises(InputError, match=message):
+        retrain(folder, cases, **options)
+
+
+def test_undated_cases_cannot_be_held_out(folder, cases):
+    with pytest.raises(InputError, match="no surgery_date"):
+        retrain(folder, cases.drop(columns="surgery_date"))
+
+
+def test_rollback_undoes_promotions_one_by_one_and_loses_no_model(folder, current, cases):
+    second = retrain(folder, cases, as_of="2024-06-01", margin=0.5).model_id
+    third = retrain(folder, cases, margin=0.5).model_id
+    assert rollback(folder).model_id_ == second
+    restored = rollback(folder)
+    assert np.array_equal(restored.sample_traces(cases, 5), current.sample_traces(cases, 5))
+    assert current.model_id_ in (folder / "model-card.md").read_text()
+    withdrawn = sorted((folder / "withdrawn").iterdir())
+    assert [Forecaster.load(place).model_id_ for place in withdrawn] == [third, second]
+    with pytest.raises(InputError, match="no earlier model"):
+        rollback(folder)
+
+
+def test_rollback_leaves_a_damaged_model_but_never_goes_to_one(folder, current, cases):
+    promoted = retrain(folder, cases).model_id
+    (arrays,) = folder.glob("earlier/*/arrays.npz")
+    whole = arrays.read_bytes()
+    arrays.write_bytes(whole[:50])
+    with pytest.raises(InputError, match="damaged"):
+        rollback(folder)
+    assert Forecaster.load(folder).model_id_ == promoted
+    arrays.write_bytes(whole)
+    (folder / "model.json").write_text("{")
+    assert rollback(folder).model_id_ == current.model_id_
+
+
+def test_the_commands_promote_with_a_new_spec_and_go_back(los, folder, current, cases, tmp_path):
+    file, spec = tmp_path / "cases.csv", tmp_path / "spec.toml"
+    cases.to_csv(file, index=False)
+    spec.write_text('[features]\ncategorical = ["procedure"]\n')
+    assert los("retrain", folder, file, "--model", "baseline", "--exit-code").status == 4
+    done = los("retrain", folder, file, "--spec", spec, "--exit-code")
+    new = Forecaster.load(folder)
+    assert (done.status, new.spec_.features) == (0, ("procedure",))
+    assert f"Promoted {new.model_id_}" in done.stdout
+    assert "Too few cases to tell" in los("retrain", folder, file).stdout
+    assert f"is {current.model_id_} again" in los("rollback", folder).stdout
+    assert los("rollback", folder).status == 2
+
+
+# Retrains and rolls back in one copy of the folder after another. Each is killed just before one
+# more change to the disk than the last, until one gets through.
+KILL_AT_EVERY_STEP = """
+import itertools, os, shutil, signal, sys
+import pandas as pd
+from los_forecast import Forecaster, files, promotion
+
+root, exchange = sys.argv[1:]
+if exchange == "False":
+    files._exchange = lambda *_: False  # as on NFS; only the renames differ, so kill at those
+cases = pd.read_csv(f"{root}/cases.csv")
+Forecaster("baseline").fit(cases)  # loads every library once, before the forks
+
+def kill_at(step):
+    changes = itertools.count()
+    def hook(event, args):
+        writes = event == "open" and args[2] & (os.O_WRONLY | os.O_RDWR)
+        others = writes or event in ("os.mkdir", "os.remove", "os.rmdir")
+        if event == "os.rename" or (others and exchange == "True"):
+            if next(changes) == step:
+                os.kill(os.getpid(), signal.SIGKILL)
+    sys.addaudithook(hook)
+
+def survives(step, action):
+    folder = shutil.copytree(f"{root}/model", f"{root}/{action.__name__}-{step:03}/model")
+    if not os.fork():
+        kill_at(step)
+        action(folder)
+        os._exit(0)
+    status = os.waitstatus_to_exitcode(os.wait()[1])
+    assert status in (0, -signal.SIGKILL)
+    return status == 0
+
+def retrain(folder):
+    assert promotion.retrain(folder, cases, margin=0.5).promoted
+
+for action in (retrain, promotion.rollback):
+    next(step for step in itertools.count() if survives(step, action))
+    action(f"{root}/model")
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+@pytest.mark.parametrize("exchange", [True, False])
+def test_a_kill_at_any_step_leaves_a_whole_model_and_the_way_back(make_cases, tmp_path, exchange):
+    cases = make_cases(160)[["surgery_date", "los"]]
+    cases.to_csv(tmp_path / "cases.csv", index=False)
+    old = Forecaster("baseline").fit(cases, "2023-09-01")
+    old.save(tmp_path / "model")
+    subprocess.run(
+        [sys.executable, "-B", "-c", KILL_AT_EVERY_STEP, tmp_path, str(exchange)],
+        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        check=True,
+    )
+    new = Forecaster("baseline").fit(cases).model_id_
+    for action in ("retrain", "rollback"):
+        left = []
+        for folder in (run / "model" for run in sorted(tmp_path.glob(f"{action}-*"))):
+            left.append(Forecaster.load(folder).model_id_)
+            assert left[-1] in (folder / "model-card.md").read_text()
+            if left[-1] == new:
+                assert rollback(folder).model_id_ == old.model_id_
+        assert set(left[:-1]) == {old.model_id_, new}  # kills fell on both sides of the swap
