@@ -99,6 +99,8 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
     earlier, later = (f"{p.first_day} to {p.last_day}" for p in (runs[0].earlier, runs[0].later))
     if all(run.setting.policy.hindsight for run in runs):
         return ["No beta is recommended: every policy in this study has hindsight."]
+    if not (runs[0].earlier.n_cases and runs[0].later.n_cases):
+        return ["No beta is recommended: the earlier or the later period holds no operation."]
     if (best := choose_overall(runs)) is None:
         return [
             f"No setting improves both: from {earlier}, on the {_stays_to_trust(runs)} stays, none "

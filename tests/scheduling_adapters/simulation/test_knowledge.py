@@ -98,6 +98,16 @@ def test_retraining_learns_from_the_replay_at_each_interval(past, ward, model):
     assert in_use["2025-10-01"] == model.model_id_ != in_use["2025-11-01"]
 
 
+def test_retraining_moves_a_discharge_date_with_its_surgery(past, ward):
+    left = past["surgery_date"] + pd.to_timedelta(past["los"], unit="D")
+    dated, counted = (
+        simulate(table, ward, START, forecaster=Forecaster("baseline"), retrain_months=2)
+        for table in (past.drop(columns="los").assign(discharge_date=left), past)
+    )
+    assert len(dated.models) > 1
+    assert dated.census_check().equals(counted.census_check())
+
+
 def test_training_at_the_start_gives_the_model_that_a_user_would_train(past, ward, model):
     replay = simulate(past, ward, START, forecaster=Forecaster("ratio-ols"), end="2025-10-01")
     assert replay.models == {START: model.model_id_}
