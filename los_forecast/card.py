@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from los_forecast.case_mix import CategoricalMix, Mix
+from los_forecast.data.faults import counted
 from los_forecast.estimators.baselines import Baseline
 from los_forecast.summary import TrainingSummary, Validation, settings_of
 
@@ -63,7 +64,7 @@ def _training(forecaster: Forecaster) -> Iterator[tuple[str, str]]:
     for tail in summary.long_stays:
         if tail.n_followed:
             share = tail.n_over / tail.n_followed
-            yield f"Stays over {tail.days} days", f"{share:.1%} ({tail.n_over:,} stays)"
+            yield f"Stays over {counted(tail.days, 'day')}", f"{share:.1%} ({tail.n_over:,})"
     yield "Data fingerprint", summary.fingerprint
 
 

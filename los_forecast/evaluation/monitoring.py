@@ -20,6 +20,7 @@ from los_forecast.evaluation import shifts
 from los_forecast.evaluation.scores import mean_crps
 from los_forecast.files import PathLike, check_writable, write_csv
 from los_forecast.forecaster import Forecaster
+from los_forecast.summary import TrainingSummary
 
 # Each topic's part of the 5% chance of a false alarm, shared among its checks, and the smallest
 # shift worth an alarm: with enough cases, any test finds a shift too small to matter.
@@ -105,7 +106,7 @@ def drift(
     """
     forecaster._check_fitted()
     summary, fitted = forecaster.summary_, forecaster._fitted
-    recent, outcomes = _recent(*known_stays(cases, forecaster.spec_, as_of), summary.cutoff, since)
+    recent, outcomes = _recent(*known_stays(cases, forecaster.spec_, as_of), summary, since)
     with muted():
         stays = fitted.predict(recent)
     mixes = [mix for mix in summary.case_mix if mix.name != MONTH]  # months always differ
@@ -138,23 +139,28 @@ def known_stays(
 
 
 def _recent(
-    cases: pd.DataFrame, outcomes: Outcomes, cutoff: str | None, since: DateLike | None
+    cases: pd.DataFrame, outcomes: Outcomes, summary: TrainingSummary, since: DateLike | None
 ) -> tuple[pd.DataFrame, Outcomes]:
-    first = cutoff if since is None else since
-    if first is None or (since is None and np.isnan(outcomes.surgery_days).all()):
+    first, days = summary.cutoff if since is None else since, outcomes.surgery_days
+    if first is None or (since is None and np.isnan(days).all()):
         note("With no dates to tell old cases from new, every row is taken for a recent case.")
         return cases, outcomes
     day = day_number(first, "since")
-    recent = outcomes.surgery_days >= day
-    if not recent.any():
+    last_learned = day_number(summary.last_surgery) if summary.last_surgery else -np.inf
+    if day <= last_learned:
+        warn(
+            f"The model learned from surgery up to {summary.last_surgery}. The cases since "
+            f"{iso_date(day)} are partly compared with themselves, which hides drift."
+        )
+    elif since is None and (n_between := ((days > last_learned) & (days < day)).sum()):
+        note(
+            f"Left out {n_between:,} cases between the last surgery in training and the cut-off, "
+            f"{first}. To take them in, give since (--since) {iso_date(last_learned + 1)}."
+        )
+    if not (recent := days >= day).any():
         why = ", the model's cut-off. Give a newer export, or --since" if since is None else ""
         raise InputError(
             f"{source_name(cases)} has no stay with surgery on or after {iso_date(day)}{why}."
-        )
-    if cutoff and day < day_number(cutoff):
-        warn(
-            f"The model was trained on cases up to {cutoff}. Those since {iso_date(day)} are "
-            "compared with themselves, which hides drift."
         )
     return cases[recent], outcomes[recent]
 

@@ -14,6 +14,7 @@ from scipy import stats
 
 from los_forecast.arrays import Ints
 from los_forecast.case_mix import CategoricalMix, LongStays, Mix
+from los_forecast.data.faults import counted
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.summary import TrainingSummary
@@ -55,7 +56,9 @@ def tail_shifts(summary: TrainingSummary, outcomes: Outcomes) -> Iterator[Shift]
         now = LongStays.of(outcomes, before.days)
         if before.n_followed and now.n_followed:
             counts = (before.n_over, before.n_followed, now.n_over, now.n_followed)
-            yield _shift(TAIL, f"stays over {before.days} days", *counts, both_ways=False)
+            yield _shift(
+                TAIL, f"stays over {counted(before.days, 'day')}", *counts, both_ways=False
+            )
 
 
 def calibration_shifts(

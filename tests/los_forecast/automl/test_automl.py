@@ -87,7 +87,7 @@ def test_leaders_refit_as_they_were_on_a_private_server_that_an_error_stops(make
             original = estimator._points(features)
             refit = estimator.unfitted(recipe=recipe)
             refit._regress(features[:220], days[:220], outcomes[:220])
-            assert refit._points(features) == pytest.approx(original, rel=0.02), recipe
+            assert refit._points(features) == pytest.approx(original, abs=1e-3), recipe
         with pytest.raises(TypeError, match="not storable"):
             flatten(refit, {})
         with talking():

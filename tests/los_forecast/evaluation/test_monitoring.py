@@ -131,6 +131,17 @@ def test_only_cases_since_the_cutoff_are_looked_at_by_default(model, make_cases,
         drift(model, old)
 
 
+def test_unseen_cases_before_a_cutoff_set_by_one_long_stay_can_be_taken_in(
+    make_cases, year, caplog
+):
+    history = make_cases(200)
+    history.loc[199, "los"] = 150
+    model, cases = Forecaster("baseline").fit(history), year()
+    with caplog.at_level("INFO", "los_forecast"):
+        assert drift(model, cases).n_cases == sum(cases["surgery_date"] >= model.summary_.cutoff)
+    assert drift(model, cases, since=caplog.messages[-1][-11:-1]).n_cases == len(cases)
+
+
 def test_undated_cases_are_all_taken_for_recent(model, year):
     assert drift(model, year().drop(columns="surgery_date")).n_cases == 400
 
