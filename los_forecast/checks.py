@@ -25,6 +25,8 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> str:
 
 def check_thresholds(thresholds: Iterable[int]) -> tuple[int, ...]:
     """Return numbers of days, each once and in ascending order."""
+    if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
+        raise InputError(f"thresholds must be a list of days such as [5, 10], got {thresholds!r}.")
     days = sorted({check_count("Each threshold", threshold) for threshold in thresholds})
     if not days or days[-1] > 365:
         raise InputError(f"thresholds must be one or more days from 0 to 365, got {days}.")

@@ -50,7 +50,7 @@ class StayDistribution:
         Each row must sum to 1. ``point`` defaults to the median.
         """
         mass = _matrix("probabilities", probabilities, "(n_cases, n_days)")
-        check_limit("The last day of the probabilities", mass.shape[1] - 1, MAX_STAY_DAYS)
+        check_limit("The last day of the probabilities", mass.shape[1] - 1, LAST_DAY)
         totals = mass.sum(axis=1, keepdims=True)
         if (wrong := np.flatnonzero(np.abs(totals - 1) > 1e-4)).size:
             raise InputError(
@@ -67,7 +67,7 @@ class StayDistribution:
         samples = _matrix("traces", traces, "(n_traces, n_cases)")
         if not len(samples):
             raise InputError("traces must hold at least one trace.")
-        check_limit("The longest sampled stay", samples.max(initial=0), MAX_STAY_DAYS)
+        check_limit("The longest sampled stay", samples.max(initial=0), LAST_DAY)
         stays = round_days(samples)
         counts = np.zeros((stays.shape[1], stays.max(initial=0) + 1))
         np.add.at(counts, (np.arange(stays.shape[1]), stays), 1)

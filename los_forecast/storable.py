@@ -35,7 +35,7 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"float": str(value)}
     if value is None or isinstance(value, str | int | float):
         return value
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [flatten(item, arrays) for item in value]
     if isinstance(value, Mapping):
         return {"mapping": {key: flatten(item, arrays) for key, item in value.items()}}

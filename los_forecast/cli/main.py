@@ -25,6 +25,9 @@ def main(args: Sequence[str] | None = None) -> None:
     Exit status: 0 done, 2 bad input or usage, 3 cases were left unplaced, and with ``--exit-code``
     4 drift was found or a challenger was not promoted.
     """
+    if sys.stdout is None:
+        say("error", "Standard output is closed, so results would be lost.")
+        sys.exit(2)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8, whatever the locale
     try:

@@ -14,7 +14,6 @@ from los_forecast.errors import InputError, note, warn
 
 EPOCH = pd.Timestamp("1970-01-01")
 SUSPICIOUS_DAYS = 180
-_QUIET_DAYS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,23 +104,23 @@ def observed(
 def observed_to_date(
     cases: pd.DataFrame, max_open_days: int | None
 ) -> tuple[pd.DataFrame, Outcomes]:
-    """Like :func:`observed`, as of the day of the export where the table gives that day away.
+    """Like :func:`observed`, but recent empty outcomes are open stays: they are the long ones.
 
-    It does if surgery goes on until the last discharge, and some recent outcomes are empty.
-    Leaving those out would leave out long stays. Older empty outcomes are taken for gaps.
+    The records reach at least to the last surgery that has an outcome, so they are read as of the
+    day after. No stay's length bears on that day, or a late outcome could change an early fold.
     """
-    surgery, stays = days_after(cases, EPOCH), recorded_stays(cases)
-    if not np.isnan(surgery + stays).all():
-        day = np.nanmax(surgery + stays) + 1
-        longest = max_open_days or int(max(SUSPICIOUS_DAYS, np.nanmax(stays)))
-        recent = np.isnan(stays) & (surgery < day) & (surgery >= day - longest)
-        if recent.any() and day - np.nanmax(surgery) <= _QUIET_DAYS:
-            note(
-                f"Empty outcomes are taken for stays still open on {iso_date(day)}, the day after "
-                "the last discharge. Give as_of (--as-of) if the export was made on another day."
-            )
-            return observed(cases, iso_date(day), longest)
-    return observed(cases, None, max_open_days)
+    surgery, empty = days_after(cases, EPOCH), np.isnan(recorded_stays(cases))
+    day = np.nanmax(surgery[~empty], initial=-np.inf) + 1
+    old = empty & (surgery < day - (max_open_days or SUSPICIOUS_DAYS))
+    if not (empty & ~old & (surgery < day)).any():
+        return observed(cases, None, max_open_days)
+    note(
+        f"Recent empty outcomes are taken for stays still open on {iso_date(day)}, the day after "
+        "the last surgery that has an outcome. Give as_of (--as-of) to use the export's own day."
+    )
+    if old.any():
+        warn(f"Left out, as gaps in the records with no outcome: {name_rows(cases, old)}.")
+    return observed(cases[~old], iso_date(day), max_open_days)
 
 
 def _tell_of_empty_outcomes(cases: pd.DataFrame, empty: Bools, dated: Bools) -> None:

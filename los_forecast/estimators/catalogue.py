@@ -44,5 +44,7 @@ def make_estimator(
     if unknown := [key for key in settings or {} if key not in allowed]:
         has = f"Its settings are: {', '.join(allowed)}." if allowed else "It has none."
         raise InputError(f"The model {name!r} has no setting {unknown[0]!r}. {has}")
-    shared = {"thresholds": thresholds} if thresholds and "thresholds" in allowed else {}
+    shared = (
+        {"thresholds": thresholds} if thresholds is not None and "thresholds" in allowed else {}
+    )
     return kind(seed=seed, **{**shared, **(settings or {})})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -145,7 +145,7 @@ class Course:
 
 
 def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:
-    if isinstance(asked, Sequence) and not isinstance(asked, str):
+    if isinstance(asked, Iterable) and not isinstance(asked, str):
         cutoffs = {day_number(day, "Each cut-off") for day in asked}
         folds = calendar_folds(outcomes, list(cutoffs))
         if (barren := cutoffs - {fold.cutoff for fold in folds}) or not folds:

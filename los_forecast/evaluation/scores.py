@@ -175,6 +175,9 @@ def _score(
         np.subtract(*np.searchsorted(BUCKET_ENDS, [round_days(stays.point), days]))
     )
 
+    if horizon <= BUCKET_ENDS[-1]:  # a capped stay does not tell its bucket
+        buckets_off = np.full(len(days), np.nan)
+
     def quantile(level: float) -> Ints:
         return np.minimum(stays.quantile(level)[:, 0], horizon)
 
@@ -187,8 +190,8 @@ def _score(
         "mae": np.abs(np.minimum(stays.point, horizon) - days),
         "pit_low": low,
         "pit_high": high,
-        "accuracy_1": buckets_off == 0,
-        "accuracy_2": buckets_off <= 1,
+        "accuracy_1": 1 - buckets_off.clip(0, 1),
+        "accuracy_2": 2 - buckets_off.clip(1, 2),
     }
     for level in PINBALL_LEVELS:
         miss = days - quantile(level)

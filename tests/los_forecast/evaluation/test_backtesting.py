@@ -58,8 +58,9 @@ def test_an_export_with_open_stays_is_scored_as_of_its_own_day(make_cases, caplo
     caplog.set_level(logging.INFO, "los_forecast")
     cases, day = make_cases(2500, days=120), pd.Timestamp("2023-05-01")
     export = cases.assign(los=cases["los"].where(discharges(cases) < day))
+    day = export.dropna()["surgery_date"].max() + pd.Timedelta(days=1)
     inferred, given = backtest(export, "baseline"), backtest(cases, "baseline", as_of=day)
-    assert "still open on 2023-05-01" in caplog.text
+    assert f"still open on {day.date()}" in caplog.text
     assert not inferred.forecasts["finished"].all()
     pd.testing.assert_frame_equal(inferred.scores, given.scores)
 
@@ -105,3 +106,13 @@ def test_the_leaderboard_tells_a_real_lead_from_noise(make_cases):
 def test_a_backtest_that_cannot_work_names_the_cause(make_cases, n_cases, options, message):
     with pytest.raises(InputError, match=message):
         backtest(make_cases(n_cases), "baseline", **options)
+
+
+def test_a_late_outcome_does_not_decide_how_earlier_empty_ones_are_read(make_cases):
+    cases = make_cases(300)
+    cases.loc[cases["surgery_date"].between("2024-08-01", "2024-08-15"), "los"] = None
+    changed = cases.copy()
+    changed.loc[299, "los"] = 60
+    options = {"folds": pd.date_range("2024-09-01", periods=1), "thresholds": np.array([3, 5])}
+    before, after = (backtest(table, "baseline", **options).forecasts for table in (cases, changed))
+    pd.testing.assert_frame_equal(before[FORECAST], after[FORECAST])

@@ -106,3 +106,10 @@ def test_the_paired_interval_matches_the_delta_method_and_counts_patients_once(t
     )
     one_patient = paired_difference(ours, flat, np.zeros(2000, dtype=int), seed=0)
     assert one_patient.low == pytest.approx(one_patient.high)
+
+
+def test_scores_that_a_short_follow_up_cannot_give_are_missing():
+    stays = StayDistribution.from_samples([[1, 20]])
+    scores = Scorecard.of([stays], finished([1, 20]).known_on(6)).summary()
+    assert (scores["crps"], scores["brier_over_5"]) == (0, 0)
+    assert np.isnan([scores[name] for name in ("accuracy_1", "accuracy_2", "brier_over_7")]).all()
