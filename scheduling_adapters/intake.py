@@ -45,6 +45,10 @@ class Intake:
     booked: Bools
     remarks: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.unit, Unit):
+            raise InputError(f"unit must be a Unit, as from Unit.from_toml(), got {self.unit!r}.")
+
     def note(self, message: str, rows: Bools | Ints | None = None) -> None:
         """Say what was assumed, of ``rows`` if there are any."""
         if remark := self._remark(message, rows):

@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 from typing import Literal
 
+import numpy as np
+
 from los_forecast.arrays import Floats, Ints
 from los_forecast.checks import check_choice, check_count
 from los_forecast.errors import InputError
@@ -67,11 +69,13 @@ class Policy:
     def __post_init__(self) -> None:
         check_choice("policy", self.name, POLICIES)
         check_choice("budget", self.budget, ("linear", "sqrt"))
-        check_count("traces", self.traces, least=1)
+        object.__setattr__(self, "traces", check_count("traces", self.traces, least=1))
         limits = [name for name in ("gap", "time_limit") if getattr(self, name) is not None]
         for name in ("beta", "idle_hour_cost", "alpha", "eta", *limits):
             if not isinstance(value := getattr(self, name), Real):
                 raise InputError(f"{name} must be a number, got {value!r}.")
+            if isinstance(value, np.generic):  # as from np.arange; JSON takes only Python's own
+                object.__setattr__(self, name, value.item())
         if not 0 < self.alpha < 1:
             raise InputError(f"alpha must lie strictly between 0 and 1, got {self.alpha}.")
         if not 0 <= self.eta <= 1:

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 def schedule(
     cases: pd.DataFrame,
     unit: Unit,
-    forecast: Forecaster | Sampler | StayDistribution,
+    forecaster: Forecaster | Sampler | StayDistribution,
     as_of: DateLike,
     *,
     policy: str | Policy = "expected",
@@ -57,7 +57,7 @@ def schedule(
     cases : DataFrame
         The case table. Cases without a surgery date are placed, and no other case moves.
     unit : Unit
-    forecast : Forecaster, Sampler or StayDistribution
+    forecaster : Forecaster, Sampler or StayDistribution
         A fitted forecaster, or your own total stays: a sampler that names the cases by id, or a
         distribution with one case for each row. They are conditioned on the stays so far.
     as_of : date or ISO text
@@ -82,19 +82,19 @@ def schedule(
         With every fault at once, such as a waiting case whose surgeon the unit does not list.
     """
     chosen, day = as_policy(policy, beta), to_day(as_of)
-    own_forecast = isinstance(forecast, Sampler | StayDistribution)
-    if not (own_forecast or hasattr(forecast, "sampler")):
+    own_forecast = isinstance(forecaster, Sampler | StayDistribution)
+    if not (own_forecast or hasattr(forecaster, "sampler")):
         raise InputError(
-            "forecast must be a Forecaster, a Sampler or a StayDistribution, "
-            f"got {type(forecast).__name__}."
+            "forecaster must be a Forecaster, a Sampler or a StayDistribution, "
+            f"got {type(forecaster).__name__}."
         )
-    table = read_cases(cases, getattr(forecast, "spec_", None))
+    table = read_cases(cases, getattr(forecaster, "spec_", None))
     status = current_status(table, day, spec_of(table).max_open_days)
     intake = _intake(table, unit, day, status)
     intake.check()
     remark_on_referrals(intake, status)
     remark_on_records(intake, status)
-    if training := getattr(forecast, "summary_", None):
+    if training := getattr(forecaster, "summary_", None):
         remark_on_model(intake, training)
     caseload = intake.caseload(*_windows(intake), procedure_column)
     held = status.booked | status.in_icu
@@ -102,9 +102,9 @@ def schedule(
         intake.day, caseload, objective_of(chosen), waiting=intake.waiting, booked=held
     )
     remark_on_bookings(intake, batch)
-    sampler = stays_of(forecast, table, batch.patients, day)
+    sampler = stays_of(forecaster, table, batch.patients, day)
     solution = solve(batch.problem, sampler, chosen, seed)
-    model_id = getattr(forecast, "model_id_", None)
+    model_id = getattr(forecaster, "model_id_", None)
     return explain(intake, batch, sampler, solution, policy=chosen, seed=seed, model_id=model_id)
 
 
