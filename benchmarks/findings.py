@@ -32,11 +32,11 @@ paper_update = true
 seeds = 20
 
 [[grid]]
-policy = ["expected", "rdo", "oracle"]
+policy = "expected"
 beta = 4
 
 [[grid]]
-policy = ["standard-rso", "conservative-rso", "rro"]
+policy = ["oracle", "rdo", "standard-rso", "conservative-rso", "rro"]
 beta = 4
 eta = 0.75
 seeds = 5

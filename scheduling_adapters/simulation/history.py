@@ -143,15 +143,16 @@ def _check_something_to_replay(
 def _true_stays(intake: Intake, actual: Days) -> Ints:
     """Return the recorded stays. An empty one takes the median of earlier stays at least as long.
 
-    A stay that had long been open when the records end is a gap in them, and takes the median.
+    It has lasted until the last operation that has an outcome, unless that is so long that it must
+    be a gap in the records. No later stay's length plays a part, or it would leak into bookings.
     """
     stays = recorded_stays(intake.cases).copy()
     known, start_days = ~np.isnan(stays), (actual - intake.day) / np.timedelta64(1, "D")
-    ends = start_days + stays
-    earlier = np.sort(stays[ends < 0] if (ends < 0).any() else stays[known])
+    over = start_days + stays < 0
+    earlier = np.sort(stays[over]) if over.any() else np.ones(1)
     empty = ~known & ~np.isnat(actual)
 
-    so_far = (np.nanmax(ends, initial=-1) + 1 - start_days[empty]).clip(0)
+    so_far = (np.nanmax(start_days[known], initial=-np.inf) + 1 - start_days[empty]).clip(0)
     so_far[so_far > (spec_of(intake.cases).max_open_days or SUSPICIOUS_DAYS)] = 0
     middle = (np.searchsorted(earlier, so_far) + len(earlier)) // 2
     stays[empty] = np.maximum(so_far, earlier.take(middle, mode="clip"))

@@ -37,7 +37,8 @@ class Period:
     @classmethod
     def of(cls, start: DateLike, end: DateLike | None = None, warm_up_days: int = 0) -> Period:
         """Return the period that a user's dates describe, or say what is wrong with them."""
-        check_limit("The warm-up", check_count("warm_up_days", warm_up_days), MAX_HORIZON_DAYS)
+        warm_up_days = check_count("warm_up_days", warm_up_days)
+        check_limit("The warm-up in days", warm_up_days, MAX_HORIZON_DAYS)
         first = as_day(start, "start")
         period = cls(first, first + warm_up_days, None if end is None else as_day(end, "end"))
         if period.end is not None and period.end <= period.scored_from:

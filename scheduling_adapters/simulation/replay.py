@@ -76,7 +76,7 @@ def simulate(
     """
     chosen, period = ReplayPolicy.of(policy, beta), Period.of(start, end, warm_up_days)
     check_choice("batch", batch, BATCHES)
-    check_count("seed", seed)
+    seed = check_count("seed", seed)
     forecaster = Forecaster(seed=seed) if forecaster is None else forecaster
     if not isinstance(forecaster, Forecaster):
         raise InputError(f"forecaster must be a Forecaster, got {type(forecaster).__name__}.")

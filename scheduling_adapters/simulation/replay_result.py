@@ -110,9 +110,9 @@ class Replay:
         for path in paths:
             check_writable(path)
         page = replay_page(self).html()
+        write_json(summary, self._as_json())  # first, as the one file that could still refuse
         write_csv(schedule, self._schedule)
         write_csv(census, self._census)
-        write_json(summary, self._as_json())
         write_text(report, page)
 
     def _facts(self) -> dict[str, str]:

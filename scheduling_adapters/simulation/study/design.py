@@ -173,7 +173,7 @@ def _runs(top: Section, model: str) -> tuple[tuple[Setting, int], ...]:
     runs: dict[tuple[Setting, int], None] = {}
     for axes in grids:
         try:
-            runs |= dict.fromkeys(product(_settings(axes), axes["seeds"]))
+            runs |= {(setting, seed): None for setting in _settings(axes) for seed in axes["seeds"]}
         except InputError as error:
             top.fault("grid", f"has a setting out of range: {error}")
     if top.flag("oracle") is not False and all(s.policy.name != "oracle" for s, _ in runs):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster, __version__, read_cases
+from los_forecast.data import spec_of
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
 from los_forecast.errors import InputError
 from scheduling_adapters.simulation.forecasts import Forecasts, fit_on
@@ -61,7 +62,7 @@ class Inputs:
         }
         fingerprint = _digest(
             pd.util.hash_pandas_object(cases, index=False).tolist(),
-            list(cases),
+            [*cases, spec_of(cases).to_dict()],
             asdict(unit),
             asdict(design.period),
             [confirm_from, design.procedure_column, design.retrain_months, __version__],

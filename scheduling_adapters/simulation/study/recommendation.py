@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -112,6 +113,8 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
         what += ", on bootstrapped stays"
     if not best.confirmed:
         headline = f"Not confirmed: {what}, did best earlier but did not improve both later."
+    elif math.isnan(best.later.mean_wait.high):
+        headline = f"Recommended: {what}. It held up later, but one seed gives no interval."
     elif best.later.high_occupancy_days.high >= 0 or best.later.mean_wait.high > 0:
         headline = f"Recommended: {what}. It held up later, but the intervals leave room for doubt."
     else:

@@ -44,6 +44,19 @@ def test_later_stays_change_no_earlier_booking(past, ward, policy, options):
     pd.testing.assert_frame_equal(before[made], after[made])
 
 
+@pytest.mark.filterwarnings("ignore:These cases have no recorded stay")
+def test_later_stays_do_not_leak_through_the_stand_in_for_an_empty_one(past, ward, model):
+    blanks = past.assign(
+        los=past["los"].mask(past["surgery_date"].between("2025-08-20", "2025-09-15"))
+    )
+    longer = blanks.assign(los=blanks["los"].mask(past.index == 149, 400))
+    before, after = (
+        simulate(table, ward, START, forecaster=model, end="2025-10-01").to_frame()
+        for table in (blanks, longer)
+    )
+    pd.testing.assert_frame_equal(before, after)
+
+
 def test_later_stays_do_change_later_bookings(past, ward):
     before, after = bookings_before_and_after(past, ward, end="2025-12-01")
     assert not before["surgery_date"].equals(after["surgery_date"])

@@ -171,8 +171,8 @@ def test_a_case_without_a_stay_is_kept_with_a_stand_in(few, ward):
     )
     with pytest.warns(LosWarning, match="no recorded stay.*open, booked"):
         replay = simulate(cases, ward, "2026-03-02")
-    # The records end on March 13th, ten days into the open stay. The earlier median is 3.
-    assert (replay.whole.n_cases, replay.whole.replayed.bed_days) == (3, 10 + 2 + 3)
+    # The records end with March 10th, eight days into the open stay. The earlier median is 3.
+    assert (replay.whole.n_cases, replay.whole.replayed.bed_days) == (3, 8 + 2 + 3)
 
 
 def test_a_policy_calms_a_crowded_ward_and_hindsight_calms_it_more(past, ward, model):
@@ -220,7 +220,9 @@ def test_the_files_agree_with_the_replay_and_name_its_model(replay, model, tmp_p
 
 
 def test_a_yardstick_needs_no_earlier_cases_and_is_labelled(few, ward, tmp_path):
-    replay = simulate(few(a=("02-25", "03-02", 5))[1:], ward, "2026-03-02", policy="offline")
+    replay = simulate(
+        few(a=("02-25", "03-02", 5))[1:], ward, "2026-03-02", policy="offline", seed=np.int64(3)
+    )
     replay.write(tmp_path)
     assert replay.census_check() is None
     assert "is told every true stay and every referral" in (tmp_path / "report.html").read_text()
@@ -244,15 +246,17 @@ def test_bad_options_are_named(past, ward, options, message):
         simulate(past, ward, **{"start": START} | options)
 
 
-def test_hindsight_is_refused_where_it_does_not_belong():
+def test_hindsight_is_refused_where_it_does_not_belong(past, ward, model):
     with pytest.raises(InputError, match="buckets is an option of the policy oracle"):
         ReplayPolicy("expected", buckets=True)
+    with pytest.raises(InputError, match="only a replay"):
+        schedule(past, ward, model, START, policy=ReplayPolicy("oracle"))
 
 
 def test_expected_calms_the_real_unit_without_longer_waits(data_dir):
     cases = read_cases(data_dir / "replay" / "cabg.csv")
     unit = Unit.from_toml(data_dir / "replay" / "cabg-unit.toml")
-    whole = simulate(cases, unit, "2012-07-01", beta=5).whole
+    whole = simulate(cases, unit, "2012-07-01", beta=4).whole
     assert whole.actual.high_occupancy_days == 269
     assert whole.replayed.high_occupancy_days <= 0.35 * 269
     assert whole.replayed.mean_wait_change <= 0

@@ -64,6 +64,15 @@ def test_the_beta_is_chosen_on_the_earlier_period_alone(result):
     assert "Recommended: beta 5 with expected" in study.summary()
 
 
+@pytest.mark.parametrize(
+    ("later_days", "words"),
+    [([-9], "one seed gives no interval"), ([-9, 1], "room for doubt"), ([-9, -8], "confirms it")],
+)
+def test_the_verdict_is_no_stronger_than_its_interval(result, later_days, words):
+    seeds = [with_trade_offs(result, b5=[(-6, -1), (days, -1)]).runs[0] for days in later_days]
+    assert words in replace(result, runs=tuple(seeds)).summary()
+
+
 @pytest.mark.parametrize("later", [(0, -3), (-5, 1)])
 def test_a_choice_that_fails_later_is_not_recommended(result, later):
     study = with_trade_offs(result, b5=[(-6, -1), later])

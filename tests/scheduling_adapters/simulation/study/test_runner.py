@@ -194,6 +194,14 @@ def test_changed_inputs_are_never_mixed_with_old_runs(write_study, tmp_path, fil
     assert len(run_files(tmp_path / "out")) == 2
 
 
+def test_a_changed_spec_is_not_mixed_with_old_runs_that_use_no_model(write_study, tmp_path):
+    study = write_study(tmp_path, SMALL + 'policy = "oracle"\nspec = "spec.toml"\nend = 2025-09-15')
+    for days in (20, 200):
+        (tmp_path / "spec.toml").write_text(f"max_open_days = {days}")
+        run_study(study, tmp_path / "out", jobs=1)
+    assert len(run_files(tmp_path / "out")) == 2
+
+
 def test_a_study_takes_a_model_folder(write_study, model, tmp_path):
     model.save(tmp_path / "model")
     study = write_study(tmp_path, SMALL)
