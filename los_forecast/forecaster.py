@@ -13,8 +13,9 @@ from los_forecast.card import CARD, model_card
 from los_forecast.census import Census
 from los_forecast.checks import check_count
 from los_forecast.data import Spec, name_rows, read_cases, read_every_row, spec_of
+from los_forecast.data.labels import header_key
 from los_forecast.data.outcomes import observed
-from los_forecast.data.spec import SpecLike
+from los_forecast.data.spec import SpecLike, filtered_id_column
 from los_forecast.data.timeline import DateLike, Status, current_status
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, LosError, note
@@ -158,6 +159,11 @@ class Forecaster:
     def save(self, path: PathLike) -> None:
         """Write the model and its card to a folder, replacing any model there in one step."""
         self._check_fitted()
+        if column := filtered_id_column(self.spec_):
+            raise InputError(
+                f"The model was not saved: its spec filters on {column!r}, and a model must hold "
+                "no ids. Filter on another column, or take those rows out of the file."
+            )
         saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: model_card(self)})
 
     @classmethod
@@ -201,8 +207,10 @@ class Forecaster:
                 f"cases must be a DataFrame, as from read_cases(), got {type(cases).__name__}."
             )
         if as_of is None:
-            outcomes = [*_OUTCOMES, *(self.spec_.columns.get(role) for role in _OUTCOMES)]
-            return read_every_row(cases.drop(columns=outcomes, errors="ignore"), self.spec_), None
+            names = [*_OUTCOMES, *(self.spec_.columns.get(role, role) for role in _OUTCOMES)]
+            outcomes = set(map(header_key, names))
+            kept = [header_key(str(column)) not in outcomes for column in cases.columns]
+            return read_every_row(cases.loc[:, kept], self.spec_), None
         table = read_every_row(cases, self.spec_)
         return table, current_status(table, as_of, self.spec_.max_open_days)
 

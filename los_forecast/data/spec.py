@@ -157,6 +157,13 @@ def as_spec(spec: SpecLike) -> Spec:
     raise InputError(f"spec must be a Spec, a path or a shipped name, got {type(spec).__name__}.")
 
 
+def filtered_id_column(spec: Spec) -> str | None:
+    """Return an id column that a filter is on. Such a spec names patients, and is never stored."""
+    ids = {header_key(name) for role in ID_ROLES for name in (role, spec.columns.get(role, role))}
+    named = (rule.column for rule in spec.filters if rule.keep or rule.drop)
+    return next((column for column in named if header_key(column) in ids), None)
+
+
 def _listed(names: tuple[str, ...] | str) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 

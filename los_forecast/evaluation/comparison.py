@@ -75,7 +75,7 @@ def compare(
     ``automl`` adds H2O AutoML: True, or how many models it may try in each fold (20 by default).
     The other parameters are those of :func:`backtest`.
     """
-    asked = [models] if isinstance(models, str) else models or MODELS
+    asked = MODELS if models is None else [models] if isinstance(models, str) else models
     entrants = {name: make_estimator(name, seed, None, thresholds) for name in [*asked, "baseline"]}
     n_trials = check_count("tune", tune)
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)

@@ -11,8 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from los_forecast import __version__
-from los_forecast.data.labels import header_key
-from los_forecast.data.spec import ID_ROLES
+from los_forecast.data.spec import filtered_id_column
 from los_forecast.errors import InputError, note
 from los_forecast.tracking import pyfunc, registry
 from los_forecast.tracking.records import Loggable, Record, record_of
@@ -120,10 +119,9 @@ def _check_no_ids(record: Record) -> None:
     """A spec is logged whole, and a filter on an id column lists patients."""
     specs = [record.spec, record.model.spec_ if record.model else None]
     for spec in filter(None, specs):
-        ids = {header_key(n) for role in ID_ROLES for n in (role, spec.columns.get(role, role))}
-        if listed := [rule.column for rule in spec.filters if header_key(rule.column) in ids]:
+        if column := filtered_id_column(spec):
             raise TrackingError(
-                f"The run was not logged: the spec filters on {listed[0]!r}, and ids must not go "
+                f"The run was not logged: the spec filters on {column!r}, and ids must not go "
                 "to a tracking store. Filter on another column, or take those rows out of the file."
             )
 

@@ -47,7 +47,9 @@ def test_as_of_conditions_on_the_stay_so_far_and_on_nothing_later(fitted, unit):
 
 def test_without_as_of_outcomes_are_ignored(fitted, unit):
     expected = fitted.sample_traces(unit.drop(columns=["los", "surgery_date"]), 20)
-    assert_array_equal(fitted.sample_traces(unit.assign(los=-1), 20), expected)
+    assert_array_equal(
+        fitted.sample_traces(unit.assign(los=-1).rename(columns=str.upper), 20), expected
+    )
 
 
 def test_the_table_gives_remaining_days_for_patients_in_the_icu_alone(fitted, unit):

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from los_forecast import Forecaster, InputError
+from los_forecast import Forecaster, InputError, Spec
 
 
 @pytest.fixture
@@ -71,3 +71,10 @@ def test_a_newer_format_asks_for_an_upgrade(folder):
     (folder / "model.json").write_text(json.dumps({**manifest, "format_version": 99}))
     with pytest.raises(InputError, match=r"model format 99.*Upgrade"):
         Forecaster.load(folder)
+
+
+def test_a_spec_that_names_patients_is_not_saved(make_cases, tmp_path):
+    spec = Spec.from_dict({"filters": {"Case ID": {"drop": ["case-00003"]}}})
+    with pytest.raises(InputError, match="filters on 'Case ID'"):
+        Forecaster("baseline", spec=spec).fit(make_cases(50)).save(tmp_path / "model")
+    assert not list(tmp_path.iterdir())

@@ -123,7 +123,7 @@ def test_a_spec_that_lists_patients_is_not_logged(los, file, sqlite_uri, store_f
     spec = tmp_path / "spec.toml"
     spec.write_text('[filters]\n"Patient ID" = { drop = ["patient-00003"] }\n')
     options = ("--model", "baseline", "--spec", spec, "--track", sqlite_uri)
-    done = los("train", file, "--out", tmp_path / "model", *options)
+    done = los("backtest", file, "--out", tmp_path / "backtest", *options)
     assert (done.status, "ids must not go to a tracking store" in done.stderr) == (2, True)
     assert b"patient-00" not in (store_folder / "mlflow.db").read_bytes()
 
