@@ -11,7 +11,7 @@ import numpy as np
 from los_forecast.case_mix import CategoricalMix, Mix
 from los_forecast.data.faults import counted
 from los_forecast.estimators.baselines import Baseline
-from los_forecast.summary import TrainingSummary, Validation, settings_of
+from los_forecast.summary import TrainingSummary, Validation
 
 if TYPE_CHECKING:
     from los_forecast.forecaster import Forecaster
@@ -54,7 +54,7 @@ def _training(forecaster: Forecaster) -> Iterator[tuple[str, str]]:
     summary, fitted = forecaster.summary_, forecaster._fitted
     settings = ", ".join(
         f"{name} = {value:.3g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in settings_of(fitted.estimator).items()
+        for name, value in fitted.estimator.settings().items()
     )
     tuned = f" (the best of {len(fitted.trials)} trials)" if fitted.trials else ""
     yield "Model", f"{forecaster.model}, seed {forecaster.seed}"

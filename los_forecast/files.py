@@ -6,7 +6,7 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -66,6 +66,14 @@ def write_json(path: PathLike, content: Any) -> None:
 def write_csv(path: PathLike, frame: pd.DataFrame) -> None:
     """Replace ``path`` with :func:`csv_text` of ``frame`` in one step."""
     write_text(path, csv_text(frame))
+
+
+def write_results(folder: PathLike, tables: Mapping[str, pd.DataFrame], report: str) -> None:
+    """Write finished tables and their report. Other files in ``folder`` are left alone."""
+    check_writable(folder, folder=True)
+    for name, table in tables.items():
+        write_csv(Path(folder, f"{name}.csv"), table.round(5))
+    write_text(Path(folder, "report.html"), report)
 
 
 def csv_text(frame: pd.DataFrame) -> str:

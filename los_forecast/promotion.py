@@ -12,14 +12,13 @@ import pandas as pd
 
 from los_forecast import shelf
 from los_forecast.data import source_name, spec_of
-from los_forecast.data.outcomes import Outcomes, day_number, iso_date
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
 from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.evaluation.bootstrap import Difference, paired_difference
 from los_forecast.evaluation.folds import FEWEST_FINISHED
-from los_forecast.evaluation.monitoring import known_stays
 from los_forecast.evaluation.scores import Scorecard
 from los_forecast.files import PathLike
 from los_forecast.forecaster import Forecaster
@@ -126,7 +125,7 @@ def retrain(
     else:
         check_model_folder(path)
     wanted = current.spec_ if spec is None else as_spec(spec)
-    history, outcomes = known_stays(cases, wanted, as_of)
+    history, outcomes = read_stays(cases, wanted, as_of)
     challenger = Forecaster(
         model or current.model,
         spec=spec_of(history),

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,10 @@ from los_forecast.case_mix import LongStays, Mix, describe, training_fingerprint
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.outcomes import Outcomes, iso_date
 from los_forecast.distribution import StayDistribution
-from los_forecast.estimators.base import Estimator, Rehearsal
+from los_forecast.estimators.base import Rehearsal
 from los_forecast.estimators.features import Encoder
 from los_forecast.estimators.marginal import complete
-from los_forecast.evaluation.folds import is_chronological
+from los_forecast.evaluation.folds import fold_names, is_chronological
 from los_forecast.evaluation.scores import Scorecard, mean_crps
 from los_forecast.storable import storable
 
@@ -130,12 +129,6 @@ class TrainingSummary:
         )
 
 
-def settings_of(estimator: Estimator) -> dict[str, Any]:
-    """Return the settings that an estimator was fitted with, tuned or not."""
-    names = [field.name for field in fields(estimator) if field.init and field.name != "seed"]
-    return {name: getattr(estimator, name) for name in names}
-
-
 def _validate(rehearsal: Rehearsal, forecasts: list[StayDistribution]) -> Validation:
     scored = rehearsal.scored
     tested = rehearsal.tested(scored)
@@ -143,10 +136,10 @@ def _validate(rehearsal: Rehearsal, forecasts: list[StayDistribution]) -> Valida
         model.marginal_.repeated(len(fold.test))
         for model, fold in zip(rehearsal.models, rehearsal.folds, strict=True)
     ]
-    chronological = is_chronological(rehearsal.folds)
+    names = fold_names(rehearsal.folds)
     folds = [
         FoldScore(
-            iso_date(fold.cutoff) if chronological else f"random {k + 1}",
+            names[k],
             len(fold.test),
             mean_crps([forecasts[k]], rehearsal.outcomes[fold.test]),
             mean_crps([baselines[k]], rehearsal.outcomes[fold.test]),
@@ -155,7 +148,7 @@ def _validate(rehearsal: Rehearsal, forecasts: list[StayDistribution]) -> Valida
     ]
     card = Scorecard.of(forecasts[scored], tested)
     return Validation(
-        chronological=chronological,
+        chronological=is_chronological(rehearsal.folds),
         n_cases=len(tested),
         scores=card.summary() | {"pit_below_50": float(card.pit_histogram(2)[0])},
         baseline_scores=Scorecard.of(baselines[scored], tested).summary(),

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast.data.cases import read_cases, spec_of
 from los_forecast.data.origin import name_rows, source_name
+from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike, current_status, days_after, recorded_stays, to_day
 from los_forecast.errors import InputError, note, warn
 
@@ -101,19 +103,21 @@ def observed(
     return cases[usable], outcomes[usable]
 
 
-def observed_to_date(
-    cases: pd.DataFrame, max_open_days: int | None
+def read_stays(
+    cases: pd.DataFrame, spec: SpecLike | None, as_of: DateLike | None
 ) -> tuple[pd.DataFrame, Outcomes]:
-    """Like :func:`observed`, but recent empty outcomes are open stays: they are the long ones.
+    """Read a table for scoring. Even without ``as_of``, recent empty outcomes are open stays.
 
     The records reach at least to the last surgery that has an outcome, so they are read as of the
     day after. No stay's length bears on that day, or a late outcome could change an early fold.
     """
+    cases = read_cases(cases, spec)
+    max_open_days = spec_of(cases).max_open_days
     surgery, empty = days_after(cases, EPOCH), np.isnan(recorded_stays(cases))
     day = np.nanmax(surgery[~empty], initial=-np.inf) + 1
     old = empty & (surgery < day - (max_open_days or SUSPICIOUS_DAYS))
-    if not (empty & ~old & (surgery < day)).any():
-        return observed(cases, None, max_open_days)
+    if as_of is not None or not (empty & ~old & (surgery < day)).any():
+        return observed(cases, as_of, max_open_days)
     note(
         f"Recent empty outcomes are taken for stays still open on {iso_date(day)}, the day after "
         "the last surgery that has an outcome. Give as_of (--as-of) to use the export's own day."

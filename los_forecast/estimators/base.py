@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -58,6 +58,11 @@ class Estimator(ABC):
                 raise InputError(
                     f"{name} must be {number} from {allowed.low} to {allowed.high}, got {value!r}."
                 )
+
+    def settings(self) -> dict[str, Any]:
+        """Return the settings by name."""
+        names = [field.name for field in fields(self) if field.init and field.name != "seed"]
+        return {name: getattr(self, name) for name in names}
 
     def unfitted(self, **settings: Any) -> Self:
         """Return a new estimator with the same settings, apart from any given."""

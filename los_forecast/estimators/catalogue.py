@@ -1,7 +1,6 @@
 """Every model by the name that users give it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 from los_forecast.checks import check_choice
@@ -40,7 +39,7 @@ def make_estimator(
 ) -> Estimator:
     """Return the unfitted model of that name. ``thresholds`` go to a model that takes them."""
     kind = MODELS[check_choice("model", name, MODELS)]
-    allowed = [field.name for field in fields(kind) if field.init and field.name != "seed"]
+    allowed = kind().settings()
     if unknown := [key for key in settings or {} if key not in allowed]:
         has = f"Its settings are: {', '.join(allowed)}." if allowed else "It has none."
         raise InputError(f"The model {name!r} has no setting {unknown[0]!r}. {has}")

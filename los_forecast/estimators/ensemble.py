@@ -89,8 +89,12 @@ class Ensemble(Estimator):
         """Lower held-out CRPS, leaving the usual weights only as far as the evidence warrants."""
         products = evidence.sum(axis=0) / max(evidence.mean(), 1e-12)
         products -= products.mean()  # changes no mixture's rank, and keeps the solver's scale small
+
+        def loss(w: Floats) -> float:
+            return float(w @ products @ w + _PRIOR_CASES * ((w - _PRIOR_WEIGHTS) ** 2).sum())
+
         self.weights_ = minimize(
-            lambda w: w @ products @ w + _PRIOR_CASES * ((w - _PRIOR_WEIGHTS) ** 2).sum(),
+            loss,
             _PRIOR_WEIGHTS,
             bounds=Bounds(0, 1),
             constraints=LinearConstraint(np.ones(len(products)), 1, 1),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,7 +16,7 @@ from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.evaluation.bootstrap import Difference, paired_difference
 from los_forecast.evaluation.course import Course, Run
 from los_forecast.evaluation.scores import THRESHOLDS, Scorecard
-from los_forecast.files import PathLike, check_writable, write_csv, write_text
+from los_forecast.files import PathLike, write_results
 from los_forecast.forecast_table import forecast_table
 
 
@@ -121,14 +120,6 @@ def examine(course: Course, name: str, run: Run, baseline: Run) -> Backtest:
         _course=course,
         _run=run,
     )
-
-
-def write_results(folder: PathLike, tables: Mapping[str, pd.DataFrame], report: str) -> None:
-    """Write finished tables and their report. Other files in ``folder`` are left alone."""
-    check_writable(folder, folder=True)
-    for name, table in tables.items():
-        write_csv(Path(folder, f"{name}.csv"), table.round(5))
-    write_text(Path(folder, "report.html"), report)
 
 
 def _scores(course: Course, name: str, run: Run) -> pd.DataFrame:

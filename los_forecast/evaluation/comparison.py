@@ -14,11 +14,11 @@ from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import note
 from los_forecast.estimators.catalogue import MODELS, make_estimator
-from los_forecast.evaluation.backtesting import Backtest, examine, write_results
+from los_forecast.evaluation.backtesting import Backtest, examine
 from los_forecast.evaluation.bootstrap import paired_difference
 from los_forecast.evaluation.course import Course, Run
 from los_forecast.evaluation.scores import THRESHOLDS
-from los_forecast.files import PathLike
+from los_forecast.files import PathLike, write_results
 from los_forecast.progress import track
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.checks import check_count, check_thresholds
-from los_forecast.data import Spec, read_cases, source_name, spec_of
+from los_forecast.data import Spec, source_name, spec_of
 from los_forecast.data.example import is_synthetic
-from los_forecast.data.outcomes import Outcomes, day_number, iso_date, observed, observed_to_date
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
@@ -23,6 +23,7 @@ from los_forecast.evaluation.folds import (
     FEWEST_FINISHED,
     Fold,
     calendar_folds,
+    fold_names,
     is_chronological,
     make_folds,
 )
@@ -66,13 +67,8 @@ class Course:
         seed: int,
     ) -> Course:
         seed, days = check_count("seed", seed), check_thresholds(thresholds)
-        table = read_cases(cases, spec)
-        resolved = spec_of(table)
-        if as_of is None:
-            rows, outcomes = observed_to_date(table, resolved.max_open_days)
-        else:
-            rows, outcomes = observed(table, as_of, resolved.max_open_days)
-        return cls(rows, resolved, outcomes, _split(outcomes, folds, seed), days, seed)
+        rows, outcomes = read_stays(cases, spec, as_of)
+        return cls(rows, spec_of(rows), outcomes, _split(outcomes, folds, seed), days, seed)
 
     @property
     def chronological(self) -> bool:
@@ -85,9 +81,7 @@ class Course:
 
     @property
     def fold_names(self) -> list[str]:
-        if self.chronological:
-            return [iso_date(fold.cutoff) for fold in self.folds]
-        return [f"random {number}" for number in range(1, len(self.folds) + 1)]
+        return fold_names(self.folds)
 
     def __str__(self) -> str:
         kind = "synthetic cases" if is_synthetic(self.cases) else "cases"

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from los_forecast.arrays import Floats, Ints
-from los_forecast.data.outcomes import Outcomes
+from los_forecast.data.outcomes import Outcomes, iso_date
 
 FEWEST_FINISHED = 10
 """A fold with fewer finished stays to learn from is passed over."""
@@ -61,6 +61,13 @@ def calendar_folds(outcomes: Outcomes, cutoffs: Sequence[float]) -> list[Fold]:
 def is_chronological(folds: Sequence[Fold]) -> bool:
     """Tell calendar folds from random ones."""
     return bool(folds) and bool(np.isfinite(folds[0].cutoff))
+
+
+def fold_names(folds: Sequence[Fold]) -> list[str]:
+    """Name calendar folds by their cut-offs, and random ones by number."""
+    if is_chronological(folds):
+        return [iso_date(fold.cutoff) for fold in folds]
+    return [f"random {number}" for number in range(1, len(folds) + 1)]
 
 
 def _cutoffs(days: Floats, n_folds: int, first: float) -> Floats:

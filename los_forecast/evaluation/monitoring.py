@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from los_forecast.case_mix import CategoricalMix
-from los_forecast.data import Spec, read_cases, source_name
+from los_forecast.data import source_name
 from los_forecast.data.example import is_synthetic
-from los_forecast.data.outcomes import Outcomes, day_number, iso_date, observed, observed_to_date
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import MONTH
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note, warn
 from los_forecast.evaluation import shifts
 from los_forecast.evaluation.scores import mean_crps
-from los_forecast.files import PathLike, check_writable, write_csv
+from los_forecast.files import PathLike, write_results
 from los_forecast.forecaster import Forecaster
 from los_forecast.summary import TrainingSummary
 
@@ -80,10 +79,8 @@ class Drift:
         """Write ``drift.csv`` and ``report.html``."""
         from los_forecast.reports.drift import drift_page
 
-        check_writable(folder, folder=True)
-        table = self.checks.round({"expected": 5, "recent": 5}).assign(model=self.model_id)
-        write_csv(Path(folder, "drift.csv"), table)
-        drift_page(self).write(Path(folder, "report.html"))
+        table = self.checks.assign(model=self.model_id)
+        write_results(folder, {"drift": table}, drift_page(self).html())
 
 
 def drift(
@@ -106,7 +103,7 @@ def drift(
     """
     forecaster._check_fitted()
     summary, fitted = forecaster.summary_, forecaster._fitted
-    recent, outcomes = _recent(*known_stays(cases, forecaster.spec_, as_of), summary, since)
+    recent, outcomes = _recent(*read_stays(cases, forecaster.spec_, as_of), summary, since)
     with muted():
         stays = fitted.predict(recent)
     mixes = [mix for mix in summary.case_mix if mix.name != MONTH]  # months always differ
@@ -126,16 +123,6 @@ def drift(
         baseline_crps=mean_crps([fitted.estimator.marginal_.repeated(len(recent))], outcomes),
         _scope=_scope(recent, outcomes),
     )
-
-
-def known_stays(
-    cases: pd.DataFrame, spec: Spec, as_of: DateLike | None
-) -> tuple[pd.DataFrame, Outcomes]:
-    """Read an export, and return its stays as known on ``as_of`` or on the day it was made."""
-    table = read_cases(cases, spec)
-    if as_of is None:
-        return observed_to_date(table, spec.max_open_days)
-    return observed(table, as_of, spec.max_open_days)
 
 
 def _recent(

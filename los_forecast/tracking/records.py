@@ -23,7 +23,6 @@ from los_forecast.evaluation.scores import weighted_mean
 from los_forecast.evaluation.tuning import Trial
 from los_forecast.files import csv_text
 from los_forecast.forecaster import Forecaster
-from los_forecast.summary import settings_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +92,7 @@ def _training(forecaster: Forecaster) -> Record:
     options = {name: getattr(forecaster, name) for name in ("model", "tune", "seed")}
     return Record(
         name=f"train {forecaster.model_id_}",
-        settings=options | {"cutoff": summary.cutoff} | settings_of(fitted.estimator),
+        settings=options | {"cutoff": summary.cutoff} | fitted.estimator.settings(),
         metrics=metrics,
         files={CARD: model_card(forecaster)},
         children=[*folds, *_trials(fitted.trials)],
@@ -179,7 +178,7 @@ def _contender(course: Course, name: str, run: Run) -> Record:
 
 
 def _settings(estimator: Estimator) -> dict[str, Any]:
-    return {name: value for name, value in settings_of(estimator).items() if name != "server"}
+    return {name: value for name, value in estimator.settings().items() if name != "server"}
 
 
 def _fold_crps(course: Course, run: Run) -> list[float]:
@@ -206,7 +205,7 @@ def _on_course(course: Course, record: Record) -> Record:
 
 def _refitted(course: Course, name: str, run: Run) -> Forecaster:
     """No fold's model has seen every case, so fit the last fold's settings on them all."""
-    settings = settings_of(run.models[-1].estimator)
+    settings = run.models[-1].estimator.settings()
     forecaster = Forecaster(name, spec=course.spec, settings=settings, seed=course.seed)
     with muted():
         return forecaster.fit(course.cases, _as_of(course))
