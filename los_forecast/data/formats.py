@@ -138,7 +138,12 @@ def _open_parquet(content: bytes, name: str) -> Table:
         # As dictionaries, a long text repeated on every row is held once.
         flat = [column for column in about.schema.names if column not in ("element", "item")]
         file = pq.ParquetFile(io.BytesIO(content), read_dictionary=flat)
-        frame = file.read(use_threads=False).to_pandas(use_threads=False, integer_object_nulls=True)
+        table = file.read(use_threads=False)
+        # pandas 2 cannot turn a dictionary back into the Arrow text that its own note asks for.
+        notes = (table.schema.metadata or {}).items()
+        plain = {key: re.sub(rb"\w*string\[pyarrow\]", b"object", text) for key, text in notes}
+        table = table.replace_schema_metadata(plain)
+        frame = table.to_pandas(use_threads=False, integer_object_nulls=True)
     frame.attrs = {}
     frame = _with_ids_from_index(frame).reset_index(drop=True)
     return Table(frame, name, np.arange(1, len(frame) + 1))

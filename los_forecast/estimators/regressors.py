@@ -126,6 +126,8 @@ class Lasso(LeastSquares):
 
     l1: float = 0.3
 
-    def _solver(self, days: Floats) -> linear_model.Lasso:
-        standard_error = max(days.std(), 0.1) / np.sqrt(len(days))
+    def _solver(self, days: Floats) -> linear_model.Lasso | linear_model.LinearRegression:
+        if not np.ptp(days):  # nothing to shrink, and the lasso would never see itself converge
+            return super()._solver(days)
+        standard_error = days.std() / np.sqrt(len(days))
         return linear_model.Lasso(self.l1 * standard_error, max_iter=20_000, tol=1e-3)
