@@ -15,6 +15,7 @@ from pathlib import Path
 
 from los_forecast.files import write_text
 from scheduling_adapters.simulation import StudyResult, run_study
+from scheduling_adapters.simulation.study.recommendation import verdict
 from scheduling_adapters.simulation.study.records import Run
 from scheduling_adapters.simulation.study.tables import (
     Interval,
@@ -74,7 +75,7 @@ def print_tables(result: StudyResult) -> None:
         f"{sum(gap <= 0.01 for gap in bounded)} within 1%, "
         f"median gap {bounded[len(bounded) // 2]:.1%}."
     )
-    print(*result.summary().splitlines()[-3:], sep="\n")
+    print(*verdict(result.runs, result.models), sep="\n")
 
 
 def _print_scores(result: StudyResult, runs: Sequence[Run]) -> None:

@@ -119,7 +119,13 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
         headline = f"Recommended: {what}. It held up later, but the intervals leave room for doubt."
     else:
         headline = f"Recommended: {what}. The later period confirms it."
-    return [headline, f"Chosen on {earlier}: {best.earlier}.", f"Tried on {later}: {best.later}."]
+    whole = TradeOff.of([run.whole for run in runs if run.setting == setting])
+    return [
+        headline,
+        f"Chosen on {earlier}: {best.earlier}.",
+        f"Tried on {later}: {best.later}.",
+        f"Over every day and case of the replay: {whole}.",
+    ]
 
 
 def _stays_to_trust(runs: Sequence[Run]) -> str:
