@@ -11,7 +11,7 @@ from los_forecast.arrays import Bools, Days, Ints, round_days
 from los_forecast.data import source_name, spec_of
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS
 from los_forecast.data.timeline import recorded_stays
-from los_forecast.errors import InputError, warn
+from los_forecast.errors import InputError
 from scheduling_adapters.batch import Caseload, days_since
 from scheduling_adapters.intake import Intake
 from scheduling_adapters.offline import past_caseload
@@ -102,12 +102,7 @@ class History:
 
 def without_faulty_rows(cases: pd.DataFrame, unit: Unit, period: Period) -> pd.DataFrame:
     """Return a table from ``read_cases`` less the rows that a replay refuses, and list those."""
-    intake = _intake(cases, unit, period)
-    bad = np.zeros(len(cases), dtype=bool)
-    for fault in intake.faults():
-        warn(f"{source_name(cases)}: skipped for a fault: {fault.describe(intake.name_rows)}")
-        bad[fault.rows] = True
-    return cases[~bad]
+    return _intake(cases, unit, period).sound_cases()
 
 
 def _intake(cases: pd.DataFrame, unit: Unit, period: Period) -> Intake:

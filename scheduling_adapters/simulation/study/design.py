@@ -53,9 +53,14 @@ _KEYS = (
     *("start", "end", "warm_up_days", "confirm_from", "model_dir", "retrain_months"),
     *("baseline", "oracle", "grid", *_GRID_KEYS),
 )
-_DEFAULTS = {"policy": ("expected",), "batch": ("monthly",), "stays": STAYS[:1], "seeds": range(5)}
-
 _Axes = dict[str, Any]
+
+_DEFAULTS: _Axes = {
+    "policy": ["expected"],
+    "batch": ["monthly"],
+    "stays": ["historical"],
+    "seeds": range(5),
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -36,6 +36,11 @@ class TradeOff:
         """Whether on average there are fewer high-occupancy days and no longer waits."""
         return self.high_occupancy_days.mean < 0 and self.mean_wait.mean <= 0
 
+    @property
+    def beyond_chance(self) -> bool:
+        """Whether that holds at the far end of both intervals too. One seed cannot show it."""
+        return self.high_occupancy_days.high < 0 and self.mean_wait.high <= 0
+
     def __str__(self) -> str:
         days, wait = self.high_occupancy_days.text(), self.mean_wait.text()
         return f"high-occupancy days {days}, mean wait {wait} days"
@@ -115,7 +120,7 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
         headline = f"Not confirmed: {what}, did best earlier but did not improve both later."
     elif math.isnan(best.later.mean_wait.high):
         headline = f"Recommended: {what}. It held up later, but one seed gives no interval."
-    elif best.later.high_occupancy_days.high >= 0 or best.later.mean_wait.high > 0:
+    elif not best.later.beyond_chance:
         headline = f"Recommended: {what}. It held up later, but the intervals leave room for doubt."
     else:
         headline = f"Recommended: {what}. The later period confirms it."

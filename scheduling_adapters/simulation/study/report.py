@@ -96,7 +96,8 @@ def _choices(result: StudyResult) -> pd.DataFrame:
             "Verdict": "no beta improves both",
         }
         if best is not None:
-            row["Verdict"] = "confirmed" if best.confirmed else "not confirmed"
+            held = "confirmed" if best.later.beyond_chance else "held, within chance"
+            row["Verdict"] = held if best.confirmed else "not confirmed"
             for period, both in (("Earlier", best.earlier), ("Later", best.later)):
                 days, wait = both.high_occupancy_days.text("+.0f"), both.mean_wait.text("+.0f")
                 row[f"{period}: high days, mean wait"] = f"{days}\n{wait}"

@@ -34,7 +34,7 @@ def bookings_before_and_after(past, ward, **options):
         ("rdo", {"retrain_months": 1}),
         ("standard-rso", {"beta": 1}),
         ("conservative-rso", {"beta": 1}),
-        ("rro", {"beta": 1}),
+        (ReplayPolicy("rro", beta=1, eta=1), {}),
     ],
 )
 def test_later_stays_change_no_earlier_booking(past, ward, policy, options):

@@ -185,7 +185,7 @@ def test_a_policy_calms_a_crowded_ward_and_hindsight_calms_it_more(past, ward, m
 
 
 def test_a_seed_gives_one_replay(past, ward, model):
-    sampled = Policy("standard-rso", traces=2)
+    sampled = Policy("standard-rso", traces=2, beta=1)
     first, again, other = (
         simulate(
             past, ward, START, policy=sampled, forecaster=model, end="2025-10-01", seed=seed

@@ -22,7 +22,8 @@ policy = ["expected", "rdo"]
 beta = [1, 20]
 stays = ["historical", "bootstrap"]
 seeds = 3
-end = 2025-10-15
+end = 2025-10-01
+oracle = false
 """
 SMALL = "seeds = 1\noracle = false\n"
 
@@ -66,7 +67,7 @@ def python(*args):
 def test_a_run_is_the_replay_that_simulate_gives(result, folder, ward):
     cases, model = read_cases(folder / "cases.csv"), Forecaster("baseline")
     replay = simulate(
-        cases, ward, "2025-09-01", beta=20, forecaster=model, end="2025-10-15", seed=2
+        cases, ward, "2025-09-01", beta=20, forecaster=model, end="2025-10-01", seed=2
     )
     (run,) = (
         run
