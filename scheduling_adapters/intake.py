@@ -10,7 +10,7 @@ import pandas as pd
 
 from los_forecast.arrays import Bools, Days, Floats, Ints
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
-from los_forecast.data.faults import Fault, listing, report
+from los_forecast.data.faults import Fault, counted, listing, report
 from los_forecast.data.headers import Headers
 from los_forecast.data.labels import category_label, suggestion
 from los_forecast.errors import InputError, note, warn
@@ -80,6 +80,16 @@ class Intake:
         """Raise one ``InputError`` with every fault, if there is any."""
         if faults := self.faults():
             raise InputError(report(source_name(self.cases), faults, self.name_rows))
+
+    def sound_cases(self) -> pd.DataFrame:
+        """Return the table less the rows that `check` refuses, and list those."""
+        if not (faults := self.faults()):
+            return self.cases
+        bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
+        lines = "".join(f"\n- {fault.describe(self.name_rows)}" for fault in faults)
+        rows = counted(int(bad.sum()), "row")
+        warn(f"{source_name(self.cases)}: skipped {rows} with faults:{lines}")
+        return self.cases[~bad]
 
     def name_rows(self, rows: Bools | Ints) -> str:
         """Name rows in a message that has named their file already."""

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Days
-from los_forecast.data import read_cases, source_name, spec_of
-from los_forecast.data.faults import counted
+from los_forecast.arrays import Days
+from los_forecast.data import read_cases, spec_of
 from los_forecast.data.timeline import (
     DateLike,
     Status,
@@ -18,7 +17,7 @@ from los_forecast.data.timeline import (
     to_day,
 )
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, warn
+from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
 from scheduling_adapters.batch import batch_on
 from scheduling_adapters.explain import explain
@@ -110,14 +109,7 @@ def schedule(
 
 def without_faulty_rows(cases: pd.DataFrame, unit: Unit, as_of: DateLike) -> pd.DataFrame:
     """Return a table from ``read_cases`` less the rows that `schedule` refuses, and list those."""
-    intake = _intake(cases, unit, to_day(as_of), status_on(cases, as_of))
-    faults = intake.faults()
-    if not faults:
-        return cases
-    bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
-    lines = "".join(f"\n- {fault.describe(intake.name_rows)}" for fault in faults)
-    warn(f"{source_name(cases)}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
-    return cases[~bad]
+    return _intake(cases, unit, to_day(as_of), status_on(cases, as_of)).sound_cases()
 
 
 def _intake(cases: pd.DataFrame, unit: Unit, day: pd.Timestamp, status: Status) -> Intake:
