@@ -39,5 +39,7 @@ def fit_logistic(matrix: sparse.csr_array, labels: Bools, l2: float) -> tuple[Fl
     """Return the slopes and intercept of a ridge logistic regression, even if labels are alike."""
     if labels.all() or not labels.any():
         return np.zeros(matrix.shape[1]), float(logit((labels.sum() + 0.5) / (len(labels) + 1)))
-    fitted = LogisticRegression(C=1 / l2, max_iter=2_000).fit(matrix, labels)
+    # Against the default penalty of 1, weights say the same in every version of scikit-learn.
+    weights = np.full(len(labels), 1 / l2)
+    fitted = LogisticRegression(max_iter=2_000).fit(matrix, labels, sample_weight=weights)
     return fitted.coef_[0], float(fitted.intercept_[0])

@@ -78,7 +78,7 @@ def test_hazard_effects_match_logistic_regression_where_data_swamp_the_prior(rng
     left = rng.random((30_000, 1)) < expit(0.8 * number - group - 0.3)
     columns = Columns(number, sparse.csr_array(group), np.array([0, 1]))
     ours = fit_effects(columns, np.ones((1, 1)), np.ones(left.shape), left * 1.0, np.zeros(1))
-    peer = LogisticRegression(C=1e6).fit(np.hstack([number, group]), left[:, 0])
+    peer = LogisticRegression().fit(np.hstack([number, group]), left[:, 0])
     assert_allclose(
         [*ours.intercepts, *ours.slopes[:, 0]], [*peer.intercept_, *peer.coef_[0]], atol=0.01
     )
