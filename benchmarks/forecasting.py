@@ -39,7 +39,7 @@ def fit_peer(cases: pd.DataFrame) -> None:
 
 
 def cost(fit: Callable[[pd.DataFrame], None], cases: pd.DataFrame) -> tuple[float, float]:
-    """Return the seconds of one fit, and the peak gigabytes of the process (Linux counts in KiB)."""
+    """Return the seconds of one fit, and the process's peak gigabytes (Linux counts KiB)."""
     fit(cases[:100])  # imports
     started = time.perf_counter()
     fit(cases)

@@ -17,8 +17,9 @@ def check_count(name: str, value: object, least: int = 0) -> int:
 def check_choice(name: str, value: str, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of ``choices``."""
     if value not in choices:
-        close = get_close_matches(str(value).lower(), choices, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
+        word = str(value).lower()
+        close = [c for c in choices if word in c.split("-")] or get_close_matches(word, choices, 1)
+        hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
         raise InputError(f"{name} must be one of {', '.join(choices)}, got {value!r}.{hint}")
     return value
 

@@ -22,6 +22,8 @@ from scheduling_adapters.optimization import check_bookings
 if TYPE_CHECKING:
     from los_forecast.summary import TrainingSummary
 
+_IMPLAUSIBLE_OVERFLOW = 10
+
 
 def referred_after(cases: pd.DataFrame, day: pd.Timestamp) -> Bools:
     """Return the cases that had not reached the waiting list on ``day``."""
@@ -51,6 +53,14 @@ def remark_on_records(intake: Intake, status: Status) -> None:
         "a bed. If they have left, fill in the discharge or set `max_open_days` in the spec",
         status.in_icu & (status.elapsed_days > SUSPICIOUS_DAYS),
     )
+    n_in_icu, beds = int(status.in_icu.sum()), intake.unit.beds
+    if n_in_icu > max(2 * beds, beds + _IMPLAUSIBLE_OVERFLOW):
+        intake.warn(
+            f"The table has {n_in_icu:,} patients in {beds} beds on {intake.day}. Is it an older "
+            "export, or are discharges missing? The plan takes them all to be in the ICU."
+        )
+    elif intake.waiting.any() and status.waiting.all():
+        intake.note("The table has only waiting cases, so the ICU is taken to be empty.")
     intake.warn(
         "These cases have a stay but no surgery date, so they count as waiting",
         intake.waiting & ~np.isnan(recorded_stays(intake.cases)),

@@ -7,7 +7,7 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import check_output
-from los_forecast.errors import note
+from los_forecast.errors import InputError, note
 
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet with the cases.")]
 Encoding = Annotated[
@@ -27,6 +27,8 @@ def spec(
     from los_forecast.files import write_text
 
     check_output(out, cases)
+    if out is not None and out.is_file():
+        raise InputError(f"{out} exists, and may hold your edits. Delete it, or use another name.")
     draft = draft_spec(cases, date_order=date_order, sheet=sheet, encoding=encoding)
     if out is None:
         sys.stdout.write(draft)

@@ -20,6 +20,7 @@ from los_forecast.data.table import Source
 from los_forecast.errors import InputError, muted, note, warn
 
 _NO_SPEC = Spec()
+_OUTCOMES = frozenset(("los", "discharge_date"))
 
 
 def read_cases(
@@ -180,6 +181,10 @@ def _note_absent_roles(parsed: ParsedTable) -> None:
     for role, header in parsed.spec.columns.items():
         if parsed.headers.find(header) is None:
             hint = suggestion(header, unused)
+            if hint and role in _OUTCOMES and not _OUTCOMES & set(parsed.roles):
+                raise InputError(  # or every past patient would seem to be in the ICU still
+                    f"{parsed.table.name} has no column {header!r}, the outcome.{hint} Rename it."
+                )
             instead = f", so {role!r} is used" if role in parsed.roles else ""
             tell = warn if hint else note
             tell(f"{parsed.table.name} has no column {header!r} for {role}{instead}.{hint}")

@@ -99,7 +99,7 @@ def check_rows(values: Values) -> Iterator[Fault]:
         "duration_hours",
         (hours < 0) | (hours > MAX_DURATION_HOURS),
         f"the operating time is outside 0 to {MAX_DURATION_HOURS} hours",
-        "Give it in hours, not minutes.",
+        "Give it in hours, or map the role to a column whose header says minutes.",
     )
 
 

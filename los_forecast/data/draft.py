@@ -33,7 +33,11 @@ _USUAL_HEADERS = {
     "case_id": (rf"(case|log|{_OPERATION}){_ID}", rf"(encounter|episode|visit){_ID}|id"),
     "patient_id": (rf"(patient|pat|pt|subject){_ID}|mrn",),
     "birth_date": (r"dob|date_of_birth|birth_?day|born",),
-    "referral_date": (rf"(referral|referred|listed|listing)(_{_WHEN})?|date_(of_)?referr\w+",),
+    "referral_date": (
+        rf"(referral|referred|listed|listing)(_{_WHEN})?|date_(of_)?(referr\w+|listed)",
+    ),
+    "earliest_date": (rf"(earliest|ready)(_{_WHEN})?",),
+    "latest_date": (rf"(latest|target|due|breach)_{_WHEN}|deadline",),
     "surgery_date": (
         rf"{_OPERATION}_?{_WHEN}|date_of_{_OPERATION}|dos",
         rf"{_ICU}_(admission|admit|in)(_{_WHEN})?",
@@ -44,7 +48,9 @@ _USUAL_HEADERS = {
         r"(length_of_stay|los|stay)(_days)?",
     ),
     "surgeon": (rf"(primary|lead|operating)_surgeon|surgeon(_name|_code|{_ID})|consultant",),
-    "duration_hours": (rf"({_OPERATION}|or|operating)_(hours|hrs)",),
+    "duration_hours": (
+        rf"({_OPERATION}|or|operating|(est\w*_|planned_)?duration)_(hours|hrs|mins?|minutes)",
+    ),
 }
 _MEANINGS = {
     "case_id": "unique for each case; without it, rows are numbered",

@@ -50,7 +50,7 @@ def report(name: str, faults: Sequence[Fault], name_rows: Callable[[Ints], str])
     """Return the message for every fault of the table called ``name``."""
     count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
     lines = [f"{name} has {count}:", *(f"- {f.describe(name_rows)} {f.fix}" for f in faults)]
-    if all(fault.by_row for fault in faults):
+    if all(fault.by_row and not (fault.rows is not None and fault.rows.all()) for fault in faults):
         lines.append("To go on without these rows, use --skip-bad-rows (skip_bad_rows=True).")
     return "\n".join(lines)
 

@@ -1,5 +1,6 @@
 """One pass over a table: find each column that the spec names, parse it and gather the faults."""
 
+import re
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from los_forecast.data.table import Table
 from los_forecast.errors import warn
 
 _T = TypeVar("_T")
+_IN_MINUTES = re.compile(r"minutes|(^|_)mins(_|$)|_min$")
 _ROW_FIX = "Remove the row, or put quotation marks around a cell that holds the separator."
 
 
@@ -136,6 +138,8 @@ class ParsedTable:
                 columns[role] = self._vocabulary.labels(self._column(position), surgeon_label)
             elif role == "los":
                 columns[role] = self.numbers(position, exact=True)
+            elif role == "duration_hours" and _IN_MINUTES.search(self.headers.names[position]):
+                columns[role] = self.numbers(position) / 60
             elif role == "duration_hours" and not self._is_plain_numbers(position):
                 columns[role] = self._keep_faults(self._vocabulary.hours(self._column(position)))
             elif role == "duration_hours":

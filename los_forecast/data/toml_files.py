@@ -175,8 +175,9 @@ class Section:
                 self.fault(written, "is given twice. Keep one.")
             elif value is not None:
                 self._values[key] = value
+        unknown = [written for written in content if header_key(written) not in allowed]
         for key in required:
-            if key not in self._values:
+            if key not in self._values and not (keys and suggestion(key, unknown)):
                 self.fault(key, "is missing. Add it.")
 
     def _child(

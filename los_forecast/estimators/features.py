@@ -80,16 +80,17 @@ class Encoder:
 
     def note_fallbacks(self, features: Features) -> None:
         """Say in which columns a forecast had to do without a case's own value."""
-        total = f"of {len(features):,} cases"
-        for name, count in zip(self.categories, (features.codes == OTHER).sum(axis=0), strict=True):
-            if count:
-                note(
-                    f"Column {name!r}: {count:,} {total} have a category that was rare or unseen "
-                    "in training, and get the average effect."
-                )
-        for name, count in zip(self.numeric, np.isnan(features.numbers).sum(axis=0), strict=True):
-            if count:
-                note(f"Column {name!r}: missing in {count:,} {total}; filled from training data.")
+        fallbacks = {
+            "have a rare or unseen category, and get the average effect": zip(
+                self.categories, (features.codes == OTHER).sum(axis=0), strict=True
+            ),
+            "lack a number, which is filled from the training data": zip(
+                self.numeric, np.isnan(features.numbers).sum(axis=0), strict=True
+            ),
+        }
+        for what, counts in fallbacks.items():
+            if listed := ", ".join(f"{count:,} in {name!r}" for name, count in counts if count):
+                note(f"Of {len(features):,} cases, some {what}: {listed}.")
 
 
 def _labels(column: pd.Series) -> pd.Index:

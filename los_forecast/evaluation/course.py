@@ -12,6 +12,7 @@ import pandas as pd
 from los_forecast.checks import check_count, check_thresholds
 from los_forecast.data import Spec, source_name, spec_of
 from los_forecast.data.example import is_synthetic
+from los_forecast.data.faults import counted
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
@@ -89,9 +90,8 @@ class Course:
             f"{len(self.tested):,} of the {len(self.cases):,} {kind} in {source_name(self.cases)}"
         )
         if self.chronological:
-            return (
-                f"{tested}, forecast from {len(self.folds)} cut-offs ({', '.join(self.fold_names)})"
-            )
+            cutoffs = counted(len(self.folds), "cut-off")
+            return f"{tested}, forecast from {cutoffs} ({', '.join(self.fold_names)})"
         return f"{tested}, in {len(self.folds)} random folds"
 
     def run(self, estimator: Estimator, n_trials: int = 0) -> Run:

@@ -122,8 +122,8 @@ def test_an_unseen_category_gets_a_middling_forecast_and_a_note(fitted, unit, no
     cases = unit[:3].assign(procedure=["short", "never seen", "long"], age=None)
     short, unseen, long = fitted.predict_distribution(cases).mean()
     assert 1.3 * short < unseen < long / 1.3
-    assert "'procedure': 1 of 3 cases have a category that was rare or unseen" in notes.text
-    assert "'age': missing in 3 of 3" in notes.text
+    assert "unseen category, and get the average effect: 1 in 'procedure'." in notes.text
+    assert "filled from the training data: 3 in 'age'." in notes.text
     assert "never seen" not in notes.text
 
 

@@ -248,3 +248,10 @@ def test_closed_days_and_room_hours_bind(case_table, plan_for, small_unit, dates
     unit = replace(small_unit, or_hours_per_day=6, closed=["2026-03-03"])
     plan = plan_for(case_table(a={}, b={"surgeon": "B"}), unit=unit)
     assert sorted(dates_of(plan).values()) == ["03-02", "03-04"]
+
+
+def test_an_export_far_older_than_the_plan_draws_a_warning():
+    cases = pd.DataFrame({"surgery_date": ["2026-02-02"] * 15 + [None], "duration_hours": 1})
+    stays = StayDistribution.from_samples([[3] * 16])
+    with pytest.warns(LosWarning, match="15 patients in 2 beds"):
+        schedule(cases, Unit(beds=2), stays, "2026-03-02")

@@ -42,11 +42,10 @@ def test_every_fault_of_a_file_is_reported_at_once(tmp_path):
         '[surgeons.A]\nhours = 480\ndays = ["mon", "thr"]\nfull_day_days = ["fri"]\n'
         "[surgeons.a]\nhours = 8\nawya = []\n"
     )
-    with pytest.raises(InputError, match=r"unit\.toml has 8 faults") as refusal:
+    with pytest.raises(InputError, match=r"unit\.toml has 7 faults") as refusal:
         Unit.from_toml(tmp_path / "unit.toml")
     for words in (
         "`bedz` is not a known key. Did you mean 'beds'?",
-        "`beds` is missing",
         "`closed` must be a list of dates",
         "`surgeons.A.hours` must be the hours of one day",
         "`surgeons.A.days` holds 'thr'",

@@ -58,3 +58,10 @@ def test_a_draft_of_raw_vitaldb_has_its_outcome_and_no_intraoperative_column(
     assert spec.columns == {"case_id": "caseid", "patient_id": "subjectid", "los": "icu_days"}
     assert "age" in spec.numeric
     assert not {"death_inhosp", "dis", "intraop_ebl"}.intersection(spec.features)
+
+
+def test_an_existing_spec_is_never_replaced(los, tmp_path):
+    (tmp_path / "cases.csv").write_text("age,los\n50,2\n")
+    (tmp_path / "spec.toml").write_text("edited")
+    assert los("spec", tmp_path / "cases.csv", "--out", tmp_path / "spec.toml").status == 2
+    assert (tmp_path / "spec.toml").read_text() == "edited"

@@ -248,3 +248,15 @@ def test_a_date_is_not_compared_with_a_number():
     spec = Spec.from_dict({"filters": {"surgery_date": {"min": 2020}}})
     with pytest.raises(InputError, match="Give the bounds as dates"):
         read_cases(pd.DataFrame({"surgery_date": ["2019-01-01"]}), spec)
+
+
+def test_a_header_that_says_minutes_is_turned_into_hours_once():
+    spec = Spec(columns={"duration_hours": "Est. Duration (min)"})
+    cases = read_cases(pd.DataFrame({"Est. Duration (min)": ["90", "240"]}), spec)
+    assert read_cases(cases, spec)["duration_hours"].tolist() == [1.5, 4]
+
+
+def test_a_misspelt_outcome_header_is_refused(tmp_path):
+    (tmp_path / "cases.csv").write_text("surgery_date,ICU Disch Date\n2026-03-02,2026-03-04\n")
+    with pytest.raises(InputError, match=r"the outcome\. Did you mean 'ICU Disch Date'"):
+        read_cases(tmp_path / "cases.csv", Spec(columns={"discharge_date": "ICU Discharge Date"}))

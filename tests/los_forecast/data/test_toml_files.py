@@ -53,6 +53,5 @@ def test_faults_of_inner_tables_are_reported_with_their_path():
     assert str(raised.value).splitlines()[1:] == [
         "- `Beds` is given twice. Keep one.",
         "- `surgeons.A.huors` is not a known key. Did you mean 'hours'?",
-        "- `surgeons.A.hours` is missing. Add it.",
         "- `runs[2].x` is not a known key. The keys here are: beta.",
     ]
