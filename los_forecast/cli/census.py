@@ -25,7 +25,7 @@ def census(
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Forecast occupied beds per day from current and booked patients, as CSV."""
+    """Forecast the beds that current and booked patients will take."""
     from los_forecast.census import beds_of_unit
 
     check_output(out, cases, *filter(None, [unit]))

@@ -21,7 +21,7 @@ def sample(
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Draw total stays, as CSV with a row per trace and a column per case."""
+    """Draw total stays, as CSV with a row per trace."""
     import pandas as pd
 
     check_output(out, cases)

@@ -22,7 +22,7 @@ def spec(
     sheet: Sheet = None,
     encoding: Encoding = None,
 ) -> None:
-    """Draft a spec from a file: which column means what, with comments for you to check."""
+    """Draft a spec from a file: which column means what."""
     from los_forecast.data.draft import draft_spec
     from los_forecast.files import write_text
 

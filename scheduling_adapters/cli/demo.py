@@ -6,7 +6,7 @@ from los_forecast.cli import options
 
 
 def demo(out: options.OutFolder = Path("demo")) -> None:
-    """Write a synthetic cohort, then train, forecast, schedule a month and replay half a year."""
+    """Train, forecast, schedule and replay on a synthetic cohort."""
     from scheduling_adapters.simulation.demo import run_demo
 
     print(run_demo(out))

@@ -46,7 +46,7 @@ def schedule(
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Give each waiting case a date that keeps waits short and the unit from overflowing.
+    """Book the waiting cases, for short waits and little overflow.
 
     The plan is CSV, and its summary goes to stderr. Exit status 3 means that the plan was written
     but some cases could not be placed.

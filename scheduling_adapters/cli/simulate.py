@@ -63,7 +63,7 @@ def simulate(
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Replay history under a policy that sees only what was known on each day.
+    """Replay history under a policy that cannot see ahead.
 
     Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
     """

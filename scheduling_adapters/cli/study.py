@@ -21,7 +21,7 @@ def study(
     seed: options.Seed = 0,
     track: options.Track = None,
 ) -> None:
-    """Replay one history over a grid of policies and seeds, and recommend a beta.
+    """Replay a grid of policies and seeds, and recommend a beta.
 
     Finished runs are kept in the folder, so the same command resumes a study that was stopped.
     """
