@@ -1,7 +1,7 @@
 """``los backtest``."""
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, whole_numbers
+from los_forecast.cli.inputs import folds_from, thresholds_from
 from los_forecast.errors import note
 
 
@@ -21,7 +21,6 @@ def backtest(
 ) -> None:
     """Validate a model on rolling calendar cut-offs."""
     from los_forecast import evaluation, read_cases
-    from los_forecast.evaluation.scores import THRESHOLDS
     from los_forecast.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
@@ -32,7 +31,7 @@ def backtest(
         model,
         as_of=as_of,
         folds=folds_from(folds),
-        thresholds=whole_numbers("--thresholds", thresholds) if thresholds else THRESHOLDS,
+        thresholds=thresholds_from(thresholds),
         tune=tune,
         seed=seed,
     )

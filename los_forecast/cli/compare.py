@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, listed, whole_numbers
+from los_forecast.cli.inputs import folds_from, listed, thresholds_from
 from los_forecast.errors import note
 
 
@@ -32,7 +32,6 @@ def compare(
 ) -> None:
     """Rank every model on the same folds."""
     from los_forecast import evaluation, read_cases
-    from los_forecast.evaluation.scores import THRESHOLDS
     from los_forecast.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
@@ -43,7 +42,7 @@ def compare(
         listed(models),
         as_of=as_of,
         folds=folds_from(folds),
-        thresholds=whole_numbers("--thresholds", thresholds) if thresholds else THRESHOLDS,
+        thresholds=thresholds_from(thresholds),
         tune=tune,
         automl=automl_models or automl,
         seed=seed,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,12 +54,16 @@ def listed(text: str | None) -> list[str] | None:
     return None if text is None else text.replace(",", " ").split()
 
 
-def whole_numbers(option: str, text: str) -> list[int]:
-    """Read an option such as ``5,7,10``."""
+def thresholds_from(text: str | None) -> Sequence[int]:
+    """Read ``--thresholds``, or give the default ones."""
+    from los_forecast.evaluation.scores import THRESHOLDS
+
     try:
-        return [int(word) for word in listed(text) or ()]
+        return [int(word) for word in listed(text) or ()] if text else THRESHOLDS
     except ValueError:
-        raise InputError(f"{option} must be whole numbers as in 5,7,10, got {text!r}.") from None
+        raise InputError(
+            f"--thresholds must be whole numbers as in 5,7,10, got {text!r}."
+        ) from None
 
 
 def folds_from(text: str) -> int | list[str]:

@@ -26,13 +26,13 @@ def train(
 ) -> None:
     """Fit a model to past cases, validate it and save it."""
     from los_forecast import Forecaster, read_cases
-    from los_forecast.cli.inputs import whole_numbers
+    from los_forecast.cli.inputs import thresholds_from
     from los_forecast.saving import check_model_folder
     from los_forecast.tracking import check_tracking, log_run
 
     check_model_folder(out)
     check_tracking(track, register)
-    settings = {"thresholds": whole_numbers("--thresholds", thresholds)} if thresholds else None
+    settings = {"thresholds": thresholds_from(thresholds)} if thresholds else None
     history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
     forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed).fit(history, as_of)
     forecaster.save(out)

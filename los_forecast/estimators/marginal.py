@@ -15,6 +15,8 @@ from los_forecast.distribution import StayDistribution, from_survival
 from los_forecast.storable import storable
 from los_forecast.tail import Tail, fit_pareto, tail_size
 
+_TABLE_DAYS = 366
+
 
 def kaplan_meier(values: Floats, exact: Bools, at: Floats | Ints) -> Floats:
     """Return ``P(X > at)`` from ``values``, each either ``exact`` or known to be exceeded."""
@@ -52,6 +54,11 @@ class Marginal:
         scale, shape = fit_pareto(excess, upper, typical=max(start / 2, 1))
         body = empirical_survival(outcomes, start)
         return cls(body, Tail(start, scale, shape), int(days.max()))
+
+    @property
+    def table_days(self) -> int:
+        """How many days a model with long stays of its own fills in, before this tail goes on."""
+        return max(_TABLE_DAYS, self.tail.start)
 
     def survival(self, days: ArrayLike) -> Floats:
         """Return ``P(LOS > day)`` in the shape of ``days``."""

@@ -22,7 +22,6 @@ from los_forecast.storable import storable
 
 LEVELS = np.array([0.025, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
 
-_TABLE_DAYS = 366
 _SMOOTHING = 0.02  # rounds the corner of the pinball loss, in log days
 
 
@@ -38,7 +37,7 @@ class QuantileModel(Estimator):
         return np.log1p(days + np.random.default_rng(self.seed).random(len(days)))
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
-        days = np.arange(max(_TABLE_DAYS, self.marginal_.tail.start))
+        days = np.arange(self.marginal_.table_days)
         position = np.log1p(days + 1.0)
         knots = np.sort(outputs, axis=1).clip(0, position[-1])
         # Under the lowest quantile, go on at the slope between it and the next.

@@ -22,7 +22,6 @@ from los_forecast.estimators.pool import ErrorPool
 from los_forecast.limits import MAX_STAY_DAYS
 from los_forecast.storable import storable
 
-_TABLE_DAYS = 366
 # A point forecast near zero would put a huge ratio in the pool, and so in every other forecast.
 _FLOOR_SHARE_OF_MEAN, _LOWEST_FLOOR = 0.25, 0.05
 
@@ -54,8 +53,8 @@ class Regressor(Estimator):
         self.pool_ = ErrorPool.fit(points, days, finished.astype(bool))
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
-        n_days = max(_TABLE_DAYS, self.marginal_.tail.start)
-        return self.marginal_.distribution(self.pool_.survival(outputs, n_days), point=outputs)
+        table = self.pool_.survival(outputs, self.marginal_.table_days)
+        return self.marginal_.distribution(table, point=outputs)
 
     @abstractmethod
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
