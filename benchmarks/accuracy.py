@@ -15,7 +15,7 @@ from benchmarks import peers
 from los_forecast import Forecaster, StayDistribution, read_cases
 from los_forecast.data.outcomes import observed
 from los_forecast.errors import muted
-from los_forecast.evaluation.scores import Scorecard
+from los_forecast.scoring.scores import Scorecard
 
 Contender = Callable[[pd.DataFrame, pd.DataFrame], StayDistribution]
 Cohorts = Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]

@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from los_forecast.files import write_text
+from los_forecast._support.files import write_text
 from scheduling_adapters.simulation import StudyResult, run_study
 from scheduling_adapters.simulation.study.recommendation import verdict
 from scheduling_adapters.simulation.study.records import Run

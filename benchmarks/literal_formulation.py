@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from benchmarks.mip_model import Model, PeerPlan
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization import BatchProblem
 
 

@@ -17,7 +17,7 @@ from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 
 from los_forecast import StayDistribution
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
 
 _LAST_DAY = 366
 

@@ -27,7 +27,7 @@ from benchmarks.compact_formulation import solve_compact
 from benchmarks.literal_formulation import solve_literal
 from benchmarks.mip_model import PeerPlan
 from benchmarks.scheduling_batches import History, Month, merged
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.errors import muted
 from scheduling_adapters import Policy, policy
 from scheduling_adapters.optimization import (

@@ -10,14 +10,11 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster, read_cases
-from los_forecast.arrays import Floats, Ints, round_days
+from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
 from los_forecast.data.timeline import status_on
 from los_forecast.sampler import Sampler
 from scheduling_adapters import Unit, policy
-from scheduling_adapters.batch import Caseload, batch_on
-from scheduling_adapters.intake import Intake
-from scheduling_adapters.offline import past_caseload
 from scheduling_adapters.optimization import (
     BatchProblem,
     Bookings,
@@ -27,6 +24,9 @@ from scheduling_adapters.optimization import (
     place_late,
     solve_expected,
 )
+from scheduling_adapters.planning.batch import Caseload, batch_on
+from scheduling_adapters.planning.intake import Intake
+from scheduling_adapters.planning.offline import past_caseload
 
 OBJECTIVE = Objective(beta=10)
 N_MONTHS = 19

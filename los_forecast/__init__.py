@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from los_forecast._lazy import lazy_exports
+from los_forecast._support.lazy import lazy_exports
+from los_forecast._support.version import __version__ as __version__
 from los_forecast.errors import InputError, LosError, LosWarning
 
 if TYPE_CHECKING:
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
     from los_forecast.forecaster import Forecaster
     from los_forecast.sampler import Sampler
 
-__version__ = "0.1.0"
 
 __all__ = [
     "Census",
@@ -26,7 +26,7 @@ __all__ = [
     "read_cases",
 ]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "Census": "census",

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Floats, Ints
-from los_forecast.checks import check_count
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.checks import check_count
+from los_forecast._support.files import PathLike
+from los_forecast._support.limits import MAX_HORIZON_DAYS, check_limit
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.data.toml_files import Section, read_toml
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
-from los_forecast.files import PathLike
-from los_forecast.limits import MAX_HORIZON_DAYS, check_limit
 
 _BANDS = (5, 25, 50, 75, 95)
 

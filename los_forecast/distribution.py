@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Bools, Floats, Ints, round_days
+from los_forecast._support.arrays import Bools, Floats, Ints, round_days
+from los_forecast._support.limits import MAX_STAY_DAYS, check_limit
+from los_forecast._support.tail import LAST_DAY, Tail
 from los_forecast.errors import InputError
-from los_forecast.limits import MAX_STAY_DAYS, check_limit
-from los_forecast.tail import LAST_DAY, Tail
 
 # Lets a level that a case's cdf meets exactly, such as 0.8 of ten samples, survive rounding.
 _SLACK = 1 + 1e-11

@@ -7,24 +7,25 @@ from typing import Any, Self
 
 import pandas as pd
 
-from los_forecast import saving
-from los_forecast.arrays import Floats, Ints
-from los_forecast.card import CARD, model_card
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.checks import check_count
+from los_forecast._support.files import PathLike
 from los_forecast.census import Census
-from los_forecast.checks import check_count
 from los_forecast.data import Spec, name_rows, read_cases, read_every_row, spec_of
-from los_forecast.data.labels import header_key
 from los_forecast.data.outcomes import observed
 from los_forecast.data.spec import SpecLike, filtered_id_column
-from los_forecast.data.timeline import DateLike, Status, current_status
+from los_forecast.data.tables.labels import header_key
+from los_forecast.data.timeline import CaseStatus, DateLike, current_status
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, LosError, note
 from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.estimators.model import Model, fit_model
-from los_forecast.files import PathLike
-from los_forecast.forecast_table import forecast_table
+from los_forecast.estimators.summary import TrainingSummary
 from los_forecast.sampler import Sampler, check_draws
-from los_forecast.summary import TrainingSummary
+from los_forecast.storage import saving
+from los_forecast.storage.card import CARD, card_text
+from los_forecast.storage.registry import downloaded
 
 _OUTCOMES = ("los", "discharge_date")
 
@@ -89,11 +90,11 @@ class Forecaster:
         table = read_cases(history, self.spec)
         spec = spec_of(table)
         cases, outcomes = observed(table, as_of, spec.max_open_days)
-        fitted, rehearsal = fit_model(
-            estimator, cases, spec, outcomes, n_trials=n_trials, rehearse=True
+        fitted, out_of_fold = fit_model(
+            estimator, cases, spec, outcomes, n_trials=n_trials, validate=True
         )
-        assert rehearsal is not None
-        summary = TrainingSummary.of(cases, fitted.encoder, rehearsal, seed)
+        assert out_of_fold is not None
+        summary = TrainingSummary.of(cases, fitted.encoder, out_of_fold, seed)
         if summary.validation is None:
             note("There are too few cases to hold any out, so the model is not validated.")
         elif not summary.validation.chronological:
@@ -164,7 +165,7 @@ class Forecaster:
                 f"The model was not saved: its spec filters on {column!r}, and a model must hold "
                 "no ids. Filter on another column, or take those rows out of the file."
             )
-        saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: model_card(self)})
+        saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: self._card()})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -174,8 +175,6 @@ class Forecaster:
         registry that ``MLFLOW_TRACKING_URI`` names.
         """
         if saving.in_registry(path):
-            from los_forecast.tracking.registry import downloaded
-
             with downloaded(str(path)) as folder:
                 return cls.load(folder)
         state = saving.load_state(path)
@@ -184,6 +183,9 @@ class Forecaster:
         loaded.spec_, loaded.model_id_ = spec, state["id"]
         loaded.summary_, loaded._fitted = state["summary"], state["fitted"]
         return loaded
+
+    def _card(self) -> str:
+        return card_text(self.model_id_, self.model, self._fitted, self.summary_)
 
     def _state(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in ("model", "settings", "tune", "seed")}
@@ -200,7 +202,7 @@ class Forecaster:
 
     def _read(
         self, cases: pd.DataFrame, as_of: DateLike | None
-    ) -> tuple[pd.DataFrame, Status | None]:
+    ) -> tuple[pd.DataFrame, CaseStatus | None]:
         self._check_fitted()
         if not isinstance(cases, pd.DataFrame):
             raise InputError(
@@ -214,7 +216,7 @@ class Forecaster:
         table = read_every_row(cases, self.spec_)
         return table, current_status(table, as_of, self.spec_.max_open_days)
 
-    def _forecast(self, table: pd.DataFrame, status: Status | None) -> StayDistribution:
+    def _forecast(self, table: pd.DataFrame, status: CaseStatus | None) -> StayDistribution:
         stays = self._fitted.predict(table)
         if status is None:
             return stays

@@ -10,23 +10,22 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from los_forecast import shelf
+from los_forecast._support.files import PathLike
 from los_forecast.data import source_name, spec_of
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
 from los_forecast.estimators.catalogue import make_estimator
-from los_forecast.evaluation.bootstrap import Difference, paired_difference
-from los_forecast.evaluation.folds import FEWEST_FINISHED
-from los_forecast.evaluation.scores import Scorecard
-from los_forecast.files import PathLike
+from los_forecast.estimators.folds import FEWEST_FINISHED
 from los_forecast.forecaster import Forecaster
-from los_forecast.saving import check_model_folder, in_registry
-from los_forecast.tracking import registry
+from los_forecast.scoring.bootstrap import Difference, paired_difference
+from los_forecast.scoring.scores import Scorecard
+from los_forecast.storage import registry, versions
+from los_forecast.storage.mlflow_store import opened
+from los_forecast.storage.saving import check_model_folder, in_registry
 from los_forecast.tracking.records import record_of
 from los_forecast.tracking.runs import write_run
-from los_forecast.tracking.store import opened
 
 __all__ = ["Retraining", "retrain", "rollback"]
 
@@ -144,7 +143,7 @@ def retrain(
     if in_registry(path):
         _promote_in_registry(str(path), challenger, trial)
     else:
-        shelf.promote(Path(path), challenger)
+        versions.promote(Path(path), challenger.save)
     return replace(trial, model_id=challenger.model_id_)
 
 
@@ -156,7 +155,7 @@ def rollback(path: PathLike) -> Forecaster:
     if in_registry(path):
         registry.roll_back(str(path))
     else:
-        shelf.roll_back(Path(path))
+        versions.roll_back(Path(path))
     return Forecaster.load(path)
 
 

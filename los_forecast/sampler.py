@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from los_forecast.arrays import Ints, round_days
-from los_forecast.checks import check_count
+from los_forecast._support.arrays import Ints, round_days
+from los_forecast._support.checks import check_count
+from los_forecast._support.limits import MAX_DRAWS, check_limit
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
-from los_forecast.limits import MAX_DRAWS, check_limit
 
 _BLOCK = 1 << 17  # draws handled at a time, so that temporaries stay in cache
 

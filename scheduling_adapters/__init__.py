@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from los_forecast._lazy import lazy_exports
+from los_forecast._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from scheduling_adapters.offline import BedCount, fewest_beds, schedule_offline
-    from scheduling_adapters.plan import Plan
+    from scheduling_adapters.planning.offline import BedCount, fewest_beds, schedule_offline
+    from scheduling_adapters.planning.plan import Plan
+    from scheduling_adapters.planning.scheduler import schedule
     from scheduling_adapters.policy import Policy
-    from scheduling_adapters.scheduler import schedule
     from scheduling_adapters.unit import Surgeon, Unit
 
 __all__ = [
@@ -22,16 +22,16 @@ __all__ = [
     "schedule_offline",
 ]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "BedCount": "offline",
-        "Plan": "plan",
+        "BedCount": "planning.offline",
+        "Plan": "planning.plan",
         "Policy": "policy",
         "Surgeon": "unit",
         "Unit": "unit",
-        "fewest_beds": "offline",
-        "schedule": "scheduler",
-        "schedule_offline": "offline",
+        "fewest_beds": "planning.offline",
+        "schedule": "planning.scheduler",
+        "schedule_offline": "planning.offline",
     },
 )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from los_forecast.arrays import Floats
-from los_forecast.checks import check_count
-from los_forecast.limits import MAX_DRAWS, check_limit
+from los_forecast._support.arrays import Floats
+from los_forecast._support.checks import check_count
+from los_forecast._support.limits import MAX_DRAWS, check_limit
 from los_forecast.sampler import Sampler
 
 __all__ = ["bed_chances"]

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from los_forecast.arrays import Floats, Ints
-from los_forecast.checks import check_choice, check_count
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.checks import check_choice, check_count
 from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
 from scheduling_adapters import optimization

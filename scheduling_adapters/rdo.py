@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from los_forecast.arrays import Ints, round_days
+from los_forecast._support.arrays import Ints, round_days
 from los_forecast.sampler import Sampler
 
 __all__ = ["point_stays"]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.sampler import Sampler
 
 __all__ = ["StayBounds", "stay_bounds"]

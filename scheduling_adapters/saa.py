@@ -1,6 +1,6 @@
 """Equally likely scenarios, for sample average approximation as in the paper's two RSOs."""
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.sampler import Sampler
 
 __all__ = ["scenarios"]

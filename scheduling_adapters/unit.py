@@ -12,7 +12,7 @@ from typing import Any
 from pandas.api.types import is_list_like
 
 from los_forecast.data import surgeon_label
-from los_forecast.data.labels import fold
+from los_forecast.data.tables.labels import fold
 from los_forecast.data.toml_files import Section, read_toml
 from los_forecast.errors import InputError
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from scheduling_adapters.simulation.demo import write_example_files
+from scheduling_adapters.demo import write_example_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -25,9 +25,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from los_forecast._support.extras import require
 from los_forecast.automl.signals import orderly_exit
 from los_forecast.errors import LosError
-from los_forecast.extras import require
 
 _HOST = "127.0.0.1"
 _SECONDS_TO_START = 180

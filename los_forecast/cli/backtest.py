@@ -21,7 +21,7 @@ def backtest(
 ) -> None:
     """Validate a model on rolling calendar cut-offs."""
     from los_forecast import evaluation, read_cases
-    from los_forecast.files import check_writable
+    from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
     check_writable(out, folder=True)

@@ -32,7 +32,7 @@ def compare(
 ) -> None:
     """Rank every model on the same folds."""
     from los_forecast import evaluation, read_cases
-    from los_forecast.files import check_writable
+    from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
     check_writable(out, folder=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from los_forecast import progress
+from los_forecast._support import progress
 from los_forecast.errors import LosWarning, logger
 
 T = TypeVar("T")

@@ -29,7 +29,7 @@ def open_model_and_cases(
 
 def check_output(out: Path | None, *inputs: Path) -> None:
     """Refuse an output file that cannot be written, or that would overwrite one of ``inputs``."""
-    from los_forecast.files import check_writable
+    from los_forecast._support.files import check_writable
 
     if out is None:
         return
@@ -40,7 +40,7 @@ def check_output(out: Path | None, *inputs: Path) -> None:
 
 def emit_table(frame: pd.DataFrame, out: Path | None) -> None:
     """Write CSV to ``out``, or to stdout."""
-    from los_forecast.files import csv_text, write_csv
+    from los_forecast._support.files import csv_text, write_csv
 
     if out is None:
         sys.stdout.write(csv_text(frame))
@@ -56,7 +56,7 @@ def listed(text: str | None) -> list[str] | None:
 
 def thresholds_from(text: str | None) -> Sequence[int]:
     """Read ``--thresholds``, or give the default ones."""
-    from los_forecast.evaluation.scores import THRESHOLDS
+    from los_forecast.scoring.scores import THRESHOLDS
 
     try:
         return [int(word) for word in listed(text) or ()] if text else THRESHOLDS

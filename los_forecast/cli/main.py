@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from los_forecast import __version__
+from los_forecast._support.version import __version__
 from los_forecast.cli.console import say, speaking
 from los_forecast.errors import LosError
 

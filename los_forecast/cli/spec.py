@@ -23,8 +23,8 @@ def spec(
     encoding: Encoding = None,
 ) -> None:
     """Draft a spec from a file: which column means what."""
+    from los_forecast._support.files import write_text
     from los_forecast.data.draft import draft_spec
-    from los_forecast.files import write_text
 
     check_output(out, cases)
     if out is not None and out.is_file():

@@ -27,7 +27,7 @@ def train(
     """Fit a model to past cases, validate it and save it."""
     from los_forecast import Forecaster, read_cases
     from los_forecast.cli.inputs import thresholds_from
-    from los_forecast.saving import check_model_folder
+    from los_forecast.storage.saving import check_model_folder
     from los_forecast.tracking import check_tracking, log_run
 
     check_model_folder(out)

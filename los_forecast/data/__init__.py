@@ -1,9 +1,10 @@
 """Case tables: specs, reading and checking, and the synthetic example."""
 
 from los_forecast.data.cases import read_cases, read_every_row, spec_of
-from los_forecast.data.labels import category_label, surgeon_label
 from los_forecast.data.origin import name_rows, source_name
+from los_forecast.data.roles import surgeon_label
 from los_forecast.data.spec import Spec
+from los_forecast.data.tables.labels import category_label
 
 __all__ = [
     "Spec",

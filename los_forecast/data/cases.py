@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Ints
+from los_forecast._support.arrays import Bools, Ints
+from los_forecast._support.text import SHOWN_ROWS, counted, listing
 from los_forecast.data import origin
-from los_forecast.data.checks import check_ids
-from los_forecast.data.faults import SHOWN_ROWS, counted, listing, report
-from los_forecast.data.formats import open_table
-from los_forecast.data.labels import header_key, suggestion
 from los_forecast.data.parsing import ParsedTable
+from los_forecast.data.rules import check_ids
 from los_forecast.data.selection import select_rows
 from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
-from los_forecast.data.table import Source
+from los_forecast.data.tables.faults import report
+from los_forecast.data.tables.formats import open_table
+from los_forecast.data.tables.labels import header_key, suggestion
+from los_forecast.data.tables.table import Source, Table
 from los_forecast.errors import InputError, muted, note, warn
 
 _NO_SPEC = Spec()
@@ -103,11 +104,19 @@ def parse(
     """Return the spec that applies to ``source``, and its parsed cells, faults and all."""
     earlier = origin.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
-    table = open_table(source, asked)
+    table = open_cases(source, asked)
     for remark in table.remarks:
         note(f"{table.name}: {remark}.")
     renamed = earlier is not None and earlier.columns == asked.columns
     return asked, ParsedTable(table, asked, checked_order(date_order), renamed=renamed)
+
+
+def open_cases(source: Source, spec: Spec) -> Table:
+    """Return the cells of a case table, not yet interpreted."""
+    headers = (*ROLES, *spec.columns.values(), *spec.features)
+    return open_table(
+        source, headers, id_column="case_id", sheet=spec.sheet, encoding=spec.encoding
+    )
 
 
 def checked_order(date_order: str | None) -> str | None:

@@ -10,17 +10,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from los_forecast.data.cases import checked_order, leak_warning, name_table_rows
-from los_forecast.data.checks import check_ids
-from los_forecast.data.dates import read_date
-from los_forecast.data.faults import SHOWN_ROWS, counted, report
-from los_forecast.data.formats import open_table
+from los_forecast._support.text import SHOWN_ROWS, counted
+from los_forecast.data.cases import checked_order, leak_warning, name_table_rows, open_cases
 from los_forecast.data.guessing import header_words
-from los_forecast.data.headers import Headers
-from los_forecast.data.labels import fold
 from los_forecast.data.parsing import ParsedTable
+from los_forecast.data.roles import find_roles
+from los_forecast.data.rules import check_ids
 from los_forecast.data.spec import DATE_ROLES, FORMAT_VERSION, ROLES, Spec
-from los_forecast.data.table import Table
+from los_forecast.data.tables.dates import read_date
+from los_forecast.data.tables.faults import report
+from los_forecast.data.tables.headers import Headers
+from los_forecast.data.tables.labels import fold
+from los_forecast.data.tables.table import Table
 from los_forecast.errors import note, warn
 
 _WHEN = r"(date|day|dt|time|date_?time|on|at)"
@@ -81,7 +82,7 @@ def draft_spec(
     Faults in the file are a warning here, since the spec is often where they get settled.
     """
     spec = Spec(date_order=checked_order(date_order), sheet=sheet, encoding=encoding)
-    table = open_table(path, spec)
+    table = open_cases(path, spec)
     for remark in table.remarks:
         note(f"{table.name}: {remark}.")
     parsed = ParsedTable(table, replace(spec, columns=_guess_roles(table)), None, renamed=False)
@@ -108,7 +109,7 @@ _FILTERS = (
 def _guess_roles(table: Table) -> dict[str, str]:
     """Name a role's column only where one header fits; the rest is for a person to say."""
     headers = Headers(table.headers)
-    found = headers.roles(Spec(), renamed=False)
+    found = find_roles(headers, Spec(), renamed=False)
     free = [header for at, header in enumerate(headers.written) if at not in found.values()]
     guessed = {}
     for role, patterns in _USUAL_HEADERS.items():

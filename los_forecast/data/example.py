@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Days, Floats, Ints, round_days
+from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
 from los_forecast.data.cases import read_cases
 from los_forecast.errors import muted
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Floats
-from los_forecast.data.cells import Column, Vocabulary
-from los_forecast.data.dates import NOT_A_DATE, read_date
-from los_forecast.data.labels import column_name
+from los_forecast._support.arrays import Floats
+from los_forecast.data.tables.cells import Column, Vocabulary
+from los_forecast.data.tables.dates import NOT_A_DATE, read_date
+from los_forecast.data.tables.labels import column_name
 
 _ENOUGH_ROWS = 20
 """With fewer values than this, their being all different says nothing."""

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Ints
-from los_forecast.data.faults import SHOWN_ROWS, listing
+from los_forecast._support.arrays import Ints
+from los_forecast._support.text import SHOWN_ROWS, listing
 from los_forecast.data.spec import Spec
 
 _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.data.cases import read_cases, spec_of
 from los_forecast.data.origin import name_rows, source_name
 from los_forecast.data.spec import SpecLike
@@ -106,16 +106,11 @@ def observed(
 def read_stays(
     cases: pd.DataFrame, spec: SpecLike | None, as_of: DateLike | None
 ) -> tuple[pd.DataFrame, Outcomes]:
-    """Read a table for scoring. Even without ``as_of``, recent empty outcomes are open stays.
-
-    The records reach at least to the last surgery that has an outcome, so they are read as of the
-    day after. No stay's length bears on that day, or a late outcome could change an early fold.
-    """
+    """Read a table for scoring. Even without ``as_of``, recent empty outcomes are open stays."""
     cases = read_cases(cases, spec)
     max_open_days = spec_of(cases).max_open_days
     surgery, empty = days_after(cases, EPOCH), np.isnan(recorded_stays(cases))
-    day = np.nanmax(surgery[~empty], initial=-np.inf) + 1
-    old = empty & (surgery < day - (max_open_days or SUSPICIOUS_DAYS))
+    day, old = end_of_records(cases)
     if as_of is not None or not (empty & ~old & (surgery < day)).any():
         return observed(cases, as_of, max_open_days)
     note(
@@ -125,6 +120,18 @@ def read_stays(
     if old.any():
         warn(f"Left out, as gaps in the records with no outcome: {name_rows(cases, old)}.")
     return observed(cases[~old], iso_date(day), max_open_days)
+
+
+def end_of_records(cases: pd.DataFrame) -> tuple[float, Bools]:
+    """Return the day that a read table is known to reach, and its gaps, without an ``as_of``.
+
+    The records reach at least to the last surgery that has an outcome, so the day is the one after.
+    No stay's length bears on it, or a late outcome could change an early forecast. An outcome that
+    has by then been empty for too long to be an open stay is a gap.
+    """
+    surgery, empty = days_after(cases, EPOCH), np.isnan(recorded_stays(cases))
+    day = float(np.nanmax(surgery[~empty], initial=-np.inf)) + 1
+    return day, empty & (surgery < day - (spec_of(cases).max_open_days or SUSPICIOUS_DAYS))
 
 
 def _tell_of_empty_outcomes(cases: pd.DataFrame, empty: Bools, dated: Bools) -> None:

@@ -7,16 +7,18 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Floats
-from los_forecast.data.cells import Column, Vocabulary, identifiers
-from los_forecast.data.checks import Values, ages, check_rows, surgery_months, whole_stays
-from los_forecast.data.dates import parse_dates, without_placeholders
-from los_forecast.data.faults import Fault, counted
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.text import counted
 from los_forecast.data.guessing import guess_kind, leak_reason
-from los_forecast.data.headers import Headers
-from los_forecast.data.labels import header_key, suggestion, surgeon_label
+from los_forecast.data.roles import find_roles, surgeon_label
+from los_forecast.data.rules import Values, ages, check_rows, surgery_months, whole_stays
 from los_forecast.data.spec import AGE, DATE_ROLES, ID_ROLES, MONTH, ROLES, Spec
-from los_forecast.data.table import Table
+from los_forecast.data.tables.cells import Column, Vocabulary, identifiers
+from los_forecast.data.tables.dates import parse_dates, without_placeholders
+from los_forecast.data.tables.faults import Fault
+from los_forecast.data.tables.headers import Headers
+from los_forecast.data.tables.labels import header_key, suggestion
+from los_forecast.data.tables.table import Table
 from los_forecast.errors import warn
 
 _T = TypeVar("_T")
@@ -40,7 +42,7 @@ class ParsedTable:
     def __init__(self, table: Table, spec: Spec, date_order: str | None, *, renamed: bool) -> None:
         self.table = table
         self.headers = Headers(table.headers)
-        self.roles = self.headers.roles(spec, renamed=renamed)
+        self.roles = find_roles(self.headers, spec, renamed=renamed)
         self.left_out: dict[str, str] = {}
         self.faults: list[Fault] = []
         self._vocabulary = Vocabulary(spec.missing, spec.decimal, table.semicolons)
@@ -183,7 +185,9 @@ class ParsedTable:
                 days[name] = cells.to_numpy().astype("datetime64[D]")
             else:
                 written[name] = self._column(position)
-        days |= self._keep_faults(parse_dates(written, self._vocabulary, self._date_order))
+        days |= self._keep_faults(
+            parse_dates(written, self._vocabulary, self._date_order, births=["birth_date"])
+        )
         return {
             name: without_placeholders(column, self._vocabulary, self._date_order)
             for name, column in days.items()

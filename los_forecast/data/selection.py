@@ -5,11 +5,12 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Floats
-from los_forecast.data.faults import Fault, counted
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.text import counted
 from los_forecast.data.filters import Filter
-from los_forecast.data.labels import category_label, suggestion
 from los_forecast.data.parsing import ParsedTable
+from los_forecast.data.tables.faults import Fault
+from los_forecast.data.tables.labels import category_label, suggestion
 from los_forecast.errors import note, warn
 
 

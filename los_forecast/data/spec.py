@@ -9,7 +9,7 @@ from typing import Any
 
 import feature_specs
 from los_forecast.data.filters import Filter
-from los_forecast.data.labels import header_key
+from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section, parse_toml, read_toml
 from los_forecast.errors import InputError
 

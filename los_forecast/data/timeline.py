@@ -7,10 +7,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.data.origin import name_rows
 from los_forecast.errors import InputError, note
-from los_forecast.limits import MAX_STAY_DAYS
 
 DateLike = str | dt.date | np.datetime64
 
@@ -28,7 +28,7 @@ def to_day(value: object, name: str = "as_of") -> pd.Timestamp:
 
 
 @dataclass(frozen=True, eq=False)
-class Status:
+class CaseStatus:
     """Where each case stands. Exactly one of the five masks is true for it.
 
     Attributes
@@ -49,8 +49,8 @@ class Status:
     elapsed_days: Ints
     start_days: Ints
 
-    def __getitem__(self, rows: Bools | Ints) -> "Status":
-        return Status(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, rows: Bools | Ints) -> "CaseStatus":
+        return CaseStatus(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def names(self) -> np.ndarray:
         """Return each case's status as a word."""
@@ -58,14 +58,14 @@ class Status:
         return np.select([getattr(self, word) for word in words], words, "")
 
 
-def status_on(cases: pd.DataFrame, as_of: DateLike) -> Status:
+def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     """Sort the rows of a table from ``read_cases`` by what is known at the start of ``as_of``."""
     start = days_after(cases, to_day(as_of))
     stay = recorded_stays(cases)
     discharged = start + stay < 0
     in_icu = (start < 0) & ~discharged
     elapsed = np.select([discharged, in_icu], [stay, -start], 0)
-    return Status(
+    return CaseStatus(
         waiting=np.isnan(start),
         booked=start >= 0,
         in_icu=in_icu,
@@ -76,7 +76,7 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> Status:
     )
 
 
-def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | None) -> Status:
+def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | None) -> CaseStatus:
     """Like :func:`status_on`, but a stay open for more than ``max_open_days`` is a gap."""
     status = status_on(cases, as_of)
     gap = status.in_icu & (status.elapsed_days > (max_open_days or np.inf))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
+from los_forecast._support.storable import storable
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.intervals import Intervals
 from los_forecast.estimators.matrices import Scaler, one_hot
 from los_forecast.estimators.shrinkage import Columns
-from los_forecast.storable import storable
 
 _MOST_WAVES, _N_KNOTS = 5, 17
 # A Newton step costs the cube of the number of effects, so wide tables get plainer terms.

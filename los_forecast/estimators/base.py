@@ -15,14 +15,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.progress import track
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.features import Features
+from los_forecast.estimators.folds import Fold, make_folds
 from los_forecast.estimators.marginal import Marginal
-from los_forecast.evaluation.folds import Fold, make_folds
-from los_forecast.progress import track
 
 _N_FOLDS = 4
 _MOST_TRAINING, _MOST_TESTED = 10_000, 5_000  # cases per fold; more would add time and little else
@@ -69,13 +69,13 @@ class Estimator(ABC):
         return replace(self, **settings)
 
     def fit(
-        self, features: Features, outcomes: Outcomes, rehearsal: Rehearsal | None = None
+        self, features: Features, outcomes: Outcomes, out_of_fold: OutOfFold | None = None
     ) -> Self:
-        """Learn from all the cases, then calibrate on ``rehearsal``, or on a new one."""
+        """Learn from all the cases, then calibrate on ``out_of_fold``, or on a new one."""
         self._start(features, outcomes)
         if self.calibrates:
-            rehearsal = rehearsal or self.rehearse(features, outcomes)
-            rehearsal.calibrate(self, len(rehearsal.folds))
+            out_of_fold = out_of_fold or self.fit_folds(features, outcomes)
+            out_of_fold.calibrate(self, len(out_of_fold.folds))
         return self
 
     def predict(self, features: Features) -> StayDistribution:
@@ -84,7 +84,7 @@ class Estimator(ABC):
             return self.marginal_.repeated(0)
         return self._distribution(self._outputs(features))
 
-    def rehearse(self, features: Features, outcomes: Outcomes) -> Rehearsal:
+    def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
         """Learn and forecast fold by fold inside the training data, leaving ``self`` as it is."""
         rng = np.random.default_rng(self.seed)
         folds = [
@@ -100,7 +100,7 @@ class Estimator(ABC):
             with muted():
                 models.append(self.unfitted()._start(features[fold.train], fold.known(outcomes)))
             outputs.append(models[-1]._outputs(features[fold.test]))
-        return Rehearsal(outcomes, folds, models, outputs)
+        return OutOfFold(outcomes, folds, models, outputs)
 
     def _start(self, features: Features, outcomes: Outcomes) -> Self:
         self.marginal_ = Marginal.fit(outcomes)
@@ -129,7 +129,7 @@ class Estimator(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class OutOfFold:
     """A model's outputs for training cases that it had not learned from. Never saved."""
 
     outcomes: Outcomes

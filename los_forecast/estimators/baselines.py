@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from los_forecast.arrays import Floats
-from los_forecast.checks import check_choice
+from los_forecast._support.arrays import Floats
+from los_forecast._support.checks import check_choice
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.marginal import empirical_survival
-from los_forecast.storable import storable
 
 _FEWEST_IN_GROUP = 10
 

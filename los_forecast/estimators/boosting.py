@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 import lightgbm as lgb
 import numpy as np
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
-from los_forecast.storable import storable
 
 _MOST_ROUNDS, _PATIENCE = 600, 20
 _N_PARTS = 3

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from los_forecast.checks import check_choice
+from los_forecast._support.checks import check_choice
 from los_forecast.errors import InputError
 from los_forecast.estimators import baselines, classifiers, hazards, quantiles, regressors
 from los_forecast.estimators.base import Estimator

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from los_forecast.arrays import Bools, Floats
-from los_forecast.checks import check_thresholds
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.checks import check_thresholds
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import Estimator, Range
@@ -23,8 +24,7 @@ from los_forecast.estimators.features import Features
 from los_forecast.estimators.forest import Forest, Foresting
 from los_forecast.estimators.linear import Lines, fit_logistic
 from los_forecast.estimators.matrices import LinearMatrix, TreeMatrix
-from los_forecast.evaluation.scores import BUCKET_ENDS, THRESHOLDS
-from los_forecast.storable import storable
+from los_forecast.scoring.scores import BUCKET_ENDS, THRESHOLDS
 
 BUCKET_DAYS = (1.0, 5.0, 10.0, 30.0)
 """The paper's rule: the point forecast for a case whose likeliest bucket is each of the four."""

@@ -1,6 +1,6 @@
 """Open stays for learners that only take finished ones."""
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.features import Features

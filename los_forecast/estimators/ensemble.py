@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 from scipy.special import expit, logit
 
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
@@ -23,7 +24,6 @@ from los_forecast.estimators.hazards import (
 )
 from los_forecast.estimators.intervals import Intervals
 from los_forecast.estimators.trend import latest_shift
-from los_forecast.storable import storable
 
 FULL_TRUST_CASES = 150
 """With fewer finished stays than this, the forecast is blended with the baseline."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.storable import storable
 from los_forecast.data import Spec
 from los_forecast.errors import note
-from los_forecast.storable import storable
 
 OTHER = -1
 """The code of a rare or unseen category. Every estimator gives it the average effect."""

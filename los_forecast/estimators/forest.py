@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
-from los_forecast.storable import storable
 
 _MOST_LEAVES = 400  # per tree, which keeps a saved model to a few megabytes
 _BATCH = 10_000

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import expit
 
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.additive import Terms, profiles
@@ -17,7 +18,6 @@ from los_forecast.estimators.forest import Forest, Foresting
 from los_forecast.estimators.intervals import Intervals
 from los_forecast.estimators.matrices import TreeMatrix
 from los_forecast.estimators.shrinkage import Effects, fit_effects
-from los_forecast.storable import storable
 
 _FOREST_PRIOR = 0.003  # of a leaf's cases; tips the balance where hardly any are still staying
 

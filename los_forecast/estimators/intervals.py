@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.marginal import Marginal
-from los_forecast.storable import storable
 
 _SHARE_OF_ALL, _SHARE_OF_STAYING, _FEWEST_DISCHARGES = 0.04, 0.3, 12
 _FEWEST_STAYING = 5

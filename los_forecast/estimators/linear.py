@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.special import logit
 from sklearn.linear_model import LogisticRegression
 
-from los_forecast.arrays import Bools, Floats
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.storable import storable
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.matrices import LinearMatrix
-from los_forecast.storable import storable
 
 
 @storable

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.storable import storable
+from los_forecast._support.tail import Tail, fit_pareto, tail_size
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution, from_survival
-from los_forecast.storable import storable
-from los_forecast.tail import Tail, fit_pareto, tail_size
 
 _TABLE_DAYS = 366
 

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
 from los_forecast.estimators.features import Features
-from los_forecast.storable import storable
 
 _PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
 _CROSS_FIT_ABOVE = 20  # categories

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from los_forecast._support.storable import storable
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
-from los_forecast.estimators.base import Estimator, Rehearsal
+from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.features import Encoder, Features
-from los_forecast.evaluation.tuning import Trial, tune
-from los_forecast.storable import storable
+from los_forecast.estimators.tuning import Trial, tune
 
 _FEWEST_FOR_FEATURES = 20
 
@@ -44,9 +44,9 @@ def fit_model(
     outcomes: Outcomes,
     *,
     n_trials: int = 0,
-    rehearse: bool = False,
-) -> tuple[Model, Rehearsal | None]:
-    """Fit a copy of ``estimator``, tuned for ``n_trials``. ``rehearse`` asks for its folds."""
+    validate: bool = False,
+) -> tuple[Model, OutOfFold | None]:
+    """Fit a copy of ``estimator``, tuned for ``n_trials``. ``validate`` asks for its folds."""
     encoder = Encoder.fit(cases, spec)
     features = encoder.encode(cases)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
@@ -57,8 +57,8 @@ def fit_model(
         trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
         best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
         estimator = estimator.unfitted(**best)
-        rehearsal = estimator.rehearse(features, outcomes) if rehearse else None
-        return Model(encoder, estimator.fit(features, outcomes, rehearsal), trials), rehearsal
+        out_of_fold = estimator.fit_folds(features, outcomes) if validate else None
+        return Model(encoder, estimator.fit(features, outcomes, out_of_fold), trials), out_of_fold
 
 
 def _why_no_model(features: Features, outcomes: Outcomes) -> str | None:

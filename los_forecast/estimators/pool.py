@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Floats
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.storable import storable
+from los_forecast._support.tail import fit_pareto, pareto_rate, tail_size
 from los_forecast.estimators.marginal import kaplan_meier
-from los_forecast.storable import storable
-from los_forecast.tail import fit_pareto, pareto_rate, tail_size
 
 
 @storable

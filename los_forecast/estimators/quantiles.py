@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import Estimator, Range
@@ -18,7 +19,6 @@ from los_forecast.estimators.completion import total_stays
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.linear import Lines
 from los_forecast.estimators.matrices import LinearMatrix, TreeMatrix
-from los_forecast.storable import storable
 
 LEVELS = np.array([0.025, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
 

@@ -8,7 +8,9 @@ from typing import ClassVar
 import numpy as np
 from sklearn import linear_model
 
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
+from los_forecast._support.limits import MAX_STAY_DAYS
+from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import Estimator, Range
@@ -19,8 +21,6 @@ from los_forecast.estimators.forest import Forest, Foresting
 from los_forecast.estimators.linear import Lines
 from los_forecast.estimators.matrices import LinearMatrix, TreeMatrix
 from los_forecast.estimators.pool import ErrorPool
-from los_forecast.limits import MAX_STAY_DAYS
-from los_forecast.storable import storable
 
 # A point forecast near zero would put a huge ratio in the pool, and so in every other forecast.
 _FLOOR_SHARE_OF_MEAN, _LOWEST_FLOOR = 0.25, 0.05

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import expit, log_expit
 
-from los_forecast.arrays import Floats, Ints
-from los_forecast.storable import storable
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
 
 _STEPS = 8
 _STEPS_THAT_ADAPT = range(1, 6)  # the first step is too rough to judge by; the last two settle

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.special import expit
 from scipy.stats import rankdata
 
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
 from los_forecast.estimators.additive import profiles, waves
 from los_forecast.estimators.intervals import Intervals
 from los_forecast.estimators.shrinkage import Columns, fit_effects

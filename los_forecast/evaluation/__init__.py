@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from los_forecast._lazy import lazy_exports
+from los_forecast._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from los_forecast.evaluation.backtesting import Backtest, backtest
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Backtest", "Comparison", "Drift", "backtest", "compare", "drift"]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "Backtest": "backtesting",

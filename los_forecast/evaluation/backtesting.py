@@ -8,16 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from los_forecast.checks import check_count
+from los_forecast._support.checks import check_count
+from los_forecast._support.files import PathLike, write_results
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
 from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.catalogue import make_estimator
-from los_forecast.evaluation.bootstrap import Difference, paired_difference
-from los_forecast.evaluation.course import Course, Run
-from los_forecast.evaluation.scores import THRESHOLDS, Scorecard
-from los_forecast.files import PathLike, write_results
-from los_forecast.forecast_table import forecast_table
+from los_forecast.estimators.forecast_table import forecast_table
+from los_forecast.evaluation import backtest_report as report
+from los_forecast.evaluation import findings
+from los_forecast.evaluation.splits import CrossValidation, Splits
+from los_forecast.reports.page import Page
+from los_forecast.scoring.bootstrap import Difference, paired_difference
+from los_forecast.scoring.scores import THRESHOLDS, Scorecard
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,26 +47,46 @@ class Backtest:
     calibration: pd.DataFrame
     importance: pd.DataFrame
     against_baseline: Difference
-    _course: Course = field(repr=False)
-    _run: Run = field(repr=False)
+    _splits: Splits = field(repr=False)
+    _run: CrossValidation = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.model}: CRPS {self._run.scorecard.mean('crps'):.3f}>"
 
     def summary(self) -> str:
         """Return what the scores mean, in a few plain sentences."""
-        from los_forecast.reports.findings import backtest_findings
-
-        return "\n".join([f"{self.model} on {self._course}.", *backtest_findings(self)])
+        return "\n".join([f"{self.model} on {self._splits}.", *self._findings()])
 
     def write(self, folder: PathLike) -> None:
         """Write each table as CSV, and ``report.html``."""
-        from los_forecast.reports.validation import backtest_page
-
         names = ("scores", "forecasts", "buckets", "calibration", "importance")
-        write_results(
-            folder, {name: getattr(self, name) for name in names}, backtest_page(self).html()
-        )
+        write_results(folder, {name: getattr(self, name) for name in names}, self._page().html())
+
+    def _findings(self) -> list[str]:
+        card = self._run.scorecard
+        return findings.backtest_findings(self.model, card, self.against_baseline, self.importance)
+
+    def _page(self) -> Page:
+        page = self._blank_page(f"Backtest of {self.model}")
+        self._add_sections(page)
+        return page
+
+    def _blank_page(self, title: str) -> Page:
+        page = Page(title, f"{self._splits}.")
+        if cautions := findings.cautions(self._splits, self._run.scorecard.horizon):
+            page.caution(" ".join(cautions))
+        return page
+
+    def _add_sections(self, page: Page) -> None:
+        card = self._run.scorecard
+        report.add_headline(page, card, self.against_baseline)
+        page.text(*self._findings())
+        report.add_folds(page, self.scores, self.model)
+        report.add_calibration(page, card, self.calibration)
+        report.add_point_errors(page, card)
+        report.add_remaining_stays(page, self.scores)
+        report.add_tail(page, self._splits, self.forecasts)
+        report.add_importance(page, self.importance)
 
 
 def backtest(
@@ -93,41 +116,41 @@ def backtest(
         Score, and train prolonged-stay classifiers for, stays over each of these many days.
     """
     estimator = make_estimator(model, seed, settings, thresholds)
-    course = Course.lay_out(cases, spec, as_of, folds, thresholds, seed)
-    run = course.run(estimator, check_count("tune", tune))
-    return examine(course, model, run, course.run(Baseline()))
+    splits = Splits.of(cases, spec, as_of, folds, thresholds, seed)
+    run = splits.cross_validate(estimator, check_count("tune", tune))
+    return examine(splits, model, run, splits.cross_validate(Baseline()))
 
 
-def examine(course: Course, name: str, run: Run, baseline: Run) -> Backtest:
+def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossValidation) -> Backtest:
     """Gather all that a backtest reports of one run."""
     card = run.scorecard
     contenders = {name: run, "baseline": baseline}
-    calibration = {days: card.calibration(days) for days in course.thresholds}
+    calibration = {days: card.calibration(days) for days in splits.thresholds}
     return Backtest(
         model=name,
         scores=pd.concat(
-            [_scores(course, *each) for each in contenders.items()], ignore_index=True
+            [_scores(splits, *each) for each in contenders.items()], ignore_index=True
         ),
-        forecasts=_forecasts(course, run).assign(model=name),
+        forecasts=_forecasts(splits, run).assign(model=name),
         buckets=card.buckets(),
         calibration=pd.concat(calibration, names=["over_days"])
         .reset_index(0)
         .reset_index(drop=True),
-        importance=course.importance(run),
+        importance=splits.importance(run),
         against_baseline=paired_difference(
-            card, baseline.scorecard, course.tested.patients, course.seed
+            card, baseline.scorecard, splits.tested.patients, splits.seed
         ),
-        _course=course,
+        _splits=splits,
         _run=run,
     )
 
 
-def _scores(course: Course, name: str, run: Run) -> pd.DataFrame:
+def _scores(splits: Splits, name: str, run: CrossValidation) -> pd.DataFrame:
     cards = [
-        Scorecard.of([course.forecast(model, fold)], course.outcomes[fold.test], course.thresholds)
-        for model, fold in zip(run.models, course.folds, strict=True)
+        Scorecard.of([splits.forecast(model, fold)], splits.outcomes[fold.test], splits.thresholds)
+        for model, fold in zip(run.models, splits.folds, strict=True)
     ]
-    labelled = zip([*course.fold_names, "all"], [*cards, run.scorecard], strict=True)
+    labelled = zip([*splits.fold_names, "all"], [*cards, run.scorecard], strict=True)
     return pd.DataFrame(
         {"model": name, "fold": fold, "cases": len(card.cases), "horizon_days": card.horizon}
         | card.summary()
@@ -135,13 +158,13 @@ def _scores(course: Course, name: str, run: Run) -> pd.DataFrame:
     )
 
 
-def _forecasts(course: Course, run: Run) -> pd.DataFrame:
+def _forecasts(splits: Splits, run: CrossValidation) -> pd.DataFrame:
     tables = [
-        forecast_table(course.forecast(model, fold), course.cases["case_id"].iloc[fold.test])
-        for model, fold in zip(run.models, course.folds, strict=True)
+        forecast_table(splits.forecast(model, fold), splits.cases["case_id"].iloc[fold.test])
+        for model, fold in zip(run.models, splits.folds, strict=True)
     ]
-    table = pd.concat(tables, keys=course.fold_names, names=["fold"]).reset_index(0)
-    tested, scores = course.tested, run.scorecard.cases
+    table = pd.concat(tables, keys=splits.fold_names, names=["fold"]).reset_index(0)
+    tested, scores = splits.tested, run.scorecard.cases
     return table.reset_index(drop=True).assign(
         days=tested.days, finished=tested.finished, crps=scores["crps"].where(scores["weight"] > 0)
     )

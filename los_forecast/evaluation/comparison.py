@@ -8,18 +8,21 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from los_forecast._support.checks import check_count
+from los_forecast._support.files import PathLike, write_results
+from los_forecast._support.progress import track
 from los_forecast.automl import regressor, server
-from los_forecast.checks import check_count
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import note
 from los_forecast.estimators.catalogue import MODELS, make_estimator
+from los_forecast.evaluation.backtest_report import add_leaderboard
 from los_forecast.evaluation.backtesting import Backtest, examine
-from los_forecast.evaluation.bootstrap import paired_difference
-from los_forecast.evaluation.course import Course, Run
-from los_forecast.evaluation.scores import THRESHOLDS
-from los_forecast.files import PathLike, write_results
-from los_forecast.progress import track
+from los_forecast.evaluation.findings import comparison_findings, standings
+from los_forecast.evaluation.splits import CrossValidation, Splits
+from los_forecast.reports.page import Page
+from los_forecast.scoring.bootstrap import paired_difference
+from los_forecast.scoring.scores import THRESHOLDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,23 +42,28 @@ class Comparison:
 
     leaderboard: pd.DataFrame
     leader: Backtest
-    _runs: Mapping[str, Run]
+    _runs: Mapping[str, CrossValidation]
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
 
     def summary(self) -> str:
         """Return the leaderboard's main columns, and what they mean."""
-        from los_forecast.reports.findings import comparison_findings, standings
-
         table = standings(self.leaderboard).to_string(index=False, float_format="{:.3f}".format)
-        return "\n".join([f"{self.leader._course}.", "", table, "", *comparison_findings(self)])
+        return "\n".join(
+            [f"{self.leader._splits}.", "", table, "", *comparison_findings(self.leaderboard)]
+        )
 
     def write(self, folder: PathLike) -> None:
         """Write ``leaderboard.csv`` and ``report.html``."""
-        from los_forecast.reports.validation import comparison_page
+        write_results(folder, {"leaderboard": self.leaderboard}, self._page().html())
 
-        write_results(folder, {"leaderboard": self.leaderboard}, comparison_page(self).html())
+    def _page(self) -> Page:
+        page = self.leader._blank_page("Model comparison")
+        add_leaderboard(page, self.leaderboard, self.leader._splits.thresholds[-1])
+        page.heading(f"The leader in depth: {self.leader.model}")
+        self.leader._add_sections(page)
+        return page
 
 
 def compare(
@@ -79,27 +87,30 @@ def compare(
     entrants = {name: make_estimator(name, seed, None, thresholds) for name in [*asked, "baseline"]}
     n_trials = check_count("tune", tune)
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
-    course = Course.lay_out(cases, spec, as_of, folds, thresholds, seed)
+    splits = Splits.of(cases, spec, as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:
         if h2o:
             entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)
-        runs = {name: course.run(entrants[name], n_trials) for name in track(entrants, "Comparing")}
+        runs = {
+            name: splits.cross_validate(entrants[name], n_trials)
+            for name in track(entrants, "Comparing")
+        }
         if h2o:
             fitted = (model.estimator for model in runs[regressor.NAME].models)
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note(f"AutoML's leader in each fold, of {budget} models: {leaders}.")
-        return rank(course, runs)  # with the server still up: the leader is examined in depth
+        return rank(splits, runs)  # with the server still up: the leader is examined in depth
 
 
-def rank(course: Course, runs: Mapping[str, Run]) -> Comparison:
+def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
     """Put finished runs, the baseline's among them, on a leaderboard."""
     order = sorted(runs, key=lambda name: runs[name].scorecard.mean("crps"))
-    baseline, leader, patients = runs["baseline"], runs[order[0]], course.tested.patients
+    baseline, leader, patients = runs["baseline"], runs[order[0]], splits.tested.patients
     rows = []
     for name in order:
         run = runs[name]
         gain, lag = (
-            paired_difference(run.scorecard, other.scorecard, patients, course.seed)
+            paired_difference(run.scorecard, other.scorecard, patients, splits.seed)
             for other in (baseline, leader)
         )
         scores = run.scorecard.summary()
@@ -114,4 +125,4 @@ def rank(course: Course, runs: Mapping[str, Run]) -> Comparison:
             "seconds": run.seconds,
         }
         rows.append(standing | scores)
-    return Comparison(pd.DataFrame(rows), examine(course, order[0], leader, baseline), runs)
+    return Comparison(pd.DataFrame(rows), examine(splits, order[0], leader, baseline), runs)

@@ -8,18 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast.case_mix import CategoricalMix
+from los_forecast._support.files import PathLike, write_results
 from los_forecast.data import source_name
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import MONTH
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note, warn
+from los_forecast.estimators.case_mix import CategoricalMix
+from los_forecast.estimators.summary import TrainingSummary
 from los_forecast.evaluation import shifts
-from los_forecast.evaluation.scores import mean_crps
-from los_forecast.files import PathLike, write_results
+from los_forecast.evaluation.drift_report import add_checks, advice, checks_text
 from los_forecast.forecaster import Forecaster
-from los_forecast.summary import TrainingSummary
+from los_forecast.reports.page import Page
+from los_forecast.scoring.scores import mean_crps
 
 # Each topic's part of the 5% chance of a false alarm, shared among its checks, and the smallest
 # shift worth an alarm: with enough cases, any test finds a shift too small to matter.
@@ -71,16 +73,28 @@ class Drift:
 
     def summary(self) -> str:
         """Return the findings in plain words."""
-        from los_forecast.reports.drift import drift_text
-
-        return drift_text(self)
+        scope, table = f"{self.model_id} on {self._scope}.", checks_text(self.checks)
+        return "\n".join([scope, self._verdict(), "", *table, "", *self._remarks()])
 
     def write(self, folder: PathLike) -> None:
         """Write ``drift.csv`` and ``report.html``."""
-        from los_forecast.reports.drift import drift_page
+        page = Page(f"Drift check of {self.model_id}", f"{self._scope}.")
+        (page.caution if self.found else page.text)(self._verdict())
+        page.text(*self._remarks())
+        add_checks(page, self.checks)
+        write_results(folder, {"drift": self.checks.assign(model=self.model_id)}, page.html())
 
-        table = self.checks.assign(model=self.model_id)
-        write_results(folder, {"drift": table}, drift_page(self).html())
+    def _verdict(self) -> str:
+        if not self.found:
+            return f"No drift found in {len(self.checks)} checks."
+        return f"Drift found in: {', '.join(self.topics)}."
+
+    def _remarks(self) -> list[str]:
+        scores = (
+            f"CRPS on these cases is {self.crps:.3f} days, against {self.baseline_crps:.3f} with "
+            "no features."
+        )
+        return [scores, *advice(self.checks, self.new_categories)]
 
 
 def drift(

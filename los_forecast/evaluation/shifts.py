@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from los_forecast.arrays import Ints
-from los_forecast.case_mix import CategoricalMix, LongStays, Mix
-from los_forecast.data.faults import counted
+from los_forecast._support.arrays import Ints
+from los_forecast._support.text import counted
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.summary import TrainingSummary
+from los_forecast.estimators.case_mix import CategoricalMix, LongStays, Mix
+from los_forecast.estimators.summary import TrainingSummary
 
 TAIL, CALIBRATION = "tail", "calibration"
 CASE_MIX, NEW, MISSING = "case mix", "new categories", "missing values"

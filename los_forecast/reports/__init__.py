@@ -1,1 +1,1 @@
-"""Self-contained HTML reports."""
+"""Self-contained HTML pages and their charts. They take plain data and know no result class."""

@@ -17,8 +17,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from los_forecast import __version__
-from los_forecast.files import PathLike, write_text
+from los_forecast._support.files import PathLike, write_text
+from los_forecast._support.version import __version__
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("los_forecast.reports", "."),

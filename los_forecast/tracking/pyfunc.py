@@ -14,11 +14,8 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.forecaster import Forecaster
-from los_forecast.tracking.store import load_mlflow
-
-ARTIFACT = "model"
-FOLDER = "data/forecaster"
-"""Where the model folder lies inside the pyfunc."""
+from los_forecast.storage.mlflow_store import load_mlflow
+from los_forecast.storage.registry import FOLDER
 
 LIBRARIES = ("lightgbm", "numpy", "pandas", "scikit-learn", "scipy")
 

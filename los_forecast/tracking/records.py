@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from los_forecast.card import CARD, model_card
-from los_forecast.case_mix import training_fingerprint
+from los_forecast._support.files import csv_text
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.case_mix import training_fingerprint
 from los_forecast.estimators.catalogue import MODELS
+from los_forecast.estimators.tuning import Trial
 from los_forecast.evaluation.backtesting import Backtest
 from los_forecast.evaluation.comparison import Comparison
-from los_forecast.evaluation.course import Course, Run
-from los_forecast.evaluation.scores import weighted_mean
-from los_forecast.evaluation.tuning import Trial
-from los_forecast.files import csv_text
+from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
+from los_forecast.scoring.scores import weighted_mean
+from los_forecast.storage.card import CARD
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +94,7 @@ def _training(forecaster: Forecaster) -> Record:
         name=f"train {forecaster.model_id_}",
         settings=options | {"cutoff": summary.cutoff} | fitted.estimator.settings(),
         metrics=metrics,
-        files={CARD: model_card(forecaster)},
+        files={CARD: forecaster._card()},
         children=[*folds, *_trials(fitted.trials)],
         spec=forecaster.spec_,
         fingerprint=summary.fingerprint,
@@ -103,38 +103,34 @@ def _training(forecaster: Forecaster) -> Record:
 
 
 def _backtest(result: Backtest) -> Record:
-    from los_forecast.reports.validation import backtest_page
-
-    course, scores = result._course, result.scores
-    record = _contender(course, result.model, result._run)
+    splits, scores = result._splits, result.scores
+    record = _contender(splits, result.model, result._run)
     baseline = _numbers(scores[scores["fold"] == "all"].iloc[-1])
     folds = [
         replace(fold, metrics=_numbers(row))
         for fold, (_, row) in zip(record.children, scores.iterrows(), strict=False)
     ]
     tables = ("scores", "buckets", "calibration", "importance")  # never forecasts: a row per case
-    return _on_course(
-        course,
+    return _on_splits(
+        splits,
         replace(
             record,
             name=f"backtest {result.model}",
             metrics={**record.metrics, **_as_baseline(baseline)},
             files={f"{name}.csv": csv_text(getattr(result, name)) for name in tables}
-            | {"report.html": backtest_page(result).html()},
+            | {"report.html": result._page().html()},
             children=folds,
-            model=_refitted(course, result.model, result._run),
+            model=_refitted(splits, result.model, result._run),
         ),
     )
 
 
 def _comparison(result: Comparison) -> Record:
-    from los_forecast.reports.validation import comparison_page
-
-    course, runs, board = result.leader._course, result._runs, result.leaderboard
+    splits, runs, board = result.leader._splits, result._runs, result.leaderboard
     rows = {row["model"]: _numbers(row) for _, row in board.iterrows()}
     best_to_save = next(name for name in rows if name in MODELS)
-    return _on_course(
-        course,
+    return _on_splits(
+        splits,
         Record(
             name="compare",
             settings={
@@ -145,19 +141,19 @@ def _comparison(result: Comparison) -> Record:
             metrics=rows[result.leader.model] | _as_baseline(rows["baseline"]),
             files={
                 "leaderboard.csv": csv_text(board),
-                "report.html": comparison_page(result).html(),
+                "report.html": result._page().html(),
             },
             children=[
-                replace(_contender(course, name, runs[name]), metrics=row)
+                replace(_contender(splits, name, runs[name]), metrics=row)
                 for name, row in rows.items()
             ],
-            model=_refitted(course, best_to_save, runs[best_to_save]),
+            model=_refitted(splits, best_to_save, runs[best_to_save]),
         ),
     )
 
 
-def _contender(course: Course, name: str, run: Run) -> Record:
-    """One model over a course: a child per fold, and under each fold its trials."""
+def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
+    """One model over the splits: a child per fold, and under each fold its trials."""
     folds = [
         Record(
             name=f"fold {label}",
@@ -166,7 +162,7 @@ def _contender(course: Course, name: str, run: Run) -> Record:
             children=_trials(model.trials),
         )
         for label, fold, model, crps in zip(
-            course.fold_names, course.folds, run.models, _fold_crps(course, run), strict=True
+            splits.fold_names, splits.folds, run.models, _fold_crps(splits, run), strict=True
         )
     ]
     return Record(
@@ -181,38 +177,38 @@ def _settings(estimator: Estimator) -> dict[str, Any]:
     return {name: value for name, value in estimator.settings().items() if name != "server"}
 
 
-def _fold_crps(course: Course, run: Run) -> list[float]:
+def _fold_crps(splits: Splits, run: CrossValidation) -> list[float]:
     """Split the run's own scores by fold. Forecasting again would need H2O's server."""
-    ends = np.cumsum([len(fold.test) for fold in course.folds])[:-1]
+    ends = np.cumsum([len(fold.test) for fold in splits.folds])[:-1]
     scores = np.split(run.scorecard.cases[["crps", "weight"]].to_numpy(), ends)
     return [weighted_mean(*fold.T) for fold in scores]
 
 
-def _on_course(course: Course, record: Record) -> Record:
+def _on_splits(splits: Splits, record: Record) -> Record:
     shared = {
-        "seed": course.seed,
-        "as_of": _as_of(course),
-        "folds": ",".join(course.fold_names),
-        "thresholds": ",".join(map(str, course.thresholds)),
+        "seed": splits.seed,
+        "as_of": _as_of(splits),
+        "folds": ",".join(splits.fold_names),
+        "thresholds": ",".join(map(str, splits.thresholds)),
     }
     return replace(
         record,
         settings={**record.settings, **shared},
-        spec=course.spec,
-        fingerprint=training_fingerprint(course.cases[list(course.spec.features)], course.outcomes),
+        spec=splits.spec,
+        fingerprint=training_fingerprint(splits.cases[list(splits.spec.features)], splits.outcomes),
     )
 
 
-def _refitted(course: Course, name: str, run: Run) -> Forecaster:
+def _refitted(splits: Splits, name: str, run: CrossValidation) -> Forecaster:
     """No fold's model has seen every case, so fit the last fold's settings on them all."""
     settings = run.models[-1].estimator.settings()
-    forecaster = Forecaster(name, spec=course.spec, settings=settings, seed=course.seed)
+    forecaster = Forecaster(name, spec=splits.spec, settings=settings, seed=splits.seed)
     with muted():
-        return forecaster.fit(course.cases, _as_of(course))
+        return forecaster.fit(splits.cases, _as_of(splits))
 
 
-def _as_of(course: Course) -> str | None:
-    day = course.outcomes.as_of_day
+def _as_of(splits: Splits) -> str | None:
+    day = splits.outcomes.as_of_day
     return iso_date(day) if np.isfinite(day) else None
 
 

@@ -10,12 +10,13 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from los_forecast import __version__
+from los_forecast._support.version import __version__
 from los_forecast.data.spec import filtered_id_column
 from los_forecast.errors import InputError, note
-from los_forecast.tracking import pyfunc, registry
+from los_forecast.storage import registry
+from los_forecast.storage.mlflow_store import Store, TrackingError, load_mlflow, opened
+from los_forecast.tracking import pyfunc
 from los_forecast.tracking.records import Loggable, Record, record_of
-from los_forecast.tracking.store import Store, TrackingError, load_mlflow, opened
 
 _LONGEST_KEY, _LONGEST_VALUE = 250, 6000  # MLflow's own limits
 
@@ -111,7 +112,7 @@ def _upload(store: Store, run_id: str, record: Record) -> None:
         for name, text in files.items():
             Path(folder, Path(name).name).write_text(text, encoding="utf-8")
         if record.model:
-            pyfunc.save(record.model, Path(folder, pyfunc.ARTIFACT))
+            pyfunc.save(record.model, Path(folder, registry.ARTIFACT))
         store.client.log_artifacts(run_id, folder)
 
 

@@ -54,9 +54,10 @@ def schedule(
     import sys
 
     from los_forecast.cli.inputs import emit_table, open_model_and_cases
+    from los_forecast.data.tables.write_back import check_same_format
     from los_forecast.data.timeline import to_day
-    from scheduling_adapters import Policy, Unit, scheduler
-    from scheduling_adapters.write_back import check_same_format
+    from scheduling_adapters import Policy, Unit
+    from scheduling_adapters.planning import scheduler
 
     choices: dict[str, Any] = {  # free text until Policy has checked it
         "overflow": overflow,

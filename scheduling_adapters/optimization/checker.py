@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.problem import (
     HOURS_TOLERANCE,

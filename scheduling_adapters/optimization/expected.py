@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast.errors import InputError
-from scheduling_adapters.optimization.batch import Batch
 from scheduling_adapters.optimization.costs import bed_chances, expected_overflow, plan_cost
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.solution import Solution, Status
+from scheduling_adapters.optimization.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_survival
 
 _SWEEPS = 80
@@ -41,36 +41,36 @@ def solve_expected(
         A further cost, in days of waiting, of each bed that a waiting case is expected to take.
     """
     curves, prices = as_survival(problem, survival), _as_prices(problem, bed_day_price)
-    batch = Batch(problem, effort)
-    problem, curves = batch.problem, curves[batch.patients]
+    state = SolveState(problem, effort)
+    problem, curves = state.problem, curves[state.patients]
 
     def cost(days: Ints) -> float:
         chances = bed_chances(problem, days, curves)
         rent = float(chances[: len(days)].sum(axis=0) @ prices)
         return plan_cost(problem, days, expected_overflow(problem, chances)).total + rent
 
-    plans = [batch.first_days] if batch.is_empty else _search(batch, curves, prices)
+    plans = [state.first_days] if state.is_empty else _search(state, curves, prices)
     costs = [cost(plan) for plan in plans]
-    return batch.finish(plans[int(np.argmin(costs))], min(costs), None, Status.LOCAL_OPTIMUM)
+    return state.finish(plans[int(np.argmin(costs))], min(costs), None, Status.LOCAL_OPTIMUM)
 
 
-def _search(batch: Batch, survival: Floats, prices: Floats) -> list[Ints]:
+def _search(state: SolveState, survival: Floats, prices: Floats) -> list[Ints]:
     """Return two local optima: the one nearest the first plan, and one found by annealing."""
     from scheduling_adapters.optimization.search.annealing import Search
-    from scheduling_adapters.optimization.search.wards import expected_ward
+    from scheduling_adapters.optimization.search.occupancy import expected_occupancy
 
-    problem, openings, deadline = batch.problem, batch.openings, batch.deadline
-    ward = expected_ward(problem, survival, prices)
-    nearest = Search(problem, openings, ward, batch.first_days).descend(deadline)
+    problem, openings, deadline = state.problem, state.openings, state.deadline
+    occupancy = expected_occupancy(problem, survival, prices)
+    nearest = Search(problem, openings, occupancy, state.first_days).descend(deadline)
 
     # Stays have long tails, but late days are nearly free, so annealing leaves them out.
-    busy = np.flatnonzero(ward.price > _QUIET_PRICE * problem.objective.total_wait_weight)
-    ward = expected_ward(problem, survival, prices[: busy.max(initial=0) + _MARGIN_DAYS])
-    search = Search(problem, openings, ward, nearest)
-    annealed = search.anneal(_SWEEPS * batch.effort.work, _TEMPERATURES, batch.rng, deadline)
+    busy = np.flatnonzero(occupancy.price > _QUIET_PRICE * problem.objective.total_wait_weight)
+    occupancy = expected_occupancy(problem, survival, prices[: busy.max(initial=0) + _MARGIN_DAYS])
+    search = Search(problem, openings, occupancy, nearest)
+    annealed = search.anneal(_SWEEPS * state.effort.work, _TEMPERATURES, state.rng, deadline)
 
-    ward = expected_ward(problem, survival, prices)
-    return [nearest, Search(problem, openings, ward, annealed).descend(deadline)]
+    occupancy = expected_occupancy(problem, survival, prices)
+    return [nearest, Search(problem, openings, occupancy, annealed).descend(deadline)]
 
 
 def _as_prices(problem: BatchProblem, bed_day_price: ArrayLike | None) -> Floats:

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Ints
-from scheduling_adapters.optimization.batch import Batch
+from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.costs import trace_census
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.assignment import Assignment
@@ -17,6 +16,7 @@ from scheduling_adapters.optimization.mip.overflow import minimise_peak
 from scheduling_adapters.optimization.mip.program import Limits, Program
 from scheduling_adapters.optimization.problem import BatchProblem, Objective
 from scheduling_adapters.optimization.solution import Solution
+from scheduling_adapters.optimization.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays
 
 # The default work.
@@ -46,24 +46,24 @@ def solve_min_beds(
         Its `objective` is the plan's peak, and its `bound` a peak that no plan gets below.
     """
     known = as_stays(problem, stays, "stays")
-    batch = Batch(problem, effort)
-    peak = _Peak(batch, known[batch.patients])
-    if batch.is_empty:
-        return batch.finish(batch.first_days, peak.of(batch.first_days), None)
+    state = SolveState(problem, effort)
+    peak = _Peak(state, known[state.patients])
+    if state.is_empty:
+        return state.finish(state.first_days, peak.of(state.first_days), None)
 
-    days = peak.lowered(batch.first_days, _QUICK_SWEEPS, bound=0)
+    days = peak.lowered(state.first_days, _QUICK_SWEEPS, bound=0)
     bound = peak.relax(days)
     days = peak.lowered(days, min(_SWEEPS, _MOVES / len(days)), bound=bound)
     if peak.of(days) > bound:
         days, bound = peak.branch(days, bound)
-    return batch.finish(days, peak.of(days), bound)
+    return state.finish(days, peak.of(days), bound)
 
 
 @dataclass(frozen=True, eq=False)
 class _Peak:
     """The highest census of a plan: how to lower it, and how to bound it."""
 
-    batch: Batch
+    state: SolveState
     stays: Ints
 
     def of(self, days: Ints) -> int:
@@ -72,15 +72,17 @@ class _Peak:
     def lowered(self, days: Ints, sweeps: float, *, bound: int) -> Ints:
         """Take away one bed at a time for as long as annealing gets rid of the overflow."""
         from scheduling_adapters.optimization.search.annealing import Search
-        from scheduling_adapters.optimization.search.wards import trace_ward
+        from scheduling_adapters.optimization.search.occupancy import trace_occupancy
 
-        batch, beta = self.batch, 1e6  # waits only break ties
-        while self.of(days) > bound and not batch.deadline.passed:
-            problem = replace(batch.problem, beds=self.of(days) - 1, objective=Objective(beta=beta))
-            search = Search(problem, batch.openings, trace_ward(problem, self.stays[None]), days)
+        state, beta = self.state, 1e6  # waits only break ties
+        while self.of(days) > bound and not state.deadline.passed:
+            problem = replace(state.problem, beds=self.of(days) - 1, objective=Objective(beta=beta))
+            search = Search(
+                problem, state.openings, trace_occupancy(problem, self.stays[None]), days
+            )
             temperatures = 0.3 * beta, 0.03 * beta
             found = search.anneal(
-                sweeps * batch.effort.work, temperatures, batch.rng, batch.deadline
+                sweeps * state.effort.work, temperatures, state.rng, state.deadline
             )
             if self.of(found) > problem.beds:
                 break
@@ -89,35 +91,35 @@ class _Peak:
 
     def relax(self, days: Ints) -> int:
         """Bound the peak by the linear relaxation, over as many busy days as the effort allows."""
-        batch, census = self.batch, self._census(days)
+        state, census = self.state, self._census(days)
         length = len(census)
         while length:
             start = int(np.convolve(census, np.ones(length), mode="valid").argmax())
             _, program = self._formulate(start, start + length)
-            if batch.affords(len(program.values), _RELAXATION_ENTRIES):
-                limits = Limits(seconds=batch.deadline.share(0.5).seconds_left, interior_point=True)
-                return _whole(batch.backend.solve(program.relaxed(), limits).bound)
-            length = 0 if batch.deadline.passed else length // 2
+            if state.affords(len(program.values), _RELAXATION_ENTRIES):
+                limits = Limits(seconds=state.deadline.share(0.5).seconds_left, interior_point=True)
+                return _whole(state.backend.solve(program.relaxed(), limits).bound)
+            length = 0 if state.deadline.passed else length // 2
         return 0
 
     def branch(self, days: Ints, bound: int) -> tuple[Ints, int]:
         """Solve the MIP, if the effort allows, and return the better plan and bound."""
-        batch = self.batch
-        assignment, program = self._formulate(0, batch.problem.n_days)
-        if not batch.affords(len(program.values), _BRANCHING_ENTRIES):
+        state = self.state
+        assignment, program = self._formulate(0, state.problem.n_days)
+        if not state.affords(len(program.values), _BRANCHING_ENTRIES):
             return days, bound
-        limits = batch.limits(gap=batch.effort.target_gap, nodes=_NODES)
-        answer = batch.backend.solve(program, limits, assignment.encode(days))
+        limits = state.limits(gap=state.effort.target_gap, nodes=_NODES)
+        answer = state.backend.solve(program, limits, assignment.encode(days))
         if answer.values is not None:
             days = min(days, assignment.decode(answer.values), key=self.of)
         return days, max(bound, _whole(answer.bound))
 
     def _census(self, days: Ints) -> Ints:
-        return np.asarray(trace_census(self.batch.problem, days, self.stays[None])[0])
+        return np.asarray(trace_census(self.state.problem, days, self.stays[None])[0])
 
     def _formulate(self, first: int, stop: int) -> tuple[Assignment, Program]:
-        day = np.arange(self.batch.problem.n_days)
-        assignment = Assignment(self.batch.problem, self.batch.openings, 0.0)
+        day = np.arange(self.state.problem.n_days)
+        assignment = Assignment(self.state.problem, self.state.openings, 0.0)
         minimise_peak(assignment, self.stays, watched=(day >= first) & (day < stop))
         return assignment, assignment.builder.build()
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
 from scheduling_adapters.optimization.problem import HOURS_TOLERANCE, NO_SURGEON, BatchProblem
 from scheduling_adapters.optimization.solution import Reason
 

@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.checker import as_days
 from scheduling_adapters.optimization.effort import Deadline, Effort
 from scheduling_adapters.optimization.mip.assignment import Assignment
-from scheduling_adapters.optimization.mip.program import Limits, load_backend
+from scheduling_adapters.optimization.mip.backends import load_backend
+from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.openings import Openings
 from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem
 
@@ -39,13 +40,13 @@ def place_most(
         return days
 
     from scheduling_adapters.optimization.search.packing import repack
-    from scheduling_adapters.optimization.search.rota import rota_with
+    from scheduling_adapters.optimization.search.timetable import timetable_with
 
     # One more case outweighs any difference in urgency.
     urgency = 1 + np.argsort(_by_urgency(problem)[::-1])
     worth = urgency + urgency.sum(dtype=np.float64)
     n_moves = round(min(_MOVES_PER_CASE * n_placeable, _MOVES) * effort.work)
-    days = repack(rota_with(problem, openings, days), worth, n_moves, deadline.share(0.5))
+    days = repack(timetable_with(problem, openings, days), worth, n_moves, deadline.share(0.5))
     if (days != UNPLACED).sum() == n_placeable:
         return days
 
@@ -95,9 +96,9 @@ def _fill(problem: BatchProblem, openings: Openings, days: Ints, order: Ints | N
     """Add to a valid plan each missing case that fits, on its first possible day."""
     if not openings.days.any():
         return days
-    from scheduling_adapters.optimization.search.rota import first_fit, rota_with
+    from scheduling_adapters.optimization.search.timetable import first_fit, timetable_with
 
     order = _by_urgency(problem) if order is None else order
-    rota = rota_with(problem, openings, days)
-    first_fit(rota, order[days[order] == UNPLACED], days)
-    return rota.day
+    timetable = timetable_with(problem, openings, days)
+    first_fit(timetable, order[days[order] == UNPLACED], days)
+    return timetable.day

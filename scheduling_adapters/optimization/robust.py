@@ -9,9 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Ints
-from los_forecast.progress import track
-from scheduling_adapters.optimization.batch import Batch
+from los_forecast._support.arrays import Ints
+from los_forecast._support.progress import track
 from scheduling_adapters.optimization.costs import (
     plan_cost,
     start_days,
@@ -23,6 +22,7 @@ from scheduling_adapters.optimization.mip.recourse import worst_case
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
+from scheduling_adapters.optimization.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays
 from scheduling_adapters.optimization.uncertainty import UncertaintySet, check_set
 
@@ -69,11 +69,11 @@ def solve_robust(
     """
     low, high = as_stays(problem, low, "low"), as_stays(problem, high, "high")
     check_set(low, high, eta, budget)
-    batch = Batch(problem, effort)
-    stays = UncertaintySet.scaled(low[batch.patients], high[batch.patients], eta, budget)
-    generation = _Generation(batch, stays)
+    state = SolveState(problem, effort)
+    stays = UncertaintySet.scaled(low[state.patients], high[state.patients], eta, budget)
+    generation = _Generation(state, stays)
     generation.run()
-    return batch.finish(generation.best_days, generation.upper, generation.lower)
+    return state.finish(generation.best_days, generation.upper, generation.lower)
 
 
 class _Generation:
@@ -82,22 +82,22 @@ class _Generation:
     Searches play both sides first, as they are quick. The two MIPs then give the bounds.
     """
 
-    def __init__(self, batch: Batch, stays: UncertaintySet) -> None:
-        self.best_days = batch.first_days
+    def __init__(self, state: SolveState, stays: UncertaintySet) -> None:
+        self.best_days = state.first_days
         self.upper = math.inf
         self.lower: float | None = None
-        self._batch, self._stays = batch, stays
+        self._state, self._stays = state, stays
         self._traces = stays.low[None]
 
     def run(self) -> None:
         """Tighten the bounds until they meet, or the effort is spent."""
-        batch = self._batch
-        if batch.is_empty:
+        state = self._state
+        if state.is_empty:
             self._bound_above(self.best_days)
             return
         # The paper starts from the shortest stays. A plan for the longest is far closer to the end.
-        days = Scenarios(batch, self._stays.high[None]).search(batch.first_days, _FIRST_SWEEPS)
-        for _ in range(_ROUNDS) if batch.effort.limited_by_work else itertools.count():
+        days = Scenarios(state, self._stays.high[None]).search(state.first_days, _FIRST_SWEEPS)
+        for _ in range(_ROUNDS) if state.effort.limited_by_work else itertools.count():
             n_traces = len(self._traces)
             self._bound_above(self._explore(days))
             if self._is_done:
@@ -110,15 +110,15 @@ class _Generation:
 
     @property
     def _is_done(self) -> bool:
-        return self._batch.is_proven(self.upper, self.lower) or self._batch.deadline.passed
+        return self._state.is_proven(self.upper, self.lower) or self._state.deadline.passed
 
     @property
     def _main(self) -> Scenarios:
-        return Scenarios(self._batch, self._traces, worst=True)
+        return Scenarios(self._state, self._traces, worst=True)
 
     def _explore(self, days: Ints) -> Ints:
         """Let the searches answer each other until a plan stands; return the best plan seen."""
-        deadline = self._batch.deadline.share(0.5)
+        deadline = self._state.deadline.share(0.5)
         self._challenge(days)
         plans = [days]
         for _ in track(range(_TRACES_PER_ROUND), "Trying plans against their worst stays"):
@@ -134,13 +134,13 @@ class _Generation:
         """Search for stays that hurt the plan, and return the worst now known."""
         from scheduling_adapters.optimization.search.adversary import harmful_stays
 
-        problem = self._batch.problem
-        self._add_trace(days, harmful_stays(problem, days, self._stays, self._batch.rng))
+        problem = self._state.problem
+        self._add_trace(days, harmful_stays(problem, days, self._stays, self._state.rng))
         return np.asarray(self._traces[trace_overflow(problem, days, self._traces).argmax()])
 
     def _add_trace(self, days: Ints, trace: Ints) -> None:
         """Keep `trace` if it hurts the plan more than any before."""
-        problem = self._batch.problem
+        problem = self._state.problem
         overflow = trace_overflow(problem, days, np.vstack([self._traces, trace]))
         if overflow[-1] > overflow[:-1].max():
             # Budget that is of no use against this plan can still be against the next.
@@ -149,45 +149,45 @@ class _Generation:
 
     def _by_threat(self, days: Ints) -> Ints:
         """Order patients by the harm their longest stay would do if the plan changed a little."""
-        problem, stays = self._batch.problem, self._stays
+        problem, stays = self._state.problem, self._stays
         census = trace_census(problem, days, stays.high[None])[0]
         # Each bed still free makes a day much less likely to matter.
         tightness = 0.3 ** (problem.beds + 1 - census).clip(0)
         start = start_days(problem, days)
-        soonest = np.append(self._batch.openings.days.argmax(axis=1), problem.booked.day)
+        soonest = np.append(self._state.openings.days.argmax(axis=1), problem.booked.day)
         day = np.arange(problem.n_days)
         reach = (day >= (soonest + stays.low)[:, None]) & (day < (start + stays.high)[:, None])
         return np.argsort(-stays.spread * (reach * tightness).max(axis=1, initial=0), kind="stable")
 
     def _bound_above(self, days: Ints) -> None:
         """Solve the recourse problem for the plan, and keep the plan if it is the best so far."""
-        batch = self._batch
+        state = self._state
         known = self._challenge(days)
-        slack = batch.effort.target_gap * self._main.cost(days) / 2
-        beta = batch.problem.objective.beta
+        slack = state.effort.target_gap * self._main.cost(days) / 2
+        beta = state.problem.objective.beta
         worst = worst_case(
-            batch.problem,
+            state.problem,
             days,
             self._stays,
             known=known,
             tolerance=slack / beta if beta else math.inf,
-            backend=batch.backend,
-            limits=batch.limits(gap=0, nodes=_RECOURSE_NODES),
+            backend=state.backend,
+            limits=state.limits(gap=0, nodes=_RECOURSE_NODES),
         )
         self._add_trace(days, worst.stays)
-        cost = plan_cost(batch.problem, days, worst.ceiling).total
+        cost = plan_cost(state.problem, days, worst.ceiling).total
         if cost < self.upper:
             self.best_days, self.upper = days, cost
 
     def _bound_below(self) -> Ints:
         """Solve the main problem, and return its plan."""
-        batch = self._batch
-        overflow = trace_overflow(batch.problem, self.best_days, self._traces)
+        state = self._state
+        overflow = trace_overflow(state.problem, self.best_days, self._traces)
         worst_first = self._traces[np.argsort(-overflow, kind="stable")]
         # Any subset of the traces gives a true bound, so take as many as the effort allows.
-        n_traces = _TRACES_IN_BOUND if batch.effort.limited_by_work else len(worst_first)
+        n_traces = _TRACES_IN_BOUND if state.effort.limited_by_work else len(worst_first)
         while n_traces:
-            main = Scenarios(batch, worst_first[:n_traces], worst=True)
+            main = Scenarios(state, worst_first[:n_traces], worst=True)
             if relaxation := main.relax(self.best_days):
                 break
             n_traces //= 2
@@ -196,6 +196,6 @@ class _Generation:
 
         days, self.lower = self.best_days, max(self.lower or 0.0, relaxation.bound)
         if not self._is_done:
-            days, bound = main.branch(days, relaxation, gap=batch.effort.target_gap / 2)
+            days, bound = main.branch(days, relaxation, gap=state.effort.target_gap / 2)
             self.lower = max(self.lower, bound)
         return days

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Ints
-from scheduling_adapters.optimization.batch import Batch
+from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
+from scheduling_adapters.optimization.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays
 
 _SWEEPS = 1_000
@@ -51,22 +51,22 @@ def solve_deterministic(
 
 
 def _solve(problem: BatchProblem, traces: Ints, effort: Effort) -> Solution:
-    batch = Batch(problem, effort)
-    scenarios = Scenarios(batch, traces[:, batch.patients])
-    if batch.is_empty:
-        return batch.finish(batch.first_days, scenarios.cost(batch.first_days), None)
+    state = SolveState(problem, effort)
+    scenarios = Scenarios(state, traces[:, state.patients])
+    if state.is_empty:
+        return state.finish(state.first_days, scenarios.cost(state.first_days), None)
 
-    sweeps = min(_SWEEPS, _TRACE_MOVES / (len(traces) * len(batch.first_days)))
+    sweeps = min(_SWEEPS, _TRACE_MOVES / (len(traces) * len(state.first_days)))
     # In a long period's queue, moving one long stay shifts many others, which takes more heat.
-    heat = min(max(len(batch.first_days) / 70, 1), 8)
-    days = scenarios.search(batch.first_days, sweeps, heat=heat)
+    heat = min(max(len(state.first_days) / 70, 1), 8)
+    days = scenarios.search(state.first_days, sweeps, heat=heat)
     relaxation = scenarios.relax(days)
     if relaxation is None:
-        return batch.finish(days, scenarios.cost(days), None)
+        return state.finish(days, scenarios.cost(days), None)
 
     bound = relaxation.bound
-    if not batch.is_proven(scenarios.cost(days), bound):
+    if not state.is_proven(scenarios.cost(days), bound):
         days = scenarios.search(days, 2 * sweeps, heat=1.5 * heat)
-    if not batch.is_proven(scenarios.cost(days), bound):
+    if not state.is_proven(scenarios.cost(days), bound):
         days, bound = scenarios.branch(days, relaxation, gap=effort.target_gap)
-    return batch.finish(days, scenarios.cost(days), bound)
+    return state.finish(days, scenarios.cost(days), bound)

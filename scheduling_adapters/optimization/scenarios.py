@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Ints
-from scheduling_adapters.optimization.batch import Batch
+from los_forecast._support.arrays import Bools, Ints
 from scheduling_adapters.optimization.costs import plan_cost, trace_census, trace_overflow
 from scheduling_adapters.optimization.mip.assignment import Assignment
 from scheduling_adapters.optimization.mip.overflow import (
@@ -16,6 +15,7 @@ from scheduling_adapters.optimization.mip.overflow import (
 )
 from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.openings import Openings
+from scheduling_adapters.optimization.solve_state import SolveState
 
 _HOT, _COLD = 3.0, 0.25  # in days of waiting; found to suit every beta from 3 to 100
 _WATCH_MARGIN_DAYS = 7
@@ -39,70 +39,70 @@ class Relaxation:
 class Scenarios:
     """Minimises the mean cost over `traces`, shape (n_traces, n_patients), or the `worst`."""
 
-    batch: Batch
+    state: SolveState
     traces: Ints
     worst: bool = False
 
     def cost(self, days: Ints) -> float:
         """Return the plan's objective."""
-        overflow = trace_overflow(self.batch.problem, days, self.traces)
+        overflow = trace_overflow(self.state.problem, days, self.traces)
         counted = overflow.max() if self.worst else overflow.mean()
-        return plan_cost(self.batch.problem, days, counted).total
+        return plan_cost(self.state.problem, days, counted).total
 
     def search(self, days: Ints, sweeps: float, *, heat: float = 1.0) -> Ints:
         """Anneal from a valid plan, and return one at least as good."""
         from scheduling_adapters.optimization.search.annealing import Search
-        from scheduling_adapters.optimization.search.wards import trace_ward
+        from scheduling_adapters.optimization.search.occupancy import trace_occupancy
 
-        batch = self.batch
+        state = self.state
 
         def start_from(plan: Ints) -> Search:
-            ward = trace_ward(batch.problem, self.traces, worst=self.worst)
-            return Search(batch.problem, batch.openings, ward, plan)
+            occupancy = trace_occupancy(state.problem, self.traces, worst=self.worst)
+            return Search(state.problem, state.openings, occupancy, plan)
 
-        sweeps *= batch.effort.work
-        annealed = start_from(days).anneal(sweeps, (heat * _HOT, _COLD), batch.rng, batch.deadline)
-        return start_from(annealed).descend(batch.deadline)
+        sweeps *= state.effort.work
+        annealed = start_from(days).anneal(sweeps, (heat * _HOT, _COLD), state.rng, state.deadline)
+        return start_from(annealed).descend(state.deadline)
 
     def relax(self, days: Ints) -> Relaxation | None:
         """Solve the linear relaxation near the plan's busy days, if the effort allows."""
-        batch = self.batch
-        full = (trace_census(batch.problem, days, self.traces) >= batch.problem.beds).any(axis=0)
+        state = self.state
+        full = (trace_census(state.problem, days, self.traces) >= state.problem.beds).any(axis=0)
         near = np.convolve(full, np.ones(2 * _WATCH_MARGIN_DAYS + 1))
         watched = near[_WATCH_MARGIN_DAYS:-_WATCH_MARGIN_DAYS] > 0
         most_rows = _WORST_CASE_ROWS if self.worst else _RELAXATION_ROWS
-        if not batch.affords(len(self.traces) * watched.sum(), most_rows):
+        if not state.affords(len(self.traces) * watched.sum(), most_rows):
             return None
 
-        assignment = self._formulate(batch.openings, watched)
-        limits = Limits(seconds=batch.deadline.seconds_left, seed=batch.effort.seed)
-        answer = batch.backend.solve(assignment.builder.build().relaxed(), limits)
+        assignment = self._formulate(state.openings, watched)
+        limits = Limits(seconds=state.deadline.seconds_left, seed=state.effort.seed)
+        answer = state.backend.solve(assignment.builder.build().relaxed(), limits)
         if answer.reduced_costs is None:
             return None
         # A choice whose reduced cost exceeds the gap is in no better plan.
         slack = self.cost(days) - answer.bound + 1e-4
-        promising = batch.openings.days.copy()
+        promising = state.openings.days.copy()
         promising[assignment.case, assignment.day] = (
             answer.reduced_costs[assignment.choices] <= slack
         )
         promising[np.arange(len(days)), days] = True
-        return Relaxation(answer.bound, replace(batch.openings, days=promising))
+        return Relaxation(answer.bound, replace(state.openings, days=promising))
 
     def branch(self, days: Ints, relaxation: Relaxation, *, gap: float) -> tuple[Ints, float]:
         """Solve the MIP from a plan at least as good as the relaxation's; return plan and bound."""
-        batch = self.batch
-        assignment = self._formulate(relaxation.openings, np.ones(batch.problem.n_days, np.bool_))
+        state = self.state
+        assignment = self._formulate(relaxation.openings, np.ones(state.problem.n_days, np.bool_))
         program = assignment.builder.build()
-        if not batch.affords(len(program.values), _BRANCHING_ENTRIES):
+        if not state.affords(len(program.values), _BRANCHING_ENTRIES):
             return days, relaxation.bound
-        limits = batch.limits(gap=gap, nodes=_NODES)
-        answer = batch.backend.solve(program, limits, assignment.encode(days))
+        limits = state.limits(gap=gap, nodes=_NODES)
+        answer = state.backend.solve(program, limits, assignment.encode(days))
         if answer.values is not None:
             days = min(days, assignment.decode(answer.values), key=self.cost)
         return days, max(answer.bound, relaxation.bound)
 
     def _formulate(self, openings: Openings, watched: Bools) -> Assignment:
-        assignment = Assignment.with_costs(self.batch.problem, openings)
+        assignment = Assignment.with_costs(self.state.problem, openings)
         minimise = minimise_worst_overflow if self.worst else minimise_mean_overflow
         minimise(assignment, self.traces, watched)
         return assignment

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Ints
+from los_forecast._support.arrays import Bools, Ints
 from scheduling_adapters.optimization.problem import UNPLACED
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.problem import BatchProblem
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.costs import start_days, trace_census
 from scheduling_adapters.optimization.problem import BatchProblem

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.census import Census
-from scheduling_adapters.batch import days_since
+from scheduling_adapters.planning.batch import days_since
 from scheduling_adapters.simulation.scores import Outcome, occupied_beds
 
 _BANDS = (50, 90)

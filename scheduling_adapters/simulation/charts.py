@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.ticker import MaxNLocator
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from los_forecast.reports.style import GREY, ORANGE, RED, date_axis
 
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Days, Ints, round_days
+from los_forecast._support.arrays import Bools, Days, Ints, round_days
+from los_forecast._support.limits import MAX_HORIZON_DAYS
+from los_forecast._support.progress import track
 from los_forecast.census import Census
 from los_forecast.errors import LosError
-from los_forecast.limits import MAX_HORIZON_DAYS
-from los_forecast.progress import track
 from los_forecast.sampler import Sampler
-from scheduling_adapters.batch import NO_DATE, Batch, batch_on, days_since
-from scheduling_adapters.intake import WINDOW_DAYS
 from scheduling_adapters.optimization import UNPLACED, Solution, place_late
+from scheduling_adapters.planning.batch import NO_DATE, Batch, batch_on, days_since
+from scheduling_adapters.planning.calendars import calendar_of
+from scheduling_adapters.planning.intake import WINDOW_DAYS
 from scheduling_adapters.policy import objective_of, solve, solve_known
-from scheduling_adapters.roster import calendar_of
 from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import scheduling_days
@@ -32,8 +32,8 @@ class NoWorkableDayError(LosError):
 
 
 @dataclass(frozen=True, eq=False)
-class Bookings:
-    """The course of one replay. The arrays follow the history's cases.
+class ReplayLog:
+    """What was booked in one replay, and when. The arrays follow the history's cases.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class Bookings:
 
 def replay(
     history: History, forecasts: Forecasts | None, policy: ReplayPolicy, batch: str, seed: int
-) -> Bookings:
+) -> ReplayLog:
     """Reschedule the cases of ``history``. A yardstick takes no ``forecasts``."""
     days, scheduled_on = _batches(history, batch, all_at_once=policy.name == "offline")
     surgery = np.where(history.replayed, NO_DATE, history.caseload.surgery)
@@ -81,7 +81,7 @@ def replay(
             horizon = int(days_since(day, days[number + 1]))
             start_days = days_since(day, surgery[today.patients])
             census_forecasts.append(Census.from_stays(sampler.distribution, start_days, horizon))
-    return Bookings(scheduled_on, surgery, tuple(census_forecasts), models, tuple(gaps))
+    return ReplayLog(scheduled_on, surgery, tuple(census_forecasts), models, tuple(gaps))
 
 
 def _batches(history: History, batch: str, *, all_at_once: bool) -> tuple[Days, Days]:

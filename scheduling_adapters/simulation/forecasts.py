@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster
-from los_forecast.arrays import Days
-from los_forecast.checks import check_count
+from los_forecast._support.arrays import Days
+from los_forecast._support.checks import check_count
 from los_forecast.data.timeline import known_on
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, warn
@@ -17,7 +17,7 @@ from scheduling_adapters.simulation.history import History
 
 
 @dataclass(frozen=True, eq=False)
-class Retraining:
+class RetrainingRule:
     """Fit a model like ``template`` every so many ``months``, on ``cases`` as replayed so far."""
 
     template: Forecaster
@@ -40,7 +40,7 @@ class Forecasts:
     stays: StayDistribution
     made_on: np.datetime64
     caution: str | None = None
-    retraining: Retraining | None = None
+    retraining: RetrainingRule | None = None
 
     @classmethod
     def at_start(
@@ -54,7 +54,7 @@ class Forecasts:
         start, retraining = history.period.start, None
         if retrain_months is not None:
             months = check_count("retrain_months", retrain_months, least=1)
-            retraining = Retraining(_unfitted(forecaster), months, cases)
+            retraining = RetrainingRule(_unfitted(forecaster), months, cases)
         if not hasattr(forecaster, "model_id_"):
             forecaster = fit_on(start, forecaster, cases)
         if caution := _caution(forecaster, start):

@@ -7,14 +7,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast.arrays import Bools, Days, Ints, round_days
-from los_forecast.data import source_name, spec_of
-from los_forecast.data.outcomes import SUSPICIOUS_DAYS
-from los_forecast.data.timeline import recorded_stays
+from los_forecast._support.arrays import Bools, Days, Ints, round_days
+from los_forecast.data import source_name
+from los_forecast.data.outcomes import EPOCH, end_of_records
+from los_forecast.data.timeline import days_after, recorded_stays
 from los_forecast.errors import InputError
-from scheduling_adapters.batch import Caseload, days_since
-from scheduling_adapters.intake import Intake
-from scheduling_adapters.offline import past_caseload
+from scheduling_adapters.planning.batch import Caseload, days_since
+from scheduling_adapters.planning.intake import Intake
+from scheduling_adapters.planning.offline import past_caseload
 from scheduling_adapters.simulation.period import Period
 from scheduling_adapters.unit import Unit
 
@@ -138,8 +138,7 @@ def _check_something_to_replay(
 def _true_stays(intake: Intake, actual: Days) -> Ints:
     """Return the recorded stays. An empty one takes the median of earlier stays at least as long.
 
-    It has lasted until the last operation that has an outcome, unless that is so long that it must
-    be a gap in the records. No later stay's length plays a part, or it would leak into bookings.
+    Unless it is a gap in the records, it has lasted until their end.
     """
     stays = recorded_stays(intake.cases).copy()
     known, start_days = ~np.isnan(stays), (actual - intake.day) / np.timedelta64(1, "D")
@@ -147,8 +146,8 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     earlier = np.sort(stays[over]) if over.any() else np.ones(1)
     empty = ~known & ~np.isnat(actual)
 
-    so_far = (np.nanmax(start_days[known], initial=-np.inf) + 1 - start_days[empty]).clip(0)
-    so_far[so_far > (spec_of(intake.cases).max_open_days or SUSPICIOUS_DAYS)] = 0
+    end, gaps = end_of_records(intake.cases)
+    so_far = np.where(gaps, 0, end - days_after(intake.cases, EPOCH))[empty].clip(0)
     middle = (np.searchsorted(earlier, so_far) + len(earlier)) // 2
     stays[empty] = np.maximum(so_far, earlier.take(middle, mode="clip"))
     intake.warn(

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast.arrays import Days
-from los_forecast.checks import check_choice, check_count
+from los_forecast._support.arrays import Days
+from los_forecast._support.checks import check_choice, check_count
+from los_forecast._support.limits import MAX_HORIZON_DAYS, check_limit
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.errors import InputError
-from los_forecast.limits import MAX_HORIZON_DAYS, check_limit
 
 _DAYS_APART = {"biweekly": 14, "weekly": 7, "daily": 1}
 BATCHES = ("monthly", *_DAYS_APART)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster
-from los_forecast.checks import check_choice, check_count
+from los_forecast._support.checks import check_choice, check_count
 from los_forecast.data import name_rows, read_cases
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.timeline import DateLike
@@ -126,7 +126,7 @@ def _cautions(
     return tuple(caution for caution in cautions if isinstance(caution, str))
 
 
-def _schedule(cases: pd.DataFrame, history: History, bookings: engine.Bookings) -> pd.DataFrame:
+def _schedule(cases: pd.DataFrame, history: History, bookings: engine.ReplayLog) -> pd.DataFrame:
     caseload = history.caseload
     dates = {
         "scheduled_on": bookings.scheduled_on,

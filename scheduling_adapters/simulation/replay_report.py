@@ -1,8 +1,8 @@
-"""A replay as a page for the people who decide whether to adopt the policy."""
+"""The sections of a replay's page, for the people who decide whether to adopt the policy."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 
 from los_forecast.reports.page import Page
 from los_forecast.reports.style import BLUE, GREY, ORANGE, date_axis, new_figure
+from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.charts import draw_census, shade_unscored
-from scheduling_adapters.simulation.replay_result import score_texts
-
-if TYPE_CHECKING:
-    from scheduling_adapters.simulation.replay_result import Replay
+from scheduling_adapters.simulation.scores import ScheduleComparison, score_texts
+from scheduling_adapters.unit import Unit
 
 _ARROW = "\N{RIGHTWARDS ARROW}"
 _MOST_LATE_SHOWN = 50
@@ -34,81 +33,76 @@ _CHECK_COLUMNS = {
 }
 
 
-def replay_page(replay: Replay) -> Page:
-    """Return the report of ``replay``."""
-    facts = replay._facts()
-    page = Page(
-        f"Replay from {replay.whole.first_day}", f"{facts['Policy']}. Model: {facts['Model']}"
-    )
-    if replay.synthetic:
-        page.caution("Synthetic data: these patients and surgeons do not exist.")
-    for caution in replay.cautions:
-        page.caution(caution)
-    page.facts(_headline(replay))
-
+def add_scores(
+    page: Page, unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison, period: str
+) -> None:
+    page.facts(_headline(unit, scored))
     page.heading("Against the actual schedule")
     page.text(
-        f"Scored: {facts['Scored']}. The whole replay runs to {replay.whole.last_day}, when the "
+        f"Scored: {period}. The whole replay runs to {whole.last_day}, when the "
         "last patient of either schedule leaves, so both hold the same bed-days there. Fewer "
         "bed-days in the scored period mean that work was moved out of it."
     )
-    page.table(_scores(replay))
-    page.figure(_census_figure(replay), "Occupied beds. Both schedules have the same stays.")
+    page.table(_scores(unit, scored, whole))
 
+
+def add_beds(
+    page: Page, unit: Unit, census: pd.DataFrame, scored: ScheduleComparison, policy: str
+) -> None:
+    figure = _census_figure(unit, census, scored, policy)
+    page.figure(figure, "Occupied beds. Both schedules have the same stays.")
+
+
+def add_waits(page: Page, schedule: pd.DataFrame) -> None:
     page.heading("Waits")
-    schedule = replay.to_frame()
     page.figure(_wait_figure(schedule), "The change in wait of every rescheduled case.")
     _late_cases(page, schedule[schedule["late"]])
 
-    if replay._check is not None:
-        _census_check(page, replay, replay._check)
 
+def add_method(page: Page, models: Mapping[str, str]) -> None:
     page.heading("How the replay was made")
     page.text(
         "Cases operated on before the start stay as they were. As in the paper, each window is "
         "stretched to at least 89 days after the case's scheduling day, and a case that still does "
         "not fit takes the first workable day after it. A stay is taken to be the same on any date."
     )
-    if len(replay.models) > 1:
-        page.table(pd.DataFrame(list(replay.models.items()), columns=["From", "Model"]))
-    for remark in replay.remarks:
-        page.text(remark)
-    return page
+    if len(models) > 1:
+        page.table(pd.DataFrame(list(models.items()), columns=["From", "Model"]))
 
 
-def _headline(replay: Replay) -> dict[str, object]:
-    scored = replay.scored
-    old, new = (score_texts(scores, replay.unit) for scores in (scored.actual, scored.replayed))
+def _headline(unit: Unit, scored: ScheduleComparison) -> dict[str, object]:
+    old, new = (score_texts(scores, unit) for scores in (scored.actual, scored.replayed))
     high, _, peak, _, _, mean_change, _, _, no_later, late = new
     beds = {name: f"{old[name]} {_ARROW} {new[name]}" for name in (high, peak)}
     return {**beds, **{name: new[name] for name in (mean_change, no_later, late)}}
 
 
-def _scores(replay: Replay) -> pd.DataFrame:
-    periods = {"scored": replay.scored, "whole replay": replay.whole}
+def _scores(unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison) -> pd.DataFrame:
+    periods = {"scored": scored, "whole replay": whole}
     columns = {
-        f"{schedule}, {period}": score_texts(scores, replay.unit)
+        f"{schedule}, {period}": score_texts(scores, unit)
         for period, both in periods.items()
         for schedule, scores in (("Actual", both.actual), ("Replayed", both.replayed))
     }
     return pd.DataFrame(columns).reset_index(names="")
 
 
-def _census_figure(replay: Replay) -> Figure:
+def _census_figure(
+    unit: Unit, census: pd.DataFrame, scored: ScheduleComparison, policy: str
+) -> Figure:
     figure, axes = new_figure(rows=2, height=4.8, sharex=True, sharey=True)
-    census, unit = replay.census(), replay.unit
-    panels = (("actual", GREY, "Actual"), ("replayed", BLUE, f"Replayed: {replay.policy}"))
+    panels = (("actual", GREY, "Actual"), ("replayed", BLUE, f"Replayed: {policy}"))
     for ax, (column, colour, title) in zip(axes, panels, strict=True):
         draw_census(
             ax,
-            replay.whole.first_day,
+            census["date"].iloc[0],
             census[column].to_numpy(),
             colour=colour,
             title=title,
             beds=unit.beds,
             high=unit.high_occupancy_beds,
         )
-        shade_unscored(ax, replay.scored.first_day, replay.scored.last_day)
+        shade_unscored(ax, scored.first_day, scored.last_day)
     axes[0].set_ylim(bottom=0)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
@@ -142,7 +136,7 @@ def _late_cases(page: Page, late: pd.DataFrame) -> None:
     page.table(late.nlargest(_MOST_LATE_SHOWN, "days")[list(headers)].rename(columns=headers))
 
 
-def _census_check(page: Page, replay: Replay, daily: pd.DataFrame) -> None:
+def add_census_check(page: Page, daily: pd.DataFrame) -> None:
     page.heading("Census forecasts against what happened")
     page.text(
         "After each batch, the model forecast the beds of every day up to the next one. The naive "
@@ -161,7 +155,6 @@ def _census_check(page: Page, replay: Replay, daily: pd.DataFrame) -> None:
     date_axis(ax)
     figure.legend(loc="outside lower center", ncols=3)
     page.figure(figure, "Each day's forecast, made on the scheduling day before it.")
-    check = replay.census_check()
-    assert check is not None
+    check = summarise_check(daily)
     headers = {name: header for name, (header, _) in _CHECK_COLUMNS.items()}
     page.table(check[list(headers)].rename(columns=headers), dict(_CHECK_COLUMNS.values()))

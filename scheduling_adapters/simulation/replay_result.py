@@ -10,12 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from los_forecast import __version__
-from los_forecast.data.faults import counted
-from los_forecast.files import PathLike, check_writable, write_csv, write_json, write_text
+from los_forecast._support.files import PathLike, check_writable, write_csv, write_json, write_text
+from los_forecast._support.text import counted
+from los_forecast._support.version import __version__
 from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.policies import ReplayPolicy
-from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN, Comparison, Scores
+from scheduling_adapters.simulation.scores import (
+    ScheduleComparison,
+    score_texts,
+)
 from scheduling_adapters.unit import Unit
 
 FORMAT_VERSION = 1
@@ -34,9 +37,9 @@ class Replay:
     seed : int
     models : mapping of str to str
         The id of each model used, by the ISO date from which it was. Empty for a yardstick.
-    scored : Comparison
+    scored : ScheduleComparison
         The actual and the replayed schedule, after the warm-up and before the end.
-    whole : Comparison
+    whole : ScheduleComparison
         The same over every day and every case, so that work pushed past the end still counts.
     cautions : tuple of str
         What the figures rest on: hindsight, derived windows, a model that knows too much.
@@ -51,8 +54,8 @@ class Replay:
     batch: str
     seed: int
     models: Mapping[str, str]
-    scored: Comparison
-    whole: Comparison
+    scored: ScheduleComparison
+    whole: ScheduleComparison
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
     synthetic: bool
@@ -104,16 +107,35 @@ class Replay:
 
     def write(self, folder: PathLike) -> None:
         """Write schedule.csv, census.csv, summary.json and report.html into ``folder``."""
-        from scheduling_adapters.simulation.replay_report import replay_page
-
         schedule, census, summary, report = paths = [Path(folder, name) for name in FILES]
         for path in paths:
             check_writable(path)
-        page = replay_page(self).html()
+        page = self._html()
         write_json(summary, self._as_json())  # first, as the one file that could still refuse
         write_csv(schedule, self._schedule)
         write_csv(census, self._census)
         write_text(report, page)
+
+    def _html(self) -> str:
+        from los_forecast.reports.page import Page  # matplotlib is slow to load
+        from scheduling_adapters.simulation import replay_report as report
+
+        facts = self._facts()
+        subtitle = f"{facts['Policy']}. Model: {facts['Model']}"
+        page = Page(f"Replay from {self.whole.first_day}", subtitle)
+        if self.synthetic:
+            page.caution("Synthetic data: these patients and surgeons do not exist.")
+        for caution in self.cautions:
+            page.caution(caution)
+        report.add_scores(page, self.unit, self.scored, self.whole, facts["Scored"])
+        report.add_beds(page, self.unit, self._census, self.scored, str(self.policy))
+        report.add_waits(page, self._schedule)
+        if self._check is not None:
+            report.add_census_check(page, self._check)
+        report.add_method(page, self.models)
+        for remark in self.remarks:
+            page.text(remark)
+        return page.html()
 
     def _facts(self) -> dict[str, str]:
         scored, (first, *later) = self.scored, self.models.values() or ["none (the true stays)"]
@@ -146,30 +168,9 @@ class Replay:
         }
 
 
-def with_iso_dates(comparison: Comparison) -> dict[str, Any]:
+def with_iso_dates(comparison: ScheduleComparison) -> dict[str, Any]:
     """Return a comparison as JSON can hold it."""
     return {
         name: value.isoformat() if isinstance(value, dt.date) else value
         for name, value in asdict(comparison).items()
-    }
-
-
-def score_texts(scores: Scores, unit: Unit) -> dict[str, str]:
-    """Return each score as a person would read it, by its label."""
-    high = unit.high_occupancy_beds
-    figures = {
-        f"Days with {high} or more patients": (scores.high_occupancy_days, ","),
-        f"Days with {high + VERY_HIGH_MARGIN} or more": (scores.very_high_occupancy_days, ","),
-        "Peak": (scores.peak, ","),
-        f"Overflow cost above {counted(unit.beds, 'bed')}": (scores.overflow_cost, ",.0f"),
-        "Bed-days": (scores.bed_days, ","),
-        "Mean change in wait, days": (scores.mean_wait_change, "+.1f"),
-        "Median change in wait": (scores.median_wait_change, "+.1f"),
-        "Longest change in wait": (scores.longest_wait_change, "+.0f"),
-        "Cases no later than before": (scores.share_no_later, ".0%"),
-        "Cases past their deadline": (scores.late_cases, ","),
-    }
-    return {
-        label: "-" if value is None else format(value, spec if value or "%" in spec else ".0f")
-        for label, (value, spec) in figures.items()
     }

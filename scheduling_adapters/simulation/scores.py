@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Days, Ints
-from scheduling_adapters.batch import days_since
+from los_forecast._support.arrays import Bools, Days, Ints
+from los_forecast._support.text import counted
 from scheduling_adapters.optimization import Objective
+from scheduling_adapters.planning.batch import days_since
 from scheduling_adapters.simulation.history import History
+from scheduling_adapters.unit import Unit
 
 VERY_HIGH_MARGIN = 2
 """A very high day has this many patients more than a high-occupancy day."""
@@ -53,7 +55,7 @@ class Scores:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class ScheduleComparison:
     """Both schedules from ``first_day`` to ``last_day``.
 
     Waits are those of the ``n_cases`` whose actual surgery fell on these days, so that no policy
@@ -90,22 +92,22 @@ class Outcome:
         n_days = int(np.max(starts + stays.clip(1)))
         return cls(history, surgery, *(occupied_beds(days, stays, n_days) for days in starts))
 
-    def scored(self) -> Comparison:
+    def scored(self) -> ScheduleComparison:
         """Compare the schedules after the warm-up and before the end."""
         return self.between(self.history.period.scored_from, self.history.period.end)
 
-    def whole(self) -> Comparison:
+    def whole(self) -> ScheduleComparison:
         """Compare the schedules over every day and every case."""
         return self.between(self.history.period.start, None)
 
-    def between(self, first: np.datetime64, end: np.datetime64 | None) -> Comparison:
+    def between(self, first: np.datetime64, end: np.datetime64 | None) -> ScheduleComparison:
         """Compare the schedules from ``first`` until the day before ``end``, or to the last."""
         history, start = self.history, self.history.period.start
         end = start + len(self.actual_census) if end is None else end
         days = slice(*days_since(start, np.array([first, end])))
         actual = history.caseload.surgery
         cases = history.replayed & (actual >= first) & (actual < end)
-        return Comparison(
+        return ScheduleComparison(
             first_day=first.astype(dt.date),
             last_day=(end - 1).astype(dt.date),
             n_cases=int(cases.sum()),
@@ -146,3 +148,24 @@ def _overflow_cost(census: Ints, beds: int) -> float:
     over = (census - beds).clip(0)
     slopes = Objective().slopes.take(np.arange(over.max(initial=0)), mode="clip")
     return float(np.append(0.0, slopes.cumsum())[over].sum())
+
+
+def score_texts(scores: Scores, unit: Unit) -> dict[str, str]:
+    """Return each score as a person would read it, by its label."""
+    high = unit.high_occupancy_beds
+    figures = {
+        f"Days with {high} or more patients": (scores.high_occupancy_days, ","),
+        f"Days with {high + VERY_HIGH_MARGIN} or more": (scores.very_high_occupancy_days, ","),
+        "Peak": (scores.peak, ","),
+        f"Overflow cost above {counted(unit.beds, 'bed')}": (scores.overflow_cost, ",.0f"),
+        "Bed-days": (scores.bed_days, ","),
+        "Mean change in wait, days": (scores.mean_wait_change, "+.1f"),
+        "Median change in wait": (scores.median_wait_change, "+.1f"),
+        "Longest change in wait": (scores.longest_wait_change, "+.0f"),
+        "Cases no later than before": (scores.share_no_later, ".0%"),
+        "Cases past their deadline": (scores.late_cases, ","),
+    }
+    return {
+        label: "-" if value is None else format(value, spec if value or "%" in spec else ".0f")
+        for label, (value, spec) in figures.items()
+    }

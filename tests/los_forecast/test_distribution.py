@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from los_forecast import InputError, StayDistribution
+from los_forecast._support.tail import LAST_DAY, Tail
 from los_forecast.distribution import from_survival
-from los_forecast.tail import LAST_DAY, Tail
 
 HAND = StayDistribution.from_probabilities([[0.1, 0.2, 0.3, 0.4]])
 EVERY_DAY = np.arange(LAST_DAY + 1)

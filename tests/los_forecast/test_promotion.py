@@ -160,7 +160,8 @@ def test_the_commands_promote_with_a_new_spec_and_go_back(los, folder, current, 
 KILL_AT_EVERY_STEP = """
 import itertools, os, shutil, signal, sys
 import pandas as pd
-from los_forecast import Forecaster, files, promotion
+from los_forecast import Forecaster, promotion
+from los_forecast._support import files
 
 root, exchange = sys.argv[1:]
 if exchange == "False":

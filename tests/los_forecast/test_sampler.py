@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import lognorm
 
 from los_forecast import InputError, Sampler, StayDistribution
+from los_forecast._support.tail import Tail
 from los_forecast.distribution import from_survival
-from los_forecast.tail import Tail
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from los_forecast import Forecaster, read_cases
-from los_forecast.card import CARD
+from los_forecast._support.files import write_csv
 from los_forecast.data.example import example_cohort
 from los_forecast.estimators.catalogue import MODELS
-from los_forecast.files import write_csv
-from los_forecast.saving import FORMAT_VERSION
+from los_forecast.storage.card import CARD
+from los_forecast.storage.saving import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 CURRENT = FIXTURES / f"model-v{FORMAT_VERSION}"

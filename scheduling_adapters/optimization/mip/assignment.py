@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
 from scheduling_adapters.optimization.costs import idle_hours
 from scheduling_adapters.optimization.mip.program import ProgramBuilder
 from scheduling_adapters.optimization.openings import Openings

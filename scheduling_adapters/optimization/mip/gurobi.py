@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from los_forecast.arrays import Floats
-from los_forecast.extras import require
+from los_forecast._support.arrays import Floats
+from los_forecast._support.extras import require
 from scheduling_adapters.optimization.mip.program import Answer, Limits, Program, SolverError
 from scheduling_adapters.optimization.solution import Status
 

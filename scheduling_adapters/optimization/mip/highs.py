@@ -12,7 +12,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from los_forecast.arrays import Floats
+from los_forecast._support.arrays import Floats
 from scheduling_adapters.optimization.mip.program import Answer, Limits, Program, SolverError
 from scheduling_adapters.optimization.solution import Status
 

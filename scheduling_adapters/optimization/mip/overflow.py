@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
 from scheduling_adapters.optimization.costs import overflow_cost, trace_census
 from scheduling_adapters.optimization.mip.assignment import Assignment
 from scheduling_adapters.optimization.problem import UNPLACED

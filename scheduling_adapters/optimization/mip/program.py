@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from los_forecast.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.errors import LosError
 from scheduling_adapters.optimization.solution import Status
 
@@ -138,14 +138,3 @@ class Backend(Protocol):
     def solve(self, program: Program, limits: Limits, start: Floats | None = None) -> Answer:
         """Solve `program`. `start` gives its first variables' values at a feasible point."""
         ...
-
-
-def load_backend(solver: str) -> Backend:
-    """Return the named solver, after making sure that it is installed and licensed."""
-    if solver == "gurobi":
-        from scheduling_adapters.optimization.mip.gurobi import Gurobi
-
-        return Gurobi()
-    from scheduling_adapters.optimization.mip.highs import Highs
-
-    return Highs()

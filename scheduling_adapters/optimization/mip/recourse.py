@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from los_forecast.arrays import Ints
+from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.costs import (
     overflow_cost,
     start_days,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
 from scheduling_adapters.optimization.costs import bed_costs, start_days, trace_census
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.search.jit import entry_point, helper

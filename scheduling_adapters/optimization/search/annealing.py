@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from los_forecast.arrays import Floats, Ints
-from los_forecast.progress import track
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.progress import track
 from scheduling_adapters.optimization.costs import start_days
 from scheduling_adapters.optimization.effort import Deadline
 from scheduling_adapters.optimization.openings import Openings
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.search import moves
-from scheduling_adapters.optimization.search.rota import rota_with
-from scheduling_adapters.optimization.search.wards import Ward
+from scheduling_adapters.optimization.search.occupancy import Occupancy
+from scheduling_adapters.optimization.search.timetable import timetable_with
 
 _GROUP_ODDS = np.array([1, 2, 2, 2, 1, 1]) / 9
 """How often a move lifts 1, 2, ... cases."""
@@ -29,21 +29,23 @@ _NOISE = 1e-6
 
 
 class Search:
-    """Improves a valid plan that places every case. Takes over `ward`, which must be empty."""
+    """Improves a valid plan that places every case. Takes over `occupancy`, which must be empty."""
 
-    def __init__(self, problem: BatchProblem, openings: Openings, ward: Ward, days: Ints) -> None:
+    def __init__(
+        self, problem: BatchProblem, openings: Openings, occupancy: Occupancy, days: Ints
+    ) -> None:
         self.best_days = days.copy()
         self._excess = 0.0
         self._noise = _NOISE * max(problem.objective.beta, 1)
-        self._ward = ward
-        self._rota = rota_with(problem, openings, days)
+        self._occupancy = occupancy
+        self._rota = timetable_with(problem, openings, days)
         self._scratch = moves.Scratch(
             costs=np.zeros(problem.n_days),
             odds=np.zeros(problem.n_days),
             group=np.zeros(len(days), dtype=np.int64),
             old_days=np.zeros(moves.MAX_GROUP, dtype=np.int64),
         )
-        moves.occupy_all(ward, start_days(problem, days))
+        moves.occupy_all(occupancy, start_days(problem, days))
 
     def anneal(
         self,
@@ -84,7 +86,7 @@ class Search:
     def _move(self, cases: Ints, sizes: Ints, temperature: float, draws: Floats) -> float:
         self._excess, gain = moves.make_moves(
             self._rota,
-            self._ward,
+            self._occupancy,
             cases,
             sizes,
             temperature,

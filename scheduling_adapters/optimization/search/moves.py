@@ -1,7 +1,7 @@
 """The search's one move: lift a few cases out, and put each back on a day that suits it.
 
 With one case this is a best response. With more it covers swaps and chains of displacements,
-which is what gets a plan past full surgeon days and full wards.
+which is what gets a plan past full surgeon days and a full ICU.
 """
 
 from __future__ import annotations
@@ -9,18 +9,18 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from los_forecast.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints
 from scheduling_adapters.optimization.problem import UNPLACED
 from scheduling_adapters.optimization.search.jit import entry_point, helper
-from scheduling_adapters.optimization.search.rota import (
-    Rota,
+from scheduling_adapters.optimization.search.occupancy import Occupancy
+from scheduling_adapters.optimization.search.timetable import (
+    Timetable,
     book,
     fits,
     idle_cost,
     longest_wait,
     wait_cost,
 )
-from scheduling_adapters.optimization.search.wards import Ward
 
 MAX_GROUP = 6
 DRAWS_PER_MOVE = 2 * (MAX_GROUP + 1)
@@ -40,35 +40,46 @@ class Scratch(NamedTuple):
 
 
 @helper
-def _shift(rota: Rota, ward: Ward, case: int, day: int, count: int) -> None:
-    book(rota, case, day, count)
-    ward.occupy(case, day, count)
+def _shift(timetable: Timetable, occupancy: Occupancy, case: int, day: int, count: int) -> None:
+    book(timetable, case, day, count)
+    occupancy.occupy(case, day, count)
 
 
 @helper
-def _cost_of_day(rota: Rota, ward: Ward, case: int, day: int, costs: Floats) -> float:
+def _cost_of_day(
+    timetable: Timetable, occupancy: Occupancy, case: int, day: int, costs: Floats
+) -> float:
     """Return what a lifted case would add on `day`."""
-    ward.quote(case, day, day + 1, costs)
-    own = wait_cost(rota, case, day, longest_wait(rota)) + idle_cost(rota, case, day)
+    occupancy.quote(case, day, day + 1, costs)
+    own = wait_cost(timetable, case, day, longest_wait(timetable)) + idle_cost(timetable, case, day)
     return float(costs[day] + own)
 
 
 @helper
 def _choose_day(
-    rota: Rota, ward: Ward, case: int, temperature: float, draw: float, scratch: Scratch
+    timetable: Timetable,
+    occupancy: Occupancy,
+    case: int,
+    temperature: float,
+    draw: float,
+    scratch: Scratch,
 ) -> int:
     """Draw a day for a lifted case, cheaper days more often. Leaves the costs in `scratch`."""
     costs, odds = scratch.costs, scratch.odds
-    longest, margin = longest_wait(rota), _NEGLIGIBLE * temperature
+    longest, margin = longest_wait(timetable), _NEGLIGIBLE * temperature
     best_day, lowest = UNPLACED, math.inf
-    first = stop = rota.first[case]
+    first = stop = timetable.first[case]
     # Once the wait alone costs more than the best day so far, no later day can win.
-    while stop <= rota.last[case] and wait_cost(rota, case, stop, longest) < lowest + margin:
-        start, stop = stop, min(stop + _DAYS_PER_QUOTE, rota.last[case] + 1)
-        ward.quote(case, start, stop, costs)
+    while (
+        stop <= timetable.last[case] and wait_cost(timetable, case, stop, longest) < lowest + margin
+    ):
+        start, stop = stop, min(stop + _DAYS_PER_QUOTE, timetable.last[case] + 1)
+        occupancy.quote(case, start, stop, costs)
         for day in range(start, stop):
-            if fits(rota, case, day):
-                costs[day] += wait_cost(rota, case, day, longest) + idle_cost(rota, case, day)
+            if fits(timetable, case, day):
+                costs[day] += wait_cost(timetable, case, day, longest) + idle_cost(
+                    timetable, case, day
+                )
                 if costs[day] < lowest:
                     best_day, lowest = day, costs[day]
             else:
@@ -86,19 +97,19 @@ def _choose_day(
 
 
 @helper
-def _choose_group(rota: Rota, case: int, size: int, draws: Floats, group: Ints) -> int:
+def _choose_group(timetable: Timetable, case: int, size: int, draws: Floats, group: Ints) -> int:
     """Put `case` and up to ``size - 1`` cases near it at the front of `group`; count them."""
     group[0] = case
     if size == 1:
         return 1
     same_surgeon, reach = draws[0] < 0.25, 1 + _REACH_DAYS * draws[1] ** 2
     found = 1
-    for other in range(len(rota.day)):
-        near = abs(rota.day[other] - rota.day[case]) <= reach
+    for other in range(len(timetable.day)):
+        near = abs(timetable.day[other] - timetable.day[case]) <= reach
         if (
             near
             and other != case
-            and (rota.surgeon[other] == rota.surgeon[case] or not same_surgeon)
+            and (timetable.surgeon[other] == timetable.surgeon[case] or not same_surgeon)
         ):
             group[found] = other
             found += 1
@@ -111,40 +122,47 @@ def _choose_group(rota: Rota, case: int, size: int, draws: Floats, group: Ints) 
 
 @helper
 def _move(
-    rota: Rota, ward: Ward, size: int, temperature: float, draws: Floats, scratch: Scratch
+    timetable: Timetable,
+    occupancy: Occupancy,
+    size: int,
+    temperature: float,
+    draws: Floats,
+    scratch: Scratch,
 ) -> float:
     """Place the group afresh, keep the result by the Metropolis rule, and return the change."""
     group, old_days = scratch.group, scratch.old_days
     change = 0.0
     for k in range(size):
-        old_days[k] = rota.day[group[k]]
-        _shift(rota, ward, group[k], old_days[k], -1)
-        change -= _cost_of_day(rota, ward, group[k], old_days[k], scratch.costs)
+        old_days[k] = timetable.day[group[k]]
+        _shift(timetable, occupancy, group[k], old_days[k], -1)
+        change -= _cost_of_day(timetable, occupancy, group[k], old_days[k], scratch.costs)
 
     # A lone case is drawn from its exact conditional distribution, and needs no further test.
     allowed = math.inf if size == 1 else -temperature * math.log(1 - draws[0])
     placed = 0
     while placed < size:
-        day = _choose_day(rota, ward, group[placed], temperature, draws[1 + placed], scratch)
+        day = _choose_day(
+            timetable, occupancy, group[placed], temperature, draws[1 + placed], scratch
+        )
         if day == UNPLACED or change + scratch.costs[day] > allowed:
             break
         change += scratch.costs[day]
-        _shift(rota, ward, group[placed], day, 1)
+        _shift(timetable, occupancy, group[placed], day, 1)
         placed += 1
     if placed == size:
         return change
 
     for k in range(placed):
-        _shift(rota, ward, group[k], rota.day[group[k]], -1)
+        _shift(timetable, occupancy, group[k], timetable.day[group[k]], -1)
     for k in range(size):
-        _shift(rota, ward, group[k], old_days[k], 1)
+        _shift(timetable, occupancy, group[k], old_days[k], 1)
     return 0.0
 
 
 @entry_point
 def make_moves(
-    rota: Rota,
-    ward: Ward,
+    timetable: Timetable,
+    occupancy: Occupancy,
     cases: Ints,
     sizes: Ints,
     temperature: float,
@@ -155,22 +173,24 @@ def make_moves(
 ) -> tuple[float, float]:
     """Make one move around each of `cases`, and keep the best plan seen in `best_days`.
 
-    `excess` is what the rota costs above `best_days`. Returns its new value, and the amount by
+    `excess` is what the timetable costs above `best_days`. Returns its new value, and the amount by
     which `best_days` improved.
     """
     gain = 0.0
     for step in range(len(cases)):
-        size = _choose_group(rota, cases[step], sizes[step], draws[step], scratch.group)
-        excess += _move(rota, ward, size, temperature, draws[step, MAX_GROUP + 1 :], scratch)
+        size = _choose_group(timetable, cases[step], sizes[step], draws[step], scratch.group)
+        excess += _move(
+            timetable, occupancy, size, temperature, draws[step, MAX_GROUP + 1 :], scratch
+        )
         if excess < 0:
             gain, excess = gain - excess, 0.0
             for case in range(len(best_days)):
-                best_days[case] = rota.day[case]
+                best_days[case] = timetable.day[case]
     return excess, gain
 
 
 @entry_point
-def occupy_all(ward: Ward, days: Ints) -> None:
-    """Put every patient into an empty ward."""
+def occupy_all(occupancy: Occupancy, days: Ints) -> None:
+    """Put every patient into an empty ICU."""
     for patient in range(len(days)):
-        ward.occupy(patient, days[patient], 1)
+        occupancy.occupy(patient, days[patient], 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
@@ -14,7 +15,6 @@ from scheduling_adapters.simulation.charts import draw_census, shade_unscored
 from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
 from scheduling_adapters.simulation.study.recommendation import TradeOff
 from scheduling_adapters.simulation.study.records import Run, Setting
-from scheduling_adapters.simulation.study.result import StudyResult
 from scheduling_adapters.simulation.study.tables import change, method_name, setting_name
 
 Groups = Mapping[Setting, Sequence[Run]]
@@ -22,13 +22,24 @@ Groups = Mapping[Setting, Sequence[Run]]
 _MARKERS = "osD^vP*X"
 
 
-def frontier(result: StudyResult, groups: Groups) -> Figure:
+@dataclass(frozen=True)
+class Plotted:
+    """A study's runs, with what it takes to label them."""
+
+    runs: Sequence[Run]
+    models: Mapping[str, str]
+    beds: int
+    high_occupancy: int
+    baseline: str
+
+
+def frontier(study: Plotted, groups: Groups) -> Figure:
     """Draw waits against congestion: a line per policy, and a point per beta."""
     lines: dict[str, list[Setting]] = defaultdict(list)
     for setting in sorted(groups, key=lambda setting: setting.policy.beta):
-        lines[method_name(setting, result.models)].append(setting)
+        lines[method_name(setting, study.models)].append(setting)
     figure, (ax,) = new_figure(height=4.8 + 0.08 * len(lines))
-    for name, style in _styles(result).items():
+    for name, style in _styles(study).items():
         if name not in lines:
             continue
         points = [TradeOff.of([run.scored for run in groups[s]]) for s in lines[name]]
@@ -46,20 +57,20 @@ def frontier(result: StudyResult, groups: Groups) -> Figure:
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     ax.fill_between([left, 0], bottom, 0, color=GREEN, alpha=0.08, lw=0, label="better on both")
     ax.set(xlim=(left, right), ylim=(bottom, top), xlabel="Change in mean wait, days")
-    ax.set_ylabel(f"Change in days with {result.high_occupancy} or more patients")
+    ax.set_ylabel(f"Change in days with {study.high_occupancy} or more patients")
     figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
     return figure
 
 
-def box_plots(result: StudyResult, groups: Groups) -> Figure:
+def box_plots(study: Plotted, groups: Groups) -> Figure:
     """Draw each setting's spread over the seeds, against the actual schedule."""
     panels = {
-        "high_occupancy_days": f"Days with {result.high_occupancy} or more",
-        "very_high_occupancy_days": f"Days with {result.high_occupancy + VERY_HIGH_MARGIN} or more",
+        "high_occupancy_days": f"Days with {study.high_occupancy} or more",
+        "very_high_occupancy_days": f"Days with {study.high_occupancy + VERY_HIGH_MARGIN} or more",
         "median_wait_change": "Median wait, days",
     }
     figure, axes = new_figure(len(panels), height=0.9 + 0.2 * len(groups), sharey=True)
-    names, styles = [method_name(setting, result.models) for setting in groups], _styles(result)
+    names, styles = [method_name(setting, study.models) for setting in groups], _styles(study)
     for ax, (score, title) in zip(axes, panels.items(), strict=True):
         ax.use_sticky_edges = False
         for row, (name, runs) in enumerate(zip(names, groups.values(), strict=True)):
@@ -70,16 +81,16 @@ def box_plots(result: StudyResult, groups: Groups) -> Figure:
             ax.vlines(median, row - 0.35, row + 0.35, color=colour, linewidth=2)
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_title(title, fontsize="medium")
-    labels = [setting_name(setting, result.models) for setting in groups]
+    labels = [setting_name(setting, study.models) for setting in groups]
     axes[0].set_yticks(range(len(groups)), labels, fontsize="small")
     axes[0].set_ylim(len(groups) - 0.4, -0.6)
     return figure
 
 
-def census_over_time(result: StudyResult, runs: Sequence[Run]) -> Figure:
+def census_over_time(study: Plotted, runs: Sequence[Run]) -> Figure:
     """Draw the actual schedule's beds above those of ``runs``, which share their stays."""
     panels = [("Actual", GREY, runs[0].actual_census)]
-    panels += [(setting_name(r.setting, result.models), BLUE, r.replayed_census) for r in runs]
+    panels += [(setting_name(r.setting, study.models), BLUE, r.replayed_census) for r in runs]
     figure, axes = new_figure(
         rows=len(panels), height=0.6 + 1.8 * len(panels), sharex=True, sharey=True
     )
@@ -90,8 +101,8 @@ def census_over_time(result: StudyResult, runs: Sequence[Run]) -> Figure:
             np.array(census),
             colour=colour,
             title=title,
-            beds=result.beds,
-            high=result.high_occupancy,
+            beds=study.beds,
+            high=study.high_occupancy,
         )
     for ax in axes:
         shade_unscored(ax, runs[0].scored.first_day, max(run.scored.last_day for run in runs))
@@ -100,11 +111,11 @@ def census_over_time(result: StudyResult, runs: Sequence[Run]) -> Figure:
     return figure
 
 
-def _styles(result: StudyResult) -> dict[str, tuple[str, str, str]]:
+def _styles(study: Plotted) -> dict[str, tuple[str, str, str]]:
     """Give each policy one colour, marker and line for the whole report. Yardsticks are grey."""
     colours, markers, styles = cycle(COLOURS[:-1]), cycle(_MARKERS), {}
-    for run in result.runs:
-        if (name := method_name(run.setting, result.models)) not in styles:
+    for run in study.runs:
+        if (name := method_name(run.setting, study.models)) not in styles:
             policy = run.setting.policy
             colour = GREY if policy.is_yardstick else next(colours)
             styles[name] = (colour, next(markers), "--" if policy.hindsight else "-")

@@ -11,7 +11,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster, __version__, read_cases
+from los_forecast import Forecaster, read_cases
+from los_forecast._support.version import __version__
 from los_forecast.data import spec_of
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
 from los_forecast.errors import InputError
@@ -19,13 +20,13 @@ from scheduling_adapters.simulation.forecasts import Forecasts, fit_on
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.study.design import EXAMPLE, GIVEN, Design
 from scheduling_adapters.simulation.study.records import Setting
-from scheduling_adapters.simulation.study.stage import Stage
+from scheduling_adapters.simulation.study.replayer import Replayer
 from scheduling_adapters.unit import Unit
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """A study's table and fitted models, and the stage that workers get of them.
+    """A study's table and fitted models, and the replayer that workers are sent.
 
     Attributes
     ----------
@@ -35,7 +36,7 @@ class Inputs:
 
     cases: pd.DataFrame
     models: Mapping[str, Forecaster]
-    stage: Stage
+    replayer: Replayer
     fingerprint: str
 
     @classmethod
@@ -68,12 +69,12 @@ class Inputs:
             [confirm_from, design.procedure_column, design.retrain_months, __version__],
         )
         return cls(
-            cases, models, Stage(history, forecasts, design.model, confirm_from), fingerprint
+            cases, models, Replayer(history, forecasts, design.model, confirm_from), fingerprint
         )
 
     def digest_of(self, setting: Setting, seed: int) -> str:
         """Return a digest of all that goes into one run."""
-        used = [setting.model, self.stage.own_model if setting.stays == "bootstrap" else None]
+        used = [setting.model, self.replayer.own_model if setting.stays == "bootstrap" else None]
         model_ids = [name and self.models[name].model_id_ for name in used]
         return _digest(self.fingerprint, model_ids, asdict(setting), seed)
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from scheduling_adapters.simulation.scores import Comparison
+from scheduling_adapters.simulation.scores import ScheduleComparison
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
     Interval,
@@ -26,7 +26,7 @@ class TradeOff:
     mean_wait: Interval
 
     @classmethod
-    def of(cls, comparisons: Sequence[Comparison]) -> TradeOff:
+    def of(cls, comparisons: Sequence[ScheduleComparison]) -> TradeOff:
         """Return the trade-off of one setting's runs in one period."""
         names = ("high_occupancy_days", "mean_wait_change")
         return cls(*(Interval.of(change(both, name) for both in comparisons) for name in names))

@@ -13,10 +13,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from los_forecast._support.files import write_text
 from los_forecast.errors import InputError
-from los_forecast.files import write_text
 from scheduling_adapters.simulation.policies import ReplayPolicy
-from scheduling_adapters.simulation.scores import Comparison, Scores
+from scheduling_adapters.simulation.scores import ScheduleComparison, Scores
 
 FORMAT_VERSION = 1
 STAYS = ("historical", "bootstrap")
@@ -51,9 +51,9 @@ class Run:
 
     Attributes
     ----------
-    scored, whole : Comparison
+    scored, whole : ScheduleComparison
         As in `Replay`.
-    earlier, later : Comparison
+    earlier, later : ScheduleComparison
         The two parts of the scored period: one to choose a beta on, and one to confirm it.
     actual_census, replayed_census : tuple of int
         Occupied beds on each day of `whole`.
@@ -65,10 +65,10 @@ class Run:
 
     setting: Setting
     seed: int
-    scored: Comparison
-    whole: Comparison
-    earlier: Comparison
-    later: Comparison
+    scored: ScheduleComparison
+    whole: ScheduleComparison
+    earlier: ScheduleComparison
+    later: ScheduleComparison
     actual_census: tuple[int, ...]
     replayed_census: tuple[int, ...]
     model_ids: tuple[str, ...]
@@ -107,8 +107,8 @@ def read_stored(path: Path) -> dict[str, Any]:
     return content
 
 
-def _comparison(stored: Mapping[str, Any]) -> Comparison:
-    return Comparison(
+def _comparison(stored: Mapping[str, Any]) -> ScheduleComparison:
+    return ScheduleComparison(
         first_day=dt.date.fromisoformat(stored["first_day"]),
         last_day=dt.date.fromisoformat(stored["last_day"]),
         n_cases=stored["n_cases"],

@@ -10,10 +10,13 @@ import pandas as pd
 from los_forecast.reports.page import Page
 from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
 from scheduling_adapters.simulation.study import figures
-from scheduling_adapters.simulation.study.figures import Groups
-from scheduling_adapters.simulation.study.recommendation import choose_for_each, verdict
+from scheduling_adapters.simulation.study.figures import Groups, Plotted
+from scheduling_adapters.simulation.study.recommendation import (
+    choose_for_each,
+    choose_overall,
+    verdict,
+)
 from scheduling_adapters.simulation.study.records import Run, Setting
-from scheduling_adapters.simulation.study.result import StudyResult
 from scheduling_adapters.simulation.study.tables import (
     Interval,
     baseline_of,
@@ -32,18 +35,12 @@ _INTERVALS = {
 }
 
 
-def study_page(result: StudyResult) -> Page:
-    """Return the report of ``result``."""
-    page = Page(f"Study: {result.name}", result._scope())
-    if result.synthetic:
-        page.caution("Synthetic data: these patients and surgeons do not exist.")
-    for caution in result._cautions():
-        page.caution(caution)
-
+def add_evidence(page: Page, study: Plotted) -> None:
+    """Add the recommendation, then a section for each kind of stays and batches."""
     page.heading("Which beta")
-    for sentence in verdict(result.runs, result.models):
+    for sentence in verdict(study.runs, study.models):
         page.text(sentence)
-    if len(choices := _choices(result)):
+    if len(choices := _choices(study)):
         page.text(
             "For each policy, the beta with the fewest high-occupancy days and no longer a mean "
             "wait in the earlier period. Figures are changes from the actual schedule."
@@ -51,46 +48,45 @@ def study_page(result: StudyResult) -> Page:
         page.table(choices)
 
     sections: dict[tuple[str, str], dict[Setting, list[Run]]] = defaultdict(dict)
-    for setting, runs in by_setting(result.runs).items():
+    for setting, runs in by_setting(study.runs).items():
         sections[setting.stays, setting.batch][setting] = runs
     for (stays, batch), groups in sections.items():
         page.heading(f"{_STAYS[stays]}, {batch} batches")
-        _section(page, result, groups, _INTERVALS[stays])
-    return page
+        _section(page, study, groups, _INTERVALS[stays])
 
 
-def _section(page: Page, result: StudyResult, groups: Groups, on_intervals: str) -> None:
+def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> None:
     actual = {run.seed: run.scored.actual for runs in groups.values() for run in runs}
     high_days = np.mean([scores.high_occupancy_days for scores in actual.values()])
     page.text(
-        f"The actual schedule has {high_days:,.0f} days with {result.high_occupancy} or more "
+        f"The actual schedule has {high_days:,.0f} days with {study.high_occupancy} or more "
         "patients in the scored period. Intervals are 95% t intervals of differences paired by "
         "seed, so one seed gives none.",
         on_intervals,
     )
     page.figure(
-        figures.frontier(result, groups),
+        figures.frontier(study, groups),
         "Waits against congestion. Each point is a mean over seeds, marked with its beta. Dashed "
         "lines have hindsight.",
     )
     page.figure(
-        figures.box_plots(result, groups),
+        figures.box_plots(study, groups),
         "Changes from the actual schedule: the least, the quartiles and the most over the seeds.",
     )
     page.text("Against the actual schedule. Fewer bed-days mean work moved out of the period.")
-    page.table(_against_actual(result, groups))
-    if len(against_baseline := _against_baseline(result, groups)):
-        page.text(f"Against {result.baseline} at the same beta:")
+    page.table(_against_actual(study, groups))
+    if len(against_baseline := _against_baseline(study, groups)):
+        page.text(f"Against {study.baseline} at the same beta:")
         page.table(against_baseline)
-    shown = _runs_to_show(result, groups)
-    page.figure(figures.census_over_time(result, shown), f"Occupied beds, seed {shown[0].seed}.")
+    shown = _runs_to_show(study, groups)
+    page.figure(figures.census_over_time(study, shown), f"Occupied beds, seed {shown[0].seed}.")
 
 
-def _choices(result: StudyResult) -> pd.DataFrame:
+def _choices(study: Plotted) -> pd.DataFrame:
     rows = []
-    for setting, best in choose_for_each(result.runs).items():
+    for setting, best in choose_for_each(study.runs).items():
         row = {
-            "Policy": method_name(setting, result.models),
+            "Policy": method_name(setting, study.models),
             "Stays, batches": f"{setting.stays}\n{setting.batch}",
             "Beta": "none" if best is None else f"{best.beta:g}",
             "Verdict": "no beta improves both",
@@ -105,11 +101,11 @@ def _choices(result: StudyResult) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _against_actual(result: StudyResult, groups: Groups) -> pd.DataFrame:
+def _against_actual(study: Plotted, groups: Groups) -> pd.DataFrame:
     rows = []
     for setting, runs in groups.items():
-        row = _labels(result, setting, len(runs))
-        for name, header in _headers(result).items():
+        row = _labels(study, setting, len(runs))
+        for name, header in _headers(study).items():
             row[header] = Interval.of(change(run.scored, name) for run in runs).text("+.0f")
         means = {
             "Peak": [change(run.scored, "peak") for run in runs],
@@ -121,32 +117,32 @@ def _against_actual(result: StudyResult, groups: Groups) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _against_baseline(result: StudyResult, groups: Groups) -> pd.DataFrame:
+def _against_baseline(study: Plotted, groups: Groups) -> pd.DataFrame:
     rows = []
     for setting, runs in groups.items():
-        other = baseline_of(setting, groups, result.baseline)
+        other = baseline_of(setting, groups, study.baseline)
         if other and (n_pairs := len(paired(runs, groups[other], "peak"))):
-            row = _labels(result, setting, n_pairs)
-            for name, header in _headers(result).items():
+            row = _labels(study, setting, n_pairs)
+            for name, header in _headers(study).items():
                 row[header] = Interval.of(paired(runs, groups[other], name)).text("+.0f")
             rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _labels(result: StudyResult, setting: Setting, n_seeds: int) -> dict[str, object]:
-    name = method_name(setting, result.models)
+def _labels(study: Plotted, setting: Setting, n_seeds: int) -> dict[str, object]:
+    name = method_name(setting, study.models)
     return {"Policy": name, "Beta": f"{setting.policy.beta:g}", "Seeds": n_seeds}
 
 
-def _headers(result: StudyResult) -> dict[str, str]:
+def _headers(study: Plotted) -> dict[str, str]:
     return {
-        "high_occupancy_days": f"Days with {result.high_occupancy}+",
-        "very_high_occupancy_days": f"Days with {result.high_occupancy + VERY_HIGH_MARGIN}+",
+        "high_occupancy_days": f"Days with {study.high_occupancy}+",
+        "very_high_occupancy_days": f"Days with {study.high_occupancy + VERY_HIGH_MARGIN}+",
         "mean_wait_change": "Mean wait, days",
     }
 
 
-def _runs_to_show(result: StudyResult, groups: Groups) -> list[Run]:
+def _runs_to_show(study: Plotted, groups: Groups) -> list[Run]:
     """Return a run of the setting with the calmest unit and no longer waits, then the oracle's."""
 
     def rank(setting: Setting) -> tuple[bool, bool, float]:
@@ -156,7 +152,7 @@ def _runs_to_show(result: StudyResult, groups: Groups) -> list[Run]:
         )
         return setting.policy.hindsight is not None, bool(wait > 0), float(days)
 
-    chosen = result.recommendation
+    chosen = choose_overall(study.runs)
     best = groups[chosen.setting if chosen and chosen.setting in groups else min(groups, key=rank)][
         0
     ]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from los_forecast.data.faults import counted
+from los_forecast._support.files import PathLike, write_csv, write_text
+from los_forecast._support.text import counted
 from los_forecast.errors import InputError
-from los_forecast.files import PathLike, write_csv, write_text
 from scheduling_adapters.simulation.study import tables
 from scheduling_adapters.simulation.study.recommendation import (
     Recommendation,
@@ -129,13 +129,26 @@ class StudyResult:
 
     def write(self, folder: PathLike) -> None:
         """Write results.json, runs.csv, differences.csv and report.html into ``folder``."""
-        from scheduling_adapters.simulation.study.report import study_page
-
-        page = study_page(self).html()
+        page = self._html()
         write_stored(Path(folder, RESULTS), self)
         write_csv(Path(folder, RUNS), self.to_frame())
         write_csv(Path(folder, DIFFERENCES), self.differences())
         write_text(Path(folder, REPORT), page)
+
+    def _html(self) -> str:
+        from los_forecast.reports.page import Page  # matplotlib is slow to load
+        from scheduling_adapters.simulation.study.figures import Plotted
+        from scheduling_adapters.simulation.study.report import add_evidence
+
+        page = Page(f"Study: {self.name}", self._scope())
+        if self.synthetic:
+            page.caution("Synthetic data: these patients and surgeons do not exist.")
+        for caution in self._cautions():
+            page.caution(caution)
+        add_evidence(
+            page, Plotted(self.runs, self.models, self.beds, self.high_occupancy, self.baseline)
+        )
+        return page.html()
 
     def _scope(self) -> str:
         first, models = self.runs[0].scored, ", ".join(self.models.values()) or "none"

@@ -7,12 +7,13 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from los_forecast import __version__, progress
-from los_forecast.checks import check_count
+from los_forecast._support import progress
+from los_forecast._support.checks import check_count
+from los_forecast._support.files import PathLike, check_writable
+from los_forecast._support.text import counted
+from los_forecast._support.version import __version__
 from los_forecast.data.example import is_synthetic
-from los_forecast.data.faults import counted
 from los_forecast.errors import InputError, note
-from los_forecast.files import PathLike, check_writable
 from los_forecast.tracking import check_tracking, log_run
 from scheduling_adapters.simulation.engine import NoWorkableDayError
 from scheduling_adapters.simulation.replay import no_workable_day
@@ -20,8 +21,8 @@ from scheduling_adapters.simulation.study import workers
 from scheduling_adapters.simulation.study.design import Design, read_design
 from scheduling_adapters.simulation.study.inputs import Inputs
 from scheduling_adapters.simulation.study.records import DAMAGE, Run, read_stored, write_stored
+from scheduling_adapters.simulation.study.replayer import Replayer
 from scheduling_adapters.simulation.study.result import FILES, StudyResult
-from scheduling_adapters.simulation.study.stage import Stage
 from scheduling_adapters.simulation.study.tracking import study_record
 from scheduling_adapters.simulation.study.workers import Tasks
 
@@ -71,7 +72,7 @@ def run_study(
         inputs = Inputs.of(design, seed)
         runs = _all_runs(inputs, [(s, seed + own) for s, own in design.runs], make, out / "runs")
 
-    history, forecasts = inputs.stage.history, inputs.stage.forecasts
+    history, forecasts = inputs.replayer.history, inputs.replayer.forecasts
     result = StudyResult(
         name=design.name,
         written_by=f"los-forecast {__version__}",
@@ -102,7 +103,7 @@ def _check_outputs(out: Path, design: Design) -> None:
 
 
 def _all_runs(
-    inputs: Inputs, tasks: Tasks, make: Callable[[Stage, Tasks], Generator[Run]], folder: Path
+    inputs: Inputs, tasks: Tasks, make: Callable[[Replayer, Tasks], Generator[Run]], folder: Path
 ) -> tuple[Run, ...]:
     """Return the runs in order: from ``folder`` if they are there, or else made and put there."""
     paths = {task: folder / f"{inputs.digest_of(*task)}.json" for task in tasks}
@@ -112,7 +113,7 @@ def _all_runs(
         note(f"Not used: {counted(n_others, 'run')} in {folder} from other inputs or settings.")
     missing = [task for task in tasks if task not in runs]
     try:
-        with closing(make(inputs.stage, missing)) as made:
+        with closing(make(inputs.replayer, missing)) as made:
             for run in progress.track(made, "Runs", len(missing)):
                 runs[run.setting, run.seed] = run
                 write_stored(paths[run.setting, run.seed], run)

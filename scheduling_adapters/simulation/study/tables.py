@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from scheduling_adapters.simulation.scores import Comparison, Scores
+from scheduling_adapters.simulation.scores import ScheduleComparison, Scores
 from scheduling_adapters.simulation.study.records import Run, Setting
 
 SCORES = tuple(field.name for field in fields(Scores))
@@ -71,7 +71,7 @@ def score(scores: Scores, name: str) -> float:
     return np.nan if value is None else float(value)
 
 
-def change(comparison: Comparison, name: str) -> float:
+def change(comparison: ScheduleComparison, name: str) -> float:
     """Return one score of the replayed schedule less that of the actual one."""
     return score(comparison.replayed, name) - score(comparison.actual, name)
 

@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from los_forecast.case_mix import fingerprint
 from los_forecast.data import spec_of
+from los_forecast.estimators.case_mix import fingerprint
 from los_forecast.tracking import Record
 from scheduling_adapters.simulation.study.inputs import Inputs
 from scheduling_adapters.simulation.study.records import Run, Setting
@@ -21,13 +21,13 @@ from scheduling_adapters.simulation.study.tables import (
 
 def study_record(result: StudyResult, inputs: Inputs, seed: int, folder: Path) -> Record:
     """Return what is logged of the study that was written to ``folder``."""
-    model = inputs.models.get(inputs.stage.own_model)
+    model = inputs.models.get(inputs.replayer.own_model)
     validation = model and model.summary_.validation
     metrics = {"runs": len(result.runs), **(validation.scores if validation else {})}
     settings = {
         "seed": seed,
-        **asdict(inputs.stage.history.period),
-        "confirm_from": inputs.stage.confirm_from,
+        **asdict(inputs.replayer.history.period),
+        "confirm_from": inputs.replayer.confirm_from,
         **{name: getattr(result, name) for name in ("beds", "high_occupancy", "retrain_months")},
         "models": ", ".join(result.models.values()),
     }

@@ -18,18 +18,18 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from los_forecast import __version__
+from los_forecast._support.extras import require
+from los_forecast._support.version import __version__
 from los_forecast.errors import InputError, LosError, note
-from los_forecast.extras import require
 from scheduling_adapters.simulation.study.records import Run, Setting
-from scheduling_adapters.simulation.study.stage import Stage
+from scheduling_adapters.simulation.study.replayer import Replayer
 
 Tasks = Sequence[tuple[Setting, int]]
 
 _CONNECT_SECONDS = 10
 _RESUME = "Finished runs are kept: start the study again to go on."
 
-_stage: Stage  # of a local worker process
+_replayer: Replayer  # of a local worker process
 
 
 def usable_cores() -> int:
@@ -39,15 +39,15 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_locally(stage: Stage, tasks: Tasks, jobs: int) -> Generator[Run]:
+def run_locally(replayer: Replayer, tasks: Tasks, jobs: int) -> Generator[Run]:
     """Run on up to ``jobs`` cores."""
     if (jobs := min(jobs, len(tasks))) <= 1:
-        yield from (stage.run(*task) for task in tasks)
+        yield from (replayer.run(*task) for task in tasks)
         return
     # Fresh processes, since a fork can hang once LightGBM has started its threads.
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(jobs, context, _start_worker, (stage, lifeline))
+    pool = ProcessPoolExecutor(jobs, context, _start_worker, (replayer, lifeline))
     try:
         for future in as_completed([pool.submit(_run_in_worker, *task) for task in tasks]):
             yield future.result()
@@ -75,7 +75,7 @@ def connect(address: str) -> Any:
         ) from error
 
 
-def run_on_cluster(stage: Stage, tasks: Tasks, client: Any) -> Generator[Run]:
+def run_on_cluster(replayer: Replayer, tasks: Tasks, client: Any) -> Generator[Run]:
     """Run on a Dask cluster, which gives the runs of a lost worker to the others."""
     distributed = require("distributed", "dask")
     if not client.nthreads():
@@ -83,8 +83,8 @@ def run_on_cluster(stage: Stage, tasks: Tasks, client: Any) -> Generator[Run]:
     with warnings.catch_warnings():
         # Scattered data would die with its worker. As a task, the scheduler can send it again.
         warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(_unpack, pickle.dumps(stage), __version__, pure=False)
-    futures = [client.submit(Stage.run, shared, *task, pure=False) for task in tasks]
+        shared = client.submit(_unpack, pickle.dumps(replayer), __version__, pure=False)
+    futures = [client.submit(Replayer.run, shared, *task, pure=False) for task in tasks]
     try:
         for future in distributed.as_completed(futures, loop=client.loop):
             yield future.result()
@@ -94,19 +94,19 @@ def run_on_cluster(stage: Stage, tasks: Tasks, client: Any) -> Generator[Run]:
         raise LosError(f"The cluster failed: {type(error).__name__}: {error}. {_RESUME}") from error
 
 
-def _unpack(stage: bytes, version: str) -> Stage:
+def _unpack(replayer: bytes, version: str) -> Replayer:
     if version != __version__:
         raise InputError(
             f"A worker has los-forecast {__version__}, and the study was started with {version}. "
             "Install one release everywhere."
         )
-    unpacked: Stage = pickle.loads(stage)
+    unpacked: Replayer = pickle.loads(replayer)
     return unpacked
 
 
-def _start_worker(stage: Stage, lifeline: Connection) -> None:
-    global _stage
-    _stage = stage
+def _start_worker(replayer: Replayer, lifeline: Connection) -> None:
+    global _replayer
+    _replayer = replayer
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     threading.Thread(target=_leave_with_parent, args=(lifeline,), daemon=True).start()
 
@@ -119,4 +119,4 @@ def _leave_with_parent(lifeline: Connection) -> None:
 
 
 def _run_in_worker(setting: Setting, seed: int) -> Run:
-    return _stage.run(setting, seed)
+    return _replayer.run(setting, seed)

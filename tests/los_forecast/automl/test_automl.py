@@ -16,12 +16,12 @@ import psutil
 import pytest
 
 from los_forecast import read_cases
+from los_forecast._support.storable import flatten
 from los_forecast.automl.regressor import AutoML, Recipe
 from los_forecast.automl.server import AutoMLError, running, talking
 from los_forecast.data import spec_of
 from los_forecast.data.outcomes import observed
 from los_forecast.estimators.features import Encoder
-from los_forecast.storable import flatten
 
 
 def servers(scratch):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from los_forecast import Forecaster
-from los_forecast.evaluation.scores import crps
+from los_forecast.scoring.scores import crps
 
 AS_OF = "2024-12-01"
 

@@ -9,14 +9,14 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, QuantileRegressor
 
 from los_forecast import Forecaster, Spec
-from los_forecast.arrays import round_days
+from los_forecast._support.arrays import round_days
+from los_forecast._support.tail import Tail
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.forest import Forest
 from los_forecast.estimators.marginal import Marginal, empirical_survival
 from los_forecast.estimators.pool import ErrorPool
 from los_forecast.estimators.quantiles import LEVELS, fit_quantiles
 from los_forecast.estimators.shrinkage import Columns, fit_effects
-from los_forecast.tail import Tail
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from los_forecast import Forecaster
-from los_forecast.evaluation.scores import crps
+from los_forecast.scoring.scores import crps
 
 
 def test_a_few_dozen_rows_fall_back_toward_the_baseline_with_a_note(fitted, make_cases, caplog):

@@ -6,8 +6,8 @@ import pytest
 
 from los_forecast import Forecaster, InputError, read_cases
 from los_forecast.data.outcomes import observed
+from los_forecast.estimators.folds import make_folds
 from los_forecast.evaluation import backtest, compare
-from los_forecast.evaluation.folds import make_folds
 
 CUTOFFS = ["2024-01-01", "2024-07-01"]
 FORECAST = ["case_id", "point", "mean", "median", "p95", "chance_over_10"]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from los_forecast.tracking.store import load_mlflow
+from los_forecast.storage.mlflow_store import load_mlflow
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,8 @@ from scheduling_adapters.optimization import (
     solve_deterministic,
 )
 from scheduling_adapters.optimization.mip.assignment import Assignment
-from scheduling_adapters.optimization.mip.program import Limits, load_backend
+from scheduling_adapters.optimization.mip.backends import load_backend
+from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.openings import Openings
 
 WEEKDAYS = np.where(np.arange(12) % 7 < 5, 8, 0)

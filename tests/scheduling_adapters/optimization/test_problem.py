@@ -4,13 +4,7 @@ import numpy as np
 import pytest
 
 from los_forecast.errors import InputError
-from scheduling_adapters.optimization import (
-    BatchProblem,
-    Calendar,
-    Effort,
-    Objective,
-    WaitingCases,
-)
+from scheduling_adapters.optimization import BatchProblem, Calendar, Effort, Objective, WaitingCases
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization import Effort, Status, solve_deterministic, solve_robust
-from scheduling_adapters.optimization.mip.program import Limits, load_backend
+from scheduling_adapters.optimization.mip.backends import load_backend
+from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.mip.recourse import worst_case
 from scheduling_adapters.optimization.search.adversary import harmful_stays
 from scheduling_adapters.optimization.uncertainty import UncertaintySet

@@ -11,8 +11,8 @@ from scheduling_adapters.optimization import (
     solve_deterministic,
     solve_sampled,
 )
-from scheduling_adapters.optimization.batch import Batch
 from scheduling_adapters.optimization.scenarios import Relaxation, Scenarios
+from scheduling_adapters.optimization.solve_state import SolveState
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -30,7 +30,7 @@ def test_the_optimum_equals_brute_force(make_toy, objective, exact, seed):
 @pytest.mark.parametrize("seed", range(6, 12))
 def test_the_mip_reaches_the_optimum_with_no_search(make_toy, objective, exact, worst, seed):
     toy = make_toy(seed, objective, beds=1)
-    batch = Batch(toy.problem, exact)
+    batch = SolveState(toy.problem, exact)
     traces = toy.sample(3)
     scenarios = Scenarios(batch, traces[:, batch.patients], worst=worst)
     days, bound = scenarios.branch(batch.first_days, Relaxation(0, batch.openings), gap=0)

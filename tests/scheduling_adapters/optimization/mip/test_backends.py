@@ -7,8 +7,9 @@ import pytest
 
 from los_forecast.errors import MissingExtraError
 from scheduling_adapters.optimization import Effort, SolverError, Status, solve_deterministic
+from scheduling_adapters.optimization.mip.backends import load_backend
 from scheduling_adapters.optimization.mip.gurobi import explain
-from scheduling_adapters.optimization.mip.program import Limits, ProgramBuilder, load_backend
+from scheduling_adapters.optimization.mip.program import Limits, ProgramBuilder
 
 
 def knapsack():

@@ -11,11 +11,11 @@ from scipy import stats
 
 from los_forecast import Forecaster, StayDistribution, read_cases
 from los_forecast.errors import InputError
-from los_forecast.tracking.store import load_mlflow
+from los_forecast.storage.mlflow_store import load_mlflow
 from scheduling_adapters.simulation import StudyResult, run_study, simulate
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import Period
-from scheduling_adapters.simulation.study.stage import bootstrap
+from scheduling_adapters.simulation.study.replayer import bootstrap
 
 GRID = """
 policy = ["expected", "rdo"]

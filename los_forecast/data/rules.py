@@ -1,0 +1,148 @@
+"""The rules that the values of a case must obey, and the values that follow from them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.limits import MAX_STAY_DAYS
+from los_forecast.data.spec import DATE_ROLES
+from los_forecast.data.tables.dates import FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR
+from los_forecast.data.tables.faults import Fault
+
+MAX_DURATION_HOURS = 48
+
+_DAY = np.timedelta64(1, "D")
+_LAST_DAY = np.datetime64(f"{LAST_YEAR}-12-31")
+_DAYS_PER_YEAR = 365.25
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Parsed columns by name, each of shape (n_rows,), with the headers that they came from."""
+
+    columns: dict[str, np.ndarray]
+    headers: Mapping[str, str]
+    n_rows: int
+
+    def days_between(self, start: str, end: str) -> Floats:
+        """Return the days from one date role to another, NaN unless both are known."""
+        if start not in self.columns or end not in self.columns:
+            return np.full(self.n_rows, np.nan)
+        days: Floats = (self.columns[end] - self.columns[start]) / _DAY
+        return days
+
+    def numbers(self, name: str) -> Floats:
+        """Return a numeric column, all NaN if the table lacks it."""
+        return self.columns.get(name, np.full(self.n_rows, np.nan))
+
+    def fault(self, name: str, rows: Bools, problem: str, fix: str) -> Iterator[Fault]:
+        """Yield the fault of ``rows``, if there are any."""
+        if rows.any():
+            yield Fault(self.headers[name], problem, fix, rows, True, self.columns[name])
+
+
+def check_rows(values: Values) -> Iterator[Fault]:
+    """Yield every rule that a row breaks. Dates out of range are blanked, to be reported once."""
+    for role in DATE_ROLES:
+        if role in values.columns:
+            dates = values.columns[role]
+            first = FIRST_BIRTH_YEAR if role == "birth_date" else FIRST_YEAR
+            outside = (dates < np.datetime64(f"{first}-01-01")) | (dates > _LAST_DAY)
+            yield from values.fault(
+                role,
+                outside,
+                f"the year is outside {first} to {LAST_YEAR}",
+                'Correct it, or add the date to `missing` in the spec if it means "no date".',
+            )
+            values.columns[role] = np.where(outside, np.datetime64("NaT", "D"), dates)
+
+    stays, hours = values.numbers("los"), values.numbers("duration_hours")
+    midnights = values.days_between("surgery_date", "discharge_date")
+    too_long = f"the stay is above the limit of {MAX_STAY_DAYS:,} days"
+    surgery = values.headers.get("surgery_date")
+    yield from values.fault(
+        "los",
+        stays < 0,
+        "the stay is negative",
+        'Correct it, or add the value to `missing` in the spec if it means "not known".',
+    )
+    yield from values.fault("los", stays > MAX_STAY_DAYS, too_long, "Give stays in days.")
+    yield from values.fault(
+        "discharge_date", midnights < 0, f"the discharge is before {surgery!r}", "Correct one."
+    )
+    yield from values.fault(
+        "discharge_date", midnights > MAX_STAY_DAYS, too_long, "Check the year."
+    )
+    yield from values.fault(
+        "los",
+        (np.abs(stays - midnights) > 1) & (stays >= 0) & (midnights >= 0),
+        f"the stay disagrees by more than a day with the dates in {surgery!r} and "
+        f"{values.headers.get('discharge_date')!r}",
+        "Correct the stay or the dates, or list the wrong column under `ignore` in the spec.",
+    )
+    yield from values.fault(
+        "latest_date",
+        values.days_between("earliest_date", "latest_date") < 0,
+        f"the window ends before it starts in {values.headers.get('earliest_date')!r}",
+        "Correct one of the two dates.",
+    )
+    yield from values.fault(
+        "birth_date",
+        values.days_between("birth_date", "surgery_date") < 0,
+        f"the birth is after {surgery!r}",
+        "Correct one.",
+    )
+    yield from values.fault(
+        "duration_hours",
+        (hours < 0) | (hours > MAX_DURATION_HOURS),
+        f"the operating time is outside 0 to {MAX_DURATION_HOURS} hours",
+        "Give it in hours, or map the role to a column whose header says minutes.",
+    )
+
+
+def check_ids(values: Values, kept: Bools) -> Iterator[Fault]:
+    """Yield the faults of ids that are empty, or that two of the ``kept`` rows share."""
+    ids = values.columns["case_id"]
+    empty = pd.isna(ids)
+    if empty.any():
+        fix = "Fill it in, or remove the column to have the rows numbered."
+        yield Fault(values.headers["case_id"], "the case has no id", fix, empty, True)
+    named = kept & ~empty
+    if len(set(ids[named])) < named.sum():
+        shared = np.zeros(values.n_rows, dtype=bool)
+        shared[named] = pd.Series(ids[named]).duplicated(keep=False)
+        fix = "Give each case an id of its own, or remove the column to have the rows numbered."
+        yield from values.fault("case_id", shared, "duplicate ids", fix)
+
+
+def whole_stays(values: Values, rounding: str) -> Floats:
+    """Return each total stay in midnights: from the dates where both are known, else rounded."""
+    stays = values.numbers("los").round(9)  # so that 3.0000000001 from a formula is not 4
+    rounded = np.ceil(stays) if rounding == "up" else np.floor(stays + 0.5)
+    midnights = values.days_between("surgery_date", "discharge_date")
+    return np.where(np.isnan(midnights), rounded, midnights)
+
+
+def ages(values: Values, given: Floats) -> Floats:
+    """Fill the gaps in ``given`` with years since birth.
+
+    The age is taken at referral where that is known, so that a case has the same age on the
+    waiting list as it will have in the history.
+    """
+    for role in ("referral_date", "surgery_date", "earliest_date"):
+        years = np.maximum(values.days_between("birth_date", role), 0) / _DAYS_PER_YEAR
+        given = np.where(np.isnan(given), years, given)
+    return given
+
+
+def surgery_months(values: Values) -> np.ndarray:
+    """Return the month of surgery as "1" to "12", NaN for a case without a date."""
+    if "surgery_date" not in values.columns:
+        return np.full(values.n_rows, np.nan, dtype=object)
+    dates = values.columns["surgery_date"]
+    months = np.where(np.isnat(dates), 12, dates.astype("datetime64[M]").astype(np.int64) % 12)
+    names: np.ndarray = np.array([*map(str, range(1, 13)), np.nan], dtype=object)[months]
+    return names

@@ -1,0 +1,1 @@
+"""Any file to typed cells, and back. Nothing here knows of surgery."""

@@ -1,0 +1,220 @@
+"""From cells to values. Each distinct cell is parsed once, which is what makes reading quick."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast.data.tables.faults import Fault
+from los_forecast.data.tables.labels import (
+    MISSING_WORDS,
+    YES_NO,
+    category_label,
+    fold,
+    plain_number,
+    tidy,
+    unguard,
+)
+
+_NUMBER = re.compile(r"(?P<sign>[<>]=?|[≤≥])? ?(?P<digits>[-+]?[\d.,' ]*\d)(?P<rest>e[-+]?\d+|\+)?")
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?"
+)
+_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column's distinct cells, and which of them each row has (-1 for an empty cell)."""
+
+    header: str
+    distinct: list[Any]
+    codes: np.ndarray
+
+    @classmethod
+    def of(cls, cells: "pd.Series[Any]", header: str) -> "Column":
+        """Gather the distinct cells of a Series of any type."""
+        if str(cells.dtype).lower() == "float32":  # widened, 1.1 would become 1.100000023841858
+            cells = pd.Series(cells.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
+        try:
+            codes, distinct = pd.factorize(cells)
+        except TypeError:  # lists and the like, from Parquet
+            codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
+        return cls(header, distinct.tolist(), codes)
+
+    @cached_property
+    def folded(self) -> list[str]:
+        """The distinct cells as tidy lower-case text."""
+        return list(map(fold, self.distinct))
+
+    def spread(self, values: Iterable[Any], empty: Any, dtype: Any) -> np.ndarray:
+        """Turn a value for each distinct cell into a value for each row."""
+        spread: np.ndarray = np.array([*values, empty], dtype=dtype)[self.codes]
+        return spread
+
+    def faults(
+        self, is_bad: Iterable[bool], problem: str, fix: str, *, by_row: bool = True
+    ) -> list[Fault]:
+        """Return the fault, if any, of the rows whose distinct cell ``is_bad``."""
+        bad = list(is_bad)
+        if not any(bad):
+            return []
+        rows = self.spread(bad, False, bool)
+        return [
+            Fault(self.header, problem, fix, rows, by_row, self.spread(self.distinct, "", object))
+        ]
+
+
+class Vocabulary:
+    """Reads cells, given a spec's words for "no value" and what is known of the decimal mark."""
+
+    def __init__(self, missing: Iterable[str], decimal: str | None, semicolons: bool) -> None:
+        self.missing = frozenset(plain_number(fold(word)) for word in missing)
+        self._decimal = decimal
+        self._semicolons = semicolons
+        self._parsed: dict[tuple[Column, bool], tuple[Floats, list[Fault]]] = {}
+
+    def words(self, column: Column) -> list[str]:
+        """Return each distinct cell of a number or date column as folded text; "" if missing."""
+        return ["" if word == "none" or self._is_missing(word) else word for word in column.folded]
+
+    def labels(self, column: Column, label: Callable[[object], str] = category_label) -> np.ndarray:
+        """Return each row's category as text, NaN where there is none."""
+        labels = [np.nan if self._is_missing(word) else label(word) for word in column.folded]
+        return column.spread(labels, np.nan, object)
+
+    def numbers(self, column: Column, *, exact: bool = False) -> tuple[Floats, list[Fault]]:
+        """Return each row's number. Unless ``exact``, ">89" is 90 and "yes" is 1."""
+        if (column, exact) not in self._parsed:  # guessing its kind has parsed it already
+            self._parsed[column, exact] = self._parse_numbers(column, exact)
+        return self._parsed[column, exact]
+
+    def _parse_numbers(self, column: Column, exact: bool) -> tuple[Floats, list[Fault]]:
+        words = self.words(column)
+        texts = [
+            word for word, cell in zip(words, column.distinct, strict=True) if isinstance(cell, str)
+        ]
+        marks = self._decimal_marks(texts)
+        values = [
+            _parse_number(word, marks if isinstance(cell, str) else ".", exact)
+            for word, cell in zip(words, column.distinct, strict=True)
+        ]
+        failed = [
+            bool(word) and math.isnan(value) for word, value in zip(words, values, strict=True)
+        ]
+        unclear = [
+            bad and bool(_EITHER_MARK.fullmatch(word))
+            for word, bad in zip(words, failed, strict=True)
+        ]
+        faults = column.faults(
+            unclear,
+            "the mark could be for decimals or for thousands",
+            'Set `decimal = "."` or `decimal = ","` in the spec.',
+            by_row=False,
+        ) + column.faults(
+            (bad and not either for bad, either in zip(failed, unclear, strict=True)),
+            "not a number",
+            'Correct the cell, or add the word to `missing` in the spec if it means "no value".',
+        )
+        return column.spread(values, np.nan, float), faults
+
+    def without_missing(self, numbers: Floats) -> Floats:
+        """Blank the numbers that stand for "no value", such as -1 or 999."""
+        codes = [_parse_number(word, ".", exact=True) for word in self.missing]
+        return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
+
+    def hours(self, column: Column) -> tuple[Floats, list[Fault]]:
+        """Return each row's duration in hours, from a number or from a time such as 4:30."""
+        cells = [_clock_hours(cell) for cell in column.distinct]
+        return self.numbers(Column(column.header, cells, column.codes), exact=True)
+
+    def flags(self, column: Column) -> tuple[Bools, list[Fault]]:
+        """Return each row's yes or no. An empty cell is no."""
+        labels = [category_label(word) for word in self.words(column)]
+        faults = column.faults(
+            (label not in ("", "0", "1") for label in labels),
+            "neither yes nor no",
+            "Write yes/no, true/false or 1/0.",
+        )
+        return column.spread((label == "1" for label in labels), False, bool), faults
+
+    def _is_missing(self, word: str) -> bool:
+        if word in MISSING_WORDS or word in self.missing:
+            return True
+        return bool(self.missing) and category_label(word) in self.missing
+
+    def _decimal_marks(self, words: list[str]) -> str:
+        """Return the decimal mark of a column: one, or both when "1,234" cannot be settled."""
+        if self._decimal:
+            return self._decimal
+        if not any("," in word for word in words):
+            return "."
+        plain = [w for w in words if _NUMBER.fullmatch(w) and not _EITHER_MARK.fullmatch(w)]
+        if any("." in word for word in plain):
+            return ".,"
+        if self._semicolons or any("," in word for word in plain):
+            # "3.250" among decimal commas may be a slip for 3,250, so it is not taken for 3250.
+            return ".," if any("." in word for word in words) else ","
+        return ".,"
+
+
+def identifiers(cells: "pd.Series[Any]") -> np.ndarray:
+    """Return ids as text, NaN where there is none. "007" stays "007", and the number 7.0 is "7"."""
+    texts = cells.to_numpy(dtype=object).tolist()
+    with suppress(TypeError):  # some are not text
+        is_tidy = "".join(texts).replace("-", "").replace("_", "").isalnum()
+        if is_tidy and MISSING_WORDS.isdisjoint(map(str.lower, texts)):
+            return np.array(texts, dtype=object)
+    return np.array([_identifier(cell) for cell in texts], dtype=object)
+
+
+def _identifier(cell: object) -> str | float:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = "" if cell is None else unguard(str(cell).strip())  # NaN and NA are missing words
+    return np.nan if text.lower() in MISSING_WORDS else text
+
+
+def _clock_hours(cell: object) -> object:
+    if hasattr(cell, "total_seconds"):
+        return cell.total_seconds() / 3600
+    clock = _CLOCK.fullmatch(tidy(cell))
+    return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600 if clock else cell
+
+
+def _parse_number(word: str, marks: str, exact: bool) -> float:
+    """Return the number in folded text, or NaN."""
+    if marks == "." and word.replace(".", "", 1).isdecimal() and len(word) < 300:
+        return float(word)  # the usual case, and several times quicker
+    match = _NUMBER.fullmatch(word.replace("\u2212", "-"))
+    if not match:
+        return float(YES_NO.get(word, "nan")) if not exact else math.nan
+    bound, digits, rest = match.groups("")
+    if exact and (bound or rest == "+"):
+        return math.nan
+    try:
+        value = float(_with_point(digits, marks) + rest.rstrip("+"))
+    except ValueError:
+        return math.nan
+    if bound == ">" and digits.isdigit():
+        value += 1  # the first whole number that the code stands for
+    return value if math.isfinite(value) else math.nan
+
+
+def _with_point(digits: str, marks: str) -> str:
+    """Rewrite digits with a decimal point and no grouping. What cannot be is left to fail."""
+    if _EITHER_MARK.fullmatch(digits):
+        if len(marks) > 1:
+            return ""
+        return digits.replace(marks, "d").replace(",", "").replace(".", "").replace("d", ".")
+    if grouped := _GROUPED.fullmatch(digits):
+        digits = digits.replace(grouped["group"], "")
+    return digits.replace(",", ".")

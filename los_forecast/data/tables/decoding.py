@@ -1,0 +1,102 @@
+"""From a path to text, whichever program saved the file."""
+
+import codecs
+import re
+from pathlib import Path
+
+from los_forecast._support.limits import check_limit
+from los_forecast.errors import InputError, note, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*")
+_CODE_FENCE = re.compile(r"\A\s*```\w*\n(.*\n)```\s*\Z", re.DOTALL)
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Return a file's content, or say why it cannot be had. A pipe works too."""
+    what = f"The size of {path} in bytes"
+    try:
+        check_limit(what, path.stat().st_size, max_bytes)
+        if path.is_file():
+            return path.read_bytes()
+        content = bytearray()
+        with path.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                content += block
+                check_limit(what, len(content), max_bytes)
+        return bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {(error.strerror or str(error)).lower()}.") from None
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Return ``content`` as text with Unix line ends.
+
+    A file that shows itself to be Unicode is read as such, so a spec written for one export's
+    code page (``encoding``) still reads the next export.
+    """
+    try:
+        text = _as_unicode(content)
+        if text is None:
+            text = content.decode(encoding) if encoding else _from_code_page(content, name)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{name} is not {error.encoding} text (see byte {error.start:,}). Save it as UTF-8."
+        ) from None
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _CODE_FENCE.match(text)
+    return "\n" + fenced[1] if fenced else text
+
+
+def _as_unicode(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    head = content[:200]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:  # UTF-16 without a mark: a zero beside each Latin letter
+        return content.decode("utf-16-le" if odd > even else "utf-16-be")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return None
+
+
+def _from_code_page(content: bytes, name: str) -> str:
+    """Decode bytes that are not UTF-8. Nothing in them names the code page, so say which."""
+    words = dict.fromkeys(_FOREIGN_WORD.findall(content))
+    stray = [word for word in words if word.decode(errors="ignore").encode() != word][:500]
+    fix = "If that looks wrong, save the file as UTF-8 or set `encoding` in the spec."
+    # Western text has an accent here and there; other scripts have no Latin letters at all.
+    accented = sum(len(re.findall(rb"[\x80-\xff]", word)) for word in stray)
+    if 2 * accented <= sum(map(len, stray)) or max(map(len, stray)) < 3:
+        note(f"{name} is not UTF-8; read as Windows-1252, as in {_western(stray[0])!r}. {fix}")
+        # A file edited on two systems holds both; a chance UTF-8 pair in Windows text is rare.
+        return _western(content)
+
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(stray), cp_isolation=_OTHER_CODE_PAGES, threshold=1.0).best()
+    if best is None:
+        raise InputError(
+            f"{name} is in an unknown encoding, or is not text. "
+            "Save it as UTF-8, or set `encoding` in the spec."
+        )
+    example = max(stray, key=len).decode(best.encoding, errors="replace")[:30]
+    warn(f"{name} is not UTF-8; read as {best.encoding}, as in {example!r}. {fix}")
+    return content.decode(best.encoding)
+
+
+def _western(content: bytes) -> str:
+    """Decode UTF-8, reading each byte that does not fit it as Windows-1252."""
+    return _STRAY_BYTE.sub(
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+        content.decode(errors="surrogateescape"),
+    )

@@ -1,0 +1,55 @@
+"""What is wrong with a table, and the one message that says all of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from los_forecast._support.arrays import Bools, Ints
+from los_forecast._support.text import listing
+
+_SHOWN_CELLS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """One kind of fault in one column.
+
+    Attributes
+    ----------
+    column
+        The header as the file has it, or None for a fault of whole rows.
+    rows : ndarray of shape (n_rows,), or None
+        Where it occurs.
+    by_row
+        Whether leaving those rows out mends it. An ambiguous date casts doubt on the others too.
+    cells : ndarray of shape (n_rows,), or None
+        The column's cells, to quote from.
+    """
+
+    column: str | None
+    problem: str
+    fix: str
+    rows: Bools | None = None
+    by_row: bool = False
+    cells: np.ndarray | None = None
+
+    def describe(self, name_rows: Callable[[Ints], str]) -> str:
+        """Say where the fault is and what it is, without the fix."""
+        place = [f"column {self.column!r}"] if self.column is not None else []
+        quoted = ""
+        if self.rows is not None:
+            place.append(name_rows(np.flatnonzero(self.rows)))
+            if self.cells is not None:
+                cells = dict.fromkeys(repr(str(cell)[:40]) for cell in self.cells[self.rows][:100])
+                quoted = f" ({listing(list(cells)[:_SHOWN_CELLS], _SHOWN_CELLS)})"
+        return f"{', '.join(place)}: {self.problem}{quoted}." if place else f"{self.problem}."
+
+
+def report(name: str, faults: Sequence[Fault], name_rows: Callable[[Ints], str]) -> str:
+    """Return the message for every fault of the table called ``name``."""
+    count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
+    lines = [f"{name} has {count}:", *(f"- {f.describe(name_rows)} {f.fix}" for f in faults)]
+    if all(fault.by_row and not (fault.rows is not None and fault.rows.all()) for fault in faults):
+        lines.append("To go on without these rows, use --skip-bad-rows (skip_bad_rows=True).")
+    return "\n".join(lines)

@@ -1,0 +1,174 @@
+"""The sections of the pages of ``los backtest`` and ``los compare``."""
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.estimators.marginal import empirical_survival
+from los_forecast.evaluation import findings
+from los_forecast.evaluation.splits import Splits
+from los_forecast.reports import validation_charts as charts
+from los_forecast.reports.page import Page
+from los_forecast.scoring.bootstrap import Difference
+from los_forecast.scoring.scores import ICU_DAYS, Scorecard
+
+_CASES_PER_PERIOD, _MOST_PERIODS = 150, 12
+_TAIL_DAYS = (10, 30)
+_LABELS = {
+    "model": "Model",
+    "fold": "Fold",
+    "cases": "Cases",
+    "crps": "CRPS",
+    "tail_crps": "Tail CRPS",
+    "mae": "MAE",
+    "pinball_90": "Pinball 90%",
+    "pit_coverage_80": "In 80% interval",
+    "pit_coverage_95": "In 95% interval",
+    "bed_days_predicted": "Bed-days expected",
+    "bed_days_actual": "Bed-days actual",
+}
+_FORMATS = (
+    dict.fromkeys(
+        ("CRPS", "Baseline CRPS", "Tail CRPS", "Pinball 90%", "AUC", "Brier score"), ".3f"
+    )
+    | dict.fromkeys(("In 80% interval", "In 95% interval", "Share of stays"), ".1%")
+    | dict.fromkeys(("Accuracy 1", "Accuracy 2"), ".0%")
+    | dict.fromkeys(("Bed-days expected", "Bed-days actual"), ",.0f")
+)
+_ABOUT_CRPS = (
+    "CRPS scores the whole distribution, in days, and lower is better. Tail CRPS counts only the "
+    "days after the tenth. The baseline gives every case the same distribution."
+)
+
+
+def add_leaderboard(page: Page, board: pd.DataFrame, longest_threshold: int) -> None:
+    page.text(*findings.comparison_findings(board))
+    page.figure(
+        charts.leaderboard_chart(board),
+        "Paired 95% bootstrap intervals. Where one crosses zero, the difference may be noise.",
+    )
+    page.table(findings.standings(board), _FORMATS, highlight=[0])
+    page.heading("Other scores")
+    days = longest_threshold
+    auc = {f"AUC over {days}": board[f"auc_over_{days}"], "Accuracy 1": board["accuracy_1"]}
+    others = _labelled(board).drop(columns=["CRPS", "Bed-days actual"]).assign(**auc)
+    page.table(others, _FORMATS, highlight=[0])
+
+
+def add_headline(page: Page, card: Scorecard, against_baseline: Difference) -> None:
+    page.facts(
+        {
+            "CRPS, days": f"{card.mean('crps'):.3f}",
+            "Against the baseline": f"{against_baseline.estimate:+.1%}",
+            "In 80% interval": f"{card.mean('pit_coverage_80'):.1%}",
+            "In 95% interval": f"{card.mean('pit_coverage_95'):.1%}",
+            "Mean absolute error, days": card.mean("mae"),
+        }
+    )
+
+
+def add_folds(page: Page, scores: pd.DataFrame, model: str) -> None:
+    page.heading("Scores by fold")
+    page.text(_ABOUT_CRPS)
+    shown = scores[(scores["fold"] == "all") | (scores["model"] == model)].reset_index()
+    page.table(_labelled(shown), _FORMATS, highlight=shown.index[shown["fold"] == "all"])
+
+
+def add_calibration(page: Page, card: Scorecard, calibration: pd.DataFrame) -> None:
+    page.heading("Calibration")
+    page.figure(
+        charts.calibration_chart(calibration, card.pit_histogram()),
+        "Left: a calibrated model follows the diagonal. Right: the randomised PIT, flat for a "
+        "calibrated model; a tall last bar means more long stays than it expected.",
+    )
+    page.table(_classifier_scores(card.summary(), card.thresholds), _FORMATS)
+
+
+def add_point_errors(page: Page, card: Scorecard) -> None:
+    page.heading("Errors of the point forecast")
+    page.figure(
+        charts.errors_chart(card.cases),
+        "The stays far to the right are few, but fill many beds. Zero counts as half a day.",
+    )
+    page.text(
+        "Accuracy 1 is the share put in the right bucket; Accuracy 2 allows the next one too."
+    )
+    names = ["True stay, days", "Share of stays", "Accuracy 1", "Accuracy 2"]
+    page.table(card.buckets().set_axis(names, axis=1), _FORMATS)
+
+
+def add_remaining_stays(page: Page, scores: pd.DataFrame) -> None:
+    page.heading("Patients already in the ICU")
+    page.text("Scores of the remaining stay, for those who reached each day.")
+    page.table(_remaining_scores(scores[scores["fold"] == "all"]), _FORMATS)
+
+
+def add_tail(page: Page, splits: Splits, forecasts: pd.DataFrame) -> None:
+    if not splits.chronological:
+        return
+    periods = _periods(splits.outcomes)
+    actual = pd.DataFrame(
+        {days: [_share_over(period, days) for period in periods] for days in _TAIL_DAYS},
+        index=_dates([np.median(period.surgery_days) for period in periods]),
+    )
+    by_fold = forecasts.groupby("fold", sort=False)
+    expected = pd.DataFrame({days: by_fold[f"chance_over_{days}"].mean() for days in _TAIL_DAYS})
+    cutoffs = [fold.cutoff for fold in splits.folds]
+    edges = _dates([*cutoffs, np.nanmax(splits.outcomes.surgery_days)])
+    page.heading("The tail over time")
+    page.figure(
+        charts.tail_chart(actual, expected, edges),
+        "The share of long stays in each period, and what each fold's model expected.",
+    )
+
+
+def add_importance(page: Page, importance: pd.DataFrame) -> None:
+    if len(importance):
+        page.heading("Feature importance")
+        page.figure(
+            charts.importance_chart(importance),
+            "Measured on test cases. Columns that say the same thing share their importance.",
+        )
+
+
+def _labelled(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores[[name for name in _LABELS if name in scores]].rename(columns=_LABELS)
+
+
+def _classifier_scores(scores: dict[str, float], thresholds: tuple[int, ...]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Stay": f"over {days} days",
+            "AUC": scores[f"auc_over_{days}"],
+            "Brier score": scores[f"brier_over_{days}"],
+        }
+        for days in thresholds
+    )
+
+
+def _remaining_scores(overall: pd.DataFrame) -> pd.DataFrame:
+    model, baseline = overall.iloc[0], overall.iloc[-1]
+    return pd.DataFrame(
+        {
+            "On ICU day": day,
+            "CRPS": model[f"remaining_crps_day_{day}"],
+            "Baseline CRPS": baseline[f"remaining_crps_day_{day}"],
+            "MAE": model[f"remaining_mae_day_{day}"],
+        }
+        for day in ICU_DAYS
+    )
+
+
+def _share_over(period: Outcomes, days: int) -> float:
+    return empirical_survival(period, days + 1)[days] if period.follow_up.max() > days else np.nan
+
+
+def _periods(outcomes: Outcomes) -> list[Outcomes]:
+    dated = np.flatnonzero(~np.isnan(outcomes.surgery_days))
+    in_order = dated[np.argsort(outcomes.surgery_days[dated])]
+    n_periods = int(np.clip(len(dated) // _CASES_PER_PERIOD, 2, _MOST_PERIODS))
+    return [outcomes[rows] for rows in np.array_split(in_order, n_periods)]
+
+
+def _dates(days: list[float]) -> np.ndarray:
+    return np.array(days).astype("datetime64[D]")

@@ -1,0 +1,112 @@
+"""Validation scores put into plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from los_forecast.evaluation.splits import Splits
+from los_forecast.scoring.bootstrap import Difference
+from los_forecast.scoring.scores import LONGEST_HORIZON, Scorecard
+
+_COVERAGE_TOLERANCE = 0.03
+_BED_DAYS_TOLERANCE = 0.1
+
+
+def backtest_findings(
+    model: str, card: Scorecard, against_baseline: Difference, importance: pd.DataFrame
+) -> list[str]:
+    """Say whether the model beats the baseline, can be trusted, and fills the right beds."""
+    scores, thresholds = card.summary(), card.thresholds
+    found = [
+        _on_accuracy(model, against_baseline, scores["crps"]),
+        _on_coverage(scores),
+        _on_bed_days(scores),
+    ]
+    if not np.isnan(auc := scores[f"auc_over_{thresholds[-1]}"]):
+        found.append(
+            f"Of two patients, one staying over {thresholds[-1]} days and one not, it gives the "
+            f"first the higher chance {auc:.0%} of the time (50% is guessing)."
+        )
+    helpful = importance.loc[importance["crps_increase"] > 0, "feature"]
+    if len(helpful) and against_baseline.verdict == "better":
+        found.append(f"It leans most on: {', '.join(helpful[:3])}.")
+    return found
+
+
+def comparison_findings(board: pd.DataFrame) -> list[str]:
+    """Say which model leads, and which of the differences are noise."""
+    found = [f"The lowest CRPS is that of {board['model'].iloc[0]}."]
+    if level := board.loc[board["against_leader"] == "within noise", "model"].tolist():
+        found.append(f"These cases cannot tell it from: {', '.join(level)}.")
+    counts = board["against_baseline"].value_counts()
+    found.append(
+        f"Against using no features, {counts.get('better', 0)} did better, "
+        f"{counts.get('worse', 0)} worse, and {counts.get('within noise', 0)} within noise."
+    )
+    found.append("The leader was picked on these same cases, so its margin is a little flattered.")
+    return found
+
+
+def cautions(splits: Splits, horizon: int) -> list[str]:
+    """Name what limits the scores."""
+    found = []
+    if not splits.chronological:
+        found.append(
+            "The table has no surgery dates to split on, so the folds are random. These scores do "
+            "not show how the model copes with change over time."
+        )
+    if n_open := int((~splits.tested.finished).sum()):
+        found.append(
+            f"{n_open:,} test stays were still open. Finished stays are weighted to stand for "
+            "them, so that the scores do not favour short stays."
+        )
+    if horizon < LONGEST_HORIZON:
+        found.append(f"Few cases were followed past {horizon} days, so stays are capped there.")
+    return found
+
+
+def standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of a leaderboard that fit on a page."""
+    changes = leaderboard[["change", "change_low", "change_high"]].to_numpy()
+    return pd.DataFrame(
+        {
+            "Model": leaderboard["model"],
+            "CRPS": leaderboard["crps"],
+            "Change (95% interval)": ["{:+.1%} ({:+.1%}, {:+.1%})".format(*row) for row in changes],
+            "Against baseline": leaderboard["against_baseline"],
+            "Against leader": leaderboard["against_leader"],
+            "Seconds": leaderboard["seconds"].map("{:.1f}".format),
+        }
+    )
+
+
+def _on_accuracy(model: str, against_baseline: Difference, crps: float) -> str:
+    if model == "baseline":
+        return f"Its CRPS is {crps:.3f} days."
+    reading = {
+        "better": "so the features help",
+        "worse": "so it does worse than ignoring the features",
+        "within noise": "so these cases cannot show that the features help",
+    }[against_baseline.verdict]
+    return (
+        f"Its CRPS is {crps:.3f} days. Against one distribution for all cases that is "
+        f"{against_baseline}, {reading}."
+    )
+
+
+def _on_coverage(scores: dict[str, float]) -> str:
+    miss = scores["pit_coverage_80"] - 0.8
+    reading = "about right"
+    if abs(miss) > _COVERAGE_TOLERANCE:
+        reading = "too wide" if miss > 0 else "too narrow"
+    return (
+        f"Its 80% intervals hold {scores['pit_coverage_80']:.0%} of stays and its 95% intervals "
+        f"{scores['pit_coverage_95']:.0%}, which is {reading}."
+    )
+
+
+def _on_bed_days(scores: dict[str, float]) -> str:
+    predicted, actual = scores["bed_days_predicted"], scores["bed_days_actual"]
+    sentence = f"It expected {predicted:,.0f} bed-days, and there were {actual:,.0f}."
+    if predicted < (1 - _BED_DAYS_TOLERANCE) * actual:
+        return f"{sentence} Plans built on it would have found the unit fuller than expected."
+    return sentence

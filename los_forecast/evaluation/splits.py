@@ -1,0 +1,166 @@
+"""The folds of one case table, and a model's cross-validation on them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.checks import check_count, check_thresholds
+from los_forecast._support.limits import check_limit
+from los_forecast._support.progress import track
+from los_forecast._support.text import counted
+from los_forecast.data import Spec, source_name, spec_of
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
+from los_forecast.data.spec import SpecLike
+from los_forecast.data.timeline import DateLike
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, muted, note
+from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.folds import (
+    FEWEST_FINISHED,
+    Fold,
+    calendar_folds,
+    fold_names,
+    is_chronological,
+    make_folds,
+)
+from los_forecast.estimators.model import Model, fit_model
+from los_forecast.scoring.scores import Scorecard, mean_crps
+
+_FIRST_CUTOFF = 0.5
+_MOST_FOLDS = 200
+_SHUFFLES, _MOST_SHUFFLED = 3, 3_000
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """One model over every fold: what was fitted, and how it scored on all test cases."""
+
+    models: list[Model]
+    scorecard: Scorecard
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """Cases, what became of them, and the folds on which every model is tried."""
+
+    cases: pd.DataFrame
+    spec: Spec
+    outcomes: Outcomes
+    folds: list[Fold]
+    thresholds: tuple[int, ...]
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        cases: pd.DataFrame,
+        spec: SpecLike | None,
+        as_of: DateLike | None,
+        folds: int | Sequence[DateLike],
+        thresholds: Sequence[int],
+        seed: int,
+    ) -> Splits:
+        seed, days = check_count("seed", seed), check_thresholds(thresholds)
+        rows, outcomes = read_stays(cases, spec, as_of)
+        return cls(rows, spec_of(rows), outcomes, _split(outcomes, folds, seed), days, seed)
+
+    @property
+    def chronological(self) -> bool:
+        return is_chronological(self.folds)
+
+    @property
+    def tested(self) -> Outcomes:
+        """The stays of every fold's test cases, one fold after another."""
+        return self.outcomes[np.concatenate([fold.test for fold in self.folds])]
+
+    @property
+    def fold_names(self) -> list[str]:
+        return fold_names(self.folds)
+
+    def __str__(self) -> str:
+        kind = "synthetic cases" if is_synthetic(self.cases) else "cases"
+        tested = (
+            f"{len(self.tested):,} of the {len(self.cases):,} {kind} in {source_name(self.cases)}"
+        )
+        if self.chronological:
+            cutoffs = counted(len(self.folds), "cut-off")
+            return f"{tested}, forecast from {cutoffs} ({', '.join(self.fold_names)})"
+        return f"{tested}, in {len(self.folds)} random folds"
+
+    def cross_validate(self, estimator: Estimator, n_trials: int = 0) -> CrossValidation:
+        """Fit ``estimator`` for each fold on what was known at its cut-off, and score it."""
+        started = time.perf_counter()
+        models = [self._fit(estimator, fold, n_trials) for fold in track(self.folds, "Backtesting")]
+        seconds = time.perf_counter() - started
+        forecasts = map(self.forecast, models, self.folds)
+        return CrossValidation(
+            models, Scorecard.of(forecasts, self.tested, self.thresholds), seconds
+        )
+
+    def forecast(self, model: Model, fold: Fold) -> StayDistribution:
+        """Return the forecasts for a fold's test cases."""
+        with muted():
+            return model.predict(self.cases.iloc[fold.test])
+
+    def importance(self, run: CrossValidation) -> pd.DataFrame:
+        """Return how much CRPS rises, in days, when one column is shuffled among the test cases."""
+        rng = np.random.default_rng(self.seed)
+        samples = [rng.permutation(fold.test)[:_MOST_SHUFFLED] for fold in self.folds]
+        tables = [self.cases.iloc[rows] for rows in samples]
+        outcomes = self.outcomes[np.concatenate(samples)]
+
+        def score(shuffled: str | None = None) -> float:
+            changed = (
+                table.assign(**{shuffled: rng.permutation(table[shuffled].to_numpy())})
+                if shuffled
+                else table
+                for table in tables
+            )
+            with muted():
+                return mean_crps(map(Model.predict, run.models, changed), outcomes)
+
+        intact = score()
+        rises = {
+            name: np.mean([score(name) for _ in range(_SHUFFLES)]) - intact
+            for name in track(self.spec.features, "Shuffling features")
+        }
+        table = pd.DataFrame({"feature": list(rises), "crps_increase": np.array([*rises.values()])})
+        return table.sort_values("crps_increase", ascending=False, ignore_index=True)
+
+    def _fit(self, estimator: Estimator, fold: Fold, n_trials: int) -> Model:
+        known, cases = fold.known(self.outcomes), self.cases.iloc[fold.train]
+        with muted():
+            return fit_model(estimator, cases, self.spec, known, n_trials=n_trials)[0]
+
+
+def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:
+    if isinstance(asked, Iterable) and not isinstance(asked, str):
+        cutoffs = {day_number(day, "Each cut-off") for day in asked}
+        folds = calendar_folds(outcomes, list(cutoffs))
+        if (barren := cutoffs - {fold.cutoff for fold in folds}) or not folds:
+            raise InputError(
+                f"Each cut-off needs {FEWEST_FINISHED} finished stays before it and a surgery_date "
+                f"after it, which fails for: {', '.join(map(iso_date, sorted(barren))) or 'none'}."
+            )
+        return folds
+    n_folds = check_count("folds", asked, least=2)
+    check_limit("The number of folds", n_folds, _MOST_FOLDS)
+    folds = make_folds(outcomes, n_folds, seed, _FIRST_CUTOFF)
+    if not folds:
+        raise InputError(
+            f"{len(outcomes)} cases are too few to validate on: each fold needs at least "
+            f"{FEWEST_FINISHED} finished stays to learn from."
+        )
+    if not is_chronological(folds):
+        note(
+            "With no surgery dates to split on, validation cannot be chronological: the folds "
+            "are random, and do not show drift."
+        )
+    return folds

@@ -1,0 +1,1 @@
+"""Scores of forecasts against stays, and intervals on their differences."""

@@ -1,0 +1,48 @@
+"""Whether one model's lead over another is more than luck."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from los_forecast._support.arrays import Ints
+from los_forecast.scoring.scores import Scorecard
+
+_RESAMPLES = 2_000
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A change in CRPS as a share of the reference's, with a 95% interval. Negative is better."""
+
+    estimate: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.estimate:+.1%} (95% interval {self.low:+.1%} to {self.high:+.1%})"
+
+    @property
+    def verdict(self) -> str:
+        if self.high < 0:
+            return "better"
+        return "worse" if self.low > 0 else "within noise"
+
+
+def paired_difference(
+    scores: Scorecard, reference: Scorecard, patients: Ints, seed: int
+) -> Difference:
+    """Compare two scorecards of the same cases, resampling patients with both their scores."""
+    _, patient = np.unique(patients, return_inverse=True)
+    ours, theirs = (
+        np.bincount(patient, card.cases["crps"] * card.cases["weight"])
+        for card in (scores, reference)
+    )
+    rng = np.random.default_rng(seed)
+
+    def change(drawn: Ints | slice) -> float:
+        total = theirs[drawn].sum()
+        return float((ours[drawn].sum() - total) / max(total, 1e-9))
+
+    changes = [change(rng.integers(len(ours), size=len(ours))) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(changes, [0.025, 0.975])
+    return Difference(change(slice(None)), float(low), float(high))

@@ -1,0 +1,227 @@
+"""Scores of forecasts against stays, some of which may still be open.
+
+Dropping open stays would drop the long ones. But each case's follow-up is fixed by its surgery
+date alone, so a stay of ``k`` days that was seen to end stands for ``1 / share followed past k``
+such stays. Beyond a horizon too few cases are followed, so stays and forecasts are capped there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Bools, Floats, Ints, round_days
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution
+
+THRESHOLDS = (5, 7, 10)
+BUCKET_ENDS = (1, 5, 10)
+BUCKET_NAMES = ("0-1", "2-5", "6-10", "over 10")
+ICU_DAYS = (2, 5, 10)
+PINBALL_LEVELS = (0.5, 0.8, 0.9, 0.95)
+COVERAGE_LEVELS = (80, 95)
+TAIL_FROM = 10
+LONGEST_HORIZON = 366
+
+_FOLLOWED_SHARE = 0.2  # of the cases, followed to the horizon; so no weight is above five
+_BATCH = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scorecard:
+    """Every score of every case, and the summaries of them.
+
+    Attributes
+    ----------
+    cases : DataFrame
+        A row per case. ``weight`` is 0 for a stay that is open and short of the horizon.
+    horizon : int
+        Stays and forecasts are capped at this many days.
+    """
+
+    cases: pd.DataFrame
+    horizon: int
+    thresholds: tuple[int, ...]
+
+    @classmethod
+    def of(
+        cls,
+        forecasts: Iterable[StayDistribution],
+        outcomes: Outcomes,
+        thresholds: Sequence[int] = THRESHOLDS,
+    ) -> Scorecard:
+        """Score ``forecasts``, which one after another cover the cases of ``outcomes``."""
+        horizon, weights = censoring_weights(outcomes)
+        batches = _batches(forecasts, np.minimum(outcomes.days, horizon))
+        parts = [_score(stays, days, horizon, thresholds) for stays, days in batches]
+        cases = pd.concat(parts, ignore_index=True).assign(weight=weights)
+        return cls(cases, horizon, tuple(thresholds))
+
+    def mean(self, column: str) -> float:
+        """Return the weighted mean of a column, over the cases to which it applies."""
+        return weighted_mean(self.cases[column].to_numpy(float), self.cases["weight"].to_numpy())
+
+    def summary(self) -> dict[str, float]:
+        """Return the headline scores by name. A score that does not apply is NaN."""
+        names = ["crps", "tail_crps", "mae", *(f"pinball_{q * 100:.0f}" for q in PINBALL_LEVELS)]
+        for level in COVERAGE_LEVELS:
+            names += [f"coverage_{level}", f"pit_coverage_{level}", f"pit_below_{level}"]
+        scores = {name: self.mean(name) for name in names}
+        for days in self.thresholds:
+            scores[f"auc_over_{days}"] = self._auc(days)
+            scores[f"brier_over_{days}"] = self.mean(f"brier_over_{days}")
+        scores |= {name: self.mean(name) for name in ("accuracy_1", "accuracy_2")}
+        scores["bed_days_predicted"] = self.mean("mean") * len(self.cases)
+        scores["bed_days_actual"] = self.mean("days") * len(self.cases)
+        for day in ICU_DAYS:
+            for name in (f"remaining_crps_day_{day}", f"remaining_mae_day_{day}"):
+                scores[name] = self.mean(name)
+        return scores
+
+    def buckets(self) -> pd.DataFrame:
+        """Return the paper's Accuracy 1 (right bucket) and 2 (or the next one) per true bucket."""
+        true_bucket = np.searchsorted(BUCKET_ENDS, self.cases["days"])
+        table = self._means_by(true_bucket, ["accuracy_1", "accuracy_2"])
+        return table.rename(index=dict(enumerate(BUCKET_NAMES))).reset_index(names="bucket")
+
+    def calibration(self, days: int, n_groups: int = 10) -> pd.DataFrame:
+        """Return the forecast and actual shares over ``days``, by rising forecast."""
+        chance, over = f"chance_over_{days}", f"over_{days}"
+        edges = np.quantile(self.cases[chance], np.arange(1, n_groups) / n_groups)
+        table = self._means_by(np.searchsorted(edges, self.cases[chance]), [chance, over])
+        return table.rename(columns={chance: "forecast", over: "actual"}).reset_index(drop=True)
+
+    def pit_histogram(self, n_bins: int = 10) -> Floats:
+        """Return the share of randomised PIT values in each bin; equal if calibrated."""
+        low, high, weights = self.cases[["pit_low", "pit_high", "weight"]].to_numpy().T
+        edges = np.arange(1, n_bins) / n_bins
+        below = [weighted_mean(_pit_below(low, high, edge), weights) for edge in edges]
+        return np.diff(below, prepend=0, append=1)
+
+    def _auc(self, days: int) -> float:
+        from sklearn.metrics import roc_auc_score
+
+        scored = self.cases[self.cases["weight"] > 0]
+        over = scored[f"over_{days}"]
+        if over.nunique() < 2:
+            return np.nan
+        chance = scored[f"chance_over_{days}"]
+        return float(roc_auc_score(over, chance, sample_weight=scored["weight"]))
+
+    def _means_by(self, groups: Ints, columns: list[str]) -> pd.DataFrame:
+        weights = self.cases["weight"]
+        totals = weights.groupby(groups).sum()
+        means = (
+            self.cases[columns]
+            .mul(weights, axis=0)
+            .groupby(groups)
+            .sum(min_count=1)
+            .div(totals, axis=0)
+        )
+        means.insert(0, "share", totals / totals.sum())
+        return means[totals > 0]
+
+
+def censoring_weights(outcomes: Outcomes) -> tuple[int, Floats]:
+    """Return the horizon, and the weights that make seen stays stand for unseen ones too."""
+    follow_up = np.minimum(outcomes.follow_up, LONGEST_HORIZON)
+    horizon = int(np.quantile(follow_up, 1 - _FOLLOWED_SHARE, method="lower"))
+    needed = np.minimum(outcomes.days + 1, horizon)
+    followed = 1 - np.searchsorted(np.sort(follow_up), needed) / len(follow_up)
+    return horizon, (follow_up >= needed) / followed
+
+
+def crps(stays: StayDistribution, days: Ints, horizon: int = LONGEST_HORIZON) -> Floats:
+    """Return per case the sum of ``(P(LOS <= k) - [stay <= k]) ** 2`` over ``k < horizon``."""
+    scores: Floats = _squared_errors(stays.survival(np.arange(horizon)), days).sum(axis=1)
+    return scores
+
+
+def mean_crps(forecasts: Iterable[StayDistribution], outcomes: Outcomes) -> float:
+    """Return the mean CRPS alone, for loops that need no other score."""
+    horizon, weights = censoring_weights(outcomes)
+    scores = [crps(stays, days, horizon) for stays, days in _batches(forecasts, outcomes.days)]
+    return weighted_mean(np.concatenate(scores), weights)
+
+
+def weighted_mean(values: Floats, weights: Floats) -> float:
+    """Average the values that are not NaN. The mean of none is NaN."""
+    counts: Bools = ~np.isnan(values) & (weights > 0)
+    return float(np.average(values[counts], weights=weights[counts])) if counts.any() else np.nan
+
+
+def _batches(
+    forecasts: Iterable[StayDistribution], days: Ints
+) -> Iterator[tuple[StayDistribution, Ints]]:
+    """Pair forecasts with their stays, few enough at a time for a table of every day."""
+    for stays in forecasts:
+        for start in range(0, len(stays), _BATCH):
+            batch = stays[start : start + _BATCH]
+            yield batch, days[: len(batch)]
+            days = days[len(batch) :]
+
+
+def _score(
+    stays: StayDistribution, days: Ints, horizon: int, thresholds: Sequence[int]
+) -> pd.DataFrame:
+    survival = stays.survival(np.arange(horizon))
+    errors = _squared_errors(survival, days)
+    cdf = np.pad(1 - survival, ((0, 0), (1, 1)), constant_values=(0, 1))
+    low, high = np.take_along_axis(cdf, np.column_stack([days, days + 1]), axis=1).T
+    buckets_off = np.abs(
+        np.subtract(*np.searchsorted(BUCKET_ENDS, [round_days(stays.point), days]))
+    )
+
+    if horizon <= BUCKET_ENDS[-1]:  # a capped stay does not tell its bucket
+        buckets_off = np.full(len(days), np.nan)
+
+    def quantile(level: float) -> Ints:
+        return np.minimum(stays.quantile(level)[:, 0], horizon)
+
+    scores: dict[str, np.ndarray] = {
+        "days": days,
+        "point": stays.point,
+        "mean": survival.sum(axis=1),
+        "crps": errors.sum(axis=1),
+        "tail_crps": errors[:, TAIL_FROM:].sum(axis=1),
+        "mae": np.abs(np.minimum(stays.point, horizon) - days),
+        "pit_low": low,
+        "pit_high": high,
+        "accuracy_1": 1 - buckets_off.clip(0, 1),
+        "accuracy_2": 2 - buckets_off.clip(1, 2),
+    }
+    for level in PINBALL_LEVELS:
+        miss = days - quantile(level)
+        scores[f"pinball_{level * 100:.0f}"] = np.maximum(level * miss, (level - 1) * miss)
+    for percent in COVERAGE_LEVELS:
+        bottom, top = 0.5 - percent / 200, 0.5 + percent / 200
+        inside = _pit_below(low, high, top) - _pit_below(low, high, bottom)
+        scores[f"coverage_{percent}"] = (quantile(bottom) <= days) & (days <= quantile(top))
+        scores[f"pit_coverage_{percent}"] = inside
+        scores[f"pit_below_{percent}"] = _pit_below(low, high, percent / 100)
+    for threshold in thresholds:
+        chance = stays.survival(threshold)[:, 0]
+        over = days > threshold if threshold < horizon else np.full(len(days), np.nan)
+        scores[f"chance_over_{threshold}"], scores[f"over_{threshold}"] = chance, over
+        scores[f"brier_over_{threshold}"] = (chance - over) ** 2
+    for day in ICU_DAYS:
+        still_in = (days >= day) & (day < horizon)
+        staying, totals = stays[still_in].given(day), days[still_in]
+        remaining = np.full((2, len(days)), np.nan)
+        remaining[0, still_in] = crps(staying, totals, horizon)
+        remaining[1, still_in] = np.abs(np.minimum(staying.median(), horizon) - totals)
+        scores[f"remaining_crps_day_{day}"], scores[f"remaining_mae_day_{day}"] = remaining
+    return pd.DataFrame(scores)
+
+
+def _squared_errors(survival: Floats, days: Ints) -> Floats:
+    errors: Floats = (survival - (days[:, None] > np.arange(survival.shape[1]))) ** 2
+    return errors
+
+
+def _pit_below(low: Floats, high: Floats, level: float) -> Floats:
+    """The chance that a PIT value, uniform on ``[low, high]``, is below ``level``."""
+    return np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)

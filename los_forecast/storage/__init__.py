@@ -1,0 +1,1 @@
+"""Where fitted models are kept: folders with their cards, earlier versions, and the registry."""

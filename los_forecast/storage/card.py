@@ -1,0 +1,138 @@
+"""The model card: what a model learned from, how well it did, and where not to trust it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from los_forecast._support.text import counted
+from los_forecast.estimators.baselines import Baseline
+from los_forecast.estimators.case_mix import CategoricalMix, Mix
+from los_forecast.estimators.model import Model
+from los_forecast.estimators.summary import TrainingSummary, Validation
+
+CARD = "model-card.md"
+
+_SCORES = (
+    ("crps", "CRPS, days (lower is better)", ".3f"),
+    ("tail_crps", "CRPS of the days after the tenth", ".3f"),
+    ("mae", "Mean absolute error, days", ".2f"),
+    ("auc_over_5", "AUC for a stay over 5 days", ".2f"),
+    ("auc_over_10", "AUC for a stay over 10 days", ".2f"),
+    ("pit_coverage_80", "Stays inside the 80% interval", ".1%"),
+    ("pit_coverage_95", "Stays inside the 95% interval", ".1%"),
+    ("bed_days_predicted", "Bed-days expected", ",.0f"),
+)
+_BED_DAYS_TOLERANCE = 0.1
+
+
+def card_text(model_id: str, name: str, fitted: Model, summary: TrainingSummary) -> str:
+    """Return the card of the model called ``name``, as Markdown."""
+    features = [_feature(mix, summary.n_cases) for mix in summary.case_mix]
+    blocks = [
+        f"# Model card: {model_id}",
+        "Forecasts a surgical patient's total ICU stay in midnights, as a distribution.",
+        "## Training",
+        _table(("Fact", "Value"), _training(name, fitted, summary)),
+        "## Features",
+        _table(("Column", "Kind", "Missing"), features) if features else "None.",
+        "## Validation",
+        *(_validation(summary.validation) if summary.validation else ["None: too few cases."]),
+        "## Limits",
+        "\n".join(f"- {limit}" for limit in _limits(fitted, summary)),
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _training(kind: str, fitted: Model, summary: TrainingSummary) -> Iterator[tuple[str, str]]:
+    settings = ", ".join(
+        f"{name} = {value:.3g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in fitted.estimator.settings().items()
+    )
+    tuned = f" (the best of {len(fitted.trials)} trials)" if fitted.trials else ""
+    yield "Model", f"{kind}, seed {fitted.estimator.seed}"
+    yield "Settings", f"{settings or 'none'}{tuned}"
+    yield "Rows", f"{summary.n_cases:,} stays, {summary.n_open:,} of them still open"
+    yield "Training period", _period(summary)
+    for tail in summary.long_stays:
+        if tail.n_followed:
+            share = tail.n_over / tail.n_followed
+            yield f"Stays over {counted(tail.days, 'day')}", f"{share:.1%} ({tail.n_over:,})"
+    yield "Data fingerprint", summary.fingerprint
+
+
+def _period(summary: TrainingSummary) -> str:
+    if summary.cutoff is None:
+        return "unknown: the cases had no dates"
+    return (
+        f"surgery from {summary.first_surgery} to {summary.last_surgery}; nothing is known from "
+        f"the cut-off, {summary.cutoff}, on"
+    )
+
+
+def _feature(mix: Mix, n_cases: int) -> tuple[str, str, str]:
+    kind = f"category, {len(mix.labels)} known" if isinstance(mix, CategoricalMix) else "number"
+    return mix.name, kind, f"{mix.n_missing / n_cases:.1%}"
+
+
+def _validation(validation: Validation) -> list[str]:
+    ours, theirs = validation.scores, validation.baseline_scores
+    how = "later than" if validation.chronological else "held out at random from"
+    scores = [
+        (label, format(ours[name], spec), format(theirs[name], spec))
+        for name, label, spec in _SCORES
+        if not np.isnan(ours[name])
+    ]
+    folds = [
+        (fold.name, f"{fold.n_cases:,}", f"{fold.crps:.3f}", f"{fold.baseline_crps:.3f}")
+        for fold in validation.folds
+    ]
+    return [
+        f"Scored on {validation.n_cases:,} cases, each {how} those that its forecast was learned "
+        f"from. They took {ours['bed_days_actual']:,.0f} bed-days. The baseline gives every case "
+        "the same distribution.",
+        _table(("Score", "Model", "Baseline"), scores),
+        _table(("Fold", "Cases", "CRPS", "Baseline CRPS"), folds),
+    ]
+
+
+def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
+    estimator = fitted.estimator
+    if summary.synthetic:
+        yield "It was trained on synthetic cases, and says nothing about real patients."
+    if isinstance(estimator, Baseline):
+        yield "It is the baseline: every case gets the same forecast, whatever its features."
+    if validation := summary.validation:
+        ours = validation.scores
+        if not validation.chronological:
+            yield "Validation was not chronological, so it does not show change over time."
+        if not isinstance(estimator, Baseline) and (
+            ours["crps"] >= validation.baseline_scores["crps"]
+        ):
+            yield "In validation it did no better than the baseline."
+        if ours["bed_days_predicted"] < (1 - _BED_DAYS_TOLERANCE) * ours["bed_days_actual"]:
+            short = 1 - ours["bed_days_predicted"] / ours["bed_days_actual"]
+            yield f"In validation it expected {short:.0%} fewer bed-days than were taken."
+    if fitted.trials:
+        yield "Its settings were tuned on the validation folds, which flatters the scores a little."
+    yield (
+        "It is planning support for the unit that it was trained on, and is not validated for "
+        "clinical decisions."
+    )
+    yield "It knows nothing of what happens in surgery or after it, apart from the days so far."
+    yield (
+        f"Few stays lasted {estimator.marginal_.tail.start} days or more, so the chances of such "
+        "stays rest on a fitted tail."
+    )
+    yield "A rare or new category, such as a new surgeon, gets the average effect."
+    yield "Case mix and long stays change over time. Check each new export with `los drift`."
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out a table that also reads well as plain text."""
+    cells = [[re.sub(r"([\\|<>\[\]`*])", r"\\\1", cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)

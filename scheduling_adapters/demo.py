@@ -1,0 +1,129 @@
+"""The whole product once, on the synthetic cohort: train, forecast, schedule and replay."""
+
+import hashlib
+import json
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+import feature_specs
+from los_forecast import Forecaster, read_cases
+from los_forecast._support.files import (
+    PathLike,
+    check_writable,
+    write_bytes,
+    write_csv,
+    write_json,
+    write_text,
+)
+from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
+from los_forecast.data.timeline import known_on
+from los_forecast.errors import InputError, muted, note
+from scheduling_adapters.planning.scheduler import schedule
+from scheduling_adapters.simulation.replay import simulate
+from scheduling_adapters.unit import Unit
+
+TODAY = "2019-09-01"
+"""The day on which the example's case table was exported, and its model trained."""
+
+_LAST_SCHEDULING_DAY = "2019-08-01"
+_REPLAY_END = "2020-03-01"
+_RECEIPT = ".los-demo.json"
+_CONTENTS = {
+    "history.csv": "the whole cohort, with every outcome",
+    "cases.csv": f"the same table as it stood on {TODAY}",
+    "unit.toml": "beds, rooms and surgeons",
+    "spec.toml": "which columns are features",
+    "model": f"the model, trained on what was known on {TODAY}",
+    "forecasts.csv": "the stays of waiting, booked and current patients",
+    "plan.csv": "dates for last month's referrals",
+    "plan.html": "the plan as a report",
+    "replay": "half a year booked afresh; open replay/report.html",
+}
+
+
+def write_example_files(folder: PathLike) -> None:
+    """Write history.csv, cases.csv, unit.toml, spec.toml and model/ into ``folder``."""
+    folder, history = Path(folder), example_cohort()
+    history = history[["case_id", *history.columns.drop("case_id")]]
+    for name, table in (("history.csv", history), ("cases.csv", _as_it_stood(history))):
+        write_csv(folder / name, table.astype({"los": "Int64"}))
+    write_text(folder / "unit.toml", EXAMPLE_UNIT)
+    write_text(folder / "spec.toml", feature_specs.text("paper"))
+    with muted():
+        cases = read_cases(folder / "cases.csv", folder / "spec.toml")
+        Forecaster().fit(cases, as_of=TODAY).save(folder / "model")
+
+
+def run_demo(folder: PathLike) -> str:
+    """Write the example files and all that is made from them, and return a short summary.
+
+    Only files that an earlier demo wrote, and that nobody has changed since, are replaced.
+    """
+    folder = Path(folder)
+    _check_only_own_files(folder)
+    with tempfile.TemporaryDirectory() as name:
+        draft = Path(name)
+        note("Writing the synthetic cohort and training a model on it.")
+        write_example_files(draft)
+        note("Scheduling. The first run also compiles the search, which takes a moment.")
+        with muted():
+            summaries = _use_example_files(draft)
+        made = _digests(draft)
+        write_json(folder / _RECEIPT, sorted({*made.values(), *_receipt(folder)}))
+        for file in made:
+            write_bytes(folder / file, (draft / file).read_bytes())
+    files = "".join(f"\n  {name:<16}{what}" for name, what in _CONTENTS.items())
+    return "\n\n".join([*summaries, f"Files in {folder}, all synthetic:{files}"])
+
+
+def _use_example_files(folder: Path) -> list[str]:
+    forecaster, unit = Forecaster.load(folder / "model"), Unit.from_toml(folder / "unit.toml")
+    cases = read_cases(folder / "cases.csv", forecaster.spec_)
+    write_csv(folder / "forecasts.csv", forecaster.predict(cases[cases["los"].isna()], TODAY))
+
+    plan = schedule(cases, unit, forecaster, TODAY)
+    write_csv(folder / "plan.csv", plan.to_frame())
+    plan.write_report(folder / "plan.html")
+
+    history = read_cases(folder / "history.csv", forecaster.spec_)
+    replay = simulate(history, unit, TODAY, forecaster=forecaster, end=_REPLAY_END)
+    replay.write(folder / "replay")
+    return [f"Model {forecaster.model_id_}\n{forecaster.summary_}", str(plan), str(replay)]
+
+
+def _as_it_stood(history: pd.DataFrame) -> pd.DataFrame:
+    """Return the table on `TODAY`, when the referrals since the last batch have no date yet."""
+    cases = known_on(history[history["referral_date"] < TODAY], TODAY)
+    waiting = (cases["referral_date"] >= _LAST_SCHEDULING_DAY) & (cases["surgery_date"] >= TODAY)
+    cases.loc[waiting, ["surgery_date", "original_date"]] = pd.NaT
+    return cases
+
+
+def _check_only_own_files(folder: Path) -> None:
+    check_writable(folder, folder=True)
+    ours = _receipt(folder)
+    if others := [str(file) for file, digest in _digests(folder).items() if digest not in ours]:
+        raise InputError(
+            f"The demo would replace files in {folder} that it did not write, or that were changed "
+            f"since: {', '.join(others)}. Move them, or choose another folder with --out."
+        )
+
+
+def _receipt(folder: Path) -> list[str]:
+    """Return the digests of the files that earlier demos wrote into ``folder``."""
+    try:
+        return list(map(str, json.loads((folder / _RECEIPT).read_bytes())))
+    except (OSError, TypeError, ValueError):
+        return []
+
+
+def _digests(folder: Path) -> dict[Path, str]:
+    """Return a digest of each file in ``folder`` that lies under one of the demo's names."""
+    found = [path for name in _CONTENTS for path in (folder / name, *(folder / name).rglob("*"))]
+    return {
+        path.relative_to(folder): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in found
+        if path.is_file()
+    }

@@ -1,0 +1,44 @@
+"""Laying a unit's weekly pattern and days off over a run of dates."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+
+from los_forecast._support.arrays import Bools, Days
+from scheduling_adapters.optimization import Calendar
+from scheduling_adapters.unit import WEEKDAYS, Unit
+
+_EPOCH_WEEKDAY = 3  # NumPy counts days from a Thursday
+
+
+def calendar_of(unit: Unit, dates: Days, *, pooled: bool = False) -> Calendar:
+    """Return the hours on each of ``dates``, with a row per surgeon in the unit's order.
+
+    With ``pooled``, or in a unit that lists no surgeons, there is one row for the whole team.
+    """
+    room_hours = np.where(_among(dates, unit.closed), 0.0, unit.or_hours_per_day or np.inf)
+    if not unit.surgeons:
+        working = np.atleast_2d(_falls_on(dates, WEEKDAYS[:5]))
+        return Calendar(np.where(working, np.inf, 0.0), working, room_hours)
+
+    hours = np.zeros((len(unit.surgeons), len(dates)))
+    full_day_allowed = np.zeros(hours.shape, dtype=bool)
+    for row, surgeon in enumerate(unit.surgeons.values()):
+        works = _falls_on(dates, surgeon.days) & ~_among(dates, surgeon.away)
+        full_days = surgeon.days if surgeon.full_day_days is None else surgeon.full_day_days
+        hours[row] = works * surgeon.hours
+        full_day_allowed[row] = works & _falls_on(dates, full_days)
+    if pooled:
+        hours = np.atleast_2d(hours.sum(axis=0))
+        full_day_allowed = np.atleast_2d(full_day_allowed.any(axis=0))
+    return Calendar(hours, full_day_allowed, room_hours)
+
+
+def _falls_on(dates: Days, weekdays: Sequence[str]) -> Bools:
+    chosen = np.array([day in weekdays for day in WEEKDAYS])
+    return chosen.take((dates.astype(np.int64) + _EPOCH_WEEKDAY) % 7)
+
+
+def _among(dates: Days, listed: Sequence[dt.date]) -> Bools:
+    return np.isin(dates, np.array(listed, dtype="datetime64[D]"))

@@ -1,0 +1,147 @@
+"""Scheduling a past period with hindsight: the best that any policy could have done."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Days, round_days
+from los_forecast.data import read_cases
+from los_forecast.data.timeline import DateLike, recorded_stays, status_on, to_day
+from los_forecast.distribution import StayDistribution
+from los_forecast.sampler import Sampler
+from scheduling_adapters.optimization import solve_min_beds
+from scheduling_adapters.planning.assembly import plan_of
+from scheduling_adapters.planning.batch import Batch, Caseload, batch_on
+from scheduling_adapters.planning.intake import WINDOW_DAYS, Intake
+from scheduling_adapters.planning.plan import Plan
+from scheduling_adapters.policy import Policy, as_policy, effort_of, objective_of, solve_known
+from scheduling_adapters.unit import Unit
+
+_SHORT_LEAD_DAYS = 20
+
+
+@dataclass(frozen=True)
+class BedCount:
+    """The smallest number of beds with which no day overflows.
+
+    Attributes
+    ----------
+    beds : int
+        The peak census of the best schedule found.
+    bound : int
+        No schedule has a lower peak. It equals `beds` once that is proven to be the smallest.
+    unplaced : tuple of str
+        The ids of the cases that fit on no day of their windows, and so are in neither figure.
+    """
+
+    beds: int
+    bound: int
+    unplaced: tuple[str, ...]
+
+
+def schedule_offline(
+    cases: pd.DataFrame,
+    unit: Unit,
+    start: DateLike,
+    *,
+    policy: Policy | None = None,
+    beta: float | None = None,
+    seed: int = 0,
+    procedure_column: str | None = None,
+) -> Plan:
+    """Schedule every operation from ``start`` on afresh, as one problem with the true stays.
+
+    Operations before ``start`` stay as they were. Missing windows are derived by the paper's rule,
+    and a duration is capped at the surgeon's day. Of ``policy``, only the costs and the solver's
+    settings apply. The other arguments are those of `schedule`.
+    """
+    chosen = as_policy(policy or Policy(), beta)
+    intake, batch = _whole_period(cases, unit, start, chosen, procedure_column)
+    stays = round_days(recorded_stays(intake.cases)[batch.patients])
+    solution = solve_known(batch.problem, stays, chosen, seed)
+    ids = intake.cases["case_id"].iloc[batch.patients]
+    truth = Sampler(StayDistribution.from_samples(stays[None]), ids)
+    return plan_of(intake, batch, truth, solution, policy=chosen, seed=seed, hindsight=True)
+
+
+def fewest_beds(
+    cases: pd.DataFrame,
+    unit: Unit,
+    start: DateLike,
+    *,
+    policy: Policy | None = None,
+    seed: int = 0,
+    procedure_column: str | None = None,
+) -> BedCount:
+    """Return the lowest peak census that any schedule from ``start`` on could have had.
+
+    This is how the paper chooses the unit's beds, so those of ``unit`` play no part. The arguments
+    are those of `schedule_offline`.
+    """
+    chosen = policy or Policy()
+    intake, batch = _whole_period(cases, unit, start, chosen, procedure_column)
+    stays = round_days(recorded_stays(intake.cases)[batch.patients])
+    solution = solve_min_beds(batch.problem, stays, effort=effort_of(chosen, seed))
+    unplaced = intake.cases["case_id"].iloc[batch.waiting[~solution.placed]]
+    return BedCount(round(solution.objective), round(solution.bound or 0), tuple(unplaced))
+
+
+def past_caseload(intake: Intake, procedure_column: str | None = None) -> Caseload:
+    """Return the caseload of a past period, whose ``intake.waiting`` cases have surgery dates.
+
+    Unlike a live plan, it derives missing windows from the dates that the cases had, and caps a
+    duration at the surgeon's day, since the operation did take place.
+    """
+    intake.check()
+    caseload = intake.caseload(*_past_windows(intake), procedure_column)
+    if caseload.pooled:
+        return caseload
+    day_length = np.array([*(surgeon.hours for surgeon in intake.unit.surgeons.values()), np.inf])
+    hours = np.minimum(caseload.hours, day_length[caseload.surgeon])
+    intake.note(
+        "These operations took longer than the surgeon's day, and count as filling it",
+        intake.waiting & (hours < caseload.hours),
+    )
+    return replace(caseload, hours=hours)
+
+
+def _past_windows(intake: Intake) -> tuple[Days, Days]:
+    """Fill in windows by the paper's rule.
+
+    A case is ready halfway through its lead time, or at referral if that time is short. Its last
+    day is 89 days after its actual date. Without a referral it can only be put off.
+    """
+    actual, original = intake.dates("surgery_date"), intake.dates("original_date")
+    first_booked = np.where(np.isnat(original), actual, original)
+    referral = np.fmin(intake.dates("referral_date"), first_booked)
+    lead = first_booked - referral
+    is_short = lead <= np.timedelta64(_SHORT_LEAD_DAYS, "D")
+    ready = np.where(is_short, referral, first_booked - lead // 2)
+
+    earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
+    no_start, no_end = np.isnat(earliest), np.isnat(latest)
+    intake.note(
+        "Windows are derived by the paper's rule, and shorter waits rest on that assumption",
+        intake.waiting & (no_start | no_end),
+    )
+    earliest = np.where(no_start, np.fmin(ready, latest), earliest)
+    return earliest, np.where(no_end, np.maximum(actual + WINDOW_DAYS - 1, earliest), latest)
+
+
+def _whole_period(
+    cases: pd.DataFrame, unit: Unit, start: DateLike, policy: Policy, procedure_column: str | None
+) -> tuple[Intake, Batch]:
+    table, day = read_cases(cases), to_day(start, "start")
+    status, known = status_on(table, day), ~np.isnan(recorded_stays(table))
+    nobody = np.zeros(len(table), dtype=bool)
+    intake = Intake(table, unit, np.datetime64(day.date()), status.booked & known, nobody)
+    caseload = past_caseload(intake, procedure_column)
+    intake.warn(
+        "Hindsight needs a surgery date and a stay, so these cases are left out",
+        status.waiting | ~known,
+    )
+    objective, in_icu = objective_of(policy), status.in_icu & known
+    return intake, batch_on(intake.day, caseload, objective, waiting=intake.waiting, booked=in_icu)
