@@ -7,7 +7,7 @@ from los_forecast._support.version import __version__ as __version__
 from los_forecast.errors import InputError, LosError, LosWarning
 
 if TYPE_CHECKING:
-    from los_forecast.census import Census
+    from los_forecast.census import Census, Load
     from los_forecast.data import Spec, read_cases
     from los_forecast.distribution import StayDistribution
     from los_forecast.forecaster import Forecaster
@@ -18,6 +18,7 @@ __all__ = [
     "Census",
     "Forecaster",
     "InputError",
+    "Load",
     "LosError",
     "LosWarning",
     "Sampler",
@@ -31,6 +32,7 @@ __getattr__, __dir__ = lazy_exports(
     {
         "Census": "census",
         "Forecaster": "forecaster",
+        "Load": "census",
         "Sampler": "sampler",
         "Spec": "data",
         "StayDistribution": "distribution",

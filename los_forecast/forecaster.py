@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from los_forecast._support.arrays import Floats, Ints
-from los_forecast._support.checks import check_count
+from los_forecast._support.checks import Seed, check_count
 from los_forecast._support.files import PathLike
 from los_forecast.census import Census
 from los_forecast.data import Spec, name_rows, read_cases, read_every_row, spec_of
@@ -127,11 +127,15 @@ class Forecaster:
         n_traces: int = 1000,
         as_of: DateLike | None = None,
         conservative: bool = False,
-        seed: int = 0,
+        seed: Seed = 0,
+        *,
+        stratified: bool = False,
+        keyed: bool = True,
     ) -> Ints:
         """Return total stays of shape ``(n_traces, n_cases)``. See :meth:`Sampler.sample`."""
         check_draws(n_traces, len(cases))
-        return self.sampler(cases, as_of).sample(n_traces, conservative, seed)
+        sampler = self.sampler(cases, as_of)
+        return sampler.sample(n_traces, conservative, seed, stratified=stratified, keyed=keyed)
 
     def predict(self, cases: pd.DataFrame, as_of: DateLike | None = None) -> pd.DataFrame:
         """Return the table of ``los predict``: a row per case, with the index of ``cases``."""
@@ -146,7 +150,7 @@ class Forecaster:
             raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
         counted = status.in_icu | status.booked
         stays = self._forecast(table[counted], status[counted])
-        return Census.from_stays(stays, status.start_days[counted], days)
+        return Census.from_stays(stays, status.start_days[counted], days, first_day=as_of)
 
     def relative_errors(self) -> Floats:
         """Return the pool of ``true / point`` from held-out folds, in ascending order.

@@ -1,27 +1,35 @@
 """Draws of every case's stay at once: what an optimizer consumes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from los_forecast._support.arrays import Ints, round_days
-from los_forecast._support.checks import check_count
+from los_forecast._support import streams
+from los_forecast._support.arrays import Bools, Floats, Ints, round_days
+from los_forecast._support.checks import Seed, check_count, check_seed
 from los_forecast._support.limits import MAX_DRAWS, check_limit
+from los_forecast._support.text import listing
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
 
-_BLOCK = 1 << 17  # draws handled at a time, so that temporaries stay in cache
+_MOST_CELL_BITS = 11
+_GUIDED_FROM = 64  # traces; for fewer, a guide table costs more than it saves
 
 
 class Sampler:
     """Seeded traces and robust bounds for a fixed list of cases. Reusable and picklable.
+
+    Index it with ids, positions, a slice or a mask to take some cases, which keep their draws.
 
     Parameters
     ----------
     distribution : StayDistribution
         The total stay of each case, already conditioned on what is known.
     case_ids : iterable of str, optional
-        One id per case. Row numbers from 1 by default.
+        One id per case, which its draws are keyed by. Row numbers from 1 by default, so that two
+        samplers without ids are independent only under different seeds.
     """
 
     def __init__(
@@ -39,16 +47,68 @@ class Sampler:
     def __repr__(self) -> str:
         return f"<Sampler of {len(self.case_ids)} cases>"
 
-    def sample(self, n_traces: int, conservative: bool = False, seed: int = 0) -> Ints:
+    def __len__(self) -> int:
+        return len(self.case_ids)
+
+    def __getitem__(
+        self, cases: str | int | slice | Sequence[str] | Sequence[int] | Ints | Bools
+    ) -> "Sampler":
+        if not isinstance(cases, slice) and np.asarray(cases).dtype.kind in "UO":
+            cases = self._positions(np.atleast_1d(cases).tolist())
+        rows = np.atleast_1d(np.arange(len(self))[cases])  # type: ignore[index]
+        some = Sampler(self.distribution[rows], [self.case_ids[row] for row in rows])
+        if len(set(rows.tolist())) == len(rows):  # a case taken twice is drawn twice
+            some._keys = self._keys[rows]
+        return some
+
+    def sample(
+        self,
+        n_traces: int,
+        conservative: bool = False,
+        seed: Seed = 0,
+        *,
+        stratified: bool = False,
+        keyed: bool = True,
+    ) -> Ints:
         """Draw total stays, independently per case, as an array ``(n_traces, n_cases)``.
 
-        Conservative draws are the standard ones raised to at least the rounded point forecast,
-        except for discharged patients. With one seed, more traces extend fewer.
+        A draw depends on the seed, the case's id, its forecast and the trace's number alone. So
+        more traces extend fewer, and other cases may come and go.
+
+        Parameters
+        ----------
+        conservative : bool
+            Raise each draw to at least the rounded point forecast, unless the stay is over.
+        seed : int or numpy.random.Generator
+            A generator is advanced, so each call gives new traces.
+        stratified : bool
+            Draw a Latin hypercube: for each case, one trace from each of ``n_traces`` equally
+            likely parts of its distribution. Means are steadier, but more traces start afresh.
+        keyed : bool
+            False repeats the draws of release 0.1, which follow the row and not the id.
         """
-        check_draws(n_traces, len(self.distribution))
-        rng = np.random.default_rng(check_count("seed", seed))
-        traces = _draw(self.distribution, int(n_traces), rng)
+        check_draws(n_traces, len(self))
+        if stratified and not keyed:
+            raise InputError("keyed=False only repeats earlier draws, and none was stratified.")
+        n_traces, seed = int(n_traces), check_seed(seed)
+        stream = streams.stratified if stratified else streams.independent
+        blocks = stream(self._keys, seed, n_traces) if keyed else _by_row(len(self), seed, n_traces)
+        traces = _draw(self.distribution, n_traces, blocks)
         return np.maximum(traces, self._floor(), out=traces) if conservative else traces
+
+    def to_frame(
+        self,
+        n_traces: int,
+        conservative: bool = False,
+        seed: Seed = 0,
+        *,
+        stratified: bool = False,
+        keyed: bool = True,
+    ) -> pd.DataFrame:
+        """Return :meth:`sample` as a table with a row per trace and a column per case id."""
+        traces = self.sample(n_traces, conservative, seed, stratified=stratified, keyed=keyed)
+        frame = pd.DataFrame(traces, columns=self.case_ids, copy=False)
+        return frame.rename_axis(index="trace", columns="case_id")
 
     def bounds(self, alpha: float = 0.2) -> tuple[Ints, Ints]:
         """Return each case's ``(low, high)`` total stay for a robust optimizer.
@@ -60,6 +120,16 @@ class Sampler:
             raise InputError(f"alpha must lie strictly between 0 and 1, got {alpha!r}.")
         low = self._floor()
         return low, np.maximum(low, self.distribution.quantile(1 - alpha)[:, 0])
+
+    @cached_property
+    def _keys(self) -> streams.Keys:
+        return streams.keys_of(self.case_ids)
+
+    def _positions(self, case_ids: list[str]) -> Ints:
+        rows, unknown = pd.Index(self.case_ids).get_indexer_non_unique(pd.Index(case_ids))
+        if len(unknown):
+            raise InputError(f"The sampler has no case {listing([case_ids[i] for i in unknown])}.")
+        return rows.astype(np.int64)
 
     def _floor(self) -> Ints:
         stays = self.distribution
@@ -74,29 +144,34 @@ def check_draws(n_traces: int, n_cases: int) -> None:
     check_limit("Traces times cases", n_draws, MAX_DRAWS, "Draw in parts, each with its own seed.")
 
 
-def _draw(stays: StayDistribution, n_traces: int, rng: np.random.Generator) -> Ints:
-    """Invert the cdf at uniform numbers, nearly always by one look-up in a guide table."""
+def _by_row(n_cases: int, seed: int, n_traces: int) -> Iterator[Floats]:
+    rng, step = np.random.default_rng(seed), max(streams.BLOCK // n_cases, 1)
+    for start in range(0, n_traces, step):
+        yield rng.random((min(step, n_traces - start), n_cases))
+
+
+def _draw(stays: StayDistribution, n_traces: int, blocks: Iterable[np.ndarray]) -> Ints:
+    """Invert the cdf at blocks of levels or of words, nearly always by a guide table."""
     n_cases = len(stays)
     traces = np.empty((n_traces, n_cases), dtype=np.int64)
     if not n_cases:
         return traces
-    cells = 1 << min(n_traces.bit_length() - 1, 11)
-    guide = _guide_table(stays, cells)
-    first_cell = np.arange(n_cases) * cells
-    step = max(_BLOCK // n_cases, 1)
+    bits = min(n_traces.bit_length() - 1, _MOST_CELL_BITS) if n_traces >= _GUIDED_FROM else 0
+    guide = _guide_table(stays, 1 << bits) if bits else np.full(n_cases, -1)
+    first_cell, flat, start = np.arange(n_cases, dtype=np.uint32) << bits, traces.ravel(), 0
     unsure, levels = [], []
-    for start in range(0, n_traces, step):
-        scaled = rng.random((min(step, n_traces - start), n_cases))
-        scaled *= cells
-        cell = scaled.astype(np.int64)
+    for block in blocks:
+        is_words = block.dtype == np.uint32
+        cell = block >> (32 - bits) if is_words else (block * (1 << bits)).astype(np.uint32)
         cell += first_cell
-        found = guide.take(cell)
-        traces[start : start + step] = found
+        found = guide.take(cell.ravel(), mode="wrap")
+        flat[start : start + block.size] = found
         misses = np.flatnonzero(found < 0)
-        unsure.append(misses + start * n_cases)
-        levels.append(scaled.ravel()[misses] / cells)
+        unsure.append(misses + start)
+        levels.append((block.take(misses) + 0.5) / 2**32 if is_words else block.take(misses))
+        start += block.size
     position = np.concatenate(unsure)
-    traces.ravel()[position] = stays._invert(position % n_cases, np.concatenate(levels))
+    flat[position] = stays._invert(position % n_cases, np.concatenate(levels))
     return traces
 
 

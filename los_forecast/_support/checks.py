@@ -4,7 +4,11 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral
 
+import numpy as np
+
 from los_forecast.errors import InputError
+
+Seed = int | np.random.Generator
 
 
 def check_count(name: str, value: object, least: int = 0) -> int:
@@ -12,6 +16,13 @@ def check_count(name: str, value: object, least: int = 0) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}.")
     return int(value)
+
+
+def check_seed(seed: Seed) -> int:
+    """Return a whole number as it is, or the next one that a generator gives."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    return check_count("seed", seed)
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> str:

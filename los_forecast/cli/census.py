@@ -26,15 +26,13 @@ def census(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast the beds that current and booked patients will take."""
-    from los_forecast.census import beds_of_unit
+    from los_forecast.data.beds import read_unit_beds
 
     check_output(out, cases, *filter(None, [unit]))
     if beds is None and unit is not None:
-        beds = beds_of_unit(unit)
+        beds = read_unit_beds(unit)[0].usual
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
     frame = forecaster.census(table, as_of, days=days).to_frame(as_of, beds=beds)
     if beds is None:
         note("Give --beds or --unit for the chance of exceeding the beds.")
-    emit_table(
-        frame.round({"mean": 3, "chance_over_beds": 4}).assign(model=forecaster.model_id_), out
-    )
+    emit_table(frame.round(4).assign(model=forecaster.model_id_), out)

@@ -27,6 +27,15 @@ def new_figure(
     return figure, axes
 
 
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return the user's axes, or those of a new pyplot figure, which a notebook then shows."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(9.6, 3.6), layout="constrained")[1]
+
+
 def date_axis(ax: Axes) -> None:
     """Label the x axis with dates that do not crowd."""
     locator = mdates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]

@@ -3,9 +3,10 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import lognorm
+from scipy.stats import chi2_contingency, chisquare, lognorm
 
 from los_forecast import InputError, Sampler, StayDistribution
+from los_forecast._support import streams
 from los_forecast._support.tail import Tail
 from los_forecast.distribution import from_survival
 
@@ -29,7 +30,7 @@ def test_sample_frequencies_match_the_cdf(sampler):
 def test_the_guide_table_gives_exactly_the_inverse_cdf(sampler, n_traces):
     levels = np.random.default_rng(3).random((n_traces, 5))
     expected = sampler.distribution.quantile(levels.T).T
-    assert_array_equal(sampler.sample(n_traces, seed=3), expected, strict=True)
+    assert_array_equal(sampler.sample(n_traces, seed=3, keyed=False), expected, strict=True)
 
 
 def test_a_patient_on_day_500_gets_finite_and_varied_draws(sampler):
@@ -71,9 +72,81 @@ def test_no_cases_give_empty_traces(sampler):
         (lambda sampler: sampler.sample(10**12), "Traces times cases"),
         (lambda sampler: sampler.sample(5, seed=-1), "seed"),
         (lambda sampler: sampler.bounds(1), "alpha"),
+        (lambda sampler: sampler[["a", "z"]], "has no case z"),
+        (lambda sampler: sampler.sample(5, stratified=True, keyed=False), "stratified"),
         (lambda sampler: Sampler(sampler.distribution, ["a"]), "each of the 5 cases"),
     ],
 )
 def test_bad_arguments_are_named(sampler, call, message):
     with pytest.raises(InputError, match=message):
         call(sampler)
+
+
+def dice(ids, sides=16):
+    return Sampler(StayDistribution.from_probabilities(np.full((len(ids), sides), 1 / sides)), ids)
+
+
+@pytest.mark.parametrize("n_traces", [7, 30_000])
+def test_keyed_draws_are_the_inverse_cdf_of_their_words(sampler, n_traces):
+    words = np.concatenate(list(streams.independent(streams.keys_of("abcde"), 3, n_traces)))
+    expected = sampler.distribution.quantile((words.T + 0.5) / 2**32).T
+    assert_array_equal(sampler.sample(n_traces, seed=3), expected)
+
+
+@pytest.mark.parametrize("stratified", [False, True])
+def test_a_case_keeps_its_draws_whatever_the_other_rows(sampler, stratified):
+    whole = sampler.to_frame(200, seed=4, stratified=stratified)
+    for ids in (["d", "a"], ["b"], list("edcba")):
+        rows = ["abcde".index(case) for case in ids]
+        fresh = Sampler(sampler.distribution[rows], ids)
+        for some in (fresh, sampler[ids], sampler[rows]):
+            assert_array_equal(some.sample(200, seed=4, stratified=stratified), whole[ids])
+    assert sampler["c"].case_ids == sampler[2].case_ids == sampler[2:3].case_ids == ["c"]
+    assert sampler[sampler.distribution.discharged].case_ids == ["e"]
+
+
+def test_more_traces_extend_fewer(sampler):
+    assert_array_equal(sampler.sample(30_000)[:10], sampler.sample(10))
+
+
+def test_ids_that_differ_by_one_character_are_independent_across_calls():
+    ids = [f"case-00{digit}" for digit in range(10)] + ["Case-000", "case-000 ", "dase-000"]
+    draws = [dice([case]).sample(40_000)[:, 0] for case in ids]
+    pairs = [(one, other) for at, one in enumerate(draws) for other in draws[:at]]
+    pairs += [(one[1:], one[:-1]) for one in draws]
+    pairs += [(draws[0], dice(ids[:1]).sample(40_000, seed=1)[:, 0])]
+    tables = [np.bincount(16 * a + b, minlength=256).reshape(16, 16) for a, b in pairs]
+    assert min(chi2_contingency(table).pvalue for table in tables) > 0.01 / len(tables)
+    triples = np.bincount(256 * draws[0] + 16 * draws[1] + draws[2], minlength=4096)
+    assert chisquare(triples).pvalue > 0.001
+
+
+def test_total_bed_days_drawn_one_patient_at_a_time_have_their_true_spread():
+    totals = sum(dice([str(case)]).sample(4000)[:, 0] for case in range(300))
+    assert totals.std() == pytest.approx(np.sqrt(300 * (16**2 - 1) / 12), rel=0.04)
+
+
+def test_an_id_that_repeats_is_drawn_afresh():
+    for twice in (dice(["a", "a"]), dice(["a"])[[0, 0]]):
+        assert abs(np.corrcoef(twice.sample(5000).T)[0, 1]) < 0.05
+
+
+def test_stratified_draws_hold_each_part_once_in_independent_orders():
+    traces = dice([str(case) for case in range(2000)]).sample(16, stratified=True)
+    assert (np.sort(traces, axis=0) == np.arange(16)[:, None]).all()
+    assert chisquare(np.bincount(traces[0])).pvalue > 0.001
+    assert (
+        chisquare(np.bincount(16 * traces[:, ::2].ravel() + traces[:, 1::2].ravel())).pvalue > 1e-3
+    )
+
+
+def test_one_stratified_trace_is_an_ordinary_draw():
+    draws = dice([str(case) for case in range(4000)]).sample(1, stratified=True)[0]
+    assert chisquare(np.bincount(draws)).pvalue > 0.001
+
+
+def test_a_generator_repeats_from_its_own_seed_and_moves_on(sampler):
+    rng = np.random.default_rng(5)
+    first, second = sampler.sample(20, seed=rng), sampler.sample(20, seed=rng)
+    assert_array_equal(first, sampler.sample(20, seed=np.random.default_rng(5)))
+    assert (first != second).any()

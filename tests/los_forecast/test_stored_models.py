@@ -23,7 +23,7 @@ AS_OF = "2015-03-01"
 
 def forecasts(model):
     cases = read_cases(FIXTURES / "synthetic-cases.csv", model.spec_)
-    traces = model.sample_traces(cases, 2, AS_OF, seed=1)
+    traces = model.sample_traces(cases, 2, AS_OF, seed=1, keyed=False)
     table = model.predict(cases, AS_OF).drop(columns=["days_so_far", "status"])
     return table.assign(trace_1=traces[0], trace_2=traces[1])
 
