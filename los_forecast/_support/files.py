@@ -1,23 +1,35 @@
 """Writing results so that a reader, or a crash, sees the old one or the new one and never half."""
 
 import ctypes
+import datetime as dt
+import gzip
+import io
 import json
+import math
 import os
+import re
 import secrets
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from los_forecast._support.limits import check_limit
 from los_forecast.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_OTHER_FORMATS = (
+    *(".xls", ".xlsm", ".xlsb", ".ods", ".json", ".feather", ".arrow", ".pkl"),
+    *(".zip", ".bz2", ".xz", ".xlsx.gz", ".parquet.gz"),
+)
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 
 
 def check_writable(path: PathLike, *, folder: bool = False) -> None:
@@ -68,6 +80,69 @@ def write_csv(path: PathLike, frame: pd.DataFrame) -> None:
     write_text(path, csv_text(frame))
 
 
+def write_table(path: PathLike, frame: pd.DataFrame) -> None:
+    """Replace ``path`` with a table in the format that its name says, which is CSV by default."""
+    check_table_name(path)
+    name = Path(path).name.lower()
+    if name.endswith(".xlsx"):
+        write_workbook(path, {"Sheet1": frame})
+    elif name.endswith((".parquet", ".pq")):
+        plain = frame.copy(deep=False)
+        plain.attrs = {}  # pandas would store them, with the name of the file that was read
+        write_bytes(path, plain.to_parquet(index=False))
+    else:
+        content = csv_text(frame, "\t" if name.endswith((".tsv", ".tsv.gz")) else ",").encode()
+        write_bytes(path, gzip.compress(content, mtime=0) if name.endswith(".gz") else content)
+
+
+def check_table_name(path: PathLike) -> None:
+    """Refuse a name that promises a format in which no table is written."""
+    name = Path(path).name.lower()
+    if name.endswith(_OTHER_FORMATS):
+        raise InputError(
+            f"Cannot write a table as {name}. End the name in .csv, .tsv, .csv.gz, .xlsx or "
+            ".parquet."
+        )
+
+
+def write_workbook(path: PathLike, sheets: Mapping[str, pd.DataFrame]) -> None:
+    """Replace ``path`` with an xlsx workbook that has a sheet for each table, and no formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if isinstance(value, dt.datetime):
+            return value.date() if value.time() == dt.time() else value.replace(tzinfo=None)
+        if value is None or isinstance(value, dt.date | int) or _is_finite(value):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", str(value)))
+        text.data_type = "s"
+        return text
+
+    for frame in sheets.values():
+        fix = "Write CSV or Parquet instead."
+        check_limit(f"The number of rows for {path}", len(frame), _SHEET_ROWS - 1, fix)
+        check_limit(f"The number of columns for {path}", frame.shape[1], _SHEET_COLUMNS, fix)
+    book = Workbook(write_only=True)
+    for title, frame in sheets.items():
+        sheet = book.create_sheet(re.sub(r"[][\\/*?:]", " ", title)[:31])
+        sheet.freeze_panes = "A2"
+        headers = [cell(sheet, str(header)) for header in frame.columns]
+        for number, header in enumerate(headers, 1):
+            header.font = Font(bold=True)
+            texts = [header.value, *map(str, frame.iloc[:200, number - 1])]
+            width = min(max(map(len, texts)) + 2, 50)  # a date that does not fit shows as ####
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        sheet.append(headers)
+        for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
+            sheet.append([cell(sheet, value) for value in row])
+    content = io.BytesIO()
+    book.save(content)
+    write_bytes(path, content.getvalue())
+
+
 def write_results(folder: PathLike, tables: Mapping[str, pd.DataFrame], report: str) -> None:
     """Write finished tables and their report. Other files in ``folder`` are left alone."""
     check_writable(folder, folder=True)
@@ -76,13 +151,13 @@ def write_results(folder: PathLike, tables: Mapping[str, pd.DataFrame], report: 
     write_text(Path(folder, "report.html"), report)
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, separator: str = ",") -> str:
     """Return ``frame`` as CSV with ISO dates, and no cell that a spreadsheet would run."""
     safe = frame.rename(columns=as_plain_text)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind == "O":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(as_plain_text).array)
-    return safe.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
+    return safe.to_csv(sep=separator, index=False, lineterminator="\n", date_format="%Y-%m-%d")
 
 
 def as_plain_text(cell: Any) -> Any:
@@ -118,6 +193,10 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
             old.rename(draft)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 def _draft_beside(target: Path) -> Path:

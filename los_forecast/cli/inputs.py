@@ -39,13 +39,13 @@ def check_output(out: Path | None, *inputs: Path) -> None:
 
 
 def emit_table(frame: pd.DataFrame, out: Path | None) -> None:
-    """Write CSV to ``out``, or to stdout."""
-    from los_forecast._support.files import csv_text, write_csv
+    """Write a table to ``out`` in the format that its name says, or as CSV to stdout."""
+    from los_forecast._support.files import csv_text, write_table
 
     if out is None:
         sys.stdout.write(csv_text(frame))
     else:
-        write_csv(out, frame)
+        write_table(out, frame)
         note(f"Wrote {len(frame):,} rows to {out}.")
 
 

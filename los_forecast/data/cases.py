@@ -1,23 +1,23 @@
 """The one reader of case tables."""
 
-from dataclasses import replace
-from functools import partial
+import os
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Ints
-from los_forecast._support.text import SHOWN_ROWS, counted, listing
+from los_forecast._support.arrays import Bools
+from los_forecast._support.text import listing
 from los_forecast.data import origin
 from los_forecast.data.parsing import ParsedTable
 from los_forecast.data.rules import check_ids
 from los_forecast.data.selection import select_rows
 from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
-from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.formats import open_table
 from los_forecast.data.tables.labels import header_key, suggestion
-from los_forecast.data.tables.table import Source, Table
+from los_forecast.data.tables.table import Frame, Source, Table
 from los_forecast.errors import InputError, muted, note, warn
 
 _NO_SPEC = Spec()
@@ -36,7 +36,8 @@ def read_cases(
     Parameters
     ----------
     source
-        A CSV, TSV, xlsx or Parquet file, or a DataFrame, which is left as it is.
+        A CSV, TSV, xlsx or Parquet file; a pandas or polars DataFrame, which is left as it is; or
+        a dict that holds one case.
     spec
         A :class:`Spec`, a spec file, or the name of a shipped spec. Without one, columns take
         their roles by name and the others are guessed to be features; a note says how.
@@ -58,32 +59,60 @@ def read_cases(
     InputError
         With every fault at once: its column, its rows and the fix.
     """
-    if isinstance(source, pd.DataFrame):
-        source = origin.without_clashing_numbers(source)
+    if not isinstance(source, str | os.PathLike):
+        source = origin.without_clashing_numbers(as_frame(source))
     asked, parsed = parse(source, spec, date_order)
+    is_new = not isinstance(source, pd.DataFrame) or origin.remembered_spec(source) is None
     kept = select_rows(parsed)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, kept)
-    kept = _settle_faults(parsed, kept, skip_bad_rows)
+    kept = parsed.settle(kept, skip=skip_bad_rows)
     cases = _assemble(parsed, asked, kept)
     if parsed.table.rows is not None:
         origin.remember_file(cases, parsed.table.name, parsed.table.rows[kept])
         _note_absent_roles(parsed)
+    if is_new:
+        _warn_of_yielded_roles(parsed)
     if asked.guess:
         _tell_guesses(parsed, asked, kept)
     return cases
 
 
-def read_every_row(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+def read_every_row(cases: Frame, spec: Spec) -> pd.DataFrame:
     """Like :func:`read_cases`, for forecasting: one row out for each row in.
 
     No filter applies and ids may repeat, as they do in a resample. Other faults still raise.
     """
-    asked, parsed = parse(cases, spec, None)
+    asked, parsed = parse(as_frame(cases), spec, None)
     everything = np.ones(parsed.values.n_rows, dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, ~everything)
-    return _assemble(parsed, asked, _settle_faults(parsed, everything, skip=False))
+    return _assemble(parsed, asked, parsed.settle(everything, skip=False))
+
+
+def as_frame(source: object) -> pd.DataFrame:
+    """Return a pandas frame as it is, and a polars frame or one case as a dict converted to one."""
+    if isinstance(source, pd.DataFrame):
+        return source
+    if isinstance(source, Mapping):
+        is_one_row = not any(map(pd.api.types.is_list_like, source.values()))
+        try:
+            return pd.DataFrame([dict(source)] if is_one_row else dict(source))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"A dict must hold one case, or columns of one length: {error}."
+            ) from None
+    polars = sys.modules.get("polars")
+    if polars and isinstance(source, polars.DataFrame | polars.LazyFrame):
+        # Whole numbers with gaps stay whole: as floats, long ids would lose their last digits.
+        frame: pd.DataFrame = (
+            source.lazy().collect().to_arrow().to_pandas(integer_object_nulls=True)
+        )
+        return frame
+    raise InputError(
+        "A table must be a pandas or polars DataFrame, as from read_cases(), or one case as a "
+        f"dict, got {type(source).__name__}."
+    )
 
 
 def spec_of(cases: pd.DataFrame) -> Spec:
@@ -107,8 +136,7 @@ def parse(
     table = open_cases(source, asked)
     for remark in table.remarks:
         note(f"{table.name}: {remark}.")
-    renamed = earlier is not None and earlier.columns == asked.columns
-    return asked, ParsedTable(table, asked, checked_order(date_order), renamed=renamed)
+    return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
 
 
 def open_cases(source: Source, spec: Spec) -> Table:
@@ -126,39 +154,6 @@ def checked_order(date_order: str | None) -> str | None:
     if date_order is not None and header_key(str(date_order)) not in spellings:
         raise InputError(f"The date order must be day-first or month-first, got {date_order!r}.")
     return date_order and spellings[header_key(date_order)]
-
-
-def _settle_faults(parsed: ParsedTable, kept: Bools, skip: bool) -> Bools:
-    """Raise the faults of the ``kept`` rows or, if asked to and able to, skip those rows."""
-    faults = []
-    for fault in parsed.faults:
-        # A filter excuses a bad cell, but not a broken row or a doubt about a whole column.
-        if fault.rows is None or fault.column is None or not fault.by_row:
-            faults.append(fault)
-        elif (fault.rows & kept).any():
-            faults.append(replace(fault, rows=fault.rows & kept))
-    if not faults:
-        return kept
-    name = parsed.table.name
-    if not (skip and all(fault.by_row for fault in faults)):
-        raise InputError(report(name, faults, partial(name_table_rows, parsed, SHOWN_ROWS)))
-    bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
-    lines = "".join(
-        f"\n- {fault.describe(partial(name_table_rows, parsed, None))}" for fault in faults
-    )
-    warn(f"{name}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
-    return kept & ~bad
-
-
-def name_table_rows(parsed: ParsedTable, most: int | None, positions: Ints) -> str:
-    """Name the first ``most`` of some rows: by number in a file, by index in a DataFrame."""
-    table = parsed.table
-    rows = table.cells.index[positions] if table.rows is None else table.rows[positions]
-    named = origin.with_noun("row", rows.tolist(), most)
-    ids = parsed.values.columns["case_id"][positions]
-    if "case_id" not in parsed.roles or pd.isna(ids).any():
-        return named
-    return f"{named} ({origin.with_noun('case', list(dict.fromkeys(ids)), most)})"
 
 
 def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
@@ -197,6 +192,15 @@ def _note_absent_roles(parsed: ParsedTable) -> None:
             instead = f", so {role!r} is used" if role in parsed.roles else ""
             tell = warn if hint else note
             tell(f"{parsed.table.name} has no column {header!r} for {role}{instead}.{hint}")
+
+
+def _warn_of_yielded_roles(parsed: ParsedTable) -> None:
+    for role, fault in parsed.yielded.items():
+        warn(
+            f"{parsed.table.name}: {fault.describe(parsed.name_rows)} So the column is not read "
+            f"as the role {role}. If it is meant as that, correct the cells. If not, list it as "
+            "a feature or under `ignore` in the spec."
+        )
 
 
 def _tell_guesses(parsed: ParsedTable, asked: Spec, kept: Bools) -> None:

@@ -4,14 +4,13 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.text import SHOWN_ROWS, counted
-from los_forecast.data.cases import checked_order, leak_warning, name_table_rows, open_cases
+from los_forecast._support.text import counted
+from los_forecast.data.cases import checked_order, leak_warning, open_cases
 from los_forecast.data.guessing import header_words
 from los_forecast.data.parsing import ParsedTable
 from los_forecast.data.roles import find_roles
@@ -67,6 +66,11 @@ _MEANINGS = {
     "surgeon": "as named in the unit file",
     "duration_hours": "the operating time",
     "full_day": "yes for a case that takes its surgeon's whole day",
+    "unplanned": "yes for a patient who came without a booking; see [words]",
+    "locked": "yes for a booking that never moves",
+    "wait_weight": "what a day of this case's wait costs; see [words]",
+    "unavailable": "dates and ranges on which the patient cannot come",
+    "moves": "how often the booking has been moved",
 }
 
 
@@ -85,20 +89,25 @@ def draft_spec(
     table = open_cases(path, spec)
     for remark in table.remarks:
         note(f"{table.name}: {remark}.")
-    parsed = ParsedTable(table, replace(spec, columns=_guess_roles(table)), None, renamed=False)
+    parsed = ParsedTable(table, replace(spec, columns=_guess_roles(table)), None)
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, everything)
     if parsed.faults:
-        warn(report(table.name, parsed.faults, partial(name_table_rows, parsed, SHOWN_ROWS)))
+        warn(report(table.name, parsed.faults, parsed.name_rows))
     if not {"los", "discharge_date"} & parsed.roles.keys():
         warn(f"{table.name}: no outcome was found. Name los or discharge_date under [columns].")
     if leaks := parsed.leaks(everything):
         warn(f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
-    parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _FILTERS)
+    parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _WORDS, _FILTERS)
     return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
 
+_WORDS = (
+    "[words]",
+    '# unplanned = ["emergency", "urgent"]  # what means yes in that role\'s column',
+    "# wait_weight = { urgent = 3, routine = 1 }",
+)
 _FILTERS = (
     "[filters]",
     '# urgency = "elective"',
@@ -142,8 +151,9 @@ def _proved_order(parsed: ParsedTable) -> str | None:
 def _columns(parsed: ParsedTable) -> Iterator[str]:
     yield "[columns]"
     for role in ROLES:
-        guessed = "guessed from its name: " if role in parsed.spec.columns else ""
-        yield _line(role, parsed.values.headers.get(role), "", guessed + _MEANINGS[role])
+        header = parsed.values.headers[role] if role in parsed.roles else None
+        guessed = "guessed from its name: " if parsed.spec.columns.get(role, role) != role else ""
+        yield _line(role, header, "", guessed + _MEANINGS[role])
 
 
 def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:

@@ -6,7 +6,6 @@ as JSON. So it is a few strings, which cost nothing to copy, and it holds no ids
 
 import base64
 import json
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Ints
-from los_forecast._support.text import SHOWN_ROWS, listing
+from los_forecast._support.text import with_noun
 from los_forecast.data.spec import Spec
 
 _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
@@ -121,11 +120,6 @@ def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
     if not (len(rows) and rows.all()):
         return ids
     return f"{with_noun('row', rows.tolist())} of {source_name(cases)} ({ids})"
-
-
-def with_noun(noun: str, items: Sequence[object], most: int | None = SHOWN_ROWS) -> str:
-    """Return "row 4" or "rows 4, 9"."""
-    return f"{noun}{'' if len(items) == 1 else 's'} {listing(items, most)}"
 
 
 @lru_cache(maxsize=32)

@@ -2,7 +2,7 @@
 
 import codecs
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,16 +25,22 @@ DATE_ROLES = (
     "surgery_date",
     "discharge_date",
 )
-ROLES = (*ID_ROLES, *DATE_ROLES, "los", "surgeon", "duration_hours", "full_day")
+RESERVED_ROLES = (*ID_ROLES, *DATE_ROLES, "los", "surgeon", "duration_hours", "full_day")
+YIELDING_ROLES = ("unplanned", "locked", "wait_weight", "unavailable", "moves")
+"""Roles whose names a table may use for something else, unless the spec gives them a column."""
+ROLES = (*RESERVED_ROLES, *YIELDING_ROLES)
 DATE_ORDERS = ("day-first", "month-first")
 AGE = "age"
 MONTH = "surgery_month"
 
-_ROLE_FEATURES = {"surgeon": "categorical", "duration_hours": "numeric", "full_day": "numeric"}
+_ROLE_FEATURES = {
+    "surgeon": "categorical",
+    **dict.fromkeys(("duration_hours", "full_day", "unplanned"), "numeric"),
+}
 _TOP_KEYS = (
     *("format_version", "rounding", "max_open_days", "missing"),
     *("date_order", "decimal", "encoding", "sheet"),
-    *("columns", "features", "filters"),
+    *("columns", "features", "filters", "words"),
 )
 _FEATURE_KEYS = ("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned")
 
@@ -62,6 +68,10 @@ class Spec:
         Whether ``duration_hours`` is the planned time. Only then is it a feature.
     filters
         Which rows to keep.
+    unplanned_words
+        The words or codes that mean yes in the column of ``unplanned``. Any other means no.
+    wait_weights
+        The weight of each word in the column of ``wait_weight``, such as ``{"urgent": 3}``.
     missing
         More words that mean "no value".
     rounding
@@ -81,6 +91,8 @@ class Spec:
     month: bool = False
     duration_is_planned: bool = False
     filters: tuple[Filter, ...] = ()
+    unplanned_words: tuple[str, ...] = ()
+    wait_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
     missing: tuple[str, ...] = ()
     rounding: str = "nearest"
     max_open_days: int | None = None
@@ -99,9 +111,15 @@ class Spec:
         """Every feature, numeric ones first."""
         return self.numeric + self.categorical
 
+    @property
+    def worded_roles(self) -> tuple[str, ...]:
+        """The roles that are filled from a hospital's own words, whose column is kept as well."""
+        words = {"unplanned": self.unplanned_words, "wait_weight": self.wait_weights}
+        return tuple(role for role in words if words[role])
+
     @classmethod
     def from_toml(cls, source: str | os.PathLike[str]) -> "Spec":
-        """Read a spec file, or a shipped spec by name: "paper", "vitaldb" or "orchestra"."""
+        """Read a spec file, or a shipped spec by name, such as "paper" or "vitaldb"."""
         name = os.fspath(source)
         shipped = name.lower().removesuffix(".toml")
         if not Path(name).is_file() and shipped in feature_specs.names():
@@ -123,6 +141,7 @@ class Spec:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the spec in the layout of its file, ready for JSON. It holds no patient's data."""
+        words = {"unplanned": _listed(self.unplanned_words), "wait_weight": dict(self.wait_weights)}
         return {
             "format_version": FORMAT_VERSION,
             "rounding": self.rounding,
@@ -142,6 +161,7 @@ class Spec:
                 "duration_is_planned": self.duration_is_planned,
             },
             "filters": {rule.column: rule.to_dict() for rule in self.filters},
+            **_if_set(words=_if_set(**words)),
         }
 
 
@@ -168,6 +188,11 @@ def _listed(names: tuple[str, ...] | str) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+def _if_set(**settings: Any) -> dict[str, Any]:
+    """Leave out the keys that are not used, so that earlier releases read such a spec too."""
+    return {key: value for key, value in settings.items() if value}
+
+
 def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
     top = Section(content, name, _TOP_KEYS)
     version = top.integer("format_version", minimum=1) or FORMAT_VERSION
@@ -178,9 +203,13 @@ def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
         )
     columns = _read_columns(top.section("columns", ROLES))
     filters = top.section("filters")
+    words = top.section("words", ("unplanned", "wait_weight"))
+    columns |= {role: role for role in words.names if role not in columns}
     settings = {
         "columns": columns,
-        **_read_features(top.section("features", _FEATURE_KEYS), columns),
+        **_read_features(top.section("features", _FEATURE_KEYS), columns, words.names),
+        "unplanned_words": words.texts("unplanned"),
+        "wait_weights": _read_weights(words.section("wait_weight")),
         "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
         "missing": top.texts("missing"),
         "rounding": top.choice("rounding", ("nearest", "up")) or "nearest",
@@ -213,9 +242,20 @@ def _read_columns(section: Section) -> dict[str, str]:
     return columns
 
 
-def _read_features(section: Section, columns: Mapping[str, str]) -> dict[str, Any]:
-    roles = {header_key(role): role for role in ROLES}
-    roles |= {header_key(header): role for role, header in columns.items()} | roles
+def _read_weights(section: Section) -> dict[str, float]:
+    weights = {str(word): section.number(word) for word in section.names}
+    for word, weight in weights.items():
+        if weight is not None and weight <= 0:
+            section.fault(word, f"must be above 0, got {weight:g}.")
+    return {word: weight for word, weight in weights.items() if weight}
+
+
+def _read_features(
+    section: Section, columns: Mapping[str, str], worded: Collection[str]
+) -> dict[str, Any]:
+    own = {header_key(role): role for role in (*RESERVED_ROLES, *columns)}
+    roles = {header_key(header): role for role, header in columns.items() if role not in worded}
+    roles |= own
     month, planned = bool(section.flag("month")), bool(section.flag("duration_is_planned"))
     ignore = section.texts("ignore")
     listed: dict[str, list[str]] = {"numeric": [], "categorical": []}
@@ -231,9 +271,9 @@ def _read_features(section: Section, columns: Mapping[str, str]) -> dict[str, An
                     f"lists {written!r}, but the operating time is not known before surgery. "
                     "If it is the planned time, set `duration_is_planned = true`.",
                 )
-            elif name in ROLES and name not in _ROLE_FEATURES:
+            elif name in own.values() and name not in _ROLE_FEATURES:
                 section.fault(kind, f"lists {written!r}, but {name} cannot be a feature.")
-            elif _ROLE_FEATURES.get(name, kind) != kind:
+            elif name in own.values() and _ROLE_FEATURES[name] != kind:
                 section.fault(kind, f"lists {written!r}, which is {_ROLE_FEATURES[name]}.")
             seen.add(header_key(name))
             names.append(name)

@@ -9,7 +9,9 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.limits import MAX_STAY_DAYS
+from los_forecast.data.booking_columns import role_values
 from los_forecast.data.origin import name_rows
+from los_forecast.data.tables.ranges import date_ranges as date_ranges
 from los_forecast.errors import InputError, note
 
 DateLike = str | dt.date | np.datetime64
@@ -29,16 +31,19 @@ def to_day(value: object, name: str = "as_of") -> pd.Timestamp:
 
 @dataclass(frozen=True, eq=False)
 class CaseStatus:
-    """Where each case stands. Exactly one of the five masks is true for it.
+    """Where each case stands. Exactly one of the six masks is true for it.
 
     Attributes
     ----------
+    future : ndarray of shape (n_cases,)
+        True for an unplanned admission that has not happened yet, of which nothing may be used.
     gap : ndarray of shape (n_cases,)
         True where a stay has been open so long that its discharge must be missing from the records.
     elapsed_days : ndarray of shape (n_cases,)
         Days so far for a patient in the ICU, the whole stay for a discharged one, else 0.
     start_days : ndarray of shape (n_cases,)
-        The day of surgery counted from ``as_of``, so negative in the past; 0 for a waiting case.
+        The day of surgery counted from ``as_of``, so negative in the past; 0 for a waiting or a
+        future case.
     """
 
     waiting: Bools
@@ -46,6 +51,7 @@ class CaseStatus:
     in_icu: Bools
     discharged: Bools
     gap: Bools
+    future: Bools
     elapsed_days: Ints
     start_days: Ints
 
@@ -54,7 +60,7 @@ class CaseStatus:
 
     def names(self) -> np.ndarray:
         """Return each case's status as a word."""
-        words = ["waiting", "booked", "in_icu", "discharged", "gap"]
+        words = ["waiting", "booked", "in_icu", "discharged", "gap", "future"]
         return np.select([getattr(self, word) for word in words], words, "")
 
 
@@ -65,14 +71,16 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     discharged = start + stay < 0
     in_icu = (start < 0) & ~discharged
     elapsed = np.select([discharged, in_icu], [stay, -start], 0)
+    future = is_unplanned(cases) & ~(start < 0)
     return CaseStatus(
-        waiting=np.isnan(start),
-        booked=start >= 0,
+        waiting=np.isnan(start) & ~future,
+        booked=(start >= 0) & ~future,
+        future=future,
         in_icu=in_icu,
         discharged=discharged,
         gap=np.zeros(len(cases), dtype=bool),
         elapsed_days=elapsed.astype(np.int64),
-        start_days=np.nan_to_num(start).astype(np.int64),
+        start_days=np.where(np.isnan(start) | future, 0, start).astype(np.int64),
     )
 
 
@@ -102,6 +110,11 @@ def known_on(cases: pd.DataFrame, as_of: DateLike) -> pd.DataFrame:
     for column in {"los", "discharge_date"}.intersection(cases.columns):
         known[column] = cases[column].where(over)
     return known
+
+
+def is_unplanned(cases: pd.DataFrame) -> Bools:
+    """Return which patients came without a booking."""
+    return role_values(cases, "unplanned", False)
 
 
 def days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -71,43 +71,42 @@ def read_date(word: str) -> Reading:
     return _read_day(_TIME.sub("", word) if ":" in word else word)
 
 
+def proved_orders(column: Column, vocabulary: Vocabulary) -> set[str]:
+    """Return the orders of day and month that some date of a column must be in."""
+    return {reading.proves for reading in set(_readings(column, vocabulary)) if reading.proves}
+
+
 def parse_dates(
-    columns: Mapping[str, Column],
+    column: Column,
     vocabulary: Vocabulary,
     order: str | None,
-    births: Collection[str] = (),
-) -> tuple[dict[str, np.ndarray], list[Fault]]:
-    """Return each column as days, NaT where empty or faulty.
+    proved_elsewhere: Collection[str] = (),
+    births: bool = False,
+) -> tuple[np.ndarray, list[Fault]]:
+    """Return a column as days, NaT where empty or faulty.
 
-    With no ``order`` given, one date such as 31/01/2026 settles its column, and also those
-    columns of the same file that have no such date of their own. The columns named in ``births``
-    need years of four digits.
+    With no ``order`` given, one date such as 31/01/2026 settles the column. A column that has no
+    such date goes by what was ``proved_elsewhere`` in its file. ``births`` need their century.
     """
-    readings = {name: _readings(column, vocabulary) for name, column in columns.items()}
-    proved = {name: {r.proves for r in set(readings[name])} - {None} for name in columns}
-    proved_in_file = set().union(*proved.values())
-    days, faults = {}, []
-    for name, column in columns.items():
-        orders = {order} if order else proved[name] or proved_in_file
-        settled = next(iter(orders)) if len(orders) == 1 else None
-        numbers = {reading: _day_number(reading.under(settled)) for reading in set(readings[name])}
-        spread = column.spread(map(numbers.get, readings[name]), _NO_DATE, np.int64)
-        days[name] = spread.view("datetime64[D]")
+    readings = _readings(column, vocabulary)
+    orders = {order} if order else proved_orders(column, vocabulary) or set(proved_elsewhere)
+    settled = next(iter(orders)) if len(orders) == 1 else None
+    numbers = {reading: _day_number(reading.under(settled)) for reading in set(readings)}
+    days = column.spread(map(numbers.get, readings), _NO_DATE, np.int64).view("datetime64[D]")
+    faults = column.faults(
+        (reading is NOT_A_DATE for reading in readings),
+        "not a date",
+        "Write it as 2026-03-01, or leave it empty if it is not known.",
+    )
+    faults += _order_faults(column, readings, settled) + _half_converted(column, readings)
+    if births:
         faults += column.faults(
-            (reading is NOT_A_DATE for reading in readings[name]),
-            "not a date",
-            "Write it as 2026-03-01, or leave it empty if it is not known.",
+            (reading.short_year for reading in readings),
+            "a birth year of two digits could be in either century",
+            "Export years with four digits.",
+            by_row=False,
         )
-        faults += _order_faults(column, readings[name], settled)
-        faults += _half_converted(column, readings[name])
-        if name in births:
-            faults += column.faults(
-                (reading.short_year for reading in readings[name]),
-                "a birth year of two digits could be in either century",
-                "Export years with four digits.",
-                by_row=False,
-            )
-    return days, faults
+    return without_placeholders(days, vocabulary, order), faults
 
 
 def without_placeholders(days: np.ndarray, vocabulary: Vocabulary, order: str | None) -> np.ndarray:
@@ -150,6 +149,7 @@ def _order_faults(column: Column, readings: list[Reading], order: str | None) ->
             (proof not in (None, order) for proof in proofs),
             f"not a {order} date",
             "Correct the date, or the order given by --date-order or the spec.",
+            by_row=False,  # the dates that fit either order may be in the other one too
         )
     if "day-first" in proofs and "month-first" in proofs:
         rarer, usual = sorted(("day-first", "month-first"), key=proofs.count)

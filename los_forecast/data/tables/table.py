@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,15 @@ from los_forecast._support.limits import MAX_COLUMNS, MAX_ROWS, check_limit
 from los_forecast.data.tables.labels import header_key
 from los_forecast.errors import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+
+class ArrowFrame(Protocol):
+    """A polars frame, named without importing polars."""
+
+    def to_arrow(self) -> Any: ...
+
+
+Frame = pd.DataFrame | ArrowFrame | Mapping[str, Any]
+Source = str | os.PathLike[str] | Frame
 Row = Sequence[object]
 
 MAX_CELLS = 50_000_000

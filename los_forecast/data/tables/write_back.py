@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -24,28 +25,35 @@ from los_forecast.errors import InputError, muted
 _BINARY_FORMATS = {b"PK\x03\x04": ".xlsx", b"PAR1": ".parquet"}
 
 
+NewCell = dt.date | int | str
+
+
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """New cells for the column called `header`, by position among the table's cases."""
+    """New cells under each header, by position among the table's rows. A header may be new."""
 
     table: Table
-    header: str
-    cells: Mapping[int, dt.date | int | str]
+    columns: Mapping[str, Mapping[int, NewCell]]
 
-    def by_row(self) -> dict[int, dt.date | int | str]:
-        """The cells by row of the file, its top row being 1."""
-        rows = self.table.rows
-        return {int(rows[at]): cell for at, cell in self.cells.items() if rows is not None}
-
-    def locate(self, rows: Iterable[Sequence[object]]) -> tuple[int, int] | None:
-        """Return the header's row and the column for the cells, from 1, if ``rows`` has them."""
+    def placed(self, rows: Iterable[Sequence[object]]) -> dict[int, dict[int, NewCell]] | None:
+        """Return the cells and new headers by row and column, from 1, if ``rows`` has the table."""
         wanted = [header for header in self.table.headers if header.strip()]
-        for number, row in enumerate(islice(rows, HEAD_ROWS), 1):
+        for top, row in enumerate(islice(rows, HEAD_ROWS), 1):
             filled = {i: str(cell) for i, cell in enumerate(row, 1) if fold(cell or "")}
             if list(filled.values()) == wanted:
-                found = (i for i, header in filled.items() if header == self.header)
-                return number, next(found, max(filled) + 1)
+                return self._by_place(top, filled)
         return None
+
+    def _by_place(self, top: int, headers: dict[int, str]) -> dict[int, dict[int, NewCell]]:
+        assert self.table.rows is not None
+        placed: dict[int, dict[int, NewCell]] = {top: {}}
+        for header, cells in self.columns.items():
+            column = next((i for i in headers if headers[i] == header), max(headers) + 1)
+            if column not in headers:
+                placed[top][column] = headers[column] = header
+            for at, cell in cells.items():
+                placed.setdefault(int(self.table.rows[at]), {})[column] = cell
+        return placed
 
 
 def write_copy(
@@ -78,12 +86,11 @@ def _delimited(content: bytes, entries: Entries, encoding: str | None) -> bytes:
         text = decode(content, entries.table.name, encoding).replace("\x00", "")
     for separator in ",;\t|":
         with suppress(csv.Error):  # the wrong separator can make one endless cell
-            if place := entries.locate(_rows(text, separator)):
+            if placed := entries.placed(_rows(text, separator)):
                 break
     else:
         raise InputError(f"Cannot copy {entries.table.name}. Save it as CSV with commas.")
-    top, column = place
-    cells = {top: entries.header} | entries.by_row()
+    top, width = min(placed), max(max(cells, default=0) for cells in placed.values())
 
     def edited(original: str) -> str:
         out = io.StringIO()
@@ -91,9 +98,9 @@ def _delimited(content: bytes, entries: Entries, encoding: str | None) -> bytes:
         writer = csv.writer(out, delimiter=separator, lineterminator=line_end)
         for number, row in enumerate(_rows(original, separator), 1):
             if number >= top and row:
-                row += [""] * (column - len(row))
-            if number in cells and (number != top or not row[column - 1]):
-                row[column - 1] = str(cells[number])
+                row += [""] * (width - len(row))
+            for column, cell in placed.get(number, {}).items():
+                row[column - 1] = str(cell)
             writer.writerow(map(as_plain_text, row))
         return out.getvalue()
 
@@ -123,18 +130,23 @@ def _workbook(content: bytes, entries: Entries, title: str | None) -> bytes:
         # A formula would be saved without its value, and next month read as an empty cell.
         book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
     for sheet in sorted(book.worksheets, key=lambda sheet: fold(sheet.title) != fold(title or "")):
-        if place := entries.locate(sheet.iter_rows(values_only=True)):
+        if placed := entries.placed(sheet.iter_rows(values_only=True)):
             break
     else:
         raise InputError(f"Cannot copy {entries.table.name}. Save it as CSV.")
-    top, column = place
-    sheet.cell(top, column, entries.header).data_type = "s"
-    below = (row[0] for row in sheet.iter_rows(top + 1, min_col=column, max_col=column))
-    shown_as = next((cell.number_format for cell in below if cell.value and cell.is_date), None)
-    for row, value in entries.by_row().items():
-        cell = sheet.cell(row, column, value)
-        if shown_as and isinstance(value, dt.date):
-            cell.number_format = shown_as
+
+    @cache
+    def shown_as(column: int) -> str | None:
+        below = (row[0] for row in sheet.iter_rows(min(placed) + 1, min_col=column, max_col=column))
+        return next((cell.number_format for cell in below if cell.value and cell.is_date), None)
+
+    for row, cells in placed.items():
+        for column, value in cells.items():
+            cell = sheet.cell(row, column, value)
+            if isinstance(value, str):
+                cell.data_type = "s"
+            elif isinstance(value, dt.date):
+                cell.number_format = shown_as(column) or cell.number_format
     out = io.BytesIO()
     book.save(out)
     return out.getvalue()
@@ -145,18 +157,20 @@ def _parquet(content: bytes, entries: Entries) -> bytes:
     import pyarrow.parquet as pq
 
     table = pq.ParquetFile(io.BytesIO(content)).read(use_threads=False)
-    position = table.schema.get_field_index(entries.header)
-    old = table.column(position) if position >= 0 else pa.nulls(len(table))
-    is_empty = old.null_count == len(old)
-    cells = old.to_pylist()
-    for at, cell in entries.cells.items():
-        is_moment = isinstance(cell, dt.date) and pa.types.is_timestamp(old.type) and not is_empty
-        cells[at] = pd.Timestamp(cell, tz=old.type.tz) if is_moment else cell
-    new = pa.array(cells, None if is_empty else old.type)
-    if position >= 0:
-        table = table.set_column(position, entries.header, new)
-    else:
-        table = table.append_column(entries.header, new)
+    for header, entered in entries.columns.items():
+        position = table.schema.get_field_index(header)
+        old = table.column(position) if position >= 0 else pa.nulls(len(table))
+        kind = None if old.null_count == len(old) else old.type
+        cells = old.to_pylist()
+        for at, cell in entered.items():
+            is_moment = isinstance(cell, dt.date) and kind and pa.types.is_timestamp(kind)
+            cells[at] = pd.Timestamp(cell, tz=old.type.tz) if is_moment else cell
+        new = pa.array(cells, kind)
+        table = (
+            table.set_column(position, header, new)
+            if position >= 0
+            else table.append_column(header, new)
+        )
     out = io.BytesIO()
     pq.write_table(table, out)
     return out.getvalue()

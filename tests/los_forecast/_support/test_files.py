@@ -1,8 +1,12 @@
+from functools import partial
+
+import openpyxl
 import pandas as pd
 import pytest
 
 from los_forecast import InputError
 from los_forecast._support import files
+from los_forecast._support.files import write_table, write_workbook
 
 
 def test_csv_has_iso_dates_and_nothing_a_spreadsheet_would_run():
@@ -58,3 +62,32 @@ def test_a_path_that_cannot_be_written_says_why(tmp_path):
         files.write_text(tmp_path, "")
     with pytest.raises(InputError, match="file is not a folder"):
         files.write_text(tmp_path / "file" / "below", "")
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("plan.XLSX", pd.read_excel),
+        ("plan.parquet", pd.read_parquet),
+        ("plan.csv.gz", partial(pd.read_csv, parse_dates=["day"])),
+        ("plan.tsv", partial(pd.read_csv, sep="\t", parse_dates=["day"])),
+    ],
+)
+def test_a_table_is_written_in_the_format_that_its_name_says(tmp_path, name, read):
+    days = pd.to_datetime(["2026-03-02", None])
+    frame = pd.DataFrame({"id": ["a", "b"], "day": days, "n": [1, 2], "p": [0.5, None]})
+    write_table(tmp_path / name, frame)
+    pd.testing.assert_frame_equal(read(tmp_path / name), frame, check_dtype=False)
+
+
+def test_a_format_that_is_not_written_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"Cannot write a table as plan\.xls\."):
+        write_table(tmp_path / "plan.xls", pd.DataFrame({"a": [1]}))
+
+
+def test_a_workbook_has_a_sheet_for_each_table_and_no_formula(tmp_path):
+    sheets = {"Plan": pd.DataFrame({"=id": ["=1+1", "007"]}), "Moves": pd.DataFrame({"to": []})}
+    write_workbook(tmp_path / "plan.xlsx", sheets)
+    book = openpyxl.load_workbook(tmp_path / "plan.xlsx", data_only=True)
+    found = {sheet.title: [cell.value for cell in sheet["A"]] for sheet in book}
+    assert found == {"Plan": ["=id", "=1+1", "007"], "Moves": ["to"]}

@@ -65,7 +65,7 @@ def test_features_are_guessed_only_when_none_are_listed():
 
 
 def test_an_unknown_name_lists_the_shipped_specs():
-    with pytest.raises(InputError, match="orchestra, paper, vitaldb"):
+    with pytest.raises(InputError, match="orchestra, orchestra-units, paper, vitaldb"):
         Spec.from_toml("papr")
 
 

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 from los_forecast import InputError, Spec, read_cases
+from los_forecast._support.files import write_table
+from los_forecast.data.roles import times_moved
+from scheduling_adapters.planning.booking import booked_frame, write_booked_file
 
 SPEC = Spec(columns={"case_id": "Case No", "surgery_date": "OP Date"}, ignore=("Note",))
 HEADERS = ["Case No", "OP Date", "LOS", "duration_hours", "Note"]
@@ -145,3 +148,25 @@ def test_a_table_in_which_the_case_has_been_booked_since_is_refused(case_table, 
     plan = plan_for(case_table(a={}))
     with pytest.raises(InputError, match="not the table that was scheduled"):
         plan.book(case_table(a={"surgery_date": "2026-03-20"}))
+
+
+@pytest.mark.parametrize("name", ["cases.csv", "cases.xlsx", "cases.parquet"])
+def test_moves_overwrite_dates_and_are_counted_from_run_to_run(tmp_path, name):
+    frame = pd.DataFrame(
+        {"Case No": list("abc"), "OP Date": pd.to_datetime(["2026-03-20", "2026-03-20", None])}
+    )
+    path = tmp_path / name
+    write_table(path, frame)
+    for dates, moves in (({"a": 23, "c": 24}, {"a": 1}), ({"a": 25, "c": 26}, {"a": 2, "c": 1})):
+        days = {case: dt.date(2026, 3, day) for case, day in dates.items()}
+        write_booked_file(path, path, days, SPEC, None, moves=moves)
+        frame = booked_frame(frame, days, SPEC, None, moves=moves)
+    for cases in (read_cases(path, SPEC), read_cases(frame, SPEC)):
+        assert cases["surgery_date"].dt.day.tolist() == [25, 20, 26]
+        assert times_moved(cases).tolist() == [2, 0, 1]
+
+
+def test_moves_are_not_counted_in_a_column_that_holds_something_else():
+    frame = pd.DataFrame({"case_id": ["a"], "surgery_date": ["2026-03-20"], "moves": ["freely"]})
+    with pytest.raises(InputError, match=r"'moves' .* is in other use"):
+        booked_frame(frame, {"a": dt.date(2026, 3, 23)}, Spec(), None, moves={"a": 1})
