@@ -1,4 +1,4 @@
-"""CRPS and calibration on real cohorts, beside ngboost, quantile-forest and crepes."""
+"""CRPS and calibration on real cohorts, beside ngboost, quantile-forest, crepes and CatBoost."""
 
 import argparse
 import os
@@ -15,6 +15,7 @@ from benchmarks import peers
 from los_forecast import Forecaster, StayDistribution, read_cases
 from los_forecast.data.outcomes import observed
 from los_forecast.errors import muted
+from los_forecast.scoring.bootstrap import paired_difference
 from los_forecast.scoring.scores import Scorecard
 
 Contender = Callable[[pd.DataFrame, pd.DataFrame], StayDistribution]
@@ -26,6 +27,7 @@ PEERS: dict[str, Contender] = {
     "ngboost": peers.ngboost,
     "quantile-forest": peers.quantile_forest,
     "crepes": peers.crepes,
+    "CatBoost": peers.catboost,
 }
 COVERAGES = ["pit_coverage_80", "pit_coverage_95", "pit_below_80", "pit_below_95"]
 
@@ -63,12 +65,16 @@ def unseen_cohorts(data: Path) -> Cohorts:
 def measure(cohorts: Cohorts, contenders: dict[str, Contender]) -> pd.DataFrame:
     rows = []
     for cohort, train, test in cohorts:
-        outcomes = observed(read_cases(test[["los"]]))[1]
+        outcomes, cards = observed(read_cases(test[["los"]]))[1], {}
         for name, forecast in contenders.items():
-            started = time.perf_counter()
+            started = time.process_time()
             stays = forecast(train, test)
-            row = {"cohort": cohort, "method": name, "seconds": time.perf_counter() - started}
-            rows.append(row | Scorecard.of([stays], outcomes).summary())
+            row = {"cohort": cohort, "method": name, "seconds": time.process_time() - started}
+            cards[name] = Scorecard.of([stays], outcomes)
+            rows.append(row | cards[name].summary())
+        for name in list(PEERS)[2:]:
+            change = paired_difference(cards["ensemble"], cards[name], outcomes.patients, seed=0)
+            print(f"{cohort}: ensemble against {name}, {change}", flush=True)
     return pd.DataFrame(rows).set_index(["method", "cohort"])
 
 

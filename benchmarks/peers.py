@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
+from catboost import CatBoostRegressor
 from crepes import ConformalPredictiveSystem
 from ngboost import NGBRegressor
 from ngboost.distns import LogNormal
@@ -17,9 +18,11 @@ from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 
 from los_forecast import StayDistribution
-from los_forecast._support.arrays import Floats
+from los_forecast._support.arrays import Floats, Ints
 
 _LAST_DAY = 366
+_NOT_FEATURES = ["case_id", "surgery_date", "los"]
+_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
 def no_features(train: pd.DataFrame, test: pd.DataFrame) -> StayDistribution:
@@ -93,10 +96,39 @@ def crepes(train: pd.DataFrame, test: pd.DataFrame) -> StayDistribution:
     return _from_draws(np.expm1(draws))
 
 
+def catboost(train: pd.DataFrame, test: pd.DataFrame) -> StayDistribution:
+    known, later = (t.drop(columns=_NOT_FEATURES, errors="ignore") for t in (train, test))
+    patients = np.arange(len(train))
+    return _from_draws(catboost_draws(known, train["los"].to_numpy(float), later, patients))
+
+
+def catboost_draws(
+    known: pd.DataFrame, days: Floats, later: pd.DataFrame, patients: Ints
+) -> Floats:
+    """Untuned ``MultiQuantile`` on ``log1p(days + uniform)``, stopped early on a fifth."""
+    rng, texts = np.random.default_rng(0), list(known.select_dtypes(exclude="number"))
+    known, later = (table.fillna(dict.fromkeys(texts, "")) for table in (known, later))
+    logs, held_out = np.log1p(days + rng.random(len(days))), rng.random(patients.max() + 1) < 0.2
+    model = CatBoostRegressor(
+        loss_function=f"MultiQuantile:alpha={','.join(map(str, _LEVELS))}",
+        depth=4,
+        learning_rate=0.05,
+        cat_features=texts,
+        thread_count=1,
+        allow_writing_files=False,
+        verbose=False,
+    )
+    out = held_out[patients]
+    model.fit(known[~out], logs[~out], eval_set=(known[out], logs[out]), early_stopping_rounds=50)
+    even = (np.arange(1000) + 0.5) / 1000
+    quantiles = np.sort(model.predict(later), axis=1)
+    return np.floor(np.expm1([np.interp(even, _LEVELS, row) for row in quantiles]))
+
+
 def _matrices(train: pd.DataFrame, test: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
     """One-hot, mean-imputed features of both tables, and the training stays."""
     known, later = (
-        pd.get_dummies(table.drop(columns=["case_id", "surgery_date", "los"], errors="ignore"))
+        pd.get_dummies(table.drop(columns=_NOT_FEATURES, errors="ignore"))
         for table in (train, test)
     )
     later, means = later.reindex(columns=known.columns, fill_value=0), known.mean()

@@ -79,6 +79,10 @@ class Forecaster:
     def __repr__(self) -> str:
         return f"<Forecaster {getattr(self, 'model_id_', f'{self.model}, not fitted')}>"
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments, as scikit-learn's estimators do."""
+        return {name: getattr(self, name) for name in ("model", "spec", "settings", "tune", "seed")}
+
     def fit(self, history: pd.DataFrame, as_of: DateLike | None = None) -> Self:
         """Learn from the stays in ``history``.
 

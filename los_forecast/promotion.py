@@ -47,6 +47,9 @@ class Retraining:
         The first day of surgery of the ``n_held_out`` cases that neither model had seen.
     difference : Difference or None
         The challenger's CRPS on them against the earlier model's, with a paired 95% interval.
+    against_refit : Difference or None
+        For a change of model, spec or tuning: the same against the earlier kind of model, refitted
+        on the challenger's own cases.
     """
 
     decision: Literal["promoted", "refused", "too few cases"]
@@ -59,6 +62,7 @@ class Retraining:
     earlier_crps: float | None = None
     challenger_crps: float | None = None
     difference: Difference | None = None
+    against_refit: Difference | None = None
 
     @property
     def promoted(self) -> bool:
@@ -78,8 +82,13 @@ class Retraining:
             f"CRPS there is {self.challenger_crps:.3f} days for the challenger and "
             f"{self.earlier_crps:.3f} for {self.earlier_id}: {self.difference}.",
         ]
+        if self.against_refit:
+            lines.append(f"Against that model refitted on the same cases: {self.against_refit}.")
         if not self.promoted:
-            return "\n".join([*lines, f"Refused: it is worse by more than {margin}. {kept}"])
+            why = f"it is worse by more than {margin}"
+            if self.difference.low <= self.margin:
+                why = f"a change must be shown to be at most {margin} worse than that, and is not"
+            return "\n".join([*lines, f"Refused: {why}. {kept}"])
         if self.difference.high > self.margin:
             lines.append(f"These cases neither show nor rule out that it is {margin} worse.")
         lines.append(f"Promoted {self.model_id}, refitted on all the cases.")
@@ -101,6 +110,9 @@ def retrain(
 
     The later half of the cases since the model's cut-off is held out. The challenger learns from
     what was known before the first of them. A promoted challenger is refitted on everything.
+
+    Newer data needs no proof of a gain. A change of model, spec or tuning must earn its place: its
+    whole interval against the present kind, refitted on the same cases, must be within the margin.
 
     Parameters
     ----------
@@ -186,19 +198,29 @@ def _try(
             f"{source_name(history)} has too few stays that ended before {trial.held_out_from} for "
             "a challenger to learn from. Give the whole history."
         )
+
+    def scored(model: Forecaster) -> Scorecard:
+        return Scorecard.of([model.predict_distribution(history[days >= split])], held_out)
+
+    def change_from(reference: Scorecard) -> Difference:
+        return paired_difference(ours, reference, held_out.patients, challenger.seed)
+
+    refit, against_refit = Forecaster(**current.get_params() | {"seed": challenger.seed}), None
     with muted():
-        challenger.fit(history[days < split], trial.held_out_from)
-        ours, theirs = (
-            Scorecard.of([model.predict_distribution(history[days >= split])], held_out)
-            for model in (challenger, current)
-        )
-    difference = paired_difference(ours, theirs, held_out.patients, challenger.seed)
+        ours = scored(challenger.fit(history[days < split], trial.held_out_from))
+        theirs = scored(current)
+        if refit.get_params() != challenger.get_params():
+            refit.fit(history[days < split], trial.held_out_from)
+            against_refit = change_from(scored(refit))
+    difference = change_from(theirs)
+    unproven = against_refit is not None and against_refit.high > margin
     return replace(
         trial,
-        decision="refused" if difference.low > margin else "promoted",
+        decision="refused" if difference.low > margin or unproven else "promoted",
         earlier_crps=theirs.mean("crps"),
         challenger_crps=ours.mean("crps"),
         difference=difference,
+        against_refit=against_refit,
     )
 
 

@@ -1,11 +1,12 @@
 """Fitted objects as plain data: JSON, and arrays beside it. Restoring one runs no stored code.
 
 Only dataclasses marked :func:`storable` can be restored. Their names and their fields' names are
-the saved format, so renaming either needs a new format version and a migration.
+the saved format, so renaming either needs a new format version and a migration. A new field needs
+a default, under which an earlier model forecasts as it did.
 """
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,6 +62,8 @@ def restore(data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         case {"class": name, "fields": state}:
             instance: Any = object.__new__(_CLASSES[name])
             for field in fields(instance):
-                object.__setattr__(instance, field.name, restore(state[field.name], arrays))
+                is_new = field.name not in state and field.default is not MISSING
+                value = field.default if is_new else restore(state[field.name], arrays)
+                object.__setattr__(instance, field.name, value)
             return instance
     return data

@@ -25,6 +25,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from los_forecast._support.environment import environment
 from los_forecast._support.extras import require
 from los_forecast.automl.signals import orderly_exit
 from los_forecast.errors import LosError
@@ -77,6 +78,9 @@ def running() -> Iterator[Server]:
     h2o, java = check_automl()
     with orderly_exit() as interruptible, ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="los-h2o-")))
+        # H2O's client sets http_proxy aside for loopback, but would follow ALL_PROXY.
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or _HOST
+        stack.enter_context(environment(no_proxy=exempt if exempt == "*" else f"{exempt},{_HOST}"))
         port = _free_ports()
         server = Server(h2o, f"http://{_HOST}:{port}", ("los", secrets.token_hex(16)))
         log = folder / "server.log"

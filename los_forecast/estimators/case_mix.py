@@ -11,7 +11,7 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
-from los_forecast.estimators.features import FEWEST_CASES, MISSING, Encoder
+from los_forecast.estimators.features import FEWEST_PATIENTS, MISSING, Encoder
 
 _MOST_BINS, _CASES_PER_BIN = 5, 20
 
@@ -70,7 +70,7 @@ class CategoricalMix:
     def of(cls, name: str, column: pd.Series, known: tuple[str, ...]) -> CategoricalMix:
         labels = tuple(label for label in known if label != MISSING)
         counts = _count_labels(labels, column)
-        familiar = counts[counts > FEWEST_CASES].sum()
+        familiar = counts[counts > FEWEST_PATIENTS].sum()
         return cls(name, int(column.isna().sum()), labels, counts, int(column.count() - familiar))
 
     def count(self, column: pd.Series) -> Ints:

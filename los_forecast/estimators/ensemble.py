@@ -23,10 +23,8 @@ from los_forecast.estimators.hazards import (
     QuantileForest,
 )
 from los_forecast.estimators.intervals import Intervals
+from los_forecast.estimators.marginal import trust_in
 from los_forecast.estimators.trend import latest_shift
-
-FULL_TRUST_CASES = 150
-"""With fewer finished stays than this, the forecast is blended with the baseline."""
 
 _PRIOR_WEIGHTS = np.array([0.4, 0.4, 0.2])
 _PRIOR_CASES = 100
@@ -64,7 +62,7 @@ class Ensemble(Estimator):
         answers = self.intervals_.answers(outcomes, self.marginal_)
         explained = _log_odds(additive.hazards(features))
         self.shift_ = latest_shift(outcomes.surgery_days, self.intervals_, *answers, explained)
-        self.trust_ = min(int(outcomes.finished.sum()) / FULL_TRUST_CASES, 1.0)
+        self.trust_ = trust_in(outcomes.finished)
         if self.trust_ < 1:
             note(
                 f"With only {outcomes.finished.sum()} finished stays, the forecast falls back "

@@ -18,7 +18,9 @@ OTHER = -1
 MISSING = ""
 """The label of an empty cell, a category of its own where it is common enough."""
 
-FEWEST_CASES = 3  # so that a saved model names no category that points at one or two patients
+FEWEST_PATIENTS = 5
+"""A model learns nothing of a smaller group, since what it learned would give their stays away."""
+
 _MOST_CATEGORIES = 300
 
 
@@ -56,12 +58,15 @@ class Encoder:
     categories: dict[str, tuple[str, ...]]
 
     @classmethod
-    def fit(cls, cases: pd.DataFrame, spec: Spec) -> Encoder:
+    def fit(cls, cases: pd.DataFrame, spec: Spec, patients: Ints) -> Encoder:
         """Learn each column's categories, leaving out the rare ones."""
         categories = {}
         for name in spec.categorical:
-            counts = _labels(cases[name]).value_counts().sort_index()
-            common = counts[counts >= FEWEST_CASES].sort_values(ascending=False, kind="stable")
+            labels = _labels(cases[name])
+            counts = labels.value_counts().sort_index()
+            common = counts[
+                pd.Series(patients).groupby(labels).nunique() >= FEWEST_PATIENTS
+            ].sort_values(ascending=False, kind="stable")
             categories[name] = tuple(common.index[:_MOST_CATEGORIES])
             if n_rare := len(counts) - len(categories[name]):
                 note(

@@ -15,7 +15,14 @@ from los_forecast._support.tail import Tail, fit_pareto, tail_size
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution, from_survival
 
+FULL_TRUST_CASES = 150
+
 _TABLE_DAYS = 366
+
+
+def trust_in(finished: Bools) -> float:
+    """Return the weight that so many finished stays earn. The marginal gets the rest."""
+    return min(int(finished.sum()) / FULL_TRUST_CASES, 1.0)
 
 
 def kaplan_meier(values: Floats, exact: Bools, at: Floats | Ints) -> Floats:

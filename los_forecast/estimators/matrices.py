@@ -12,11 +12,12 @@ from scipy.stats import rankdata
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
-from los_forecast.estimators.features import Features
+from los_forecast.estimators.features import FEWEST_PATIENTS, Features
 
 _PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
 _CROSS_FIT_ABOVE = 20  # categories
 _CROSS_FITS = 10
+_SCORE_DIGITS = 2  # at full precision, only one set of stays would add up to a category's score
 
 
 @storable
@@ -44,13 +45,14 @@ class Scaler:
         for at, column in enumerate(present.T):
             values = column[~np.isnan(column)]
             low[at], high[at] = np.quantile(values, [0.005, 0.995])
-            if low[at] == high[at]:  # a rare flag, which clipping would erase
+            if (values != (middle := np.median(values))).sum() < FEWEST_PATIENTS:
+                low[at] = high[at] = middle  # a flag that would single out a few patients
+            elif low[at] == high[at]:  # a rare flag, which clipping would erase
                 low[at], high[at] = values.min(), values.max()
         usual = np.clip(present, low, high)
         spread = np.where(high > low, np.nanstd(usual, axis=0), 1.0)
-        return cls(
-            low, high, np.nanmean(usual, axis=0), spread, np.flatnonzero(missing.any(axis=0))
-        )
+        flagged = np.flatnonzero(missing.sum(axis=0) >= FEWEST_PATIENTS)
+        return cls(low, high, np.nanmean(usual, axis=0), spread, flagged)
 
     def scale(self, numbers: Floats) -> Floats:
         """Return the standardised columns, then a 0 or 1 for each flagged column."""
@@ -114,7 +116,8 @@ class TreeMatrix:
         def score(codes: Ints, size: int, rows: np.ndarray) -> Floats:
             rows = rows & (codes >= 0)
             totals = np.bincount(codes[rows], normal_scores[rows], minlength=size + 1)
-            return totals / (np.bincount(codes[rows], minlength=size + 1) + _PRIOR_CASES)
+            means = totals / (np.bincount(codes[rows], minlength=size + 1) + _PRIOR_CASES)
+            return means.round(_SCORE_DIGITS)
 
         columns = list(zip(features.codes.T, features.n_categories.values(), strict=True))
         part = np.random.default_rng(seed).permutation(len(days)) % _CROSS_FITS

@@ -47,7 +47,7 @@ def fit_model(
     validate: bool = False,
 ) -> tuple[Model, OutOfFold | None]:
     """Fit a copy of ``estimator``, tuned for ``n_trials``. ``validate`` asks for its folds."""
-    encoder = Encoder.fit(cases, spec)
+    encoder = Encoder.fit(cases, spec, outcomes.patients)
     features = encoder.encode(cases)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
         note(f"The forecast falls back to the baseline, one distribution for all cases: {reason}.")

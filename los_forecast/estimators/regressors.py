@@ -19,6 +19,7 @@ from los_forecast.estimators.completion import total_stays
 from los_forecast.estimators.features import Features
 from los_forecast.estimators.forest import Forest, Foresting
 from los_forecast.estimators.linear import Lines
+from los_forecast.estimators.marginal import trust_in
 from los_forecast.estimators.matrices import LinearMatrix, TreeMatrix
 from los_forecast.estimators.pool import ErrorPool
 
@@ -34,6 +35,7 @@ class Regressor(Estimator):
 
     floor_: float = field(init=False)
     pool_: ErrorPool = field(init=False)
+    trust_: float = field(init=False, default=1.0)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         days = total_stays(self, features, outcomes).astype(float)
@@ -51,9 +53,12 @@ class Regressor(Estimator):
     def _calibrate(self, evidence: Floats) -> None:
         points, days, finished = evidence.T
         self.pool_ = ErrorPool.fit(points, days, finished.astype(bool))
+        self.trust_ = trust_in(finished.astype(bool))
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
         table = self.pool_.survival(outputs, self.marginal_.table_days)
+        if self.trust_ < 1:  # a thin pool may hold none of the long stays that the history has
+            table += (1 - self.trust_) * (self.marginal_.survival(range(table.shape[1])) - table)
         return self.marginal_.distribution(table, point=outputs)
 
     @abstractmethod

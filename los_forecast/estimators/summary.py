@@ -17,7 +17,7 @@ from los_forecast.estimators.case_mix import LongStays, Mix, describe, training_
 from los_forecast.estimators.features import Encoder
 from los_forecast.estimators.folds import fold_names, is_chronological
 from los_forecast.estimators.marginal import complete
-from los_forecast.scoring.scores import Scorecard, mean_crps
+from los_forecast.scoring.scores import Scorecard, leak_caution, mean_crps
 
 VERY_LONG_DAYS = 30
 
@@ -52,7 +52,13 @@ class Validation:
         return (
             f"Validated on {self.n_cases:,} cases {how}: CRPS {self.scores['crps']:.3f} days, "
             f"against {self.baseline_scores['crps']:.3f} with no features."
+            + (f"\n{self.caution}" if self.caution else "")
         )
+
+    @property
+    def caution(self) -> str | None:
+        """Why these scores are too good to trust, if they are."""
+        return leak_caution(self.scores, self.baseline_scores["crps"])
 
 
 @storable

@@ -12,6 +12,7 @@ from los_forecast._support.checks import check_count
 from los_forecast._support.files import PathLike, write_results
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import DateLike
+from los_forecast.errors import warn
 from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.estimators.forecast_table import forecast_table
@@ -20,7 +21,7 @@ from los_forecast.evaluation import findings
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.reports.page import Page
 from los_forecast.scoring.bootstrap import Difference, paired_difference
-from los_forecast.scoring.scores import THRESHOLDS, Scorecard
+from los_forecast.scoring.scores import THRESHOLDS, Scorecard, leak_caution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +56,8 @@ class Backtest:
 
     def summary(self) -> str:
         """Return what the scores mean, in a few plain sentences."""
-        return "\n".join([f"{self.model} on {self._splits}.", *self._findings()])
+        lines = [f"{self.model} on {self._splits}.", self._leak_caution(), *self._findings()]
+        return "\n".join(filter(None, lines))
 
     def write(self, folder: PathLike) -> None:
         """Write each table as CSV, and ``report.html``."""
@@ -66,6 +68,10 @@ class Backtest:
         card = self._run.scorecard
         return findings.backtest_findings(self.model, card, self.against_baseline, self.importance)
 
+    def _leak_caution(self) -> str | None:
+        caution = leak_caution(self._run.scorecard.summary(), self.scores["crps"].iloc[-1])
+        return caution and f"{caution} Look first at {self.importance['feature'].iloc[0]!r}."
+
     def _page(self) -> Page:
         page = self._blank_page(f"Backtest of {self.model}")
         self._add_sections(page)
@@ -73,6 +79,8 @@ class Backtest:
 
     def _blank_page(self, title: str) -> Page:
         page = Page(title, f"{self._splits}.")
+        if leak := self._leak_caution():
+            page.caution(leak)
         if cautions := findings.cautions(self._splits, self._run.scorecard.horizon):
             page.caution(" ".join(cautions))
         return page
@@ -126,7 +134,7 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
     card = run.scorecard
     contenders = {name: run, "baseline": baseline}
     calibration = {days: card.calibration(days) for days in splits.thresholds}
-    return Backtest(
+    result = Backtest(
         model=name,
         scores=pd.concat(
             [_scores(splits, *each) for each in contenders.items()], ignore_index=True
@@ -143,6 +151,9 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
         _splits=splits,
         _run=run,
     )
+    if caution := result._leak_caution():
+        warn(caution)
+    return result
 
 
 def _scores(splits: Splits, name: str, run: CrossValidation) -> pd.DataFrame:

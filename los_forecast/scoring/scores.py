@@ -7,7 +7,7 @@ such stays. Beyond a horizon too few cases are followed, so stays and forecasts 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,7 @@ TAIL_FROM = 10
 LONGEST_HORIZON = 366
 
 _FOLLOWED_SHARE = 0.2  # of the cases, followed to the horizon; so no weight is above five
+_LEAK_SHARES, _LEAK_AUC = (0.4, 0.7), 0.98  # of the baseline's CRPS: alone, or with such an AUC
 _BATCH = 5_000
 
 
@@ -145,6 +146,21 @@ def mean_crps(forecasts: Iterable[StayDistribution], outcomes: Outcomes) -> floa
     horizon, weights = censoring_weights(outcomes)
     scores = [crps(stays, days, horizon) for stays, days in _batches(forecasts, outcomes.days)]
     return weighted_mean(np.concatenate(scores), weights)
+
+
+def leak_caution(scores: Mapping[str, float], baseline_crps: float) -> str | None:
+    """Say so if a summary of scores is better than any honest forecast of a stay."""
+    aucs = [score for name, score in scores.items() if name.startswith("auc_") and score >= 0]
+    is_certain = (
+        bool(aucs) and min(aucs) >= _LEAK_AUC and scores["crps"] < _LEAK_SHARES[1] * baseline_crps
+    )
+    if not (is_certain or scores["crps"] < _LEAK_SHARES[0] * baseline_crps):
+        return None
+    return (
+        f"These scores look too good: the CRPS is {1 - scores['crps'] / baseline_crps:.0%} below "
+        "the baseline's, where real cohorts give 2 to 35%. A feature probably holds something that "
+        "is known only after surgery, and will be missing for waiting cases."
+    )
 
 
 def weighted_mean(values: Floats, weights: Floats) -> float:

@@ -106,6 +106,8 @@ def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
         yield "It is the baseline: every case gets the same forecast, whatever its features."
     if validation := summary.validation:
         ours = validation.scores
+        if validation.caution:
+            yield validation.caution
         if not validation.chronological:
             yield "Validation was not chronological, so it does not show change over time."
         if not isinstance(estimator, Baseline) and (
@@ -125,6 +127,10 @@ def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
     yield (
         f"Few stays lasted {estimator.marginal_.tail.start} days or more, so the chances of such "
         "stays rest on a fitted tail."
+    )
+    yield (
+        "It is not anonymous: with the training patients' features, it gives away much about their "
+        "stays. Guard it as you guard the data that it learned from."
     )
     yield "A rare or new category, such as a new surgeon, gets the average effect."
     yield "Case mix and long stays change over time. Check each new export with `los drift`."

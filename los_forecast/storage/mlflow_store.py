@@ -6,11 +6,12 @@ import re
 import socket
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from los_forecast._support.environment import environment
 from los_forecast._support.extras import require
 from los_forecast.errors import LosError
 
@@ -128,13 +129,6 @@ def _quietly() -> Iterator[None]:
             log.setLevel(level)
 
 
-@contextmanager
-def _defaults(**variables: str) -> Iterator[None]:
+def _defaults(**variables: str) -> AbstractContextManager[None]:
     """Set, for the block, those environment variables that the user has not set."""
-    ours = {name: value for name, value in variables.items() if name not in os.environ}
-    os.environ.update(ours)
-    try:
-        yield
-    finally:
-        for name in ours:
-            os.environ.pop(name, None)
+    return environment(**{name: os.environ.get(name, value) for name, value in variables.items()})

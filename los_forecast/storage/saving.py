@@ -29,7 +29,7 @@ from los_forecast._support.storable import flatten, restore
 from los_forecast._support.version import __version__
 from los_forecast.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, ARRAYS = "model.json", "arrays.npz"
 
 _FORMAT = "los-forecast model"

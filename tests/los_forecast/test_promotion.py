@@ -3,9 +3,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from los_forecast import Forecaster, InputError, LosWarning
+from los_forecast import Forecaster, InputError, LosWarning, Spec
+from los_forecast.data.example import example_cohort
 from los_forecast.promotion import retrain, rollback
 
 CUTOFF, KIND = "2024-01-01", "per-procedure"
@@ -71,13 +73,39 @@ def test_a_challenger_shown_to_be_worse_is_refused_and_nothing_changes(folder, c
     assert contents(folder) == before
 
 
-def test_the_margin_applies_to_the_interval_and_not_to_the_estimate(folder, cases):
-    gap = retrain(folder, cases, model="baseline").difference
-    assert not retrain(folder, cases, model="baseline", margin=gap.low - 0.001).promoted
-    lenient = retrain(folder, cases, model="baseline", margin=gap.low + 0.001)
-    assert lenient.promoted
+def test_newer_data_is_refused_only_if_its_whole_interval_is_past_the_margin(folder, cases):
+    cases = cases.assign(los=cases["los"] * np.where(cases["surgery_date"] < CUTOFF, 3, 1))
+    gap = retrain(folder, cases).difference
+    assert not retrain(folder, cases, margin=gap.low - 0.001).promoted
+    lenient = retrain(folder, cases, margin=gap.low + 0.001)
+    assert (lenient.promoted, lenient.against_refit) == (True, None)
     assert lenient.margin < gap.estimate
     assert "neither show nor rule out" in lenient.summary()
+
+
+@pytest.mark.parametrize("change", [{"model": "baseline"}, {"spec": Spec(categorical=("ward",))}])
+def test_a_change_is_promoted_only_if_its_whole_interval_is_within_the_margin(
+    folder, cases, change
+):
+    gap = retrain(folder, cases, **change).against_refit
+    unproven = retrain(folder, cases, margin=gap.high - 0.001, **change)
+    assert unproven.decision == "refused"
+    assert "a change must be shown" in unproven.summary()
+    assert retrain(folder, cases, margin=gap.high + 0.001, **change).promoted
+
+
+def test_a_better_kind_of_model_earns_its_place(cases, tmp_path):
+    Forecaster("baseline").fit(cases, CUTOFF).save(tmp_path / "model")
+    assert retrain(tmp_path / "model", cases, model=KIND).promoted
+
+
+def test_in_quarterly_trials_the_baseline_seldom_replaces_a_better_model(tmp_path):
+    history, promotions = example_cohort(), 0
+    for day in pd.date_range("2016-01-01", periods=15, freq="QS"):
+        Forecaster("per-procedure").fit(history, day).save(tmp_path / "model")
+        later = day + pd.DateOffset(months=3)
+        promotions += retrain(tmp_path / "model", history, as_of=later, model="baseline").promoted
+    assert promotions <= 2
 
 
 def test_a_broken_export_does_not_replace_a_good_model(folder, cases):

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -42,6 +43,19 @@ def scratch(tmp_path, monkeypatch):
     assert not list(folder.iterdir())
 
 
+@pytest.fixture
+def proxy(monkeypatch):
+    """A proxy of our own in ALL_PROXY, which nothing may call. A call would find the port shut."""
+    with socket.socket() as shut:
+        shut.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("ALL_PROXY", f"http://127.0.0.1:{shut.getsockname()[1]}")
+        for name in ("no_proxy", "NO_PROXY", "all_proxy"):
+            monkeypatch.delenv(name, raising=False)
+        yield
+    assert "no_proxy" not in os.environ
+
+
+@pytest.mark.usefixtures("proxy")
 def test_automl_is_ranked_beside_the_others_on_the_same_folds(los, make_cases, scratch, tmp_path):
     make_cases(400).to_csv(tmp_path / "cases.csv", index=False)
     options = ("--models", "ratio-ols", "--automl", "--automl-models", 2, "--folds", "2024-06-01")
@@ -59,8 +73,8 @@ def test_automl_is_ranked_beside_the_others_on_the_same_folds(los, make_cases, s
 def test_leaders_refit_as_they_were_on_a_private_server_that_an_error_stops(make_cases, scratch):
     table = read_cases(make_cases(300))
     table.loc[:3, "age"], table.loc[5, "procedure"] = np.nan, "rare"
-    features = Encoder.fit(table, spec_of(table)).encode(table)
     _, outcomes = observed(table)
+    features = Encoder.fit(table, spec_of(table), outcomes.patients).encode(table)
 
     def work(server):
         (process,) = servers(scratch)

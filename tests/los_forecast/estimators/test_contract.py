@@ -1,6 +1,7 @@
 """What every model promises, checked on every model."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -87,3 +88,13 @@ def test_a_cohort_of_nearly_all_zeros_is_forecast_as_such(name, history, later, 
     zeros = cases.assign(los=cases["los"].where(cases.index % one_in == one_in - 1, 0))
     stays = Forecaster(name).fit(zeros).predict_distribution(later[:300])
     assert stays.cdf(0).mean() == pytest.approx(1 - 1 / one_in, abs=0.07)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_long_stays_that_a_thin_pool_of_errors_missed_keep_a_chance(name):
+    stays = np.resize([2, 3, 1, 4, 2, 5, 3], 25)
+    stays[[2, 6, 10]] = 45, 33, 58  # all before the first cut-off, so no held-out error is large
+    dates = pd.date_range("2024-01-01", periods=25, freq="2W")
+    cases = pd.DataFrame({"surgery_date": dates, "age": 40 + np.arange(25) * 7 % 31, "los": stays})
+    chance = Forecaster(name).fit(cases).predict(cases)["chance_over_30"]
+    assert chance.mean() > 0.035  # the fitted tail alone gives 0.049

@@ -21,8 +21,8 @@ def test_a_few_dozen_rows_fall_back_toward_the_baseline_with_a_note(fitted, make
 def test_a_rare_procedure_is_drawn_toward_the_average_and_a_common_one_is_not(make_cases):
     cases = make_cases(900).assign(ward="east")
     long = cases.index[cases["procedure"] == "long"]
-    cases.loc[long[:4], "procedure"] = "rare"
-    cases.loc[long[:4], "los"] = [20, 30, 30, 40]
+    cases.loc[long[:5], "procedure"] = "rare"
+    cases.loc[long[:5], "los"] = [20, 30, 30, 30, 40]
     probes = cases[:3].assign(procedure=["unseen", "rare", "long"], age=55)
     unseen, rare, common = Forecaster("additive-hazard").fit(cases).predict(probes)["median"]
     assert unseen < rare < 25

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from los_forecast import Forecaster, InputError, read_cases
+from los_forecast import Forecaster, InputError, LosWarning, Spec, read_cases
 from los_forecast.data.outcomes import observed
+from los_forecast.errors import muted
 from los_forecast.estimators.folds import make_folds
 from los_forecast.evaluation import backtest, compare
 
@@ -116,3 +117,16 @@ def test_a_late_outcome_does_not_decide_how_earlier_empty_ones_are_read(make_cas
     options = {"folds": pd.date_range("2024-09-01", periods=1), "thresholds": np.array([3, 5])}
     before, after = (backtest(table, "baseline", **options).forecasts for table in (cases, changed))
     pd.testing.assert_frame_equal(before[FORECAST], after[FORECAST])
+
+
+def test_scores_that_are_too_good_say_so_and_name_the_suspect(make_cases, tmp_path):
+    cases = make_cases(400).assign(x=lambda c: c["los"] + 3 * np.sin(c["age"]) ** 9)
+    with muted():  # the reader has its own suspicions
+        cases = read_cases(cases, Spec(numeric=("x", "age")))
+        assert "too good" in str(Forecaster("ratio-ols").fit(cases).summary_)
+    with pytest.warns(LosWarning) as said:
+        result = backtest(cases, "ratio-ols")
+    assert any("too good" in str(w.message) and "'x'" in str(w.message) for w in said)
+    result.write(tmp_path)
+    assert "too good" in result.summary()
+    assert "too good" in (tmp_path / "report.html").read_text()

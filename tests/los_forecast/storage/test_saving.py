@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from los_forecast import Forecaster, InputError, Spec
+from los_forecast.storage.saving import checksum
 
 
 @pytest.fixture
@@ -78,3 +79,23 @@ def test_a_spec_that_names_patients_is_not_saved(make_cases, tmp_path):
     with pytest.raises(InputError, match="filters on 'Case ID'"):
         Forecaster("baseline", spec=spec).fit(make_cases(50)).save(tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("model", ["ensemble", "ratio-ols", "per-procedure"])
+@pytest.mark.parametrize("column", ["procedure", "flag"])
+def test_a_model_cannot_tell_which_stays_a_few_patients_had(make_cases, model, column):
+    """Moving a small group to other patients changes nothing that was learned."""
+
+    def learned(rows):
+        cases = make_cases(120).assign(flag=0.0, patient_id=np.arange(120))
+        cases.loc[[3, 4, 5, 6, 90, 91, 92, 93], "procedure"] = list("abcdefgh")
+        cases.loc[rows, column] = "rare" if column == "procedure" else 1.0
+        return checksum({"fitted": Forecaster(model).fit(cases)._fitted})
+
+    assert learned([3, 4, 5, 6]) == learned([90, 91, 92, 93])
+
+
+def test_many_operations_on_one_patient_do_not_get_their_category_named(make_cases):
+    cases = make_cases(120).assign(patient_id=np.arange(120))
+    cases.loc[:9, ["procedure", "patient_id"]] = "rare", 0
+    assert "rare" not in Forecaster("baseline").fit(cases)._fitted.encoder.categories["procedure"]
