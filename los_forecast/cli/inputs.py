@@ -27,6 +27,19 @@ def open_model_and_cases(
     return forecaster, table
 
 
+def open_observations(
+    path: Path | None, cases: pd.DataFrame, date_order: str | None, skip_bad_rows: bool
+) -> pd.DataFrame | None:
+    """Read ``--observations``, if it was given, with the spec that ``cases`` was read with."""
+    from los_forecast.data import read_observations, spec_of
+
+    if path is None:
+        return None
+    return read_observations(
+        path, spec_of(cases), cases=cases, date_order=date_order, skip_bad_rows=skip_bad_rows
+    )
+
+
 def check_output(out: Path | None, *inputs: Path) -> None:
     """Refuse an output file that cannot be written, or that would overwrite one of ``inputs``."""
     from los_forecast._support.files import check_writable

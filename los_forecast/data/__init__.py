@@ -1,6 +1,7 @@
-"""Case tables: specs, reading and checking, and the synthetic example."""
+"""Case tables and observations: specs, reading and checking, and the synthetic example."""
 
 from los_forecast.data.cases import read_cases, read_every_row, spec_of
+from los_forecast.data.observations import read_observations
 from los_forecast.data.origin import name_rows, source_name
 from los_forecast.data.roles import surgeon_label
 from los_forecast.data.spec import Spec
@@ -12,6 +13,7 @@ __all__ = [
     "name_rows",
     "read_cases",
     "read_every_row",
+    "read_observations",
     "source_name",
     "spec_of",
     "surgeon_label",

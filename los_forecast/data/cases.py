@@ -1,8 +1,6 @@
 """The one reader of case tables."""
 
 import os
-import sys
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +13,10 @@ from los_forecast.data.parsing import ParsedTable
 from los_forecast.data.rules import check_ids
 from los_forecast.data.selection import select_rows
 from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
+from los_forecast.data.tables.formats import as_frame as as_frame
 from los_forecast.data.tables.formats import open_table
 from los_forecast.data.tables.labels import header_key, suggestion
-from los_forecast.data.tables.table import Frame, Source, Table
+from los_forecast.data.tables.table import Frame, Sought, Source, Table
 from los_forecast.errors import InputError, muted, note, warn
 
 _NO_SPEC = Spec()
@@ -90,31 +89,6 @@ def read_every_row(cases: Frame, spec: Spec) -> pd.DataFrame:
     return _assemble(parsed, asked, parsed.settle(everything, skip=False))
 
 
-def as_frame(source: object) -> pd.DataFrame:
-    """Return a pandas frame as it is, and a polars frame or one case as a dict converted to one."""
-    if isinstance(source, pd.DataFrame):
-        return source
-    if isinstance(source, Mapping):
-        is_one_row = not any(map(pd.api.types.is_list_like, source.values()))
-        try:
-            return pd.DataFrame([dict(source)] if is_one_row else dict(source))
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"A dict must hold one case, or columns of one length: {error}."
-            ) from None
-    polars = sys.modules.get("polars")
-    if polars and isinstance(source, polars.DataFrame | polars.LazyFrame):
-        # Whole numbers with gaps stay whole: as floats, long ids would lose their last digits.
-        frame: pd.DataFrame = (
-            source.lazy().collect().to_arrow().to_pandas(integer_object_nulls=True)
-        )
-        return frame
-    raise InputError(
-        "A table must be a pandas or polars DataFrame, as from read_cases(), or one case as a "
-        f"dict, got {type(source).__name__}."
-    )
-
-
 def spec_of(cases: pd.DataFrame) -> Spec:
     """Return the spec that a table was read with, its guessed features filled in.
 
@@ -134,17 +108,14 @@ def parse(
     earlier = origin.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
     table = open_cases(source, asked)
-    for remark in table.remarks:
-        note(f"{table.name}: {remark}.")
     return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
 
 
 def open_cases(source: Source, spec: Spec) -> Table:
     """Return the cells of a case table, not yet interpreted."""
     headers = (*ROLES, *spec.columns.values(), *spec.features)
-    return open_table(
-        source, headers, id_column="case_id", sheet=spec.sheet, encoding=spec.encoding
-    )
+    sought = Sought("The table", headers, spec.sheet, spec.encoding)
+    return open_table(source, sought, id_column="case_id")
 
 
 def checked_order(date_order: str | None) -> str | None:
@@ -161,7 +132,8 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
     columns = {name: _as_column(values[name][kept]) for name in order}
     for name, position in parsed.other_columns().items():
-        columns[name] = parsed.table.series[position][kept].reset_index(drop=True)
+        cells = parsed.cells(position)[kept].reset_index(drop=True)
+        columns[name] = cells.astype(object) if parsed.table.layout.separator else cells
     cases = pd.DataFrame(columns)
     if parsed.table.rows is None:
         cases.index = source.index[kept] if not kept.all() else source.index

@@ -21,7 +21,7 @@ from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import fold
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import note, warn
+from los_forecast.errors import warn
 
 _WHEN = r"(date|day|dt|time|date_?time|on|at)"
 _OPERATION = r"(surgery|surg|operation|op|procedure)"
@@ -87,8 +87,6 @@ def draft_spec(
     """
     spec = Spec(date_order=checked_order(date_order), sheet=sheet, encoding=encoding)
     table = open_cases(path, spec)
-    for remark in table.remarks:
-        note(f"{table.name}: {remark}.")
     parsed = ParsedTable(table, replace(spec, columns=_guess_roles(table)), None)
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:

@@ -84,6 +84,17 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
     return Guess(None, "id-like") if all_differ or is_varied else Guess("categorical")
 
 
+def identifies(header: str) -> bool:
+    """Tell whether a header is that of a name, an id or free text."""
+    name = header_words(header)
+    return bool(not name or _PERSONAL.fullmatch(name) or _ID.search(name) or _NOTES.search(name))
+
+
+def names_a_date(header: str) -> bool:
+    """Tell whether a header says that its cells are dates."""
+    return bool(_DATE.search(header_words(header)))
+
+
 def leak_reason(header: str, values: np.ndarray, stays: Floats) -> str | None:
     """Say why a feature looks as if it were recorded after surgery, if it does."""
     known = ~np.isnan(stays)

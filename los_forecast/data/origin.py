@@ -18,6 +18,7 @@ from los_forecast.data.spec import Spec
 
 _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
 _FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
+_OBSERVED_IN = "los_forecast.observed_in"
 _NUMBERED = "los_forecast.numbered"
 
 
@@ -67,6 +68,16 @@ def remember_file(cases: pd.DataFrame, name: str, rows: Ints) -> None:
     pairs = np.stack([_hashes(cases["case_id"].to_numpy()), rows.astype(np.uint64)])
     cases.attrs[_FILE] = _AnyFile(name)
     cases.attrs[_ROWS] = _AnyFile(base64.b64encode(pairs.astype("<u8").tobytes()).decode())
+
+
+def remember_observations(observations: pd.DataFrame, name: str) -> None:
+    """Record that ``observations`` were read, and from where. Their index holds their rows."""
+    observations.attrs[_OBSERVED_IN] = _AnyFile(name)
+
+
+def observations_name(observations: pd.DataFrame) -> str | None:
+    """Return where ``observations`` were read from, or None if they have not been read."""
+    return str(observations.attrs[_OBSERVED_IN]) if _OBSERVED_IN in observations.attrs else None
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:

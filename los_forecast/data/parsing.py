@@ -12,7 +12,14 @@ from los_forecast._support.text import SHOWN_ROWS, counted, with_noun
 from los_forecast.data.booking_columns import read_yielding_role
 from los_forecast.data.guessing import guess_kind, leak_reason
 from los_forecast.data.roles import find_roles, surgeon_label
-from los_forecast.data.rules import Values, ages, check_rows, surgery_months, whole_stays
+from los_forecast.data.rules import (
+    Values,
+    ages,
+    check_rows,
+    surgery_months,
+    whole_stays,
+    within_years,
+)
 from los_forecast.data.spec import (
     AGE,
     DATE_ROLES,
@@ -52,7 +59,7 @@ class ParsedTable(Reader):
         self, table: Table, spec: Spec, date_order: str | None, earlier: Spec | None = None
     ) -> None:
         """``earlier`` is the spec that the table was read with before, if it was."""
-        vocabulary = Vocabulary(spec.missing, spec.decimal, table.semicolons)
+        vocabulary = Vocabulary(spec.missing, spec.decimal, table.layout.separator == ";")
         super().__init__(table, vocabulary, date_order or spec.date_order)
         self.spec = spec
         self._earlier = earlier if earlier and _renames(earlier) == _renames(spec) else None
@@ -161,7 +168,9 @@ class ParsedTable(Reader):
             if role in ID_ROLES:
                 columns[role] = identifiers(self.cells(position))
             elif role in DATE_ROLES:
-                columns[role] = dates[role]
+                births = role == "birth_date"
+                checked = within_years(self._written[role], dates[role], self.spec, births=births)
+                columns[role] = self.keep_faults(checked)
             elif role in YIELDING_ROLES:
                 self._parse_yielding_role(role, position)
             elif role == "surgeon":

@@ -8,14 +8,14 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.limits import MAX_STAY_DAYS
-from los_forecast.data.spec import DATE_ROLES
+from los_forecast.data.spec import Spec
 from los_forecast.data.tables.dates import FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR
 from los_forecast.data.tables.faults import Fault
 
 MAX_DURATION_HOURS = 48
 
 _DAY = np.timedelta64(1, "D")
-_LAST_DAY = np.datetime64(f"{LAST_YEAR}-12-31")
+_SHIFTED_YEARS = 1700, 2250  # what a pandas timestamp can hold
 _DAYS_PER_YEAR = 365.25
 
 
@@ -44,21 +44,25 @@ class Values:
             yield Fault(self.headers[name], problem, fix, rows, True, self.columns[name])
 
 
-def check_rows(values: Values) -> Iterator[Fault]:
-    """Yield every rule that a row breaks. Dates out of range are blanked, to be reported once."""
-    for role in DATE_ROLES:
-        if role in values.columns:
-            dates = values.columns[role]
-            first = FIRST_BIRTH_YEAR if role == "birth_date" else FIRST_YEAR
-            outside = (dates < np.datetime64(f"{first}-01-01")) | (dates > _LAST_DAY)
-            yield from values.fault(
-                role,
-                outside,
-                f"the year is outside {first} to {LAST_YEAR}",
-                'Correct it, or add the date to `missing` in the spec if it means "no date".',
-            )
-            values.columns[role] = np.where(outside, np.datetime64("NaT", "D"), dates)
+def within_years(
+    header: str, dates: np.ndarray, spec: Spec, *, births: bool = False
+) -> tuple[np.ndarray, list[Fault]]:
+    """Blank the dates that are out of range, so that they are reported once."""
+    first, last = (FIRST_BIRTH_YEAR if births else FIRST_YEAR), LAST_YEAR
+    if spec.shifted_dates:
+        first, last = _SHIFTED_YEARS
+    outside = (dates < np.datetime64(f"{first}-01-01")) | (dates > np.datetime64(f"{last}-12-31"))
+    if not outside.any():
+        return dates, []
+    fix = 'Correct it, or add the date to `missing` in the spec if it means "no date".'
+    if not spec.shifted_dates:
+        fix += " If dates were shifted to de-identify them, set `shifted_dates = true`."
+    fault = Fault(header, f"the year is outside {first} to {last}", fix, outside, True, dates)
+    return np.where(outside, np.datetime64("NaT", "D"), dates), [fault]
 
+
+def check_rows(values: Values) -> Iterator[Fault]:
+    """Yield every rule that a row breaks."""
     stays, hours = values.numbers("los"), values.numbers("duration_hours")
     midnights = values.days_between("surgery_date", "discharge_date")
     too_long = f"the stay is above the limit of {MAX_STAY_DAYS:,} days"

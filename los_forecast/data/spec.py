@@ -29,6 +29,7 @@ RESERVED_ROLES = (*ID_ROLES, *DATE_ROLES, "los", "surgeon", "duration_hours", "f
 YIELDING_ROLES = ("unplanned", "locked", "wait_weight", "unavailable", "moves")
 """Roles whose names a table may use for something else, unless the spec gives them a column."""
 ROLES = (*RESERVED_ROLES, *YIELDING_ROLES)
+OBSERVATION_ROLES = ("case_id", "day", "date", "time", "name", "value", "unit")
 DATE_ORDERS = ("day-first", "month-first")
 AGE = "age"
 MONTH = "surgery_month"
@@ -38,9 +39,9 @@ _ROLE_FEATURES = {
     **dict.fromkeys(("duration_hours", "full_day", "unplanned"), "numeric"),
 }
 _TOP_KEYS = (
-    *("format_version", "rounding", "max_open_days", "missing"),
+    *("format_version", "rounding", "max_open_days", "missing", "shifted_dates"),
     *("date_order", "decimal", "encoding", "sheet"),
-    *("columns", "features", "filters", "words"),
+    *("columns", "features", "filters", "words", "observations"),
 )
 _FEATURE_KEYS = ("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned")
 
@@ -72,12 +73,18 @@ class Spec:
         The words or codes that mean yes in the column of ``unplanned``. Any other means no.
     wait_weights
         The weight of each word in the column of ``wait_weight``, such as ``{"urgent": 3}``.
+    observations
+        The headers of the table of observations, such as ``{"time": "Charted at"}``, with its
+        ``sheet`` and the columns or measurements to ``ignore``.
     missing
         More words that mean "no value".
     rounding
         "nearest" (halves up) or "up", for a fractional stay.
     max_open_days
         An open stay longer than this is a gap in the records, not a patient in the ICU.
+    shifted_dates
+        Whether each patient's dates were moved to de-identify them. They then give the stays, and
+        put no cases in order.
     date_order, decimal, encoding, sheet
         Settle what a file leaves open: "day-first" or "month-first"; "." or ","; a code page
         such as "cp1250"; the name of a workbook's sheet.
@@ -93,9 +100,11 @@ class Spec:
     filters: tuple[Filter, ...] = ()
     unplanned_words: tuple[str, ...] = ()
     wait_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
+    observations: Mapping[str, Any] = field(default_factory=dict, hash=False)
     missing: tuple[str, ...] = ()
     rounding: str = "nearest"
     max_open_days: int | None = None
+    shifted_dates: bool = False
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -142,6 +151,10 @@ class Spec:
     def to_dict(self) -> dict[str, Any]:
         """Return the spec in the layout of its file, ready for JSON. It holds no patient's data."""
         words = {"unplanned": _listed(self.unplanned_words), "wait_weight": dict(self.wait_weights)}
+        observations = {
+            key: _listed(value) if key == "ignore" else value
+            for key, value in self.observations.items()
+        }
         return {
             "format_version": FORMAT_VERSION,
             "rounding": self.rounding,
@@ -161,7 +174,9 @@ class Spec:
                 "duration_is_planned": self.duration_is_planned,
             },
             "filters": {rule.column: rule.to_dict() for rule in self.filters},
-            **_if_set(words=_if_set(**words)),
+            **_if_set(
+                words=_if_set(**words), observations=observations, shifted_dates=self.shifted_dates
+            ),
         }
 
 
@@ -211,9 +226,11 @@ def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
         "unplanned_words": words.texts("unplanned"),
         "wait_weights": _read_weights(words.section("wait_weight")),
         "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
+        "observations": _read_observations(top),
         "missing": top.texts("missing"),
         "rounding": top.choice("rounding", ("nearest", "up")) or "nearest",
         "max_open_days": top.integer("max_open_days", minimum=1),
+        "shifted_dates": bool(top.flag("shifted_dates")),
         "date_order": top.choice("date_order", DATE_ORDERS),
         "decimal": top.text("decimal"),
         "encoding": _read_encoding(top),
@@ -240,6 +257,13 @@ def _read_columns(section: Section) -> dict[str, str]:
         if not header_key(header):
             section.fault(role, "must name a column.")
     return columns
+
+
+def _read_observations(top: Section) -> dict[str, Any]:
+    section = top.section("observations", (*OBSERVATION_ROLES, "sheet", "ignore"))
+    return {
+        key: section.texts(key) if key == "ignore" else section.text(key) for key in section.names
+    }
 
 
 def _read_weights(section: Section) -> dict[str, float]:

@@ -60,7 +60,7 @@ def write_booked_file(
     """Write a copy of the file ``source`` with the ``dates`` and ``moves`` of `booked_frame`."""
     check_same_format(source, out)
     entries = _entries(source, dates, moves or {}, spec, date_order)
-    write_copy(source, out, entries, sheet=spec.sheet, encoding=spec.encoding)
+    write_copy(source, out, entries, spec.encoding)
 
 
 def _entries(

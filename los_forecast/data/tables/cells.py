@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import (
     MISSING_WORDS,
@@ -27,6 +27,11 @@ _NUMBER = re.compile(r"(?P<sign>[<>]=?|[≤≥])? ?(?P<digits>[-+]?[\d.,' ]*\d)(
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?"
+)
+_UNIT = re.compile(
+    r"(?P<currency>[$€£¥]) ?(?P<amount>.*\d)|(?P<number>.*\d) ?(?P<unit>[%$€£¥]|° ?[cf]?"
+    r"|(?:[kmμudn]?(?:g|l|mol|eq)|mcg|i?u)(?:/\w+)*|lbs?|oz|[cm]?m|m2|in|mmhg|cmh2o|kpa|bpm|/min"
+    r"|years?|yrs?|months?|weeks?|days?|hours?|hrs?|mins?|(?<= )[cf])"
 )
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
 
@@ -48,7 +53,15 @@ class Column:
             codes, distinct = pd.factorize(cells)
         except TypeError:  # lists and the like, from Parquet
             codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
-        return cls(header, distinct.tolist(), codes)
+        return cls(header, distinct.tolist(), codes.astype(np.int32))
+
+    def among(self, rows: Bools) -> "Column":
+        """Return the column with all other rows emptied."""
+        used = np.flatnonzero(np.bincount(self.codes[rows] + 1, minlength=1)[1:])
+        renumbered = np.full(len(self.distinct) + 1, -1, dtype=np.int32)
+        renumbered[used] = np.arange(len(used))
+        codes = np.where(rows, renumbered[self.codes], np.int32(-1))
+        return Column(self.header, [self.distinct[code] for code in used], codes)
 
     @cached_property
     def folded(self) -> list[str]:
@@ -68,9 +81,10 @@ class Column:
         if not any(bad):
             return []
         rows = self.spread(bad, False, bool)
-        return [
-            Fault(self.header, problem, fix, rows, by_row, self.spread(self.distinct, "", object))
-        ]
+        return [Fault(self.header, problem, fix, rows, by_row, self)]
+
+    def __getitem__(self, rows: Ints) -> list[Any]:
+        return ["" if code < 0 else self.distinct[code] for code in self.codes[rows]]
 
 
 class Vocabulary:
@@ -99,6 +113,8 @@ class Vocabulary:
 
     def _parse_numbers(self, column: Column, exact: bool) -> tuple[Floats, list[Fault]]:
         words = self.words(column)
+        if not exact:
+            words = [split_unit(word)[0] for word in words]
         texts = [
             word for word, cell in zip(words, column.distinct, strict=True) if isinstance(cell, str)
         ]
@@ -125,6 +141,10 @@ class Vocabulary:
             'Correct the cell, or add the word to `missing` in the spec if it means "no value".',
         )
         return column.spread(values, np.nan, float), faults
+
+    def units(self, column: Column) -> list[str]:
+        """Return the unit that each distinct cell gives with its number, or ""."""
+        return [split_unit(word)[1] for word in self.words(column)]
 
     def without_missing(self, numbers: Floats) -> Floats:
         """Blank the numbers that stand for "no value", such as -1 or 999."""
@@ -166,6 +186,14 @@ class Vocabulary:
         return ".,"
 
 
+def split_unit(word: str) -> tuple[str, str]:
+    """Part folded text such as "72 kg" or "$100" into the number and its unit, if it has one."""
+    match = None if word.replace(".", "", 1).isdecimal() else _UNIT.fullmatch(word)
+    if not match or not _NUMBER.fullmatch(match["amount"] or match["number"]):
+        return word, ""
+    return match["amount"] or match["number"], unit_name(match["currency"] or match["unit"])
+
+
 def identifiers(cells: "pd.Series[Any]") -> np.ndarray:
     """Return ids as text, NaN where there is none. "007" stays "007", and the number 7.0 is "7"."""
     texts = cells.to_numpy(dtype=object).tolist()
@@ -174,6 +202,11 @@ def identifiers(cells: "pd.Series[Any]") -> np.ndarray:
         if is_tidy and MISSING_WORDS.isdisjoint(map(str.lower, texts)):
             return np.array(texts, dtype=object)
     return np.array([_identifier(cell) for cell in texts], dtype=object)
+
+
+def unit_name(unit: str) -> str:
+    """Return one spelling of a folded unit: "°c" and "deg c" give "c", and "lbs" gives "lb"."""
+    return re.sub(r"°|deg(rees?)?|s$| ", "", unit)
 
 
 def _identifier(cell: object) -> str | float:

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from los_forecast.data.tables.cells import Column, Vocabulary
+from los_forecast.data.tables.clock import TIME
 from los_forecast.data.tables.faults import Fault
 
 FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR = 1900, 1950, 2099
@@ -16,10 +17,6 @@ FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR = 1900, 1950, 2099
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
-)
-_TIME = re.compile(
-    r"(?:,? |t|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m)?"
-    r" ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ])(\d{1,2})\2(\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
@@ -68,7 +65,7 @@ _EMPTY = Reading()
 
 def read_date(word: str) -> Reading:
     """Return the readings of folded text. A time of day, and its zone, are dropped."""
-    return _read_day(_TIME.sub("", word) if ":" in word else word)
+    return _read_day(TIME.sub(r"\1", word) if len(word) > 10 else word)
 
 
 def proved_orders(column: Column, vocabulary: Vocabulary) -> set[str]:

@@ -1,11 +1,16 @@
 """From a path to text, whichever program saved the file."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from pathlib import Path
 
 from los_forecast._support.limits import check_limit
 from los_forecast.errors import InputError, note, warn
+
+GZIP_MARK = b"\x1f\x8b"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,6 +41,32 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"Cannot read {path}: {(error.strerror or str(error)).lower()}.") from None
 
 
+def unpacked(content: bytes, name: str, max_bytes: int) -> bytes:
+    """Return what gzip has packed, or ``content`` itself if it is not packed."""
+    if not content.startswith(GZIP_MARK):
+        return content
+    plain = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            while block := stream.read(1 << 20):
+                check_limit(
+                    f"The unpacked size of {name} in bytes", plain.tell() + len(block), max_bytes
+                )
+                plain.write(block)
+    except (EOFError, OSError, zlib.error) as error:
+        raise InputError(
+            f"{name} is not a readable gzip file ({error}). Export it again."
+        ) from None
+    return plain.getvalue()
+
+
+def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
+    """Return :func:`decode` of ``content`` in UTF-8, sparing a large file the copies if it is."""
+    if b"\x00" in content[:200] or b"```" in content[:200] or not _is_utf8(content):
+        return decode(content, name, encoding).encode(errors="replace")
+    return content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     """Return ``content`` as text with Unix line ends.
 
@@ -53,6 +84,14 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     fenced = _CODE_FENCE.match(text)
     return "\n" + fenced[1] if fenced else text
+
+
+def _is_utf8(content: bytes) -> bool:
+    blocks = (content[start : start + (1 << 20)] for start in range(0, len(content), 1 << 20))
+    try:
+        return all(codecs.iterdecode(blocks, "utf-8"))
+    except UnicodeDecodeError:
+        return False
 
 
 def _as_unicode(content: bytes) -> str | None:

@@ -1,7 +1,8 @@
 """What is wrong with a table, and the one message that says all of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,6 +10,12 @@ from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.text import listing
 
 _SHOWN_CELLS = 3
+
+
+class Cells(Protocol):
+    """A column to quote from."""
+
+    def __getitem__(self, rows: Ints, /) -> Iterable[Any]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +30,6 @@ class Fault:
         Where it occurs.
     by_row
         Whether leaving those rows out mends it. An ambiguous date casts doubt on the others too.
-    cells : ndarray of shape (n_rows,), or None
-        The column's cells, to quote from.
     """
 
     column: str | None
@@ -32,16 +37,17 @@ class Fault:
     fix: str
     rows: Bools | None = None
     by_row: bool = False
-    cells: np.ndarray | None = None
+    cells: Cells | None = None
 
     def describe(self, name_rows: Callable[[Ints], str]) -> str:
         """Say where the fault is and what it is, without the fix."""
         place = [f"column {self.column!r}"] if self.column is not None else []
         quoted = ""
         if self.rows is not None:
-            place.append(name_rows(np.flatnonzero(self.rows)))
+            rows = np.flatnonzero(self.rows)
+            place.append(name_rows(rows))
             if self.cells is not None:
-                cells = dict.fromkeys(repr(str(cell)[:40]) for cell in self.cells[self.rows][:100])
+                cells = dict.fromkeys(repr(str(cell)[:40]) for cell in self.cells[rows[:100]])
                 quoted = f" ({listing(list(cells)[:_SHOWN_CELLS], _SHOWN_CELLS)})"
         return f"{', '.join(place)}: {self.problem}{quoted}." if place else f"{self.problem}."
 

@@ -11,6 +11,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import SHOWN_ROWS, counted, with_noun
 from los_forecast.data.tables.cells import Column, Vocabulary
+from los_forecast.data.tables.clock import without_times
 from los_forecast.data.tables.dates import parse_dates, proved_orders, without_placeholders
 from los_forecast.data.tables.faults import Fault, report
 from los_forecast.data.tables.headers import Headers
@@ -80,7 +81,7 @@ class Reader:
                 dates = cells.to_numpy().astype("datetime64[D]")
                 days[name] = without_placeholders(dates, self.vocabulary, self.date_order)
             else:
-                written[name] = self.column(position)
+                written[name] = Column.of(without_times(cells), self.headers.written[position])
                 self.proved_orders |= proved_orders(written[name], self.vocabulary)
         for name, column in written.items():
             days[name] = self.keep_faults(self.parse_dates(column, births=name in births))

@@ -1,18 +1,19 @@
-"""A table as its file has it: own headers, own cells, and the row that each case stands on."""
+"""A table as its file has it: own headers, own cells, and the row that each one stands on."""
 
+import datetime as dt
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Ints
-from los_forecast._support.limits import MAX_COLUMNS, MAX_ROWS, check_limit
+from los_forecast._support.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 from los_forecast.data.tables.labels import header_key
 from los_forecast.errors import InputError
 
@@ -27,14 +28,72 @@ Frame = pd.DataFrame | ArrowFrame | Mapping[str, Any]
 Source = str | os.PathLike[str] | Frame
 Row = Sequence[object]
 
-MAX_CELLS = 50_000_000
 HEAD_ROWS = 50
 """How far down a file the header may be."""
+BLANKS = " \t\n\x00\x1a\u00a0"
 
 _BLOCK_ROWS = 5_000
-_MAX_SHEET_ROWS = 2 * MAX_ROWS  # empty ones included, with which a sheet may be padded
 _DATA_CELL = re.compile(r"[-+]?[\d.,/: -]+")
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sought:
+    """The table to look for: its ``headers`` show where it starts, and ``name`` is its file's."""
+
+    name: str
+    headers: Collection[str] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+    max_rows: int = MAX_ROWS
+    max_cells: int = MAX_CELLS
+
+    def check_size(self, n_rows: int, n_columns: int) -> None:
+        """Refuse a table that is past the limits."""
+        fix = "Export fewer rows or columns."
+        check_limit(f"The number of rows in {self.name}", n_rows, self.max_rows, fix)
+        check_limit(f"The number of columns in {self.name}", n_columns, MAX_COLUMNS, fix)
+        check_limit(f"The number of cells in {self.name}", n_rows * n_columns, self.max_cells, fix)
+
+    def find_header(self, head: Sequence[Row]) -> tuple[int, int]:
+        """Return the header's position among a file's top rows, and its count of known headers.
+
+        It is the row with most of the names we are looking for, or else the first wide one: titles
+        and export details are narrow.
+        """
+        expected = set(map(header_key, self.headers))
+        texts = [[str(cell).strip() for cell in row if is_filled(cell)] for row in head]
+        width = max(map(len, texts), default=0)
+
+        def score(cells: list[str]) -> tuple[int, bool]:
+            known = len(expected.intersection(map(header_key, cells)))
+            is_wide = 2 * len(cells) > width
+            # One name proves little in a title ("Surgeon:") or among the values of a row.
+            is_proof = known > 1 or (is_wide and not any(map(_DATA_CELL.fullmatch, cells)))
+            return known * is_proof, is_wide
+
+        scores = list(map(score, texts)) or [(0, False)]
+        return scores.index(max(scores)), max(scores)[0]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table lies in its file, so that cells can be written back. Places count from 1.
+
+    Attributes
+    ----------
+    row_names
+        Whether the first column has no cell in the header's row.
+    day_zero
+        The day from which a workbook counts its dates, if not the usual one.
+    """
+
+    header_row: int = 1
+    columns: tuple[int, ...] = ()
+    separator: str | None = None
+    row_names: bool = False
+    sheet: str | None = None
+    day_zero: dt.date | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +107,7 @@ class Table:
     rows : ndarray of shape (n_rows,), or None for a DataFrame
         Each row's number as a spreadsheet shows it, the top row of the file being 1.
     misshapen
-        The positions of rows that are not shaped like a case, under what is wrong with them.
-    semicolons
-        Whether semicolons part the cells, as they do where the decimal mark is a comma.
+        The positions of rows that are not shaped like the others, under what is wrong with them.
     remarks
         What was assumed to find the table in its file.
     """
@@ -59,8 +116,8 @@ class Table:
     name: str
     rows: Ints | None = None
     misshapen: dict[str, list[int]] = field(default_factory=dict)
-    semicolons: bool = False
     remarks: tuple[str, ...] = ()
+    layout: Layout = Layout()
 
     @property
     def headers(self) -> list[str]:
@@ -70,85 +127,84 @@ class Table:
     @cached_property
     def series(self) -> "list[pd.Series[Any]]":
         """The columns by position, as headers may repeat."""
-        return [column for _, column in self.cells.items()]
+        bare = self.cells.copy(deep=False)
+        bare.attrs = {}  # or pandas copies them deeply into each column
+        return [column for _, column in bare.items()]
 
 
-def check_size(name: str, n_rows: int, n_columns: int) -> None:
-    """Refuse a table that is past the limits."""
-    fix = "Export fewer rows or columns."
-    check_limit(f"The number of rows in {name}", n_rows, MAX_ROWS, fix)
-    check_limit(f"The number of columns in {name}", n_columns, MAX_COLUMNS, fix)
-    check_limit(f"The number of cells in {name}", n_rows * n_columns, MAX_CELLS, fix)
-
-
-def find_header(head: Sequence[Row], expected: Collection[str]) -> tuple[int, int]:
-    """Return the header's position among a file's top rows, and its count of ``expected`` keys.
-
-    It is the row with most of the names we are looking for, or else the first wide one: titles
-    and export details are narrow.
-    """
-    texts = [[str(cell).strip() for cell in row if _is_filled(cell)] for row in head]
-    width = max(map(len, texts), default=0)
-
-    def score(cells: list[str]) -> tuple[int, bool]:
-        known = len(set(map(header_key, cells)).intersection(expected))
-        is_wide = 2 * len(cells) > width
-        # One name proves little in a title ("Surgeon:") or among the values of a case.
-        is_proof = known > 1 or (is_wide and not any(map(_DATA_CELL.fullmatch, cells)))
-        return known * is_proof, is_wide
-
-    scores = list(map(score, texts)) or [(0, False)]
-    return scores.index(max(scores)), max(scores)[0]
+def header_of(head: Sequence[Row], sought: Sought) -> tuple[int, list[str]]:
+    """Return the position of the header among a file's top rows, and its cells."""
+    if not any(map(_has_content, head)):
+        raise InputError(
+            f"{sought.name} is empty: there is no header in its first {HEAD_ROWS} rows."
+        )
+    top, _ = sought.find_header(head)
+    headers = [str(cell) if is_filled(cell) else "" for cell in head[top]]
+    while not headers[-1]:
+        headers.pop()
+    sought.check_size(0, len(headers))
+    return top, headers
 
 
 def table_from_rows(
-    rows: Iterable[Row], name: str, expected: Collection[str], *, ragged: bool
+    rows: Iterable[Row],
+    sought: Sought,
+    head: Sequence[Row],
+    top: int,
+    headers: list[str],
+    *,
+    ragged: bool,
 ) -> Table:
-    """Find the table among a file's rows. With ``ragged``, rows may stop at their last value."""
-    rows = iter(rows)
-    head = list(islice(rows, HEAD_ROWS))
-    if not any(map(_has_content, head)):
-        raise InputError(f"{name} is empty: there is no header in its first {HEAD_ROWS} rows.")
-    top, _ = find_header(head, expected)
-    headers = [str(cell) if _is_filled(cell) else "" for cell in head[top]]
-    while not headers[-1]:
-        headers.pop()
-    width = len(headers)
-    check_size(name, 0, width)
-
-    numbers: list[int] = []
+    """Gather the ``rows`` below a header. With ``ragged``, they may stop at their last value."""
+    width, n_rows = len(headers), 0
     misshapen: dict[str, list[int]] = {}
-    blocks = [np.empty((0, width), dtype=object)]
-    numbered = enumerate(chain(head[top + 1 :], rows), top + 2)
+    blocks, numbers = [np.empty((0, width), dtype=object)], [np.empty(0, dtype=np.int64)]
+    numbered = enumerate(rows, top + 2)
     while batch := list(islice(numbered, _BLOCK_ROWS)):
-        check_limit(f"The number of rows in {name}", batch[-1][0], _MAX_SHEET_ROWS)
+        # Empty rows, with which a sheet may be padded, count half.
+        check_limit(f"The number of rows in {sought.name}", batch[-1][0], 2 * sought.max_rows)
+        batch = [(number, row) for number, row in batch if _has_content(row)]
         block = []
-        for number, row in batch:
-            if not _has_content(row):
-                continue
+        for position, (_, row) in enumerate(batch, n_rows):
             if len(row) != width:
                 if _has_content(row[width:]) or (len(row) < width and not ragged):
                     problem = f"{'more' if len(row) > width else 'fewer'} cells than the header"
-                    misshapen.setdefault(problem, []).append(len(numbers))
+                    misshapen.setdefault(problem, []).append(position)
                 row = [*row[:width], *[None] * (width - len(row))]
-            numbers.append(number)
             block.append(row)
-        check_size(name, len(numbers), width)
+        n_rows += len(block)
+        sought.check_size(n_rows, width)
+        numbers.append(np.array([number for number, _ in batch], dtype=np.int64))
         blocks.append(_grid(block, width) if ragged else _shared(block, width))
+    cells = pd.DataFrame(np.concatenate(blocks), dtype=object)
+    return finished_table(cells, np.concatenate(numbers), misshapen, sought, head, top, headers)
 
-    grid = np.concatenate(blocks)
-    if len(grid) and _TOTALS.fullmatch(str(next(filter(_is_filled, grid[-1]), "")).strip()):
-        misshapen["totals, not a case"] = [len(grid) - 1]
-    # A blank margin beside the table is not a column of it.
-    used = [i for i in range(width) if headers[i] or _has_content(grid[:, i])]
-    cells = pd.DataFrame(
-        grid if len(used) == width else grid[:, used],
-        columns=[headers[i] for i in used],
-        dtype=object,
-    )
+
+def finished_table(
+    cells: pd.DataFrame,
+    rows: Ints,
+    misshapen: dict[str, list[int]],
+    sought: Sought,
+    head: Sequence[Row],
+    top: int,
+    headers: list[str],
+) -> Table:
+    """Put the headers on the cells, and look for a blank margin and a row of totals."""
+    if len(cells) and _TOTALS.fullmatch(str(next(filter(is_filled, cells.iloc[-1]), "")).strip()):
+        misshapen["totals, not a case"] = [len(cells) - 1]
+    used = [i for i, header in enumerate(headers) if header or _has_content(cells[i])]
+    if len(used) < len(headers):
+        cells = cells[used]
+    cells.columns = pd.Index([headers[i] for i in used], dtype=object)
     skipped = any(map(_has_content, head[:top]))
-    remarks = (f"the header is on row {top + 1}; the rows above it are not cases",) * skipped
-    return Table(cells, name, np.array(numbers, dtype=np.int64), misshapen, remarks=remarks)
+    remarks = (f"the header is on row {top + 1}; the rows above it are not read",) * skipped
+    layout = Layout(top + 1, tuple(i + 1 for i in used))
+    return Table(cells, sought.name, rows, misshapen, remarks, layout)
+
+
+def is_filled(cell: object) -> bool:
+    """Tell whether a cell shows anything."""
+    return cell is not None and bool(str(cell).strip(BLANKS))
 
 
 def _grid(block: list[Row], width: int) -> np.ndarray:
@@ -162,9 +218,5 @@ def _shared(block: list[Row], width: int) -> np.ndarray:
     return shared.reshape(len(block), width)
 
 
-def _is_filled(cell: object) -> bool:
-    return cell is not None and bool(str(cell).strip(" \t\n\x00\x1a\u00a0"))
-
-
 def _has_content(row: Iterable[object]) -> bool:
-    return any(map(_is_filled, row))
+    return any(map(is_filled, row))

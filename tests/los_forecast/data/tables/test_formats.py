@@ -13,7 +13,9 @@ from pandas.testing import assert_frame_equal
 from los_forecast import InputError, LosWarning, Spec, read_cases
 from los_forecast._support.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from los_forecast.data import name_rows
-from los_forecast.data.tables import formats, table
+from los_forecast.data.tables import delimited
+from los_forecast.data.tables.formats import open_table
+from los_forecast.data.tables.table import Sought
 
 CLEAN = """\
 case_id,surgery_date,los,surgeon,full_day,procedure,weight
@@ -195,7 +197,7 @@ def test_an_oversized_file_is_refused_by_its_size_alone(tmp_path):
 
 
 def test_too_many_rows_are_refused_before_any_is_split(write, monkeypatch):
-    monkeypatch.delattr(formats, "_split_rows")
+    monkeypatch.delattr(delimited, "split_rows")
     with pytest.raises(InputError, match=r"rows in .* is 1,000,001"):
         read_cases(write("los\n" + "1\n" * (MAX_ROWS + 1)))
 
@@ -209,10 +211,10 @@ def test_too_many_columns_are_refused_in_every_format(write, tmp_path):
             read_cases(source)
 
 
-def test_too_many_cells_are_refused(write, monkeypatch):
-    monkeypatch.setattr(table, "MAX_CELLS", 20)
-    with pytest.raises(InputError, match=r"cells in .* is 21"):
-        read_cases(write(CLEAN))
+def test_too_many_cells_are_refused(write):
+    for text in (CLEAN, CLEAN.replace("glenn,\n", "glenn\n")):
+        with pytest.raises(InputError, match=r"cells in .* is 21"):
+            open_table(write(text), Sought("", max_cells=20), id_column="case_id")
 
 
 def test_a_zip_bomb_is_refused_unopened(write):

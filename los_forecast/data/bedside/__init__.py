@@ -1,0 +1,1 @@
+"""Observations during the stay: what `data/observations.py` is made of."""

@@ -1,0 +1,187 @@
+"""Reading what was measured at the bedside, and lining it up with the cases."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+from pandas.testing import assert_frame_equal
+
+from los_forecast import InputError, LosWarning, Spec, read_cases
+from los_forecast.data import read_observations
+from los_forecast.data.observations import align, with_days
+
+LONG = """\
+case_id,time,name,value
+007,2026-03-03 14:00,Heart Rate,88
+007,2026-03-03 14:00,Ventilated,no
+007,2026-03-03 08:00,Heart Rate,101.5
+007,2026-03-03 08:00,Ventilated,Yes
+007,2026-03-03 08:00,Expected discharge,2026-03-06
+b,2026-03-10 23:59,Na,141
+b,2026-03-10 23:59,Rhythm, Sinus
+b,2026-03-10 23:59,Ventilated,N/A
+"""
+WIDE = """\
+Patient name;Encounter;Charted;Heart Rate;Ventilated;Expected discharge;Na;Rhythm;Bed
+x;007;3/3/2026 2:00 PM;88;FALSE;;;;4
+x;007;3/3/2026 8:00 AM;101,5;1;6/3/2026;;;4
+y;b;10/3/2026 11:59 PM;;;;141;SINUS;5
+"""
+OWN = Spec(
+    columns={"case_id": "Encounter"},
+    observations={"time": "Charted", "ignore": ["Bed"]},
+    date_order="day-first",
+)
+OF_007 = [
+    (1, "heart_rate", 101.5),
+    (1, "ventilated", 1),
+    (1, "expected_discharge", 4),
+    (1, "heart_rate", 88),
+    (1, "ventilated", 0),
+]
+OF_B = [(0, "na", 141), (0, "rhythm", "sinus")]
+
+
+@pytest.fixture
+def cases():
+    dates = ["2026-03-02", "2026-03-10", None]
+    return read_cases({"case_id": ["007", "b", "c"], "surgery_date": dates, "los": [3, 1, None]})
+
+
+def of_each_case(seen):
+    found = [[] for _ in range(seen.n_cases)]
+    for case, day, name, value, label in zip(
+        seen.case, seen.day, seen.name, seen.value, seen.label, strict=True
+    ):
+        found[case].append((day, seen.names[name], value if label < 0 else seen.labels[label]))
+    return found
+
+
+def one(name, values, **columns):
+    return {"case_id": "007", "day": 0, "name": name, "value": values, **columns}
+
+
+@pytest.mark.parametrize(("text", "spec"), [(LONG, None), (WIDE, OWN)], ids=["long", "wide"])
+def test_both_forms_give_each_case_its_observations_in_order_of_time(write, cases, text, spec):
+    table = read_observations(write(text), spec, cases=cases)
+    seen = align(table, cases)
+    assert of_each_case(seen) == [OF_007, OF_B, []]
+    assert np.flatnonzero(seen.is_date).tolist() == [2]
+    assert_frame_equal(read_observations(table, spec), table)
+    bare = pd.DataFrame(table.to_dict("list"))
+    assert of_each_case(align(bare, cases, spec)) == [OF_007, OF_B, []]
+
+
+def test_frames_of_any_type_serve_as_they_are(cases, tmp_path):
+    frame = pd.read_csv(io.StringIO(LONG), parse_dates=["time"], dtype={"value": str})
+    zoned = frame.assign(time=frame.time.dt.tz_localize("Asia/Tokyo"))
+    parted = frame.assign(date=frame.time.dt.date, time=frame.time.dt.strftime("%H:%M"))
+    by_day = parted.drop(columns="date").assign(day=[1] * 5 + [0] * 3)
+    frame.to_parquet(tmp_path / "seen.parquet")
+    for source in (frame, zoned, parted, by_day, pl.read_parquet(tmp_path / "seen.parquet")):
+        assert of_each_case(align(source, cases)) == [OF_007, OF_B, []]
+
+
+def test_cases_may_be_a_resample_and_the_others_go_in_silence(write, cases):
+    seen = align(read_observations(write(LONG)), cases.iloc[[1, 2, 1]])
+    assert of_each_case(seen) == [OF_B, [], OF_B]
+    assert seen.names == ("na", "rhythm")
+    assert of_each_case(align(read_observations(write(LONG))[:0], cases)) == [[], [], []]
+
+
+def test_with_days_lets_a_course_move_with_its_surgery(write, cases):
+    relative = with_days(read_observations(write(LONG)), cases)
+    moved = cases.assign(surgery_date=cases.surgery_date + pd.Timedelta(days=40))
+    for table in (relative, read_observations(write(relative.to_csv(index=False)))):
+        seen = align(table, moved)
+        assert of_each_case(seen) == [OF_007, OF_B, []]
+        assert np.flatnonzero(seen.is_date).tolist() == [2]
+
+
+@pytest.mark.filterwarnings("ignore:.*unlike the others")
+def test_no_cell_changes_how_another_is_read(cases):
+    cells = ["1.234", ">200", "37.5 °C", "12/5/40", "yes", "None", "20260305", "5 Mar 2026"]
+    expected = [np.float32(1.234), 201, 37.5, "12/5/40", 1, "none", np.float32(20260305), 3]
+    for n in range(1, len(cells) + 1):
+        found = of_each_case(align(one("x", cells[:n]), cases))[0]
+        assert [value for _, _, value in found] == expected[:n]
+
+
+def test_a_measurement_named_as_a_date_takes_every_form_of_one(cases):
+    seen = align(one("Discharge date", [20260305, 46087, "23/3/26", "unsure"]), cases)
+    assert [value for _, _, value in of_each_case(seen)[0]] == [3, 4, 21, "unsure"]
+
+
+def test_rows_that_do_not_fit_the_cases_are_named(write, cases):
+    path = write("case_id,day,x\n7,0,1\nb,-1,1\nb,1,1\nb,2,1\n")
+    with pytest.warns(LosWarning) as caught:
+        table = read_observations(path, cases=cases)
+    for part in (
+        "3 of 4 observations",
+        "row 2 (case 7): the case is not in",
+        "row 3 (case b): before surgery",
+        "row 5 (case b): after discharge",
+    ):
+        assert part in str(caught[0].message)
+    assert of_each_case(align(table, cases)) == [[], [(1, "x", 1), (2, "x", 1)], []]
+
+
+def test_times_need_surgery_dates(write, cases):
+    with pytest.raises(InputError, match="no surgery dates to count them from"):
+        read_observations(write(LONG), cases=cases.drop(columns="surgery_date"))
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (one("weight", ["70 kg", "71kg", "160 lbs"]), r"row 2: mixed units \(kg, lb\)"),
+        (one("urea", [5, 6, 7], unit=["mg/dL", "MMOL/L", "mmol/l"]), "row 0: mixed units"),
+        (one("Temp", [36.8, 98.6, 37.2]), "row 1: mixed units, it seems"),
+        (one("fio2", [21, 40, 60, 100, 0.3, 0.4, 0.5]), "rows 4, 5, 6: mixed units, it seems"),
+        (one("lactate", [1, 2, 3, 4, "clotted"]), "row 4: words among numbers"),
+    ],
+)
+def test_values_unlike_the_others_are_named(table, message):
+    with pytest.warns(LosWarning, match=message):
+        read_observations(table)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("case_id,day,x\na,1.5,1", "'day', row 2: not a whole number"),
+        ("case_id,day,x\na,20260301,1", "more than 3,650 days"),
+        ("case_id,day,x\na,,1", "'day', row 2: it is empty"),
+        ("case_id,day,x\n,1,1", "'case_id', row 2: it is empty"),
+        ("case_id,day,name,value\na,1,,1", "the value has no name"),
+        ("case_id,time,x\na,1/2/2026,1", "day-first or month-first"),
+        ("case_id,day,x\na,1,1/2/2026", "day-first or month-first"),
+        ('case_id,day,x\na,1,"1,234"', "decimals or for thousands"),
+        ("case_id,day,x,X\na,1,1,2", "duplicate header"),
+        ("case_id,x\na,1", "need day or time"),
+        ("case_id,day,item,result\na,1,hr,80", r"need name.*\[observations\]"),
+        ("case_id,day\na,1", "has no measurements"),
+    ],
+)
+def test_a_fault_is_named(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_observations(write(text))
+
+
+def test_bad_rows_can_be_skipped(write):
+    with pytest.warns(LosWarning, match="skipped 2 rows"):
+        table = read_observations(
+            write("case_id,day,x\na,soon,1\na,1,2\na,2\n"), skip_bad_rows=True
+        )
+    assert table.reset_index().to_numpy().tolist() == [[3, "a", 1, "x", 2]]
+
+
+@pytest.mark.parametrize("name", ["eicu", "icap", "physionet"])
+def test_real_observations_read_as_pandas_reads_them(data_dir, name):
+    path = data_dir / "bedside" / name / "observations.csv"
+    ours, theirs = read_observations(path), pd.read_csv(path, float_precision="round_trip")
+    assert_array_equal(ours.value, theirs.value)
+    assert_array_equal(ours.case_id.astype(int), theirs.case_id)
