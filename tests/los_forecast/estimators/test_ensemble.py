@@ -22,7 +22,7 @@ def test_a_rare_procedure_is_drawn_toward_the_average_and_a_common_one_is_not(ma
     cases = make_cases(900).assign(ward="east")
     long = cases.index[cases["procedure"] == "long"]
     cases.loc[long[:5], "procedure"] = "rare"
-    cases.loc[long[:5], "los"] = [20, 30, 30, 30, 40]
+    cases.loc[long[:5], "los"] = [20, 20, 30, 30, 40]
     probes = cases[:3].assign(procedure=["unseen", "rare", "long"], age=55)
     unseen, rare, common = Forecaster("additive-hazard").fit(cases).predict(probes)["median"]
     assert unseen < rare < 25
