@@ -10,17 +10,17 @@ from los_forecast._support.arrays import Bools
 from los_forecast._support.text import listing
 from los_forecast.data import origin
 from los_forecast.data.parsing import ParsedTable
+from los_forecast.data.remarks import note_absent_roles, note_guesses, warn_of_doubts, warn_of_leaks
 from los_forecast.data.rules import check_ids
 from los_forecast.data.selection import select_rows
 from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
 from los_forecast.data.tables.formats import as_frame as as_frame
 from los_forecast.data.tables.formats import open_table
-from los_forecast.data.tables.labels import header_key, suggestion
+from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame, Sought, Source, Table
-from los_forecast.errors import InputError, muted, note, warn
+from los_forecast.errors import InputError, muted, warn
 
 _NO_SPEC = Spec()
-_OUTCOMES = frozenset(("los", "discharge_date"))
 
 
 def read_cases(
@@ -61,7 +61,7 @@ def read_cases(
     if not isinstance(source, str | os.PathLike):
         source = origin.without_clashing_numbers(as_frame(source))
     asked, parsed = parse(source, spec, date_order)
-    is_new = not isinstance(source, pd.DataFrame) or origin.remembered_spec(source) is None
+    earlier = origin.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     kept = select_rows(parsed)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, kept)
@@ -69,11 +69,13 @@ def read_cases(
     cases = _assemble(parsed, asked, kept)
     if parsed.table.rows is not None:
         origin.remember_file(cases, parsed.table.name, parsed.table.rows[kept])
-        _note_absent_roles(parsed)
-    if is_new:
-        _warn_of_yielded_roles(parsed)
+        note_absent_roles(parsed)
     if asked.guess:
-        _tell_guesses(parsed, asked, kept)
+        note_guesses(parsed, asked)
+    if earlier is None:
+        warn_of_doubts(parsed, kept)
+    if asked.guess or earlier is None or earlier.features != asked.features:
+        warn_of_leaks(parsed, asked, kept)
     return cases
 
 
@@ -108,6 +110,11 @@ def parse(
     earlier = origin.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
     table = open_cases(source, asked)
+    if earlier and (lost := [c for c in asked.codes if _has_lost_zeros(c, earlier)]):
+        warn(
+            f"{table.name} was read with another spec, which drops the zeros that tell codes apart "
+            f"in {listing(lost)}. Read its file with this one, such as a forecaster's `spec_`."
+        )
     return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
 
 
@@ -127,6 +134,11 @@ def checked_order(date_order: str | None) -> str | None:
     return date_order and spellings[header_key(date_order)]
 
 
+def _has_lost_zeros(column: str, earlier: Spec) -> bool:
+    key = header_key(column)
+    return key in map(header_key, earlier.features) and key not in map(header_key, earlier.codes)
+
+
 def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     source, values = parsed.table.cells, parsed.values.columns
     order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
@@ -140,7 +152,7 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     cases.attrs = dict(source.attrs)
     if "case_id" not in parsed.roles:
         origin.remember_numbering(cases)
-    if asked.guess or asked != origin.remembered_spec(cases):
+    if asked.guess or parsed.spec != origin.remembered_spec(cases):
         origin.remember_spec(cases, parsed.spec, asked)
     return cases
 
@@ -149,60 +161,3 @@ def _as_column(values: np.ndarray) -> "np.ndarray | pd.Series[Any]":
     if values.dtype == object:  # said outright, as pandas 2 and 3 would infer different types
         return pd.Series(values, dtype=object, copy=False)
     return values.astype("datetime64[ns]") if values.dtype.kind == "M" else values
-
-
-def _note_absent_roles(parsed: ParsedTable) -> None:
-    """Say which of the spec's headers a file lacks. A waiting list may; a near miss is a slip."""
-    unused = [parsed.headers.written[at] for at in parsed.other_columns().values()]
-    for role, header in parsed.spec.columns.items():
-        if parsed.headers.find(header) is None:
-            hint = suggestion(header, unused)
-            if hint and role in _OUTCOMES and not _OUTCOMES & set(parsed.roles):
-                raise InputError(  # or every past patient would seem to be in the ICU still
-                    f"{parsed.table.name} has no column {header!r}, the outcome.{hint} Rename it."
-                )
-            instead = f", so {role!r} is used" if role in parsed.roles else ""
-            tell = warn if hint else note
-            tell(f"{parsed.table.name} has no column {header!r} for {role}{instead}.{hint}")
-
-
-def _warn_of_yielded_roles(parsed: ParsedTable) -> None:
-    for role, fault in parsed.yielded.items():
-        warn(
-            f"{parsed.table.name}: {fault.describe(parsed.name_rows)} So the column is not read "
-            f"as the role {role}. If it is meant as that, correct the cells. If not, list it as "
-            "a feature or under `ignore` in the spec."
-        )
-
-
-def _tell_guesses(parsed: ParsedTable, asked: Spec, kept: Bools) -> None:
-    name, written = parsed.table.name, parsed.values.headers
-    roles = [
-        role if written[role] == role else f"{role} ({written[role]!r})" for role in parsed.roles
-    ]
-    assumed = {
-        "roles": roles,
-        "numeric features": parsed.spec.numeric,
-        "categorical features": parsed.spec.categorical,
-        "left out": [f"{header} ({reason})" for header, reason in parsed.left_out.items()],
-    }
-    lines = "".join(
-        f"\n  {what}: {listing(names, None)}" for what, names in assumed.items() if names
-    )
-    why = "has no spec" if asked == _NO_SPEC else "has a spec that leaves the features open"
-    note(f"{name} {why}, so this was assumed (`los spec` drafts one to edit):{lines}")
-    leaks = {name: why for name, why in parsed.leaks(kept).items() if name not in asked.features}
-    if leaks:
-        warn(
-            f"{leak_warning(parsed, leaks)}\nA model that uses them scores well and then fails on "
-            "waiting cases. Leave them out with a spec; `los spec` drafts one without them."
-        )
-
-
-def leak_warning(parsed: ParsedTable, leaks: dict[str, str]) -> str:
-    """List the features that look like leaks, under the reason why."""
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in leaks.items():
-        by_reason.setdefault(reason, []).append(repr(parsed.values.headers[name]))
-    lines = "".join(f"\n- {listing(names, None)}: {why}" for why, names in by_reason.items())
-    return f"{parsed.table.name}: these columns may leak the outcome:{lines}"

@@ -10,27 +10,30 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import counted
-from los_forecast.data.cases import checked_order, leak_warning, open_cases
-from los_forecast.data.guessing import header_words
+from los_forecast.data.cases import checked_order, open_cases
 from los_forecast.data.parsing import ParsedTable
+from los_forecast.data.remarks import leak_warning, warn_of_doubts
 from los_forecast.data.roles import find_roles
 from los_forecast.data.rules import check_ids
-from los_forecast.data.spec import DATE_ROLES, FORMAT_VERSION, ROLES, Spec
-from los_forecast.data.tables.dates import read_date
+from los_forecast.data.spec import FORMAT_VERSION, ROLES, Spec
 from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
-from los_forecast.data.tables.labels import fold
+from los_forecast.data.tables.labels import header_words
 from los_forecast.data.tables.table import Table
 from los_forecast.errors import warn
 
 _WHEN = r"(date|day|dt|time|date_?time|on|at)"
 _OPERATION = r"(surgery|surg|operation|op|procedure)"
 _ICU = r"(c?v?icu|picu|unit)"
+_UNIT = r"(_?(in_)?(days?|d|hours?|hrs?|h|minutes|mins?))?"
 _ID = r"_?(id|no|nr|number|#)"
 
 # For each role, the headers that it often has, the likelier first.
 _USUAL_HEADERS = {
-    "case_id": (rf"(case|log|{_OPERATION}){_ID}", rf"(encounter|episode|visit){_ID}|id"),
+    "case_id": (
+        rf"(case|log|{_OPERATION}){_ID}",
+        rf"(encounter|episode|visit|(icu|patient_?unit)?_?stay){_ID}|id",
+    ),
     "patient_id": (rf"(patient|pat|pt|subject){_ID}|mrn",),
     "birth_date": (r"dob|date_of_birth|birth_?day|born",),
     "referral_date": (
@@ -40,12 +43,16 @@ _USUAL_HEADERS = {
     "latest_date": (rf"(latest|target|due|breach)_{_WHEN}|deadline",),
     "surgery_date": (
         rf"{_OPERATION}_?{_WHEN}|date_of_{_OPERATION}|dos",
-        rf"{_ICU}_(admission|admit|in)(_{_WHEN})?",
+        rf"{_ICU}_?(admission|admit|in)(_?{_WHEN})?|in_?time",
+        rf"(admission|admitted|admit|adm)_?{_WHEN}|admitted|date_(of_)?admi\w+",
     ),
-    "discharge_date": (rf"{_ICU}_(discharged?|out)(_{_WHEN})?",),
+    "discharge_date": (
+        rf"{_ICU}_?(discharged?|out)(_?{_WHEN})?|out_?time",
+        rf"(discharged?|disch)_?{_WHEN}|date_(of_)?discharged?",
+    ),
     "los": (
-        rf"{_ICU}_?(los|days|stay|length_of_stay)(_days)?|(los|days)_(in_)?{_ICU}",
-        r"(length_of_stay|los|stay)(_days)?",
+        rf"(actual_?)?{_ICU}_?(los|days|hours|stay|length_of_stay){_UNIT}|(los|days)_(in_)?{_ICU}",
+        rf"(length_?of_?stay|los|stay){_UNIT}",
     ),
     "surgeon": (rf"(primary|lead|operating)_surgeon|surgeon(_name|_code|{_ID})|consultant",),
     "duration_hours": (
@@ -60,9 +67,10 @@ _MEANINGS = {
     "original_date": "the date first booked, for replays",
     "earliest_date": "the first day of the window",
     "latest_date": "the last day of the window",
-    "surgery_date": "without it, validation cannot be chronological",
+    "surgery_date": "or of admission; without it, validation cannot be chronological",
     "discharge_date": "from the ICU; this or los is the outcome",
-    "los": "the ICU stay in days; this or discharge_date is the outcome",
+    "los": "the ICU stay; this or discharge_date is the outcome",
+    "censored": "yes for a stay that is still open; see [words]",
     "surgeon": "as named in the unit file",
     "duration_hours": "the operating time",
     "full_day": "yes for a case that takes its surgeon's whole day",
@@ -91,10 +99,12 @@ def draft_spec(
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, everything)
+    parsed.warn_of_odd_cells()
     if parsed.faults:
         warn(report(table.name, parsed.faults, parsed.name_rows))
     if not {"los", "discharge_date"} & parsed.roles.keys():
         warn(f"{table.name}: no outcome was found. Name los or discharge_date under [columns].")
+    warn_of_doubts(parsed, everything)
     if leaks := parsed.leaks(everything):
         warn(f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
     parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _WORDS, _FILTERS)
@@ -135,23 +145,23 @@ def _settings(parsed: ParsedTable) -> Iterator[str]:
     yield _line("date_order", order, "day-first", "day-first or month-first, as in 01/02/2026")
     yield from (_line(key, value) for key in ("sheet", "encoding") if (value := getattr(spec, key)))
     yield '# missing = ["unknown"]  # more words for "no value"; NULL, N/A and EMPTY are known'
+    yield '# los_unit = "hours"  # if neither the header nor the cells say; the default is "days"'
+    yield "# shifted_dates = true  # if each patient's dates were moved to de-identify them"
     yield '# rounding = "up"  # for fractional stays; the default is "nearest"'
     yield "# max_open_days = 180  # an open stay longer than this is a gap in the records"
 
 
 def _proved_order(parsed: ParsedTable) -> str | None:
     """Return the order that this file proves, so that a short list in its style reads too."""
-    columns = [parsed.table.series[at] for role, at in parsed.roles.items() if role in DATE_ROLES]
-    proofs = {read_date(fold(cell)).proves for cells in columns for cell in cells.unique()} - {None}
-    return proofs.pop() if len(proofs) == 1 else None
+    return next(iter(parsed.proved_orders)) if len(parsed.proved_orders) == 1 else None
 
 
 def _columns(parsed: ParsedTable) -> Iterator[str]:
     yield "[columns]"
-    for role in ROLES:
+    for role, meaning in _MEANINGS.items():
         header = parsed.values.headers[role] if role in parsed.roles else None
         guessed = "guessed from its name: " if parsed.spec.columns.get(role, role) != role else ""
-        yield _line(role, header, "", guessed + _MEANINGS[role])
+        yield _line(role, header, "", guessed + meaning)
 
 
 def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:
@@ -165,6 +175,10 @@ def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:
             else:
                 yield f"    {header},  # {_profile(parsed.values.columns[name], kind)}"
         yield "]"
+    if codes := [
+        _quoted(parsed.values.headers[name]) for name in parsed.spec.codes if name not in leaks
+    ]:
+        yield f"codes = [{', '.join(codes)}]  # their zeros count: 0117 is not 117"
     for header, reason in parsed.left_out.items():
         yield f"# Left out: {_quoted(header)} ({reason})"
     if "duration_hours" in parsed.roles:

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Floats
-from los_forecast.data.tables.cells import Column, Vocabulary
+from los_forecast.data.tables.cells import Column, Vocabulary, usual_unit
 from los_forecast.data.tables.dates import NOT_A_DATE, read_date
-from los_forecast.data.tables.labels import column_name
+from los_forecast.data.tables.labels import column_name, header_key, header_words, plain_number
+from los_forecast.data.tables.reader import Reader
 
 _ENOUGH_ROWS = 20
 """With fewer values than this, their being all different says nothing."""
+_MOST_ROWS = 10_000
+"""More than this add nothing to a rank correlation but time."""
 _LEAK_CORRELATION = 0.9
 
 
@@ -29,15 +32,23 @@ _ID = re.compile(
     r"(^|_)(id|mrn|csn|uuid|guid|key)(_|$)|(_no|_nr|_number|#)$"
     r"|(subject|patient|pat|person|record|row|case|visit|encounter|adm|stay|study|log)id$"
 )
-_CODE = _words("id|code|cpt|icd|drg")
+_CODE = re.compile(r"(^|_)(id|cpt\d?|icd\w*|drg|opcs\d?|dx\d*|diagnosis)(_|$)|codes?(_|$)")
 _NOTES = _words("notes?|comments?|remarks?")
 _DATE = _words("date|dob|dt")
-_BEFORE = _words(r"pre\w*|prior|past|history|hx|planned|expected|baseline")
+_BEFORE = _words(r"pre(?!ss)\w*|prior\w*|past|history|hx|planned|expected|baseline")
 _AFTER = _words(
-    r"los|stay|length_?of_?stay|(icu|hospital|vent\w*|bed)_?(days|hours|los)|dis|dischar\w*"
-    r"|disposition|destination|death|died|dead|deceased|expired|mortality|surviv\w*|outcome"
-    r"|post_?op\w*|intra_?op\w*|complications?|readmi\w*|reop\w*|extubat\w*|(total_)?(cost|charges)"
-    r"|(case|op|ane|surgery)_?end|actual"
+    r"(los|dis|disch|dod|died|dead|outcome|reop\w*|(case|op|ane|surgery)_?end|last_\w*(unit|ward)\w*)s?"
+    r"|stays?($|_(days|hours|length|duration))"
+)
+_AFTER_RUN_TOGETHER = re.compile(
+    r"(icu|hosp|hospital|unit|total|vent[a-z]*|bed)(days|hours|los$|stays?$|dead|died|outcome)"
+    r"|lengthofstay|dischar|disposition|destination|death|deceased|expire|mortal|surviv|postop"
+    r"|intraop|complicat|readmi|extubat|costs?$|^(total)?costs?(?!al|o)|charges|^actual|^outtime"
+)
+_MEANS_OPEN = _words(r"cens(or(ed|ing)?)?|ongoing|open_stay|(still|currently)_in(_\w+)?")
+_MEANS_ENDED = re.compile(
+    r"((los|stay|discharge)_)?(event|status|observed|delta|ended|complete|discharged)"
+    r"(_(flag|indicator|observed|occurred))?|(is_|un)(discharged|censored)"
 )
 
 
@@ -66,6 +77,8 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
 
     numbers, faults = vocabulary.numbers(column)
     n_words = sum(int(f.rows.sum()) for f in faults if f.by_row and f.rows is not None)
+    if unit := usual_unit(column, vocabulary):
+        n_words += int(counts[[own not in ("", unit) for own in vocabulary.units(column)]].sum())
     # A few words among many different numbers are slips to report, not categories.
     is_numeric = n_words == 0 or (n_words <= 0.1 * n_filled and len(filled) - n_words > 10)
     sample = list(filled)[:200]
@@ -74,7 +87,7 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
         return Guess(None, "dates without a role")
     all_differ = n_filled >= _ENOUGH_ROWS and distinct_share > 0.9
     if is_numeric:
-        if all_differ and _is_serial(numbers):
+        if all_differ and not unit and _is_serial(numbers):
             return Guess(None, "id-like")
         return Guess("categorical" if _CODE.search(name) else "numeric")
     is_wordy = np.mean([word.count(" ") for word in sample]) >= 3
@@ -97,6 +110,8 @@ def names_a_date(header: str) -> bool:
 
 def leak_reason(header: str, values: np.ndarray, stays: Floats) -> str | None:
     """Say why a feature looks as if it were recorded after surgery, if it does."""
+    step = 1 + len(stays) // _MOST_ROWS
+    values, stays = values[::step], stays[::step]
     known = ~np.isnan(stays)
     present = ~pd.isna(values)
     both = known & present
@@ -108,14 +123,33 @@ def leak_reason(header: str, values: np.ndarray, stays: Floats) -> str | None:
     if min(known.sum(), (~known).sum()) >= _ENOUGH_ROWS and (present == known).all():
         return "filled in only once the stay is over"
     name = header_words(header)
-    if (_AFTER.search(name) or _AFTER.search(column_name(header))) and not _BEFORE.search(name):
+    is_after = any(map(_AFTER.search, (name, column_name(header))))
+    if (is_after or _AFTER_RUN_TOGETHER.search(header_key(header))) and not _BEFORE.search(name):
         return "named like something recorded during or after surgery"
     return None
 
 
-def header_words(header: str) -> str:
-    """Return a header in snake case, parting CamelCase words too."""
-    return column_name(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header))
+def censoring_value(reader: Reader, position: int) -> str | None:
+    """Return the value that means "still open", if a column looks like a flag for that."""
+    name = header_words(reader.headers.written[position])
+    means_open = _MEANS_OPEN.search(name)
+    if not (means_open or _MEANS_ENDED.fullmatch(name)):
+        return None
+    labels = set(pd.Series(reader.labels(position)).dropna())
+    pairs = (("0", "1"), ("f", "t"), ("1", "2"))  # the last as in R's survival package
+    pair = next((pair for pair in pairs if labels == set(pair)), None)
+    return pair and pair[bool(means_open)]
+
+
+def tells_codes_apart(column: Column) -> bool:
+    """Tell whether a column has codes that differ by their zeros alone, as 0117 and 117 do."""
+    spellings: dict[str, set[str]] = {}
+    for cell, word in zip(column.distinct, column.folded, strict=True):
+        if isinstance(cell, str):
+            # A lone ".0" is more often what a program made of a whole number.
+            spellings.setdefault(plain_number(word), set()).add(word.removesuffix(".0"))
+    fewest_digits = 1 if _CODE.search(header_words(column.header)) else 3
+    return any(len(code) >= fewest_digits and len(own) > 1 for code, own in spellings.items())
 
 
 def _is_serial(numbers: Floats) -> bool:
@@ -123,8 +157,11 @@ def _is_serial(numbers: Floats) -> bool:
     values = numbers[~np.isnan(numbers)]
     if not len(values) or (values % 1).any():
         return False
-    fills_range = len(values) >= 5 * _ENOUGH_ROWS and np.ptp(values) < 1.5 * len(values)
-    return bool((np.diff(values) > 0).all() or fills_range or values.min() >= 100_000)
+    are_many = len(values) >= 5 * _ENOUGH_ROWS
+    # A short table may just be sorted by a measurement.
+    counts_up = (np.diff(values) > 0).all() and (are_many or not 1 < values[0] < 1000)
+    fills_range = are_many and np.ptp(values) < 1.5 * len(values)
+    return bool(counts_up or fills_range or values.min() >= 100_000)
 
 
 def _rank_correlation(values: np.ndarray, stays: Floats) -> float:

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.data.cases import read_cases, spec_of
-from los_forecast.data.origin import name_rows, source_name
+from los_forecast.data.origin import name_rows, remembered_spec, source_name
 from los_forecast.data.spec import SpecLike
-from los_forecast.data.timeline import DateLike, current_status, days_after, recorded_stays, to_day
+from los_forecast.data.timeline import (
+    DateLike,
+    current_status,
+    days_after,
+    open_days,
+    recorded_stays,
+    to_day,
+    warn_of_stays_so_far,
+)
 from los_forecast.errors import InputError, note, warn
 
 EPOCH = pd.Timestamp("1970-01-01")
@@ -32,6 +41,8 @@ class Outcomes:
         Equal for the cases of one patient.
     as_of_day : float
         The day on which all this was known; infinite if every stay was followed to its end.
+    horizons : ndarray of shape (n_cases,), or None
+        For a table that cuts stays short itself, the days after which it would have cut each.
     """
 
     days: Ints
@@ -39,6 +50,7 @@ class Outcomes:
     surgery_days: Floats
     patients: Ints
     as_of_day: float = np.inf
+    horizons: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.days)
@@ -50,12 +62,14 @@ class Outcomes:
             finished=self.finished[rows],
             surgery_days=self.surgery_days[rows],
             patients=self.patients[rows],
+            horizons=None if self.horizons is None else self.horizons[rows],
         )
 
     @property
     def follow_up(self) -> Floats:
         """The days from surgery to ``as_of``: only a stay shorter than that can be seen to end."""
-        return self.as_of_day - np.nan_to_num(self.surgery_days)
+        days = self.as_of_day - np.nan_to_num(self.surgery_days)
+        return days if self.horizons is None else np.minimum(days, self.horizons)
 
     def known_on(self, day: float) -> Outcomes:
         """Wind the clock back to the start of ``day``, which must be after every surgery."""
@@ -63,7 +77,7 @@ class Outcomes:
             return self
         elapsed = (day - self.surgery_days).astype(np.int64)
         over = self.finished & (self.days < elapsed)
-        return replace(self, days=np.where(over, self.days, elapsed), finished=over, as_of_day=day)
+        return replace(self, days=np.minimum(self.days, elapsed), finished=over, as_of_day=day)
 
 
 def iso_date(day: float) -> str:
@@ -81,17 +95,27 @@ def observed(
 ) -> tuple[pd.DataFrame, Outcomes]:
     """Return the rows of a read table that say something about a stay, and what they say."""
     stays, surgery_days = recorded_stays(cases), days_after(cases, EPOCH)
+    at_least = np.where(np.isnan(stays), open_days(cases), np.nan)
+    if _is_shifted(cases):
+        if as_of is not None:
+            _refuse_shifted(cases, "as_of")
+        surgery_days = np.full(len(cases), np.nan)
     if as_of is None:
-        finished = usable = ~np.isnan(stays)
+        finished, is_cut = ~np.isnan(stays), ~np.isnan(at_least)
         days, as_of_day = np.nan_to_num(stays).astype(np.int64), np.inf
-        _tell_of_empty_outcomes(cases, ~finished, ~np.isnan(surgery_days))
+        usable = finished | is_cut
+        _tell_of_empty_outcomes(cases, ~usable, ~np.isnan(surgery_days))
+        warn_of_stays_so_far(cases, finished & ~np.isnan(surgery_days))
     else:
-        _check_dated(cases, ~np.isnan(stays), ~np.isnan(surgery_days))
+        _check_dated(cases, ~_has_no_outcome(cases), ~np.isnan(surgery_days))
         status = current_status(cases, as_of, max_open_days)
         days, finished = status.elapsed_days, status.discharged
-        usable, as_of_day = finished | status.in_icu, day_number(as_of)
+        is_cut = at_least + 1 < -status.start_days
+        usable, as_of_day = finished | status.in_icu | is_cut, day_number(as_of)
         if max_open_days is None:
-            _warn_of_long_open_stays(cases, status.in_icu, days, days[finished].max(initial=0))
+            is_open = status.in_icu & np.isnan(at_least)
+            _warn_of_long_open_stays(cases, is_open, days, days[finished].max(initial=0))
+    days = np.where(is_cut, at_least, days).astype(np.int64)
     if not finished.any():
         when = "" if as_of is None else f" before {to_day(as_of):%Y-%m-%d}"
         raise InputError(
@@ -100,7 +124,10 @@ def observed(
             "a spec gives those roles to columns with other names."
         )
     outcomes = Outcomes(days, finished, surgery_days, _patient_numbers(cases), as_of_day)
-    return cases[usable], outcomes[usable]
+    outcomes = outcomes[usable]
+    if is_cut.any():
+        outcomes = replace(outcomes, horizons=_horizons(outcomes.days, is_cut[usable]))
+    return cases[usable], outcomes
 
 
 def read_stays(
@@ -109,7 +136,9 @@ def read_stays(
     """Read a table for scoring. Even without ``as_of``, recent empty outcomes are open stays."""
     cases = read_cases(cases, spec)
     max_open_days = spec_of(cases).max_open_days
-    surgery, empty = days_after(cases, EPOCH), np.isnan(recorded_stays(cases))
+    if _is_shifted(cases):
+        return observed(cases, as_of, max_open_days)
+    surgery, empty = days_after(cases, EPOCH), _has_no_outcome(cases)
     day, old = end_of_records(cases)
     if as_of is not None or not (empty & ~old & (surgery < day)).any():
         return observed(cases, as_of, max_open_days)
@@ -129,9 +158,40 @@ def end_of_records(cases: pd.DataFrame) -> tuple[float, Bools]:
     No stay's length bears on it, or a late outcome could change an early forecast. An outcome that
     has by then been empty for too long to be an open stay is a gap.
     """
-    surgery, empty = days_after(cases, EPOCH), np.isnan(recorded_stays(cases))
+    if _is_shifted(cases):
+        _refuse_shifted(cases, "A replay")
+    surgery, empty = days_after(cases, EPOCH), _has_no_outcome(cases)
     day = float(np.nanmax(surgery[~empty], initial=-np.inf)) + 1
     return day, empty & (surgery < day - (spec_of(cases).max_open_days or SUSPICIOUS_DAYS))
+
+
+def _has_no_outcome(cases: pd.DataFrame) -> Bools:
+    return np.isnan(recorded_stays(cases)) & np.isnan(open_days(cases))
+
+
+def _is_shifted(cases: pd.DataFrame) -> bool:
+    spec = remembered_spec(cases)
+    return spec is not None and spec.shifted_dates
+
+
+def _refuse_shifted(cases: pd.DataFrame, what: str) -> NoReturn:
+    raise InputError(
+        f"{what} needs dates on one calendar, and the spec says that those of "
+        f"{source_name(cases)} were shifted (`shifted_dates`)."
+    )
+
+
+def _horizons(days: Ints, is_cut: Bools) -> Floats:
+    """Return when each stay was cut short, or a draw of when it would have been.
+
+    Scores weight cases by their follow-up, which would favour short stays if every one that ended
+    counted as followed for ever. The draws are from Kaplan and Meier's estimate for the cuts.
+    """
+    at_risk = np.cumsum(np.bincount(days)[::-1])[::-1]
+    uncut = np.cumprod(1 - np.bincount(days, weights=is_cut) / at_risk)
+    levels = uncut[days] * np.random.default_rng(0).random(len(days))
+    drawn = np.searchsorted(-uncut, -levels, side="right")
+    return np.where(is_cut, days, np.where(drawn < len(uncut), drawn, np.inf))
 
 
 def _tell_of_empty_outcomes(cases: pd.DataFrame, empty: Bools, dated: Bools) -> None:

@@ -1,23 +1,27 @@
 """One pass over a table: find each column that the spec names, parse it and gather the faults."""
 
-import re
 from bisect import insort
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Ints
-from los_forecast._support.text import SHOWN_ROWS, counted, with_noun
-from los_forecast.data.booking_columns import read_yielding_role
-from los_forecast.data.guessing import guess_kind, leak_reason
+from los_forecast._support.text import SHOWN_ROWS, counted, listing, with_noun
+from los_forecast.data.guessing import (
+    Guess,
+    censoring_value,
+    guess_kind,
+    leak_reason,
+    tells_codes_apart,
+)
 from los_forecast.data.roles import find_roles, surgeon_label
 from los_forecast.data.rules import (
     Values,
     ages,
     check_rows,
     surgery_months,
-    whole_stays,
     within_years,
 )
 from los_forecast.data.spec import (
@@ -29,15 +33,17 @@ from los_forecast.data.spec import (
     YIELDING_ROLES,
     Spec,
 )
-from los_forecast.data.tables.cells import Vocabulary, identifiers
+from los_forecast.data.stays import read_stays_column, settle_stays
+from los_forecast.data.tables.cells import identifiers
+from los_forecast.data.tables.durations import header_unit
 from los_forecast.data.tables.faults import Fault
-from los_forecast.data.tables.labels import header_key, suggestion
+from los_forecast.data.tables.labels import category_label, code_label, header_key, suggestion
 from los_forecast.data.tables.reader import Reader
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import warn
+from los_forecast.data.yielding_roles import read_yielding_role
+from los_forecast.errors import note, warn
 
 _PLAIN = Spec()
-_IN_MINUTES = re.compile(r"minutes|(^|_)mins(_|$)|_min$")
 
 
 class ParsedTable(Reader):
@@ -59,11 +65,11 @@ class ParsedTable(Reader):
         self, table: Table, spec: Spec, date_order: str | None, earlier: Spec | None = None
     ) -> None:
         """``earlier`` is the spec that the table was read with before, if it was."""
-        vocabulary = Vocabulary(spec.missing, spec.decimal, table.layout.separator == ";")
-        super().__init__(table, vocabulary, date_order or spec.date_order)
+        super().__init__(table, spec, date_order)
         self.spec = spec
-        self._earlier = earlier if earlier and _renames(earlier) == _renames(spec) else None
-        self.roles = find_roles(self.headers, spec, renamed=self._earlier is not None)
+        self._earlier = earlier
+        renamed = earlier is not None and _renames(earlier) == _renames(spec)
+        self.roles = find_roles(self.headers, spec, renamed=renamed)
         self.left_out: dict[str, str] = {}
         self.yielded: dict[str, Fault] = {}
         self._written = {role: self.headers.written[at] for role, at in self.roles.items()}
@@ -73,6 +79,8 @@ class ParsedTable(Reader):
         if spec.guess:
             self.spec = self._with_guessed_features(spec)
         self._find_features()
+        if spec.guess_codes:
+            self.spec = self._with_guessed_codes(self.spec)
         used = range(table.cells.shape[1]) if spec.guess else self._positions.values()
         self.faults[:0] = self.headers.duplicates(used)
         self._parse_features()
@@ -97,12 +105,23 @@ class ParsedTable(Reader):
     def leaks(self, rows: Bools) -> dict[str, str]:
         """Return why each feature that looks like a leak of the outcome does, among ``rows``."""
         stays = self.values.columns["los"][rows]
+        vouched = {*map(self.headers.find, self.spec.known_before), *self.roles.values()}
         reasons = {
             name: leak_reason(self.values.headers[name], self.values.columns[name][rows], stays)
             for name in self.spec.features
-            if name in self._positions and name not in self.roles
+            if name in self._positions and self._positions[name] not in vouched
         }
         return {name: reason for name, reason in reasons.items() if reason}
+
+    def spare_columns(self) -> list[int]:
+        """Return the positions of the columns that have no role and are not accounted for."""
+        named = (*self.spec.ignore, *self.spec.known_before)
+        taken = {*self.roles.values(), *map(self.headers.find, named)}
+        return [position for position in range(len(self.headers.names)) if position not in taken]
+
+    def spelling(self, position: int) -> Callable[[object], str]:
+        """Return the function that gives a column's cells their labels."""
+        return code_label if position in map(self.headers.find, self.spec.codes) else category_label
 
     def locate(self, header: str) -> tuple[str, int | None]:
         """Return the name in ``values`` and the position of what a spec calls ``header``."""
@@ -126,6 +145,8 @@ class ParsedTable(Reader):
             if position in taken:
                 continue
             guess = guess_kind(self.column(position), self.vocabulary)
+            if "los" in self.roles and censoring_value(self, position):
+                guess = Guess(None, "like a flag for open stays")
             if guess.kind is None:
                 self.left_out[self.headers.written[position] or name] = guess.reason
             elif self.headers.find(name) == position:
@@ -142,6 +163,21 @@ class ParsedTable(Reader):
             columns.setdefault("unplanned", "unplanned")  # so that it stays a role as well
         numeric, categorical = map(tuple, kinds.values())
         return replace(spec, columns=columns, numeric=numeric, categorical=categorical, guess=False)
+
+    def _with_guessed_codes(self, spec: Spec) -> Spec:
+        earlier = set(map(header_key, self._earlier.codes if self._earlier else ()))
+        found = [
+            name
+            for name in spec.categorical
+            if name in self._positions and name not in self.roles
+            if self.spelling(self._positions[name]) is not code_label
+            if header_key(name) in earlier or tells_codes_apart(self.column(self._positions[name]))
+        ]
+        if found and self._earlier is None:
+            note(
+                f"{self.table.name}: zeros tell the codes apart in {listing(found)}, and are kept."
+            )
+        return replace(spec, codes=(*spec.codes, *found), guess_codes=False)
 
     def _find_features(self) -> None:
         for name in self.spec.features:
@@ -164,6 +200,7 @@ class ParsedTable(Reader):
         columns = self.values.columns
         dated = {role: at for role, at in self.roles.items() if role in DATE_ROLES}
         dates = self.dates(dated, births=["birth_date"])
+        is_bound = np.zeros(self.n_rows, dtype=bool)
         for role, position in list(self.roles.items()):
             if role in ID_ROLES:
                 columns[role] = identifiers(self.cells(position))
@@ -176,19 +213,24 @@ class ParsedTable(Reader):
             elif role == "surgeon":
                 columns[role] = self.vocabulary.labels(self.column(position), surgeon_label)
             elif role == "los":
+                columns[role], is_bound = read_stays_column(self, position, self._stay_unit())
+            elif role == "los_at_least":
                 columns[role] = self.numbers(position, exact=True)
-            elif role == "duration_hours" and _IN_MINUTES.search(self.headers.names[position]):
-                columns[role] = self.numbers(position) / 60
-            elif role == "duration_hours" and not self.is_plain_numbers(position):
-                columns[role] = self.keep_faults(self.vocabulary.hours(self.column(position)))
             elif role == "duration_hours":
-                columns[role] = self.numbers(position)
+                unit = header_unit(self._written[role])
+                unit = unit if unit in ("minutes", "seconds") else "hours"
+                columns[role] = self.durations(position, unit, "hours")
             else:
                 columns[role] = self.flags(position)
         if "case_id" not in self.roles:
             columns["case_id"] = np.arange(1, self.values.n_rows + 1).astype(str).astype(object)
-        self.faults += check_rows(self.values)
-        columns["los"] = whole_stays(self.values, self.spec.rounding)
+        self.faults += check_rows(self.values, is_bound)
+        settle_stays(self.values, self.spec.rounding, is_bound, is_new=self._earlier is None)
+
+    def _stay_unit(self) -> str:
+        if self._is_translated("los"):
+            return "days"
+        return self.spec.los_unit or header_unit(self._written["los"]) or "days"
 
     def _parse_yielding_role(self, role: str, position: int) -> None:
         spec = _PLAIN if self._is_translated(role) else self.spec
@@ -203,7 +245,10 @@ class ParsedTable(Reader):
         """Tell whether a role's cells are as a reading left them, not in the hospital's terms."""
         if self.roles[role] != self.headers.find(self.spec.columns.get(role, role)):
             return True
-        return self._earlier is not None and role in self._earlier.worded_roles
+        earlier = self._earlier
+        if earlier is None or self.roles[role] != self.headers.find(role):
+            return False
+        return role in earlier.worded_roles or (role == "los" and earlier.los_unit is not None)
 
     def _parse_features(self) -> None:
         columns = self.values.columns
@@ -214,9 +259,11 @@ class ParsedTable(Reader):
             if name == MONTH and self.spec.month:
                 columns[name] = surgery_months(self.values)
             elif position is not None and name in self.spec.numeric:
-                columns[name] = self.numbers(position)
+                columns[name] = self.measurements(position)
             elif position is not None:
-                columns[name] = self.labels(position)
+                columns[name] = self.vocabulary.labels(
+                    self.column(position), self.spelling(position)
+                )
             if name in self.spec.numeric and self._is_computed_age(name):
                 columns[name] = ages(self.values, self.values.numbers(name))
                 undated = np.isnan(columns[name]) & ~np.isnat(columns["birth_date"])

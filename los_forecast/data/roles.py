@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
-from los_forecast.data.booking_columns import role_values
 from los_forecast.data.spec import ROLES, YIELDING_ROLES, Spec
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import fold, plain_number
 from los_forecast.data.tables.ranges import date_ranges
+from los_forecast.data.yielding_roles import role_values
 
 
 def find_roles(headers: Headers, spec: Spec, *, renamed: bool) -> dict[str, int]:

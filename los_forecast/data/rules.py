@@ -61,8 +61,8 @@ def within_years(
     return np.where(outside, np.datetime64("NaT", "D"), dates), [fault]
 
 
-def check_rows(values: Values) -> Iterator[Fault]:
-    """Yield every rule that a row breaks."""
+def check_rows(values: Values, is_bound: Bools) -> Iterator[Fault]:
+    """Yield every rule that a row breaks. Where ``is_bound``, the stay is at least its ``los``."""
     stays, hours = values.numbers("los"), values.numbers("duration_hours")
     midnights = values.days_between("surgery_date", "discharge_date")
     too_long = f"the stay is above the limit of {MAX_STAY_DAYS:,} days"
@@ -73,7 +73,15 @@ def check_rows(values: Values) -> Iterator[Fault]:
         "the stay is negative",
         'Correct it, or add the value to `missing` in the spec if it means "not known".',
     )
-    yield from values.fault("los", stays > MAX_STAY_DAYS, too_long, "Give stays in days.")
+    at_least = values.numbers("los_at_least")
+    unsound = (at_least < 0) | (at_least > MAX_STAY_DAYS)
+    yield from values.fault("los_at_least", unsound, "not a number of days", "Correct it.")
+    yield from values.fault(
+        "los",
+        stays > MAX_STAY_DAYS,
+        too_long,
+        "Correct it, or give its unit with `los_unit` in the spec.",
+    )
     yield from values.fault(
         "discharge_date", midnights < 0, f"the discharge is before {surgery!r}", "Correct one."
     )
@@ -82,7 +90,9 @@ def check_rows(values: Values) -> Iterator[Fault]:
     )
     yield from values.fault(
         "los",
-        (np.abs(stays - midnights) > 1) & (stays >= 0) & (midnights >= 0),
+        ((stays - midnights > 1) | ((midnights - stays > 1) & ~is_bound))
+        & (stays >= 0)
+        & (midnights >= 0),
         f"the stay disagrees by more than a day with the dates in {surgery!r} and "
         f"{values.headers.get('discharge_date')!r}",
         "Correct the stay or the dates, or list the wrong column under `ignore` in the spec.",
@@ -120,14 +130,6 @@ def check_ids(values: Values, kept: Bools) -> Iterator[Fault]:
         shared[named] = pd.Series(ids[named]).duplicated(keep=False)
         fix = "Give each case an id of its own, or remove the column to have the rows numbered."
         yield from values.fault("case_id", shared, "duplicate ids", fix)
-
-
-def whole_stays(values: Values, rounding: str) -> Floats:
-    """Return each total stay in midnights: from the dates where both are known, else rounded."""
-    stays = values.numbers("los").round(9)  # so that 3.0000000001 from a formula is not 4
-    rounded = np.ceil(stays) if rounding == "up" else np.floor(stays + 0.5)
-    midnights = values.days_between("surgery_date", "discharge_date")
-    return np.where(np.isnan(midnights), rounded, midnights)
 
 
 def ages(values: Values, given: Floats) -> Floats:

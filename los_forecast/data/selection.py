@@ -10,7 +10,7 @@ from los_forecast._support.text import counted
 from los_forecast.data.filters import Filter
 from los_forecast.data.parsing import ParsedTable
 from los_forecast.data.tables.faults import Fault
-from los_forecast.data.tables.labels import category_label, suggestion
+from los_forecast.data.tables.labels import suggestion
 from los_forecast.errors import note, warn
 
 
@@ -37,10 +37,11 @@ def _passing(parsed: ParsedTable, rule: Filter, among: Bools) -> Bools:
         return among
     passes = among.copy()
     if position is not None and (rule.keep or rule.drop):
-        labels = pd.Series(parsed.labels(position), dtype=object)
-        passes &= ~labels.isin(list(map(category_label, rule.drop))).to_numpy()
+        label = parsed.spelling(position)
+        labels = pd.Series(parsed.vocabulary.labels(parsed.column(position), label), dtype=object)
+        passes &= ~labels.isin(list(map(label, rule.drop))).to_numpy()
         if rule.keep:
-            passes &= labels.isin(list(map(category_label, rule.keep))).to_numpy()
+            passes &= labels.isin(list(map(label, rule.keep))).to_numpy()
     if (rule.min, rule.max, rule.per_patient) == (None, None, None):
         return passes
     values = _ordered_values(parsed, rule, name, position)

@@ -1,6 +1,7 @@
 """The spec: which column of a hospital's export means what."""
 
 import codecs
+import datetime as dt
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any
 
 import feature_specs
 from los_forecast.data.filters import Filter
+from los_forecast.data.tables.durations import SECONDS
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section, parse_toml, read_toml
 from los_forecast.errors import InputError
@@ -25,8 +27,17 @@ DATE_ROLES = (
     "surgery_date",
     "discharge_date",
 )
-RESERVED_ROLES = (*ID_ROLES, *DATE_ROLES, "los", "surgeon", "duration_hours", "full_day")
-YIELDING_ROLES = ("unplanned", "locked", "wait_weight", "unavailable", "moves")
+RESERVED_ROLES = (
+    *ID_ROLES,
+    *DATE_ROLES,
+    "los",
+    "los_at_least",
+    "surgeon",
+    "duration_hours",
+    "full_day",
+)
+FLAG_ROLES = ("censored", "unplanned", "locked")
+YIELDING_ROLES = (*FLAG_ROLES, "wait_weight", "unavailable", "moves")
 """Roles whose names a table may use for something else, unless the spec gives them a column."""
 ROLES = (*RESERVED_ROLES, *YIELDING_ROLES)
 OBSERVATION_ROLES = ("case_id", "day", "date", "time", "name", "value", "unit")
@@ -39,11 +50,22 @@ _ROLE_FEATURES = {
     **dict.fromkeys(("duration_hours", "full_day", "unplanned"), "numeric"),
 }
 _TOP_KEYS = (
-    *("format_version", "rounding", "max_open_days", "missing", "shifted_dates"),
+    *(
+        "format_version",
+        "rounding",
+        "max_open_days",
+        "missing",
+        "los_unit",
+        "shifted_dates",
+        "day_zero",
+    ),
     *("date_order", "decimal", "encoding", "sheet"),
     *("columns", "features", "filters", "words", "observations"),
 )
-_FEATURE_KEYS = ("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned")
+_FEATURE_KEYS = (
+    *("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned"),
+    *("codes", "guess_codes", "known_before"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,14 +85,22 @@ class Spec:
         Whether the columns not named here become features too. By default, only if none is listed.
     ignore
         Columns that take no role and are never guessed to be features.
+    codes
+        Categorical features whose zeros count, so that 0117 is not 117.
+    guess_codes
+        Whether a feature joins ``codes`` if its file has such a pair. It is false once a table has
+        been read, so that a model reads every later file alike.
+    known_before
+        Features that are known before surgery, though they look like leaks.
     month
         Whether the month of surgery is a feature. It is not known until the case is booked.
     duration_is_planned
         Whether ``duration_hours`` is the planned time. Only then is it a feature.
     filters
         Which rows to keep.
-    unplanned_words
-        The words or codes that mean yes in the column of ``unplanned``. Any other means no.
+    yes_words
+        The words or codes that mean yes in the column of "unplanned", "locked" or "censored", such
+        as ``{"unplanned": ["emergency"]}``. Any other means no.
     wait_weights
         The weight of each word in the column of ``wait_weight``, such as ``{"urgent": 3}``.
     observations
@@ -82,6 +112,10 @@ class Spec:
         "nearest" (halves up) or "up", for a fractional stay.
     max_open_days
         An open stay longer than this is a gap in the records, not a patient in the ICU.
+    los_unit
+        "days", "hours", "minutes" or "seconds". By default, what the header says, or else days.
+    day_zero
+        The day from which numbers count dates. By default, a spreadsheet's.
     shifted_dates
         Whether each patient's dates were moved to de-identify them. They then give the stays, and
         put no cases in order.
@@ -95,15 +129,20 @@ class Spec:
     categorical: tuple[str, ...] = ()
     guess: bool | None = None
     ignore: tuple[str, ...] = ()
+    codes: tuple[str, ...] = ()
+    guess_codes: bool = field(default=True, compare=False)
+    known_before: tuple[str, ...] = ()
     month: bool = False
     duration_is_planned: bool = False
     filters: tuple[Filter, ...] = ()
-    unplanned_words: tuple[str, ...] = ()
+    yes_words: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     wait_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
     observations: Mapping[str, Any] = field(default_factory=dict, hash=False)
     missing: tuple[str, ...] = ()
     rounding: str = "nearest"
     max_open_days: int | None = None
+    los_unit: str | None = None
+    day_zero: dt.date | None = None
     shifted_dates: bool = False
     date_order: str | None = None
     decimal: str | None = None
@@ -112,7 +151,7 @@ class Spec:
 
     def __post_init__(self) -> None:
         # Reading its own settings back gives a spec made in Python the checks that a file gets.
-        for name, value in _read_settings(self.to_dict(), "The spec").items():
+        for name, value in _read_settings(self.to_dict(), "The spec", stored=True).items():
             object.__setattr__(self, name, value)
 
     @property
@@ -123,8 +162,7 @@ class Spec:
     @property
     def worded_roles(self) -> tuple[str, ...]:
         """The roles that are filled from a hospital's own words, whose column is kept as well."""
-        words = {"unplanned": self.unplanned_words, "wait_weight": self.wait_weights}
-        return tuple(role for role in words if words[role])
+        return (*self.yes_words, *(["wait_weight"] if self.wait_weights else []))
 
     @classmethod
     def from_toml(cls, source: str | os.PathLike[str]) -> "Spec":
@@ -146,11 +184,11 @@ class Spec:
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Spec":
         """Rebuild a spec from :meth:`to_dict`, or from the same keys as a spec file has."""
-        return cls(**_read_settings(content, "The spec"))
+        return cls(**_read_settings(content, "The spec", stored="format_version" in content))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the spec in the layout of its file, ready for JSON. It holds no patient's data."""
-        words = {"unplanned": _listed(self.unplanned_words), "wait_weight": dict(self.wait_weights)}
+        words = {role: _listed(words) for role, words in self.yes_words.items()}
         observations = {
             key: _listed(value) if key == "ignore" else value
             for key, value in self.observations.items()
@@ -172,10 +210,19 @@ class Spec:
                 "guess": self.guess,
                 "month": self.month,
                 "duration_is_planned": self.duration_is_planned,
+                **_if_set(
+                    codes=_listed(self.codes),
+                    guess_codes=self.guess_codes,
+                    known_before=_listed(self.known_before),
+                ),
             },
             "filters": {rule.column: rule.to_dict() for rule in self.filters},
             **_if_set(
-                words=_if_set(**words), observations=observations, shifted_dates=self.shifted_dates
+                words=_if_set(**words, wait_weight=dict(self.wait_weights)),
+                observations=observations,
+                shifted_dates=self.shifted_dates,
+                los_unit=self.los_unit,
+                day_zero=self.day_zero and str(self.day_zero),
             ),
         }
 
@@ -208,7 +255,10 @@ def _if_set(**settings: Any) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value}
 
 
-def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
+def _read_settings(
+    content: Mapping[str, Any], name: str, *, stored: bool = False
+) -> dict[str, Any]:
+    """``stored`` content is from ``to_dict``, which leaves ``guess_codes`` out if it is false."""
     top = Section(content, name, _TOP_KEYS)
     version = top.integer("format_version", minimum=1) or FORMAT_VERSION
     if version > FORMAT_VERSION:
@@ -218,12 +268,15 @@ def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
         )
     columns = _read_columns(top.section("columns", ROLES))
     filters = top.section("filters")
-    words = top.section("words", ("unplanned", "wait_weight"))
+    words = top.section("words", (*FLAG_ROLES, "wait_weight"))
     columns |= {role: role for role in words.names if role not in columns}
+    features = top.section("features", _FEATURE_KEYS)
+    guess_codes = features.flag("guess_codes")
     settings = {
         "columns": columns,
-        **_read_features(top.section("features", _FEATURE_KEYS), columns, words.names),
-        "unplanned_words": words.texts("unplanned"),
+        **_read_features(features, columns, words.names),
+        "guess_codes": not stored if guess_codes is None else guess_codes,
+        "yes_words": _if_set(**{role: words.texts(role) for role in FLAG_ROLES}),
         "wait_weights": _read_weights(words.section("wait_weight")),
         "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
         "observations": _read_observations(top),
@@ -231,6 +284,8 @@ def _read_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
         "rounding": top.choice("rounding", ("nearest", "up")) or "nearest",
         "max_open_days": top.integer("max_open_days", minimum=1),
         "shifted_dates": bool(top.flag("shifted_dates")),
+        "los_unit": top.choice("los_unit", SECONDS),
+        "day_zero": top.date("day_zero"),
         "date_order": top.choice("date_order", DATE_ORDERS),
         "decimal": top.text("decimal"),
         "encoding": _read_encoding(top),
@@ -305,11 +360,17 @@ def _read_features(
         listed["numeric"].append("duration_hours")
     if month and header_key(MONTH) not in seen:
         listed["categorical"].append(MONTH)
-    guess = section.flag("guess")
+    guess, codes = section.flag("guess"), section.texts("codes")
+    categories = set(map(header_key, listed["categorical"]))
+    for code in codes:
+        if header_key(code) not in categories:
+            section.fault("codes", f"lists {code!r}, which is not under `categorical`. Add it.")
     return {
         **{kind: tuple(names) for kind, names in listed.items()},
         "guess": not any(kind in section for kind in listed) if guess is None else guess,
         "ignore": ignore,
+        "codes": codes,
+        "known_before": section.texts("known_before"),
         "month": month,
         "duration_is_planned": planned,
     }

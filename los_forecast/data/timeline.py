@@ -9,13 +9,15 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.limits import MAX_STAY_DAYS
-from los_forecast.data.booking_columns import role_values
 from los_forecast.data.origin import name_rows
 from los_forecast.data.tables.ranges import date_ranges as date_ranges
-from los_forecast.errors import InputError, note
+from los_forecast.data.yielding_roles import role_values
+from los_forecast.errors import InputError, note, warn
 
 DateLike = str | dt.date | np.datetime64
 
+_STALE_DAYS = 7
+"""This long after an open stay was last heard of, nothing says that it goes on."""
 _ISO_DAY = re.compile(r"\d{4}-\d{1,2}-\d{1,2}([T ].*)?|\d{8}")
 
 
@@ -38,7 +40,8 @@ class CaseStatus:
     future : ndarray of shape (n_cases,)
         True for an unplanned admission that has not happened yet, of which nothing may be used.
     gap : ndarray of shape (n_cases,)
-        True where a stay has been open so long that its discharge must be missing from the records.
+        True where a stay has been open so long that its discharge must be missing from the records,
+        or was last known to be open over a week ago.
     elapsed_days : ndarray of shape (n_cases,)
         Days so far for a patient in the ICU, the whole stay for a discharged one, else 0.
     start_days : ndarray of shape (n_cases,)
@@ -68,8 +71,11 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     """Sort the rows of a table from ``read_cases`` by what is known at the start of ``as_of``."""
     start = days_after(cases, to_day(as_of))
     stay = recorded_stays(cases)
-    discharged = start + stay < 0
-    in_icu = (start < 0) & ~discharged
+    at_least = open_days(cases)
+    # A stay that has no discharge date and lasts until yesterday is a count of the days so far.
+    discharged = start + stay + (at_least == stay) < 0
+    gap = np.isnan(stay) & (start + at_least < -_STALE_DAYS)
+    in_icu = (start < 0) & ~discharged & ~gap
     elapsed = np.select([discharged, in_icu], [stay, -start], 0)
     future = is_unplanned(cases) & ~(start < 0)
     return CaseStatus(
@@ -78,7 +84,7 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
         future=future,
         in_icu=in_icu,
         discharged=discharged,
-        gap=np.zeros(len(cases), dtype=bool),
+        gap=gap,
         elapsed_days=elapsed.astype(np.int64),
         start_days=np.where(np.isnan(start) | future, 0, start).astype(np.int64),
     )
@@ -88,6 +94,12 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
     """Like :func:`status_on`, but a stay open for more than ``max_open_days`` is a gap."""
     status = status_on(cases, as_of)
     gap = status.in_icu & (status.elapsed_days > (max_open_days or np.inf))
+    if status.gap.any():
+        note(
+            f"Last known to be open over {_STALE_DAYS} days earlier, and so not counted as in the "
+            f"ICU: {name_rows(cases, status.gap)}."
+        )
+    warn_of_stays_so_far(cases, status.discharged)
     if gap.any():
         note(
             f"Open for more than max_open_days = {max_open_days}, and so taken for gaps in the "
@@ -100,16 +112,32 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
             "the spec."
         )
     elapsed = np.where(gap, 0, status.elapsed_days)
-    return replace(status, in_icu=status.in_icu & ~gap, gap=gap, elapsed_days=elapsed)
+    return replace(status, in_icu=status.in_icu & ~gap, gap=gap | status.gap, elapsed_days=elapsed)
 
 
 def known_on(cases: pd.DataFrame, as_of: DateLike) -> pd.DataFrame:
     """Return a copy of ``cases`` without the outcomes that were still to come on ``as_of``."""
-    over = status_on(cases, as_of).discharged
+    status = status_on(cases, as_of)
     known = cases.copy()
     for column in {"los", "discharge_date"}.intersection(cases.columns):
-        known[column] = cases[column].where(over)
+        known[column] = cases[column].where(status.discharged)
+    if "los_at_least" in cases:
+        known["los_at_least"] = cases["los_at_least"].where(status.discharged | status.gap)
     return known
+
+
+def warn_of_stays_so_far(cases: pd.DataFrame, ended: Bools) -> None:
+    """Warn of stays that count as ``ended``, lack a discharge date and last to the table's end."""
+    stay = recorded_stays(cases)
+    if not (unsure := ended & (open_days(cases) == stay)).any():
+        return
+    ends = days_after(cases, pd.Timestamp(0)) + stay
+    if (odd := unsure & (ends + 1 >= np.nanmax(ends))).any():
+        warn(
+            "Taken as ended, though they have no discharge date and last until the table's last "
+            f"day: {name_rows(cases, odd)}. If they are days so far, give the day of the export "
+            "as as_of (--as-of)."
+        )
 
 
 def is_unplanned(cases: pd.DataFrame) -> Bools:
@@ -123,6 +151,13 @@ def days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:
         return np.full(len(cases), np.nan)
     days: Floats = (cases["surgery_date"].to_numpy() - day.to_numpy()) / np.timedelta64(1, "D")
     return days
+
+
+def open_days(cases: pd.DataFrame) -> Floats:
+    """Return the days that each stay is known to have lasted, if it may not be over; else NaN."""
+    if "los_at_least" not in cases:
+        return np.full(len(cases), np.nan)
+    return cases["los_at_least"].to_numpy(dtype=float, na_value=np.nan)
 
 
 def recorded_stays(cases: pd.DataFrame) -> Floats:

@@ -115,4 +115,4 @@ def _date_style(parsed: ParsedTable) -> DateStyle:
             read = ~np.isnat(columns[role])
             cells = parsed.cells(parsed.roles[role])[read]
             examples = list(zip(cells, columns[role][read].tolist(), strict=True))
-    return DateStyle.of(examples)
+    return DateStyle.of(examples, parsed.vocabulary.day_zero)

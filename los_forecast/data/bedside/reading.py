@@ -23,7 +23,7 @@ from los_forecast.data.bedside.values import TypedCells, number_text, type_cells
 from los_forecast.data.guessing import identifies, names_a_date
 from los_forecast.data.rules import within_years
 from los_forecast.data.spec import OBSERVATION_ROLES, Spec
-from los_forecast.data.tables.cells import Column, Vocabulary, identifiers, unit_name
+from los_forecast.data.tables.cells import Column, identifiers, unit_name
 from los_forecast.data.tables.clock import seconds_of_day
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.formats import open_table
@@ -81,11 +81,7 @@ class _ObservationTable(Reader):
         sought = Sought(name or "The table of observations", known, sheet, spec.encoding)
         sought = replace(sought, max_rows=MAX_OBSERVATIONS, max_cells=MAX_OBSERVATION_CELLS)
         table = open_table(source, sought, id_column="case_id")
-        super().__init__(
-            table,
-            Vocabulary(spec.missing, spec.decimal, table.layout.separator == ";"),
-            date_order or spec.date_order,
-        )
+        super().__init__(table, spec, date_order)
         self._spec = spec
         self._ignored = set(map(header_key, spec.observations.get("ignore", ())))
         self._roles, self.faults[:0] = find_columns(self.headers, own, case_header, self._ignored)

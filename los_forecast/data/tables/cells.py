@@ -1,10 +1,12 @@
 """From cells to values. Each distinct cell is parsed once, which is what makes reading quick."""
 
+import datetime as dt
 import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast.data.tables.durations import SECONDS, duration_seconds
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import (
     MISSING_WORDS,
@@ -19,7 +22,6 @@ from los_forecast.data.tables.labels import (
     category_label,
     fold,
     plain_number,
-    tidy,
     unguard,
 )
 
@@ -33,7 +35,7 @@ _UNIT = re.compile(
     r"|(?:[kmμudn]?(?:g|l|mol|eq)|mcg|i?u)(?:/\w+)*|lbs?|oz|[cm]?m|m2|in|mmhg|cmh2o|kpa|bpm|/min"
     r"|years?|yrs?|months?|weeks?|days?|hours?|hrs?|mins?|(?<= )[cf])"
 )
-_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
+_FLAGS = {"": False, "0": False, "f": False, "1": True, "t": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +90,21 @@ class Column:
 
 
 class Vocabulary:
-    """Reads cells, given a spec's words for "no value" and what is known of the decimal mark."""
+    """Reads cells, given a spec's words for "no value" and what is known of the decimal mark.
 
-    def __init__(self, missing: Iterable[str], decimal: str | None, semicolons: bool) -> None:
+    ``day_zero`` is the day from which numbers count dates, if that is known.
+    """
+
+    def __init__(
+        self,
+        missing: Iterable[str] = (),
+        decimal: str | None = None,
+        *,
+        semicolons: bool = False,
+        day_zero: dt.date | None = None,
+    ) -> None:
+        self.day_zero = day_zero
+        self._words: dict[Column, list[str]] = {}
         self.missing = frozenset(plain_number(fold(word)) for word in missing)
         self._decimal = decimal
         self._semicolons = semicolons
@@ -98,15 +112,20 @@ class Vocabulary:
 
     def words(self, column: Column) -> list[str]:
         """Return each distinct cell of a number or date column as folded text; "" if missing."""
-        return ["" if word == "none" or self._is_missing(word) else word for word in column.folded]
+        if column not in self._words:
+            self._words[column] = [
+                "" if word == "none" or self._is_missing(word) else word for word in column.folded
+            ]
+        return self._words[column]
 
     def labels(self, column: Column, label: Callable[[object], str] = category_label) -> np.ndarray:
         """Return each row's category as text, NaN where there is none."""
-        labels = [np.nan if self._is_missing(word) else label(word) for word in column.folded]
+        cells = zip(column.distinct, column.folded, strict=True)
+        labels = [np.nan if self._is_missing(word) else label(cell) for cell, word in cells]
         return column.spread(labels, np.nan, object)
 
     def numbers(self, column: Column, *, exact: bool = False) -> tuple[Floats, list[Fault]]:
-        """Return each row's number. Unless ``exact``, ">89" is 90 and "yes" is 1."""
+        """Return each row's number. Unless ``exact``, ">89" is 90, "yes" 1 and "72 kg" 72."""
         if (column, exact) not in self._parsed:  # guessing its kind has parsed it already
             self._parsed[column, exact] = self._parse_numbers(column, exact)
         return self._parsed[column, exact]
@@ -114,7 +133,7 @@ class Vocabulary:
     def _parse_numbers(self, column: Column, exact: bool) -> tuple[Floats, list[Fault]]:
         words = self.words(column)
         if not exact:
-            words = [split_unit(word)[0] for word in words]
+            words = [self._without_unit(word) for word in words]
         texts = [
             word for word, cell in zip(words, column.distinct, strict=True) if isinstance(cell, str)
         ]
@@ -151,20 +170,29 @@ class Vocabulary:
         codes = [_parse_number(word, ".", exact=True) for word in self.missing]
         return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
 
-    def hours(self, column: Column) -> tuple[Floats, list[Fault]]:
-        """Return each row's duration in hours, from a number or from a time such as 4:30."""
-        cells = [_clock_hours(cell) for cell in column.distinct]
-        return self.numbers(Column(column.header, cells, column.codes), exact=True)
+    def durations(self, column: Column, unit: str, wanted: str) -> tuple[Floats, list[Fault]]:
+        """Return each row's length of time in the ``wanted`` unit. A bare number is in ``unit``."""
+        cells = zip(column.distinct, self.words(column), strict=True)
+        seconds = [math.nan if _is_plain(word) else duration_seconds(cell) for cell, word in cells]
+        bare = [c if math.isnan(s) else "" for c, s in zip(column.distinct, seconds, strict=True)]
+        numbers, faults = self.numbers(Column(column.header, bare, column.codes), exact=True)
+        own = column.spread(seconds, np.nan, float) / SECONDS[wanted]
+        return np.where(np.isnan(own), numbers / (SECONDS[wanted] / SECONDS[unit]), own), faults
 
     def flags(self, column: Column) -> tuple[Bools, list[Fault]]:
         """Return each row's yes or no. An empty cell is no."""
         labels = [category_label(word) for word in self.words(column)]
         faults = column.faults(
-            (label not in ("", "0", "1") for label in labels),
+            (label not in _FLAGS for label in labels),
             "neither yes nor no",
             "Write yes/no, true/false or 1/0.",
         )
-        return column.spread((label == "1" for label in labels), False, bool), faults
+        return column.spread((_FLAGS.get(label, False) for label in labels), False, bool), faults
+
+    def _without_unit(self, word: str) -> str:
+        number, unit = split_unit(word)
+        is_grouped = unit in ("$", "£") and not self._decimal and _GROUPED.fullmatch(number)
+        return number.replace(",", "") if is_grouped else number
 
     def _is_missing(self, word: str) -> bool:
         if word in MISSING_WORDS or word in self.missing:
@@ -188,7 +216,7 @@ class Vocabulary:
 
 def split_unit(word: str) -> tuple[str, str]:
     """Part folded text such as "72 kg" or "$100" into the number and its unit, if it has one."""
-    match = None if word.replace(".", "", 1).isdecimal() else _UNIT.fullmatch(word)
+    match = None if _is_plain(word) else _UNIT.fullmatch(word.replace("-$", "$-"))
     if not match or not _NUMBER.fullmatch(match["amount"] or match["number"]):
         return word, ""
     return match["amount"] or match["number"], unit_name(match["currency"] or match["unit"])
@@ -204,28 +232,35 @@ def identifiers(cells: "pd.Series[Any]") -> np.ndarray:
     return np.array([_identifier(cell) for cell in texts], dtype=object)
 
 
+def usual_unit(column: Column, vocabulary: Vocabulary) -> str:
+    """Return the unit that most rows give with their number, or "" if none gives one."""
+    units = vocabulary.units(column)
+    if not any(units):
+        return ""
+    return str(pd.Series(column.spread((u or None for u in units), None, object)).mode()[0])
+
+
 def unit_name(unit: str) -> str:
     """Return one spelling of a folded unit: "°c" and "deg c" give "c", and "lbs" gives "lb"."""
     return re.sub(r"°|deg(rees?)?|s$| ", "", unit)
 
 
 def _identifier(cell: object) -> str | float:
-    if isinstance(cell, float) and cell.is_integer():
+    if isinstance(cell, float | Decimal) and math.isfinite(cell) and cell == int(cell):
         return str(int(cell))
+    if isinstance(cell, bytes):
+        cell = cell.decode() if cell.isascii() and cell.decode().isprintable() else cell.hex()
     text = "" if cell is None else unguard(str(cell).strip())  # NaN and NA are missing words
     return np.nan if text.lower() in MISSING_WORDS else text
 
 
-def _clock_hours(cell: object) -> object:
-    if hasattr(cell, "total_seconds"):
-        return cell.total_seconds() / 3600
-    clock = _CLOCK.fullmatch(tidy(cell))
-    return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600 if clock else cell
+def _is_plain(word: str) -> bool:
+    return word.replace(".", "", 1).isdecimal()
 
 
 def _parse_number(word: str, marks: str, exact: bool) -> float:
     """Return the number in folded text, or NaN."""
-    if marks == "." and word.replace(".", "", 1).isdecimal() and len(word) < 300:
+    if marks == "." and _is_plain(word) and len(word) < 300:
         return float(word)  # the usual case, and several times quicker
     match = _NUMBER.fullmatch(word.replace("\u2212", "-"))
     if not match:

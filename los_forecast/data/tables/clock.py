@@ -10,9 +10,9 @@ from los_forecast._support.arrays import Floats
 
 _CLOCK = r"\d{1,2}(?::\d\d(?::\d\d(?:[.,:]\d+)?)?|\.\d\d\.\d\d(?:[.,]\d+)?) ?(?:[ap]\.?m\.?)?"
 _ZONE = r" ?(?:z|utc|gmt|[a-z]{1,3}t|[a-z]+/[a-z_]+)? ?(?:[-+]\d\d(?::?\d\d)?)?"
-TIME = re.compile(rf"(?i)(\d\d)(?:,? +|t|:){_CLOCK}{_ZONE} *$")
-"""A time of day after a date, with the date's last two digits as its group."""
-_ENDS_IN_CLOCK = rf"(?i)(?:^|\d\d(?:,? +|t|:))(?P<clock>{_CLOCK}){_ZONE} *$"
+TIME = re.compile(rf"(?i)(\d)(?:,? +|[-t:]){_CLOCK}{_ZONE} *$")
+"""A time of day after a date, with the date's last digit as its group."""
+_ENDS_IN_CLOCK = rf"(?i)(?:^|\d(?:,? +|[-t:]))(?P<clock>{_CLOCK}){_ZONE} *$"
 _FRACTION = re.compile(r"\d{5}[.,](\d+)")
 _COMPACT = re.compile(r"\d{8}[tT ]?(\d\d)(\d\d)(\d\d)?")
 

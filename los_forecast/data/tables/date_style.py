@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import datetime as dt
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
+
+from los_forecast.data.tables.clock import TIME
+from los_forecast.data.tables.dates import EXCEL_EPOCH
 
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
 )
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
-_TIME = re.compile(r"[ T:]\d{1,2}:\d\d.*|\.0$")
 _MOST_EXAMPLES = 60
 
 _PADDINGS = (("{d:02}", "{m:02}"), ("{d}", "{m}"))
@@ -50,26 +50,28 @@ class DateStyle:
 
     pattern: str = _PATTERNS[0]
     kind: type = dt.date
+    day_zero: dt.date = EXCEL_EPOCH
 
     @classmethod
-    def of(cls, examples: Sequence[Example]) -> DateStyle:
+    def of(cls, examples: Sequence[Example], day_zero: dt.date | None = None) -> DateStyle:
         """Return the style that most of the last ``examples`` have, ISO if none is recognised."""
         if not examples or isinstance(examples[-1][0], dt.date):
             return cls()
         # 03/03/2026 says nothing of the order, and a wrong guess would book the wrong day.
         telling = [example for example in examples if example[1].day != example[1].month]
-        texts = [(_TIME.sub("", str(cell).strip()), day) for cell, day in telling[-_MOST_EXAMPLES:]]
-        pattern = max(_PATTERNS, key=lambda p: sum(_text(p, day) == text for text, day in texts))
-        is_number = isinstance(examples[-1][0], Real) and _text(pattern, _EXCEL_EPOCH).isdigit()
-        return cls(pattern, int if is_number else str)
+        texts = [(_date_part(cell), day) for cell, day in telling[-_MOST_EXAMPLES:]]
+        styles = (cls(pattern, str, day_zero or EXCEL_EPOCH) for pattern in _PATTERNS)
+        style = max(styles, key=lambda s: sum(s.cell(day) == text for text, day in texts))
+        is_number = isinstance(examples[-1][0], Real) and str(style.cell(style.day_zero)).isdigit()
+        return replace(style, kind=int) if is_number else style
 
     def cell(self, day: dt.date) -> dt.date | int | str:
         """Return ``day`` as a cell in this style."""
-        text = _text(self.pattern, day)
+        name, serial = _MONTHS[day.month - 1], (day - self.day_zero).days
+        numbers = {"y": day.year, "yy": day.year % 100, "m": day.month, "d": day.day}
+        text = self.pattern.format(**numbers, month=name, MONTH=name.upper(), serial=serial)
         return day if self.kind is dt.date else int(text) if self.kind is int else text
 
 
-def _text(pattern: str, day: dt.date) -> str:
-    name, serial = _MONTHS[day.month - 1], (day - _EXCEL_EPOCH).days
-    numbers = {"y": day.year, "yy": day.year % 100, "m": day.month, "d": day.day}
-    return pattern.format(**numbers, month=name, MONTH=name.upper(), serial=serial)
+def _date_part(cell: object) -> str:
+    return TIME.sub(r"\1", str(cell).strip()).removesuffix(".0")

@@ -1,6 +1,7 @@
 """Dates in the forms that exports use. Whether the day comes first is proved, never assumed."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})([-/. ])(\d{1,2})\2(\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|[t ]?\d{4}(?:\d\d)?)?")
 _SERIAL = re.compile(r"(\d{4,5})(?:[.,]\d+)?")
+_DAY_NUMBER = re.compile(r"-?\d{1,5}(?:[.,]\d+)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _DAY_NAME = re.compile(
     r"(?P<day>\d{1,2})(?:st|nd|rd|th)?\W*(?P<month>[a-z]{3,})\W*(?P<year>\d{4}|\d\d)"
@@ -30,7 +32,7 @@ _NAME_DAY = re.compile(
     r"(?P<month>[a-z]{3,})\W*(?P<day>\d{1,2})(?:st|nd|rd|th)?\W+(?P<year>\d{4}|\d\d)"
 )
 _YEAR_NAME = re.compile(r"(?P<year>\d{4})\W*(?P<month>[a-z]{3,})\W*(?P<day>\d{1,2})")
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
+EXCEL_EPOCH = dt.date(1899, 12, 30)
 _UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
 _NO_DATE = np.iinfo(np.int64).min
 _SAY_ORDER = "Say which with --date-order day-first (or month-first), or `date_order` in the spec."
@@ -43,6 +45,7 @@ class Reading:
     day_first: dt.date | None = None
     month_first: dt.date | None = None
     short_year: bool = False
+    is_number: bool = False
 
     @cached_property
     def proves(self) -> str | None:
@@ -103,6 +106,8 @@ def parse_dates(
             "Export years with four digits.",
             by_row=False,
         )
+    elif vocabulary.day_zero is None:
+        faults += _early_numbers(column, readings)
     return without_placeholders(days, vocabulary, order), faults
 
 
@@ -116,7 +121,28 @@ def without_placeholders(days: np.ndarray, vocabulary: Vocabulary, order: str | 
 
 
 def _readings(column: Column, vocabulary: Vocabulary) -> list[Reading]:
-    return [read_date(word) if word else _EMPTY for word in vocabulary.words(column)]
+    def read(word: str) -> Reading:
+        if vocabulary.day_zero and _DAY_NUMBER.fullmatch(word):
+            day = vocabulary.day_zero + dt.timedelta(math.floor(float(word.replace(",", "."))))
+            return Reading(day, day)
+        return read_date(word)
+
+    return [read(word) if word else _EMPTY for word in vocabulary.words(column)]
+
+
+def _early_numbers(column: Column, readings: list[Reading]) -> list[Fault]:
+    """Question day numbers that land decades ago, as today's do when they count from 1960."""
+    is_early = [r.is_number and bool(r.day_first and r.day_first.year < 1980) for r in readings]
+    if not any(is_early):
+        return []
+    example = readings[is_early.index(True)].day_first
+    return column.faults(
+        is_early,
+        f"as a spreadsheet counts days, this is {example}",
+        "Say in the spec from when the numbers count: `day_zero = 1960-01-01` for SAS and Stata, "
+        "1970-01-01 for R, or 1899-12-30 if that date is right.",
+        by_row=2 * sum(is_early) < len(readings) - readings.count(_EMPTY),
+    )
 
 
 def _day_number(date: dt.date | None) -> int:
@@ -179,7 +205,8 @@ def _read_day(text: str) -> Reading:
         date = _date(*match.groups())
     elif match := _SERIAL.fullmatch(text):
         # A number like 2026 is a year on its own far more often than a day in 1905.
-        date = _EXCEL_EPOCH + dt.timedelta(int(match[1])) if int(match[1]) > LAST_YEAR else None
+        date = EXCEL_EPOCH + dt.timedelta(int(match[1])) if int(match[1]) > LAST_YEAR else None
+        return Reading(date, date, is_number=True) if date else NOT_A_DATE
     elif (
         match := _DAY_NAME.fullmatch(text)
         or _NAME_DAY.fullmatch(text)

@@ -23,7 +23,7 @@ _HEADER_WORD = re.compile(r"(?:[^\W_]|[<>=%#+\u0300-\u036f\u0900-\u0dff\u0e31-\u
 
 def tidy(value: object) -> str:
     """Return a cell as text with single spaces, plain letters and nothing invisible."""
-    text = str(value)
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
     return unguard(" ".join(text.split()))
@@ -53,6 +53,11 @@ def category_label(value: object) -> str:
     return YES_NO.get(text, text)
 
 
+def code_label(value: object) -> str:
+    """Return a code with the zeros that it was written with: 0117 is not 117."""
+    return fold(value) if isinstance(value, str) else category_label(value)
+
+
 @lru_cache(maxsize=4096)
 def column_name(header: str) -> str:
     """Return a header in snake case: "Weight (kg) " gives "weight_kg"."""
@@ -63,6 +68,12 @@ def column_name(header: str) -> str:
 def header_key(header: str) -> str:
     """Return what is left of a header when letter case, spaces and punctuation are ignored."""
     return _SPACER.sub("", column_name(header))
+
+
+@lru_cache(maxsize=4096)
+def header_words(header: str) -> str:
+    """Return a header in snake case, parting CamelCase words too."""
+    return column_name(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header))
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

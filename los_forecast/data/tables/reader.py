@@ -1,18 +1,20 @@
 """Typing the columns of one table, gathering every fault on the way, and settling them."""
 
+import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import SHOWN_ROWS, counted, with_noun
-from los_forecast.data.tables.cells import Column, Vocabulary
+from los_forecast.data.tables.cells import Column, Vocabulary, unit_name, usual_unit
 from los_forecast.data.tables.clock import without_times
 from los_forecast.data.tables.dates import parse_dates, proved_orders, without_placeholders
+from los_forecast.data.tables.durations import SECONDS
 from los_forecast.data.tables.faults import Fault, report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
@@ -23,16 +25,37 @@ _SHOWN_SKIPPED_ROWS = 30
 _ROW_FIX = "Remove the row, or put quotation marks around a cell that holds the separator."
 
 
+class Conventions(Protocol):
+    """What a hospital has said of how its cells are written."""
+
+    @property
+    def missing(self) -> tuple[str, ...]: ...
+    @property
+    def decimal(self) -> str | None: ...
+    @property
+    def date_order(self) -> str | None: ...
+    @property
+    def day_zero(self) -> dt.date | None: ...
+
+
 class Reader:
     """A table whose columns are typed on request, by position. Their faults join ``faults``."""
 
-    def __init__(self, table: Table, vocabulary: Vocabulary, date_order: str | None) -> None:
+    def __init__(
+        self, table: Table, conventions: Conventions, date_order: str | None = None
+    ) -> None:
         self.table = table
         self.n_rows = len(table.cells)
         self.headers = Headers(table.headers)
-        self.vocabulary = vocabulary
-        self.date_order = date_order
+        self.vocabulary = Vocabulary(
+            conventions.missing,
+            conventions.decimal,
+            semicolons=table.layout.separator == ";",
+            day_zero=conventions.day_zero or table.layout.day_zero,
+        )
+        self.date_order = date_order or conventions.date_order
         self.faults: list[Fault] = []
+        self._odd_cells: list[Fault] = []
         self.proved_orders: set[str] = set()
         self._columns: dict[int, Column] = {}
         for problem, positions in table.misshapen.items():
@@ -61,6 +84,29 @@ class Reader:
             if not np.isinf(numbers).any():
                 return self.vocabulary.without_missing(numbers)
         return self.keep_faults(self.vocabulary.numbers(self.column(position), exact=exact))
+
+    def durations(self, position: int, unit: str, wanted: str) -> Floats:
+        """Return lengths of time in the ``wanted`` unit. Bare numbers are in ``unit``."""
+        if self.is_plain_numbers(position):
+            return self.numbers(position, exact=True) / (SECONDS[wanted] / SECONDS[unit])
+        return self.keep_faults(self.vocabulary.durations(self.column(position), unit, wanted))
+
+    def measurements(self, position: int) -> Floats:
+        """Return a column as numbers that all have one unit, and name those that stand out."""
+        numbers = self.numbers(position)
+        if self.is_plain_numbers(position):
+            return numbers
+        column = self.column(position)
+        units, usual = self.vocabulary.units(column), usual_unit(column, self.vocabulary)
+        others = (unit not in ("", usual) for unit in units)
+        self.faults += column.faults(others, f"the unit is not {usual}", "Convert them.")
+        if usual and usual not in map(unit_name, self.headers.names[position].split("_")):
+            has_unit = column.spread(map(bool, units), False, bool)
+            odd = min(has_unit, ~has_unit & ~np.isnan(numbers), key=np.count_nonzero)
+            if odd.any():
+                problem = f"only some numbers have a unit, and all are taken to be in {usual}"
+                self._odd_cells.append(Fault(column.header, problem, "", odd, True, column))
+        return numbers
 
     def flags(self, position: int) -> Bools:
         """Return a column as yes or no. An empty cell is no."""
@@ -109,8 +155,14 @@ class Reader:
         rows = table.cells.index[positions] if table.rows is None else table.rows[positions]
         return with_noun("row", rows, most)
 
+    def warn_of_odd_cells(self) -> None:
+        """Name the cells that were read, and deserve a look."""
+        for odd in self._odd_cells:
+            warn(f"{self.table.name}: {odd.describe(self.name_rows)}")
+
     def settle(self, kept: Bools, *, skip: bool) -> Bools:
         """Raise the faults of the ``kept`` rows or, if asked to and able to, skip those rows."""
+        self.warn_of_odd_cells()
         faults = []
         for fault in self.faults:
             # A filter excuses a bad cell, but not a broken row or a doubt about a whole column.

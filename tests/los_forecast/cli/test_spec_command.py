@@ -60,6 +60,21 @@ def test_a_draft_of_raw_vitaldb_has_its_outcome_and_no_intraoperative_column(
     assert not {"death_inhosp", "dis", "intraop_ebl"}.intersection(spec.features)
 
 
+@pytest.mark.parametrize(
+    ("headers", "row"),
+    [
+        ("admission_date,discharge_date", "2024-01-15,2024-01-17"),
+        ("intime,outtime", "2024-01-15 21:00,2024-01-17 09:00"),
+        ("ICU LOS (hours),age", "49,50"),
+        ("actualiculos,age", "2.1,50"),
+    ],
+)
+def test_a_draft_finds_the_stay_under_the_headers_of_real_exports(los, export, headers, row):
+    export.write_text(f"{headers}\n{row}\n")
+    los("spec", export, "--out", export.with_suffix(".toml"))
+    assert read_cases(export, export.with_suffix(".toml")).los.tolist() == [2]
+
+
 def test_an_existing_spec_is_never_replaced(los, tmp_path):
     (tmp_path / "cases.csv").write_text("age,los\n50,2\n")
     (tmp_path / "spec.toml").write_text("edited")

@@ -92,11 +92,11 @@ def test_every_fault_is_reported_at_once_with_its_column_and_rows(write):
         assert part in str(raised.value)
 
 
-def test_skipping_lists_every_row_that_it_leaves_out(write):
+def test_skipping_lists_the_rows_that_it_leaves_out_and_counts_a_long_list(write):
     with pytest.warns(LosWarning, match="skipped 10 rows"):
         assert read_cases(write(FAULTY), skip_bad_rows=True).case_id.tolist() == ["a"]
-    with pytest.warns(LosWarning, match=", ".join(map(str, range(2, 32)))):
-        read_cases(write("los\n" + "-1\n" * 30), skip_bad_rows=True)
+    with pytest.warns(LosWarning, match=", ".join(map(str, range(2, 32))) + " and 70 more"):
+        read_cases(write("los\n" + "-1\n" * 100), skip_bad_rows=True)
 
 
 def test_duplicate_headers_are_refused_unless_the_spec_needs_neither(write):

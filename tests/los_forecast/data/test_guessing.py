@@ -73,9 +73,38 @@ def test_a_word_among_many_numbers_is_a_fault_not_a_category(history):
         ("post-op lactate", lambda los: 1.5, "named like"),
     ],
 )
-def test_a_likely_leak_draws_a_warning_unless_the_spec_lists_it(history, header, make, reason):
+def test_a_likely_leak_draws_a_warning_unless_the_spec_vouches_for_it(
+    history, header, make, reason
+):
     history.loc[:29, "los"] = np.nan
     history[header] = make(history.los)
-    with pytest.warns(LosWarning, match=f"'{header}': .*{reason}"):
-        read_cases(history)
-    assert header in read_cases(history, Spec(categorical=(header,), guess=True))
+    kind = "numeric" if history[header].dtype == float else "categorical"
+    for spec in (None, Spec(**{kind: (header,)})):
+        with pytest.warns(LosWarning, match=f"'{header}': .*{reason}"):
+            read_cases(history, spec)
+    assert header in read_cases(history, Spec(**{kind: (header,)}, known_before=(header,)))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("Total Costs", "HOSPITAL_EXPIRE_FLAG", "hospdead", "actualicumortality", "outcomes"),
+        *(
+            "hospitaldischargestatus",
+            "last_careunit",
+            "unitdischargeoffset",
+            "ventdays",
+            "totalcost",
+        ),
+    ],
+)
+def test_a_leaks_name_is_caught_in_plurals_and_run_together(header):
+    with pytest.warns(LosWarning, match=f"'{header}': named like"):
+        read_cases({"los": 1, header: 1}, Spec(numeric=(header,)))
+
+
+def test_innocent_names_that_hold_such_letters_are_not():
+    names = ("intercostal_drain", "glucose", "studied", "stay_type", "priorICUdays", "preop_stay")
+    assert (
+        spec_of(read_cases(dict.fromkeys(("los", *names), 1), Spec(numeric=names))).numeric == names
+    )

@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 from contextlib import suppress
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -13,6 +14,8 @@ from pandas.testing import assert_frame_equal
 
 from los_forecast import InputError, Spec, read_cases
 from los_forecast.data import category_label, surgeon_label
+from los_forecast.data.tables import delimited
+from los_forecast.data.tables.table import Sought
 from los_forecast.errors import muted
 
 SPEC = Spec(numeric=("weight",), categorical=("kind",))
@@ -99,6 +102,22 @@ def test_any_cells_are_refused_or_read_in_full_and_for_good(name, cells):
 def test_a_label_is_its_own_label(cell):
     for label in (category_label, surgeon_label):
         assert label(label(cell)) == label(cell)
+
+
+@given(
+    cells=st.lists(st.sampled_from([*',,,\n\n"" a\t', '""', '","', "b,c\n", '"x\ny"']), max_size=14)
+)
+def test_arrow_and_python_split_any_text_alike(cells):
+    def split():
+        try:
+            table = delimited.open_delimited(f"p,q\n{''.join(cells)}".encode(), Sought("", "pq"))
+        except InputError as error:
+            return str(error)
+        return table.cells.to_numpy().tolist(), table.rows.tolist(), table.misshapen
+
+    with mock.patch.object(delimited, "_regular_table", return_value=None):
+        by_python = split()
+    assert split() == by_python
 
 
 @given(start=st.sampled_from([b"", b"los,x\n", b"\xff\xfe", b"PK\x03\x04"]), rest=st.binary())

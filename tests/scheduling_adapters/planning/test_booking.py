@@ -1,4 +1,5 @@
 import datetime as dt
+import gzip
 
 import openpyxl
 import pandas as pd
@@ -170,3 +171,13 @@ def test_moves_are_not_counted_in_a_column_that_holds_something_else():
     frame = pd.DataFrame({"case_id": ["a"], "surgery_date": ["2026-03-20"], "moves": ["freely"]})
     with pytest.raises(InputError, match=r"'moves' .* is in other use"):
         booked_frame(frame, {"a": dt.date(2026, 3, 23)}, Spec(), None, moves={"a": 1})
+
+
+def test_a_packed_file_with_row_names_and_sas_days_is_copied_as_such(tmp_path):
+    path, spec = tmp_path / "cases.csv.gz", Spec(day_zero=dt.date(1960, 1, 1))
+    path.write_bytes(gzip.compress(b"case_id,surgery_date\n1,a,24160\n2,b,24161\n"))
+    write_booked_file(path, path, {"b": dt.date(2026, 3, 2)}, spec, None, moves={"b": 1})
+    assert (
+        gzip.decompress(path.read_bytes())
+        == b"case_id,surgery_date,moves\n1,a,24160,\n2,b,24167,1\n"
+    )

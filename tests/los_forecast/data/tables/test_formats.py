@@ -1,6 +1,7 @@
 """However a table was saved, it reads as the clean file does, or the message says why not."""
 
 import datetime as dt
+import gzip
 import io
 import zipfile
 
@@ -13,7 +14,7 @@ from pandas.testing import assert_frame_equal
 from los_forecast import InputError, LosWarning, Spec, read_cases
 from los_forecast._support.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from los_forecast.data import name_rows
-from los_forecast.data.tables import delimited
+from los_forecast.data.tables import delimited, formats
 from los_forecast.data.tables.formats import open_table
 from los_forecast.data.tables.table import Sought
 
@@ -80,6 +81,8 @@ SAVED_AS = {
     ),
     "reversed columns": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
     "missing words": CLEAN.replace("009,,,", "009,NULL,N/A,").replace("glenn,\n", "glenn,EMPTY\n"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in CLEAN.splitlines()),
     "code fence": f"```csv\n{CLEAN}```\n",
     "xlsx": workbook(Cases=ROWS),
     "xlsx with a margin and a title": workbook(
@@ -114,6 +117,24 @@ def test_nullable_columns_and_their_parquet_file_read_the_same(expected, tmp_pat
 def test_commas_inside_the_cells_of_a_tsv_do_not_split_them(write):
     text = "kind\tsurgery_date\n" + '"two\nlines"\tJan 2, 2024\n' * 3
     assert read_cases(write(text)).kind.tolist() == ["two lines"] * 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["age,sex,los\n1,62,m,5\n4,60,f,NA\n", '"age" "sex" "los"\n"a" 62 "m" 5\n"b" 60 "f" NA\n'],
+)
+def test_the_row_names_of_r_shift_no_column(write, text):
+    cases = read_cases(write(text))
+    assert cases[["age", "sex", "los"]].fillna(-1).to_numpy().tolist() == [
+        [62, "m", 5],
+        [60, "f", -1],
+    ]
+
+
+def test_what_gzip_packs_is_held_to_the_size_limit(write, monkeypatch):
+    monkeypatch.setattr(formats, "MAX_FILE_BYTES", 1000)
+    with pytest.raises(InputError, match=r"unpacked size .* above the limit"):
+        read_cases(write(gzip.compress(b"los\n" + b"1\n" * 1000)))
 
 
 def test_ids_kept_in_the_index_are_found(expected, tmp_path):
@@ -175,8 +196,9 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused(write):
         (workbook(Cases=ROWS)[:900], "not a readable xlsx"),
         (b"PAR1\x00broken", "not a readable Parquet"),
         (b"\xd0\xcf\x11\xe0\x00", "Save it as xlsx"),
+        (gzip.compress(CLEAN.encode())[:40], "not a readable gzip"),
     ],
-    ids=["empty", "long", "short", "totals", "quote", "cut xlsx", "cut parquet", "xls"],
+    ids=["empty", "long", "short", "totals", "quote", "cut xlsx", "cut parquet", "xls", "cut gzip"],
 )
 def test_a_broken_file_gets_its_cause_named(write, content, message):
     with pytest.raises(InputError, match=message):

@@ -1,4 +1,4 @@
-"""The roles that describe a booking. A table may use their names for other things."""
+"""The roles whose names a table may use for other things, such as ``locked`` and ``moves``."""
 
 import re
 from collections.abc import Mapping
@@ -10,8 +10,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.text import listing
 from los_forecast.data.origin import remembered_spec
-from los_forecast.data.spec import Spec
-from los_forecast.data.tables.cells import Vocabulary
+from los_forecast.data.spec import FLAG_ROLES, Spec
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import category_label, header_key
 from los_forecast.data.tables.ranges import read_ranges
@@ -28,9 +27,9 @@ def read_yielding_role(
 ) -> tuple[np.ndarray, list[Fault], bool]:
     """Return a role's values, its faults, and whether the column is surely meant as the role."""
     column, vocabulary = reader.column(position), reader.vocabulary
-    if role == "unplanned" and spec.unplanned_words:
-        return _among(reader, position, spec.unplanned_words), [], True
-    if role in ("unplanned", "locked"):
+    if role in spec.yes_words:
+        return _among(reader, role, position, spec.yes_words[role]), [], True
+    if role in FLAG_ROLES:
         return *vocabulary.flags(column), False
     if role == "unavailable":
         texts, faults = read_ranges(reader, position)
@@ -61,20 +60,20 @@ def role_values(cases: pd.DataFrame, role: str, default: Any) -> np.ndarray:
         return absent
     if cases[name].dtype == absent.dtype == bool:
         return cases[name].to_numpy()
-    reader = Reader(Table(cases[[name]], ""), Vocabulary((), None, False), None)
+    reader = Reader(Table(cases[[name]], ""), _PLAIN)
     values, faults, _ = read_yielding_role(reader, role, 0)
     return absent if faults else values
 
 
-def _among(reader: Reader, position: int, words: tuple[str, ...]) -> Bools:
-    if reader.cells(position).dtype == bool:
-        return reader.flags(position)
+def _among(reader: Reader, role: str, position: int, words: tuple[str, ...]) -> Bools:
     labels = pd.Series(reader.labels(position), dtype=object)
     listed = labels.isin(list(map(category_label, words))).to_numpy()
+    if reader.headers.find(role) == position and not listed.any() and labels.isin(["0", "1"]).all():
+        return reader.flags(position)  # a table that was read, and saved since
     if others := sorted(labels[~listed].dropna().unique()):
         note(
             f"{reader.table.name}: in {reader.headers.written[position]!r}, these count as "
-            f"planned: {listing(others)}."
+            f"not {role}: {listing(others)}."
         )
     return listed
 

@@ -59,7 +59,9 @@ def test_a_hospitals_words_fill_the_roles_once(write):
 
 
 def test_the_column_of_words_can_be_a_feature_of_its_own():
-    spec = Spec(columns={"unplanned": "Type"}, unplanned_words=("2", "3"), categorical=("Type",))
+    spec = Spec(
+        columns={"unplanned": "Type"}, yes_words={"unplanned": [2, 3]}, categorical=("Type",)
+    )
     cases = read_cases(read_cases({"Type": [1, 2, 3]}, spec))
     assert (cases.Type.tolist(), cases.unplanned.tolist()) == (["1", "2", "3"], [False, True, True])
 
