@@ -32,6 +32,7 @@ class Gurobi:
         """Solve `program`. `start` gives its first variables' values at a feasible point."""
         with self._environment() as environment, self._gurobi.Model(env=environment) as model:
             model.Params.Seed = limits.seed % 2_000_000_000
+            model.Params.Threads = 1  # its path, and so its plan, follows the number of threads
             model.Params.MIPGap = limits.gap
             model.Params.TimeLimit = limits.seconds
             model.Params.IntFeasTol = model.Params.FeasibilityTol = 1e-7

@@ -57,13 +57,14 @@ class Highs:
 
 @contextmanager
 def _stopped_by_ctrl_c(highs: highspy.Highs) -> Iterator[None]:
-    """Stop a MIP at Ctrl-C, and pass the signal on afterwards: HiGHS would swallow an exception."""
+    """Stop at Ctrl-C, and pass the signal on afterwards: HiGHS would swallow an exception."""
     on_main_thread = threading.current_thread() is threading.main_thread()
     if not (on_main_thread and callable(signal.getsignal(signal.SIGINT))):
         yield
         return
     pressed = threading.Event()
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(pressed.is_set()))
+    for poll in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        poll.subscribe(lambda event: event.interrupt(pressed.is_set()))
     previous = signal.signal(signal.SIGINT, lambda *_: pressed.set())
     try:
         yield
