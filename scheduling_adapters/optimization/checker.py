@@ -23,6 +23,7 @@ from scheduling_adapters.optimization.problem import (
     BatchProblem,
     Bookings,
     Calendar,
+    Slots,
     WaitingCases,
 )
 
@@ -31,6 +32,9 @@ class Rule(StrEnum):
     """A rule of the unit, worded as its breach."""
 
     WINDOW = "outside its window"
+    NOTICE = "at too short notice"
+    UNAVAILABLE = "on a day when the patient is unavailable"
+    WRONG_SURGEON = "with a surgeon who does not take it"
     CLOSED_DAY = "on a closed day"
     DAY_OFF = "on the surgeon's day off"
     SURGEON_HOURS = "over the surgeon's hours"
@@ -71,7 +75,9 @@ class _Surgery(NamedTuple):
     full_day: bool
 
 
-def check_plan(problem: BatchProblem, days: ArrayLike) -> list[Violation]:
+def check_plan(
+    problem: BatchProblem, days: ArrayLike, surgeons: ArrayLike | None = None
+) -> list[Violation]:
     """List the breaches in which a newly placed case takes part.
 
     Parameters
@@ -79,16 +85,16 @@ def check_plan(problem: BatchProblem, days: ArrayLike) -> list[Violation]:
     problem : BatchProblem
     days : array_like of int, shape (n_waiting,)
         Day of surgery, or -1 for a case left out.
+    surgeons : array_like of int, shape (n_waiting,), optional
+        Who takes each case. By default its first surgeon.
     """
-    waiting = problem.waiting
-    new = [s for s in _surgeries(waiting, as_days(problem, days)) if s.day != UNPLACED]
-    outside = [
-        _violation(Rule.WINDOW, s.day, s.surgeon, [s])
-        for s in new
-        if not max(waiting.earliest[s.position], 0) <= s.day <= waiting.latest[s.position]
+    booked, plan = problem.booked, as_slots(problem, days, surgeons)
+    new = [s for s in _surgeries(problem.waiting, *plan) if s.day != UNPLACED]
+    own = [
+        _violation(rule, s.day, s.surgeon, [s]) for s in new for rule in _own_breaches(problem, s)
     ]
-    everything = new + _surgeries(problem.booked, problem.booked.day)
-    return outside + [found for found in _breaches(problem.calendar, everything) if found.cases]
+    everything = new + _surgeries(booked, booked.day, booked.surgeon)
+    return own + [found for found in _breaches(problem.calendar, everything) if found.cases]
 
 
 def check_bookings(problem: BatchProblem) -> list[Violation]:
@@ -96,25 +102,47 @@ def check_bookings(problem: BatchProblem) -> list[Violation]:
 
     They do not stop a solve: no new case is added to a breach.
     """
-    return list(_breaches(problem.calendar, _surgeries(problem.booked, problem.booked.day)))
+    booked = problem.booked
+    return list(_breaches(problem.calendar, _surgeries(booked, booked.day, booked.surgeon)))
 
 
-def as_days(problem: BatchProblem, days: ArrayLike) -> Ints:
-    """Return a caller's plan as an integer array with one day per waiting case."""
-    array = np.asarray(days)
+def as_slots(problem: BatchProblem, days: ArrayLike, surgeons: ArrayLike | None = None) -> Slots:
+    """Return a caller's plan as integer arrays with one entry per waiting case."""
+    rows = _per_case(problem, problem.waiting.surgeon if surgeons is None else surgeons, "surgeons")
+    if ((rows < 0) | (rows >= problem.calendar.n_surgeons)).any():
+        raise InputError(
+            f"surgeons must be among the calendar's {problem.calendar.n_surgeons} rows."
+        )
+    return Slots(_per_case(problem, days, "days"), rows)
+
+
+def _per_case(problem: BatchProblem, values: ArrayLike, name: str) -> Ints:
+    array = np.asarray(values)
     if array.shape != (len(problem.waiting),) or (array.size and array.dtype.kind not in "iu"):
         raise InputError(
-            f"days must hold one whole number for each of the {len(problem.waiting)} waiting "
+            f"{name} must hold one whole number for each of the {len(problem.waiting)} waiting "
             f"cases; got {array.dtype} of shape {array.shape}."
         )
     return array.astype(np.int64)
 
 
-def _surgeries(cases: WaitingCases | Bookings, days: Ints) -> list[_Surgery]:
+def _surgeries(cases: WaitingCases | Bookings, days: Ints, surgeons: Ints) -> list[_Surgery]:
     is_new = isinstance(cases, WaitingCases)
-    columns = (days, cases.surgeon, cases.hours, cases.full_day)
+    columns = (days, surgeons, cases.hours, cases.full_day)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return [_Surgery(position, is_new, *row) for position, row in enumerate(rows)]
+
+
+def _own_breaches(problem: BatchProblem, surgery: _Surgery) -> Iterator[Rule]:
+    waiting, case, day = problem.waiting, surgery.position, surgery.day
+    if not max(waiting.earliest[case], 0) <= day <= waiting.latest[case]:
+        yield Rule.WINDOW
+    if 0 <= day < problem.notice_days:
+        yield Rule.NOTICE
+    if 0 <= day < waiting.unavailable.shape[1] and waiting.unavailable[case, day]:
+        yield Rule.UNAVAILABLE
+    if surgery.surgeon not in (waiting.surgeon[case], *waiting.other_surgeons[case]):
+        yield Rule.WRONG_SURGEON
 
 
 def _breaches(calendar: Calendar, surgeries: list[_Surgery]) -> Iterator[Violation]:

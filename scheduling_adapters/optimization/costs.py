@@ -7,13 +7,20 @@ from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast.errors import InputError
-from scheduling_adapters.optimization.checker import as_days
-from scheduling_adapters.optimization.problem import NO_SURGEON, UNPLACED, BatchProblem
+from scheduling_adapters.optimization.checker import as_slots
+from scheduling_adapters.optimization.problem import NO_SURGEON, UNPLACED, BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Cost
-from scheduling_adapters.optimization.stays import as_survival
+from scheduling_adapters.optimization.stays import as_load, as_survival
 
 
-def expected_cost(problem: BatchProblem, days: ArrayLike, survival: ArrayLike) -> Cost:
+def expected_cost(
+    problem: BatchProblem,
+    days: ArrayLike,
+    survival: ArrayLike,
+    *,
+    surgeons: ArrayLike | None = None,
+    load: ArrayLike | None = None,
+) -> Cost:
     """Return the exact expected cost of any plan, with stays independent of each other.
 
     Parameters
@@ -23,37 +30,45 @@ def expected_cost(problem: BatchProblem, days: ArrayLike, survival: ArrayLike) -
         Day of surgery, or -1 for a case left out, which costs nothing.
     survival : array_like, shape (n_patients, n_stay_days)
         ``P(LOS > k)`` for k = 0, 1, ... days after surgery, and zero beyond the last column.
+    surgeons : array_like of int, shape (n_waiting,), optional
+        Who takes each case. By default its first surgeon.
+    load : array_like, shape (n_days, most + 1), optional
+        The chance of each number of other patients, who are independent of these.
     """
-    plan = as_days(problem, days)
-    if ((plan < UNPLACED) | (plan >= problem.n_days)).any():
+    plan = as_slots(problem, days, surgeons)
+    if ((plan.days < UNPLACED) | (plan.days >= problem.n_days)).any():
         raise InputError(f"days must be from 0 to {problem.n_days - 1}, or -1 for a case left out.")
-    chances = bed_chances(problem, plan, as_survival(problem, survival))
-    return plan_cost(problem, plan, expected_overflow(problem, chances))
+    chances = bed_chances(problem, plan.days, as_survival(problem, survival))
+    return plan_cost(problem, plan, expected_overflow(problem, chances, as_load(problem, load)))
 
 
-def plan_cost(problem: BatchProblem, days: Ints, overflow: float) -> Cost:
-    """Add the plan's waits and idle hours to its overflow cost."""
-    objective = problem.objective
-    waits = (days - problem.waiting.earliest)[days != UNPLACED]
-    wait_days, longest = int(waits.sum()), int(waits.max(initial=0))
-    idle = idle_hours(problem, days)
+def plan_cost(problem: BatchProblem, plan: Slots, overflow: float) -> Cost:
+    """Add the plan's waits, moves and idle hours to its overflow cost."""
+    objective, waiting = problem.objective, problem.waiting
+    waits = np.where(plan.days == UNPLACED, 0, plan.days - waiting.earliest)
+    weighted = waiting.wait_weight * waits
+    moved = waiting.is_booked & (plan.days != waiting.booked_day)
+    idle = idle_hours(problem, plan)
     total = (
-        objective.total_wait_weight * wait_days
-        + (longest if objective.wait == "longest" else 0)
+        objective.total_wait_weight * weighted.sum()
+        + (weighted.max(initial=0) if objective.wait == "longest" else 0)
+        + waiting.move_cost[moved].sum()
         + objective.beta * overflow
         + objective.idle_hour_cost * idle
     )
-    return Cost(wait_days, longest, float(overflow), idle, float(total))
+    wait_days, longest = int(waits.sum()), int(waits.max(initial=0))
+    return Cost(wait_days, longest, float(overflow), idle, float(total), int(moved.sum()))
 
 
-def idle_hours(problem: BatchProblem, days: Ints) -> float:
+def idle_hours(problem: BatchProblem, plan: Slots) -> float:
     """Return the hours left over on the days a surgeon operates."""
     available = problem.calendar.surgeon_hours
     used = np.zeros(available.shape)
     operates, filled = np.zeros((2, *available.shape), dtype=np.bool_)
-    for cases, day in ((problem.waiting, days), (problem.booked, problem.booked.day)):
-        counted = (day >= 0) & (day < problem.n_days) & (cases.surgeon != NO_SURGEON)
-        where = cases.surgeon[counted], day[counted]
+    earlier = Slots(problem.booked.day, problem.booked.surgeon)
+    for cases, (day, surgeon) in ((problem.waiting, plan), (problem.booked, earlier)):
+        counted = (day >= 0) & (day < problem.n_days) & (surgeon != NO_SURGEON)
+        where = surgeon[counted], day[counted]
         np.add.at(used, where, cases.hours[counted])
         np.logical_or.at(filled, where, cases.full_day[counted])
         operates[where] = True
@@ -61,14 +76,8 @@ def idle_hours(problem: BatchProblem, days: Ints) -> float:
 
 
 def overflow_cost(problem: BatchProblem, census: Ints) -> Floats:
-    """Return the cost of each bed count in `census`."""
-    return np.take(np.cumsum(bed_costs(problem, int(census.max(initial=0)))), census)
-
-
-def bed_costs(problem: BatchProblem, up_to: int) -> Floats:
-    """Return what the k-th patient of a day adds to its cost, for k from 0 to `up_to`."""
-    above = np.arange(up_to + 1) - problem.beds
-    return np.take(np.append(0.0, problem.objective.slopes), above, mode="clip")
+    """Return the cost of each bed count in `census`, whose last axis is the day."""
+    return problem.objective.overflow_cost(census - problem.daily_beds)
 
 
 def start_days(problem: BatchProblem, days: Ints) -> Ints:
@@ -89,9 +98,10 @@ def trace_census(problem: BatchProblem, days: Ints, traces: Ints) -> Ints:
     return np.cumsum(count(start) - count(start + traces), axis=1)[:, :-1]
 
 
-def trace_overflow(problem: BatchProblem, days: Ints, traces: Ints) -> Floats:
+def trace_overflow(problem: BatchProblem, days: Ints, traces: Ints, load: Ints | int = 0) -> Floats:
     """Return the overflow cost of the plan in each trace, shape (n_traces,)."""
-    return np.asarray(overflow_cost(problem, trace_census(problem, days, traces)).sum(axis=1))
+    census = trace_census(problem, days, traces) + load
+    return np.asarray(overflow_cost(problem, census).sum(axis=1))
 
 
 def bed_chances(problem: BatchProblem, days: Ints, survival: Floats) -> Floats:
@@ -101,18 +111,32 @@ def bed_chances(problem: BatchProblem, days: Ints, survival: Floats) -> Floats:
     return np.take_along_axis(padded, (since_surgery + 1).clip(0, padded.shape[1] - 1), axis=1)
 
 
-def expected_overflow(problem: BatchProblem, chances: Floats) -> float:
+def level_beds(problem: BatchProblem, load: Floats) -> tuple[int, Floats]:
+    """Restate beds that vary as one number of beds, of which each day's closed ones are taken.
+
+    Returns that number, and the `load` of shape (n_days, most + 1) with the closed beds added.
+    """
+    daily = np.minimum(problem.daily_beds, problem.n_patients + load.shape[1])  # no more can fill
+    beds = int(daily.max(initial=0))
+    taken = np.zeros((problem.n_days, load.shape[1] + beds - daily.min()))
+    np.put_along_axis(taken, (beds - daily)[:, None] + np.arange(load.shape[1]), load, axis=1)
+    return beds, taken
+
+
+def expected_overflow(problem: BatchProblem, chances: Floats, load: Floats) -> float:
     """Return the expected overflow cost over all days, by convolving the patients one by one."""
+    objective, (beds, taken) = problem.objective, level_beds(problem, load)
     # The cost is linear from `top` patients on, so only the counts below it need tracking.
-    top = min(problem.beds + len(problem.objective.slopes) - 1, len(chances))
+    top = beds + len(objective.slopes) - 1
     below = np.zeros((top + 1, problem.n_days))
-    below[0] = 1
+    below[: taken.shape[1]] = taken.T[: top + 1]
     for chance in chances:
         moved = below * chance
         below -= moved
         below[1:] += moved[:-1]
     counts = np.arange(top + 1)
-    cost, slope = overflow_cost(problem, counts), bed_costs(problem, top + 1)[-1]
-    line_at_mean = cost[-1] + slope * (chances.sum(axis=0) - top)
+    cost, slope = objective.overflow_cost(counts - beds), objective.slopes[-1]
+    mean = chances.sum(axis=0) + taken @ np.arange(taken.shape[1])
+    line_at_mean = cost[-1] + slope * (mean - top)
     above_line = cost - (cost[-1] + slope * (counts - top))
     return max(float((line_at_mean + above_line @ below).sum()), 0.0)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.costs import bed_chances, expected_overflow, plan_cost
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
-from scheduling_adapters.optimization.problem import BatchProblem
+from scheduling_adapters.optimization.problem import BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution, Status
 from scheduling_adapters.optimization.solve_state import SolveState
-from scheduling_adapters.optimization.stays import as_survival
+from scheduling_adapters.optimization.stays import as_load, as_survival
 
 _SWEEPS = 80
 _TEMPERATURES = (1.5, 0.04)  # in days of waiting; found to suit every beta from 3 to 100
@@ -26,6 +26,7 @@ def solve_expected(
     *,
     effort: Effort = DEFAULT_EFFORT,
     bed_day_price: ArrayLike | None = None,
+    load: ArrayLike | None = None,
 ) -> Solution:
     """Minimise the wait plus beta times the exact expected overflow cost, with no sampling.
 
@@ -39,37 +40,41 @@ def solve_expected(
     effort : Effort
     bed_day_price : array_like, shape (n_days,), optional
         A further cost, in days of waiting, of each bed that a waiting case is expected to take.
+    load : array_like, shape (n_days, most + 1), optional
+        The chance of each number of other patients, who are independent of these.
     """
     curves, prices = as_survival(problem, survival), _as_prices(problem, bed_day_price)
-    state = SolveState(problem, effort)
+    others, state = as_load(problem, load), SolveState(problem, effort)
     problem, curves = state.problem, curves[state.patients]
 
-    def cost(days: Ints) -> float:
-        chances = bed_chances(problem, days, curves)
-        rent = float(chances[: len(days)].sum(axis=0) @ prices)
-        return plan_cost(problem, days, expected_overflow(problem, chances)).total + rent
+    def cost(plan: Slots) -> float:
+        chances = bed_chances(problem, plan.days, curves)
+        rent = float(chances[: len(plan.days)].sum(axis=0) @ prices)
+        return plan_cost(problem, plan, expected_overflow(problem, chances, others)).total + rent
 
-    plans = [state.first_days] if state.is_empty else _search(state, curves, prices)
+    plans = [state.first_plan] if state.is_empty else _search(state, curves, others, prices)
     costs = [cost(plan) for plan in plans]
     return state.finish(plans[int(np.argmin(costs))], min(costs), None, Status.LOCAL_OPTIMUM)
 
 
-def _search(state: SolveState, survival: Floats, prices: Floats) -> list[Ints]:
+def _search(state: SolveState, survival: Floats, load: Floats, prices: Floats) -> list[Slots]:
     """Return two local optima: the one nearest the first plan, and one found by annealing."""
     from scheduling_adapters.optimization.search.annealing import Search
     from scheduling_adapters.optimization.search.occupancy import expected_occupancy
 
     problem, openings, deadline = state.problem, state.openings, state.deadline
-    occupancy = expected_occupancy(problem, survival, prices)
-    nearest = Search(problem, openings, occupancy, state.first_days).descend(deadline)
+    occupancy = expected_occupancy(problem, survival, load, prices)
+    nearest = Search(problem, openings, occupancy, state.first_plan).descend(deadline)
 
     # Stays have long tails, but late days are nearly free, so annealing leaves them out.
     busy = np.flatnonzero(occupancy.price > _QUIET_PRICE * problem.objective.total_wait_weight)
-    occupancy = expected_occupancy(problem, survival, prices[: busy.max(initial=0) + _MARGIN_DAYS])
+    occupancy = expected_occupancy(
+        problem, survival, load, prices[: busy.max(initial=0) + _MARGIN_DAYS]
+    )
     search = Search(problem, openings, occupancy, nearest)
     annealed = search.anneal(_SWEEPS * state.effort.work, _TEMPERATURES, state.rng, deadline)
 
-    occupancy = expected_occupancy(problem, survival, prices)
+    occupancy = expected_occupancy(problem, survival, load, prices)
     return [nearest, Search(problem, openings, occupancy, annealed).descend(deadline)]
 
 

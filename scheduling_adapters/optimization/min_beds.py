@@ -14,7 +14,7 @@ from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.assignment import Assignment
 from scheduling_adapters.optimization.mip.overflow import minimise_peak
 from scheduling_adapters.optimization.mip.program import Limits, Program
-from scheduling_adapters.optimization.problem import BatchProblem, Objective
+from scheduling_adapters.optimization.problem import BatchProblem, Objective, Slots
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays
@@ -49,14 +49,14 @@ def solve_min_beds(
     state = SolveState(problem, effort)
     peak = _Peak(state, known[state.patients])
     if state.is_empty:
-        return state.finish(state.first_days, peak.of(state.first_days), None)
+        return state.finish(state.first_plan, peak.of(state.first_plan), None)
 
-    days = peak.lowered(state.first_days, _QUICK_SWEEPS, bound=0)
-    bound = peak.relax(days)
-    days = peak.lowered(days, min(_SWEEPS, _MOVES / len(days)), bound=bound)
-    if peak.of(days) > bound:
-        days, bound = peak.branch(days, bound)
-    return state.finish(days, peak.of(days), bound)
+    plan = peak.lowered(state.first_plan, _QUICK_SWEEPS, bound=0)
+    bound = peak.relax(plan)
+    plan = peak.lowered(plan, min(_SWEEPS, _MOVES / len(plan.days)), bound=bound)
+    if peak.of(plan) > bound:
+        plan, bound = peak.branch(plan, bound)
+    return state.finish(plan, peak.of(plan), bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +66,19 @@ class _Peak:
     state: SolveState
     stays: Ints
 
-    def of(self, days: Ints) -> int:
-        return int(self._census(days).max(initial=0))
+    def of(self, plan: Slots) -> int:
+        return int(self._census(plan).max(initial=0))
 
-    def lowered(self, days: Ints, sweeps: float, *, bound: int) -> Ints:
+    def lowered(self, plan: Slots, sweeps: float, *, bound: int) -> Slots:
         """Take away one bed at a time for as long as annealing gets rid of the overflow."""
         from scheduling_adapters.optimization.search.annealing import Search
         from scheduling_adapters.optimization.search.occupancy import trace_occupancy
 
         state, beta = self.state, 1e6  # waits only break ties
-        while self.of(days) > bound and not state.deadline.passed:
-            problem = replace(state.problem, beds=self.of(days) - 1, objective=Objective(beta=beta))
+        while self.of(plan) > bound and not state.deadline.passed:
+            problem = replace(state.problem, beds=self.of(plan) - 1, objective=Objective(beta=beta))
             search = Search(
-                problem, state.openings, trace_occupancy(problem, self.stays[None]), days
+                problem, state.openings, trace_occupancy(problem, self.stays[None]), plan
             )
             temperatures = 0.3 * beta, 0.03 * beta
             found = search.anneal(
@@ -86,12 +86,12 @@ class _Peak:
             )
             if self.of(found) > problem.beds:
                 break
-            days = found
-        return days
+            plan = found
+        return plan
 
-    def relax(self, days: Ints) -> int:
+    def relax(self, plan: Slots) -> int:
         """Bound the peak by the linear relaxation, over as many busy days as the effort allows."""
-        state, census = self.state, self._census(days)
+        state, census = self.state, self._census(plan)
         length = len(census)
         while length:
             start = int(np.convolve(census, np.ones(length), mode="valid").argmax())
@@ -102,20 +102,20 @@ class _Peak:
             length = 0 if state.deadline.passed else length // 2
         return 0
 
-    def branch(self, days: Ints, bound: int) -> tuple[Ints, int]:
+    def branch(self, plan: Slots, bound: int) -> tuple[Slots, int]:
         """Solve the MIP, if the effort allows, and return the better plan and bound."""
         state = self.state
         assignment, program = self._formulate(0, state.problem.n_days)
         if not state.affords(len(program.values), _BRANCHING_ENTRIES):
-            return days, bound
+            return plan, bound
         limits = state.limits(gap=state.effort.target_gap, nodes=_NODES)
-        answer = state.backend.solve(program, limits, assignment.encode(days))
+        answer = state.backend.solve(program, limits, assignment.encode(plan))
         if answer.values is not None:
-            days = min(days, assignment.decode(answer.values), key=self.of)
-        return days, max(bound, _whole(answer.bound))
+            plan = min(plan, assignment.decode(answer.values), key=self.of)
+        return plan, max(bound, _whole(answer.bound))
 
-    def _census(self, days: Ints) -> Ints:
-        return np.asarray(trace_census(self.state.problem, days, self.stays[None])[0])
+    def _census(self, plan: Slots) -> Ints:
+        return np.asarray(trace_census(self.state.problem, plan.days, self.stays[None])[0])
 
     def _formulate(self, first: int, stop: int) -> tuple[Assignment, Program]:
         day = np.arange(self.state.problem.n_days)

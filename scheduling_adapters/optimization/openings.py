@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,15 +17,15 @@ class Openings:
 
     Attributes
     ----------
-    days : ndarray of bool, shape (n_waiting, n_days)
-        Where each case could go if it were the only one.
+    slots : ndarray of bool, shape (n_waiting, n_candidates, n_days)
+        With which of its surgeons, and when, each case could go if it were the only one.
     surgeon_hours : ndarray, shape (n_surgeons, n_days)
     room_hours : ndarray, shape (n_days,)
         Hours not yet booked: negative on a day that is already overbooked.
     n_booked : ndarray of int, shape (n_surgeons, n_days)
     """
 
-    days: Bools
+    slots: Bools
     surgeon_hours: Floats
     room_hours: Floats
     n_booked: Ints
@@ -53,17 +52,20 @@ class Openings:
         full[booked.surgeon[blocks], booked.day[blocks] + 1] = True
         no_full_day = (n_booked > 0) | full[:, :-2] | full[:, 2:]
 
-        days = (
+        surgeons = waiting.candidates
+        slots = (
             _working_days(problem)
-            & _long_enough(problem, np.minimum(surgeon_hours[waiting.surgeon], room_hours))
-            & ~full[waiting.surgeon, 1:-1]
-            & ~(waiting.full_day[:, None] & no_full_day[waiting.surgeon])
+            & _patient_can_come(problem)
+            & _long_enough(problem, np.minimum(surgeon_hours[surgeons], room_hours))
+            & ~full[surgeons, 1:-1]
+            & ~(waiting.full_day[:, None, None] & no_full_day[surgeons])
         )
-        return cls(days, surgeon_hours, room_hours, n_booked)
+        return cls(slots, surgeon_hours, room_hours, n_booked)
 
-    def for_cases(self, cases: Ints) -> Openings:
-        """Keep only the given waiting cases."""
-        return replace(self, days=self.days[cases])
+    @property
+    def days(self) -> Bools:
+        """The days open to each case with any surgeon, shape (n_waiting, n_days)."""
+        return np.asarray(self.slots.any(axis=1))
 
 
 def reasons_unplaced(problem: BatchProblem, openings: Openings, cases: Ints) -> dict[int, Reason]:
@@ -72,33 +74,41 @@ def reasons_unplaced(problem: BatchProblem, openings: Openings, cases: Ints) -> 
         return {}
     calendar, waiting = problem.calendar, problem.waiting
     working = _working_days(problem)
-    surgeon_fits = working & _long_enough(problem, calendar.surgeon_hours[waiting.surgeon])
-    rooms_fit = surgeon_fits & _long_enough(problem, calendar.room_hours)
-    obstacles: dict[Reason, Any] = {
-        Reason.DEADLINE_PASSED: waiting.latest < 0,
-        Reason.NO_WORKING_DAY: ~working.any(axis=1),
-        Reason.TOO_LONG: ~surgeon_fits.any(axis=1),
-        Reason.TOO_LONG_FOR_ROOMS: ~rooms_fit.any(axis=1),
-        Reason.FULLY_BOOKED: ~openings.days.any(axis=1),
+    can_come = working & _patient_can_come(problem)
+    surgeon_fits = can_come & _long_enough(problem, calendar.surgeon_hours[waiting.candidates])
+    left_by = {
+        Reason.DEADLINE_PASSED: waiting.latest >= 0,
+        Reason.TOO_SOON: waiting.latest >= problem.notice_days,
+        Reason.NO_WORKING_DAY: working,
+        Reason.UNAVAILABLE: can_come,
+        Reason.TOO_LONG: surgeon_fits,
+        Reason.TOO_LONG_FOR_ROOMS: surgeon_fits & _long_enough(problem, calendar.room_hours),
+        Reason.FULLY_BOOKED: openings.slots,
     }
     return {
-        case: next((why for why, met in obstacles.items() if met[case]), Reason.COMPETING)
+        case: next((why for why, left in left_by.items() if not left[case].any()), Reason.COMPETING)
         for case in cases.tolist()
     }
 
 
 def _working_days(problem: BatchProblem) -> Bools:
-    """Mark the days of each case's window on which its surgeon takes that kind of case."""
+    """Mark the days of each case's window on which each of its surgeons takes that kind of case."""
     calendar, waiting = problem.calendar, problem.waiting
-    day = np.arange(problem.n_days)
+    day, surgeons = np.arange(problem.n_days), waiting.candidates
     works = (calendar.surgeon_hours > 0) & (calendar.room_hours > 0)
     return np.asarray(
-        (day >= waiting.earliest[:, None])
-        & (day <= waiting.latest[:, None])
-        & works[waiting.surgeon]
-        & (calendar.full_day_allowed[waiting.surgeon] | ~waiting.full_day[:, None])
+        (day >= np.maximum(waiting.earliest, problem.notice_days)[:, None, None])
+        & (day <= waiting.latest[:, None, None])
+        & (surgeons != NO_SURGEON)[..., None]
+        & works[surgeons]
+        & (calendar.full_day_allowed[surgeons] | ~waiting.full_day[:, None, None])
     )
 
 
+def _patient_can_come(problem: BatchProblem) -> Bools:
+    away = problem.waiting.unavailable[:, : problem.n_days]
+    return ~np.pad(away, ((0, 0), (0, problem.n_days - away.shape[1])))[:, None]
+
+
 def _long_enough(problem: BatchProblem, hours: Floats) -> Bools:
-    return problem.waiting.hours[:, None] <= hours + HOURS_TOLERANCE / 2
+    return problem.waiting.hours[:, None, None] <= hours + HOURS_TOLERANCE / 2

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Ints
-from scheduling_adapters.optimization.checker import as_days
+from scheduling_adapters.optimization.checker import as_slots
 from scheduling_adapters.optimization.effort import Deadline, Effort
 from scheduling_adapters.optimization.mip.assignment import Assignment
 from scheduling_adapters.optimization.mip.backends import load_backend
 from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.openings import Openings
-from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem
+from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem, Slots
 
 # The default work.
 _MOVES_PER_CASE = 5_000
@@ -28,36 +28,36 @@ _NODES = 200
 
 def place_most(
     problem: BatchProblem, openings: Openings, effort: Effort, deadline: Deadline
-) -> Ints:
+) -> Slots:
     """Return a valid plan for as many cases as possible, preferring earlier deadlines.
 
     First fit nearly always places them all. Otherwise a search and then the MIP look for more
     room. That is bin packing, so on a large, very tight batch they may miss the true maximum.
     """
     n_placeable = int(openings.days.any(axis=1).sum())
-    days = _fill(problem, openings, np.full(len(problem.waiting), UNPLACED))
-    if (days != UNPLACED).sum() == n_placeable:
-        return days
+    plan = _fill(problem, openings, problem.waiting.no_slots())
+    if (plan.days != UNPLACED).sum() == n_placeable:
+        return plan
 
     from scheduling_adapters.optimization.search.packing import repack
     from scheduling_adapters.optimization.search.timetable import timetable_with
 
     # One more case outweighs any difference in urgency.
-    urgency = 1 + np.argsort(_by_urgency(problem)[::-1])
+    urgency = 1 + np.argsort(by_urgency(problem)[::-1])
     worth = urgency + urgency.sum(dtype=np.float64)
     n_moves = round(min(_MOVES_PER_CASE * n_placeable, _MOVES) * effort.work)
-    days = repack(timetable_with(problem, openings, days), worth, n_moves, deadline.share(0.5))
-    if (days != UNPLACED).sum() == n_placeable:
-        return days
+    plan = repack(timetable_with(problem, openings, plan), worth, n_moves, deadline.share(0.5))
+    if (plan.days != UNPLACED).sum() == n_placeable:
+        return plan
 
-    assignment = Assignment(problem, openings, -worth[:, None], optional=True)
+    assignment = Assignment(problem, openings, -worth[:, None, None], optional=True)
     limits = Limits(nodes=max(round(_NODES * effort.work), 1), seconds=deadline.seconds_left)
     backend = load_backend(effort.solver)
-    answer = backend.solve(assignment.builder.build(), limits, assignment.encode(days))
+    answer = backend.solve(assignment.builder.build(), limits, assignment.encode(plan))
     if answer.values is not None:
         found = assignment.decode(answer.values)
-        days = max(days, found, key=lambda plan: worth[plan != UNPLACED].sum())
-    return _fill(problem, openings, days)
+        plan = max(plan, found, key=lambda slots: worth[slots.days != UNPLACED].sum())
+    return _fill(problem, openings, plan)
 
 
 def place_late(problem: BatchProblem, days: ArrayLike) -> Ints:
@@ -76,29 +76,36 @@ def place_late(problem: BatchProblem, days: ArrayLike) -> Ints:
     ndarray of int, shape (n_waiting,)
         Still -1 for a case that no day of the calendar takes.
     """
-    plan, waiting = as_days(problem, days), problem.waiting
+    return with_late_cases(problem, as_slots(problem, days)).days
+
+
+def with_late_cases(problem: BatchProblem, plan: Slots) -> Slots:
+    """Do as `place_late` does, for a plan whose cases may have had a choice of surgeons."""
+    waiting, days = problem.waiting, plan.days
     after = np.maximum(waiting.latest + 1, waiting.earliest)
     stretched = replace(
         waiting,
-        earliest=np.where(plan == UNPLACED, after, plan),
-        latest=np.full_like(plan, problem.n_days - 1),
+        earliest=np.where(days == UNPLACED, after, days),
+        latest=np.full_like(days, problem.n_days - 1),
     )
     relaxed = replace(problem, waiting=stretched)
-    return _fill(relaxed, Openings.of(relaxed), plan, order=_by_urgency(problem))
+    return _fill(relaxed, Openings.of(relaxed), plan, order=by_urgency(problem))
 
 
-def _by_urgency(problem: BatchProblem) -> Ints:
+def by_urgency(problem: BatchProblem) -> Ints:
     """Order cases by deadline, then by who has waited longest."""
     return np.lexsort((problem.waiting.earliest, problem.waiting.latest))
 
 
-def _fill(problem: BatchProblem, openings: Openings, days: Ints, order: Ints | None = None) -> Ints:
+def _fill(
+    problem: BatchProblem, openings: Openings, plan: Slots, order: Ints | None = None
+) -> Slots:
     """Add to a valid plan each missing case that fits, on its first possible day."""
-    if not openings.days.any():
-        return days
-    from scheduling_adapters.optimization.search.timetable import first_fit, timetable_with
+    if not openings.slots.any():
+        return plan
+    from scheduling_adapters.optimization.search.timetable import book_in_turn, timetable_with
 
-    order = _by_urgency(problem) if order is None else order
-    timetable = timetable_with(problem, openings, days)
-    first_fit(timetable, order[days[order] == UNPLACED], days)
-    return timetable.day
+    order = by_urgency(problem) if order is None else order
+    timetable = timetable_with(problem, openings, plan)
+    book_in_turn(timetable, order[plan.days[order] == UNPLACED], 0.0)
+    return Slots(timetable.day, timetable.surgeon)

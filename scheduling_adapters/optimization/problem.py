@@ -6,12 +6,12 @@ Days are whole numbers counted from the scheduling day, which is day 0.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.errors import InputError
@@ -27,6 +27,15 @@ HOURS_TOLERANCE = 1e-6
 
 TIE_BREAK = 1e-3
 """Weight of the total wait beside the longest, so that nobody else waits for nothing."""
+
+_MATRICES = ("other_surgeons", "unavailable")
+
+
+class Slots(NamedTuple):
+    """A plan: each waiting case's day, or -1, and its surgeon. Both have shape (n_waiting,)."""
+
+    days: Ints
+    surgeons: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +85,7 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False)
 class WaitingCases:
-    """The cases to place. Every array has shape (n_waiting,).
+    """The cases to place. Every array has one entry, or one row, per case.
 
     Attributes
     ----------
@@ -88,6 +97,17 @@ class WaitingCases:
         Operating time.
     full_day : ndarray of bool
         Whether the case takes its surgeon's whole day.
+    wait_weight : ndarray
+        What a day of the case's wait costs. 1 by default.
+    other_surgeons : ndarray of int, shape (n_waiting, n_others)
+        Who else may take the case, padded with -1.
+    unavailable : ndarray of bool, shape (n_waiting, n_first_days)
+        Days on which the patient cannot come. It may end before the calendar does.
+    booked_day : ndarray of int
+        For a booking that may move, the day that it has; otherwise -1. These days must obey every
+        rule, and such a case is never left out.
+    move_cost : ndarray
+        What it costs, in days of waiting, to give such a booking another day.
     """
 
     earliest: Ints
@@ -95,14 +115,42 @@ class WaitingCases:
     surgeon: Ints
     hours: Floats
     full_day: Bools
+    _: KW_ONLY
+    wait_weight: Floats = field(default_factory=lambda: np.ones(1))
+    other_surgeons: Ints = field(default_factory=lambda: np.zeros((1, 0), dtype=np.int64))
+    unavailable: Bools = field(default_factory=lambda: np.zeros((1, 0), dtype=np.bool_))
+    booked_day: Ints = field(default_factory=lambda: np.full(1, UNPLACED))
+    move_cost: Floats = field(default_factory=lambda: np.zeros(1))
 
     def __post_init__(self) -> None:
-        _store(self, earliest=np.int64, latest=np.int64)
-        _store(self, surgeon=np.int64, hours=np.float64, full_day=np.bool_)
-        _check_cases(self)
+        _store(self, earliest=np.int64, latest=np.int64, booked_day=np.int64)
+        _store(self, surgeon=np.int64, other_surgeons=np.int64, hours=np.float64)
+        _store(self, full_day=np.bool_, unavailable=np.bool_)
+        _store(self, wait_weight=np.float64, move_cost=np.float64)
+        for name in ("wait_weight", "booked_day", "move_cost", *_MATRICES):
+            if len(array := np.atleast_1d(getattr(self, name))) == 1:  # one value serves all
+                object.__setattr__(self, name, array.repeat(self.hours.size, axis=0))
+        _check_cases(self, "hours", "wait_weight", "move_cost")
 
     def __len__(self) -> int:
         return len(self.hours)
+
+    def __getitem__(self, cases: Ints | Bools) -> WaitingCases:
+        return WaitingCases(**{name: array[cases] for name, array in vars(self).items()})
+
+    @property
+    def candidates(self) -> Ints:
+        """Every surgeon who may take each case, shape (n_waiting, 1 + n_others)."""
+        return np.column_stack([self.surgeon, self.other_surgeons])
+
+    @property
+    def is_booked(self) -> Bools:
+        """Which cases are bookings that may move."""
+        return self.booked_day != UNPLACED
+
+    def no_slots(self) -> Slots:
+        """Return the plan that places nobody."""
+        return Slots(np.full(len(self), UNPLACED, dtype=np.int64), self.surgeon.copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +176,7 @@ class Bookings:
 
     def __post_init__(self) -> None:
         _store(self, day=np.int64, surgeon=np.int64, hours=np.float64, full_day=np.bool_)
-        _check_cases(self)
+        _check_cases(self, "hours")
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -142,7 +190,7 @@ class Bookings:
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:
-    """What a plan costs: wait + beta * overflow cost + idle_hour_cost * idle hours.
+    """What a plan costs: wait + moves + beta * overflow cost + idle_hour_cost * idle hours.
 
     Attributes
     ----------
@@ -151,7 +199,7 @@ class Objective:
     overflow : {"quadratic", "linear"}
         A day's cost of each further patient above the beds: 1, 3, 5, 7, 9, 9, ... or always 1.
     wait : {"total", "longest"}
-        The sum of the waits in days, or the longest plus a thousandth of the sum.
+        The sum of the weighted waits in days, or the longest plus a thousandth of the sum.
     idle_hour_cost : float
         Days of waiting that one idle hour is worth. Hours are idle when a surgeon operates on a
         day without filling it; a day with no case, or with a full-day case, has none.
@@ -181,6 +229,15 @@ class Objective:
         """Cost of one day of any one case's wait, apart from its being the longest."""
         return 1.0 if self.wait == "total" else TIE_BREAK
 
+    def bed_cost(self, above: ArrayLike) -> Floats:
+        """Return what the patient adds who brings a day to `above` patients over its beds."""
+        return np.take(np.append(0.0, self.slopes), np.asarray(above), mode="clip")
+
+    def overflow_cost(self, above: Ints) -> Floats:
+        """Return the cost of a day with `above` patients over its beds, before `beta`."""
+        costs = np.cumsum(self.bed_cost(np.arange(above.max(initial=0) + 1)))
+        return np.take(costs, above, mode="clip")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BatchProblem:
@@ -195,24 +252,40 @@ class BatchProblem:
         Must reach past every window, and far enough for the last stays to run their course.
     waiting : WaitingCases
     booked : Bookings
-    beds : int
-        Each patient above this number is overflow.
+    beds : int, or ndarray of int, shape (n_days,)
+        Each patient above this number is overflow. A day's may be negative, where patients from
+        outside the problem overflow the unit already.
     objective : Objective
+    notice_days : int
+        No case goes on an earlier day than this.
     """
 
     calendar: Calendar
     waiting: WaitingCases
     booked: Bookings = field(default_factory=Bookings.none)
-    beds: int
+    beds: int | Ints
     objective: Objective = Objective()
+    notice_days: int = 0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.beds, Integral) or self.beds < 0:
-            raise InputError(f"beds must be a whole number, 0 or more; got {self.beds}.")
+        if np.shape(self.beds) == (self.n_days,):
+            _store(self, beds=np.int64)
+        elif not isinstance(self.beds, Integral) or self.beds < 0:
+            raise InputError(
+                "beds must be a whole number, 0 or more, or one for each of the calendar's "
+                f"{self.n_days} days; got {self.beds}."
+            )
+        if not isinstance(self.notice_days, Integral) or self.notice_days < 0:
+            raise InputError(
+                f"notice_days must be a whole number, 0 or more; got {self.notice_days}."
+            )
         n_surgeons = self.calendar.n_surgeons
-        for cases, lowest in ((self.waiting, 0), (self.booked, NO_SURGEON)):
-            unknown = cases.surgeon[(cases.surgeon < lowest) | (cases.surgeon >= n_surgeons)]
-            if unknown.size:
+        for rows, lowest in (
+            (self.waiting.surgeon, 0),
+            (self.waiting.other_surgeons, NO_SURGEON),
+            (self.booked.surgeon, NO_SURGEON),
+        ):
+            if (unknown := rows[(rows < lowest) | (rows >= n_surgeons)]).size:
                 raise InputError(
                     f"surgeon must be one of the calendar's {n_surgeons} rows; got {unknown[0]}."
                 )
@@ -232,6 +305,22 @@ class BatchProblem:
         """Waiting cases and bookings together."""
         return len(self.waiting) + len(self.booked)
 
+    @property
+    def daily_beds(self) -> Ints:
+        """The beds of each day, shape (n_days,)."""
+        return np.broadcast_to(self.beds, self.n_days)
+
+    def without_moves(self) -> BatchProblem:
+        """Return the problem of the new cases alone, with every booking fixed where it is."""
+        held, booked = self.waiting[self.waiting.is_booked], self.booked
+        bookings = Bookings(
+            day=np.append(held.booked_day, booked.day),
+            surgeon=np.append(held.surgeon, booked.surgeon),
+            hours=np.append(held.hours, booked.hours),
+            full_day=np.append(held.full_day, booked.full_day),
+        )
+        return replace(self, waiting=self.waiting[~self.waiting.is_booked], booked=bookings)
+
 
 def _store(record: object, **dtypes: type[np.generic]) -> None:
     """Replace fields of a frozen record by private, contiguous arrays of the given types."""
@@ -242,9 +331,11 @@ def _store(record: object, **dtypes: type[np.generic]) -> None:
         object.__setattr__(record, name, np.array(given, dtype=dtype, order="C"))
 
 
-def _check_cases(cases: WaitingCases | Bookings) -> None:
+def _check_cases(cases: WaitingCases | Bookings, *amounts: str) -> None:
     shapes = {name: array.shape for name, array in vars(cases).items()}
-    if cases.hours.ndim != 1 or len(set(shapes.values())) > 1:
+    rows = {shape[:-1] if name in _MATRICES else shape for name, shape in shapes.items()}
+    if cases.hours.ndim != 1 or len(rows) > 1:
         raise InputError(f"Every array must have one entry per case; got shapes {shapes}.")
-    if not (np.isfinite(cases.hours) & (cases.hours >= 0)).all():
-        raise InputError("hours must be finite and 0 or more for every case.")
+    for name in amounts:
+        if not (np.isfinite(amount := getattr(cases, name)) & (amount >= 0)).all():
+            raise InputError(f"{name} must be finite and 0 or more for every case.")

@@ -19,7 +19,7 @@ from scheduling_adapters.optimization.costs import (
 )
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.recourse import worst_case
-from scheduling_adapters.optimization.problem import BatchProblem
+from scheduling_adapters.optimization.problem import BatchProblem, Slots
 from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.solve_state import SolveState
@@ -73,7 +73,7 @@ def solve_robust(
     stays = UncertaintySet.scaled(low[state.patients], high[state.patients], eta, budget)
     generation = _Generation(state, stays)
     generation.run()
-    return state.finish(generation.best_days, generation.upper, generation.lower)
+    return state.finish(generation.best_plan, generation.upper, generation.lower)
 
 
 class _Generation:
@@ -83,7 +83,7 @@ class _Generation:
     """
 
     def __init__(self, state: SolveState, stays: UncertaintySet) -> None:
-        self.best_days = state.first_days
+        self.best_plan = state.first_plan
         self.upper = math.inf
         self.lower: float | None = None
         self._state, self._stays = state, stays
@@ -93,18 +93,18 @@ class _Generation:
         """Tighten the bounds until they meet, or the effort is spent."""
         state = self._state
         if state.is_empty:
-            self._bound_above(self.best_days)
+            self._bound_above(self.best_plan)
             return
         # The paper starts from the shortest stays. A plan for the longest is far closer to the end.
-        days = Scenarios(state, self._stays.high[None]).search(state.first_days, _FIRST_SWEEPS)
+        plan = Scenarios(state, self._stays.high[None]).search(state.first_plan, _FIRST_SWEEPS)
         for _ in range(_ROUNDS) if state.effort.limited_by_work else itertools.count():
             n_traces = len(self._traces)
-            self._bound_above(self._explore(days))
+            self._bound_above(self._explore(plan))
             if self._is_done:
                 return
-            days = self._bound_below()
-            if not (self._is_done or np.array_equal(days, self.best_days)):
-                self._bound_above(days)
+            plan = self._bound_below()
+            if not (self._is_done or np.array_equal(plan, self.best_plan)):
+                self._bound_above(plan)
             if self._is_done or len(self._traces) == n_traces:
                 return
 
@@ -116,35 +116,35 @@ class _Generation:
     def _main(self) -> Scenarios:
         return Scenarios(self._state, self._traces, worst=True)
 
-    def _explore(self, days: Ints) -> Ints:
+    def _explore(self, plan: Slots) -> Slots:
         """Let the searches answer each other until a plan stands; return the best plan seen."""
         deadline = self._state.deadline.share(0.5)
-        self._challenge(days)
-        plans = [days]
+        self._challenge(plan)
+        plans = [plan]
         for _ in track(range(_TRACES_PER_ROUND), "Trying plans against their worst stays"):
-            days = self._main.search(min(plans, key=self._main.cost), _SWEEPS_PER_TRACE)
-            plans.append(days)
-            promised = self._main.cost(days)
-            self._challenge(days)
-            if self._main.cost(days) <= promised * (1 + _SETTLED) or deadline.passed:
+            plan = self._main.search(min(plans, key=self._main.cost), _SWEEPS_PER_TRACE)
+            plans.append(plan)
+            promised = self._main.cost(plan)
+            self._challenge(plan)
+            if self._main.cost(plan) <= promised * (1 + _SETTLED) or deadline.passed:
                 break
         return min(plans, key=self._main.cost)
 
-    def _challenge(self, days: Ints) -> Ints:
+    def _challenge(self, plan: Slots) -> Ints:
         """Search for stays that hurt the plan, and return the worst now known."""
         from scheduling_adapters.optimization.search.adversary import harmful_stays
 
         problem = self._state.problem
-        self._add_trace(days, harmful_stays(problem, days, self._stays, self._state.rng))
-        return np.asarray(self._traces[trace_overflow(problem, days, self._traces).argmax()])
+        self._add_trace(plan, harmful_stays(problem, plan.days, self._stays, self._state.rng))
+        return np.asarray(self._traces[trace_overflow(problem, plan.days, self._traces).argmax()])
 
-    def _add_trace(self, days: Ints, trace: Ints) -> None:
+    def _add_trace(self, plan: Slots, trace: Ints) -> None:
         """Keep `trace` if it hurts the plan more than any before."""
         problem = self._state.problem
-        overflow = trace_overflow(problem, days, np.vstack([self._traces, trace]))
+        overflow = trace_overflow(problem, plan.days, np.vstack([self._traces, trace]))
         if overflow[-1] > overflow[:-1].max():
             # Budget that is of no use against this plan can still be against the next.
-            trace = self._stays.topped_up(trace, self._by_threat(days))
+            trace = self._stays.topped_up(trace, self._by_threat(plan.days))
             self._traces = np.unique(np.vstack([self._traces, trace]), axis=0)
 
     def _by_threat(self, days: Ints) -> Ints:
@@ -159,43 +159,43 @@ class _Generation:
         reach = (day >= (soonest + stays.low)[:, None]) & (day < (start + stays.high)[:, None])
         return np.argsort(-stays.spread * (reach * tightness).max(axis=1, initial=0), kind="stable")
 
-    def _bound_above(self, days: Ints) -> None:
+    def _bound_above(self, plan: Slots) -> None:
         """Solve the recourse problem for the plan, and keep the plan if it is the best so far."""
         state = self._state
-        known = self._challenge(days)
-        slack = state.effort.target_gap * self._main.cost(days) / 2
+        known = self._challenge(plan)
+        slack = state.effort.target_gap * self._main.cost(plan) / 2
         beta = state.problem.objective.beta
         worst = worst_case(
             state.problem,
-            days,
+            plan.days,
             self._stays,
             known=known,
             tolerance=slack / beta if beta else math.inf,
             backend=state.backend,
             limits=state.limits(gap=0, nodes=_RECOURSE_NODES),
         )
-        self._add_trace(days, worst.stays)
-        cost = plan_cost(state.problem, days, worst.ceiling).total
+        self._add_trace(plan, worst.stays)
+        cost = plan_cost(state.problem, plan, worst.ceiling).total
         if cost < self.upper:
-            self.best_days, self.upper = days, cost
+            self.best_plan, self.upper = plan, cost
 
-    def _bound_below(self) -> Ints:
+    def _bound_below(self) -> Slots:
         """Solve the main problem, and return its plan."""
         state = self._state
-        overflow = trace_overflow(state.problem, self.best_days, self._traces)
+        overflow = trace_overflow(state.problem, self.best_plan.days, self._traces)
         worst_first = self._traces[np.argsort(-overflow, kind="stable")]
         # Any subset of the traces gives a true bound, so take as many as the effort allows.
         n_traces = _TRACES_IN_BOUND if state.effort.limited_by_work else len(worst_first)
         while n_traces:
             main = Scenarios(state, worst_first[:n_traces], worst=True)
-            if relaxation := main.relax(self.best_days):
+            if relaxation := main.relax(self.best_plan):
                 break
             n_traces //= 2
         else:
-            return self.best_days
+            return self.best_plan
 
-        days, self.lower = self.best_days, max(self.lower or 0.0, relaxation.bound)
+        plan, self.lower = self.best_plan, max(self.lower or 0.0, relaxation.bound)
         if not self._is_done:
-            days, bound = main.branch(days, relaxation, gap=state.effort.target_gap / 2)
+            plan, bound = main.branch(plan, relaxation, gap=state.effort.target_gap / 2)
             self.lower = max(self.lower, bound)
-        return days
+        return plan

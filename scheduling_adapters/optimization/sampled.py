@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.solve_state import SolveState
-from scheduling_adapters.optimization.stays import as_stays
+from scheduling_adapters.optimization.stays import as_load_traces, as_stays
 
 _SWEEPS = 1_000
 _TRACE_MOVES = 5_000_000
@@ -18,7 +17,11 @@ _TRACE_MOVES = 5_000_000
 
 
 def solve_sampled(
-    problem: BatchProblem, traces: ArrayLike, *, effort: Effort = DEFAULT_EFFORT
+    problem: BatchProblem,
+    traces: ArrayLike,
+    *,
+    effort: Effort = DEFAULT_EFFORT,
+    load: ArrayLike | None = None,
 ) -> Solution:
     """Minimise the wait plus beta times the mean overflow cost over the traces.
 
@@ -31,8 +34,10 @@ def solve_sampled(
     traces : array_like of int, shape (n_traces, n_patients)
         Total stays in days.
     effort : Effort
+    load : array_like of int, shape (n_traces, n_days), optional
+        Beds that other patients take in each trace.
     """
-    return _solve(problem, as_stays(problem, traces, "traces", ndim=2), effort)
+    return _solve(scenarios_of(problem, traces, effort, load))
 
 
 def solve_deterministic(
@@ -47,26 +52,34 @@ def solve_deterministic(
         Total stays in days.
     effort : Effort
     """
-    return _solve(problem, as_stays(problem, stays, "stays")[None], effort)
+    return solve_sampled(problem, as_stays(problem, stays, "stays")[None], effort=effort)
 
 
-def _solve(problem: BatchProblem, traces: Ints, effort: Effort) -> Solution:
-    state = SolveState(problem, effort)
-    scenarios = Scenarios(state, traces[:, state.patients])
+def scenarios_of(
+    problem: BatchProblem, traces: ArrayLike, effort: Effort, load: ArrayLike | None
+) -> Scenarios:
+    """Check the arguments of `solve_sampled`, and settle who is placed."""
+    stays = as_stays(problem, traces, "traces", ndim=2)
+    others, state = as_load_traces(problem, load, len(stays)), SolveState(problem, effort)
+    return Scenarios(state, stays[:, state.patients], load=others)
+
+
+def _solve(scenarios: Scenarios) -> Solution:
+    state, plan = scenarios.state, scenarios.state.first_plan
     if state.is_empty:
-        return state.finish(state.first_days, scenarios.cost(state.first_days), None)
+        return state.finish(plan, scenarios.cost(plan), None)
 
-    sweeps = min(_SWEEPS, _TRACE_MOVES / (len(traces) * len(state.first_days)))
+    sweeps = min(_SWEEPS, _TRACE_MOVES / (len(scenarios.traces) * len(plan.days)))
     # In a long period's queue, moving one long stay shifts many others, which takes more heat.
-    heat = min(max(len(state.first_days) / 70, 1), 8)
-    days = scenarios.search(state.first_days, sweeps, heat=heat)
-    relaxation = scenarios.relax(days)
+    heat = min(max(len(plan.days) / 70, 1), 8)
+    plan = scenarios.search(plan, sweeps, heat=heat)
+    relaxation = scenarios.relax(plan)
     if relaxation is None:
-        return state.finish(days, scenarios.cost(days), None)
+        return state.finish(plan, scenarios.cost(plan), None)
 
     bound = relaxation.bound
-    if not state.is_proven(scenarios.cost(days), bound):
-        days = scenarios.search(days, 2 * sweeps, heat=1.5 * heat)
-    if not state.is_proven(scenarios.cost(days), bound):
-        days, bound = scenarios.branch(days, relaxation, gap=effort.target_gap)
-    return state.finish(days, scenarios.cost(days), bound)
+    if not state.is_proven(scenarios.cost(plan), bound):
+        plan = scenarios.search(plan, 2 * sweeps, heat=1.5 * heat)
+    if not state.is_proven(scenarios.cost(plan), bound):
+        plan, bound = scenarios.branch(plan, relaxation, gap=state.effort.target_gap)
+    return state.finish(plan, scenarios.cost(plan), bound)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Ints
-from scheduling_adapters.optimization.problem import UNPLACED
+from scheduling_adapters.optimization.problem import UNPLACED, Slots
 
 
 class Status(StrEnum):
@@ -19,6 +19,8 @@ class Status(StrEnum):
     """Proven within the target gap of the best plan for the same cases."""
     LOCAL_OPTIMUM = "local optimum"
     """No single move improves the plan; there is no bound."""
+    RULE_OF_THUMB = "rule of thumb"
+    """A baseline, which minimises nothing."""
     WORK_LIMIT = "work limit"
     TIME_LIMIT = "time limit"
 
@@ -28,6 +30,8 @@ class Reason(StrEnum):
 
     DEADLINE_PASSED = "deadline passed"
     NO_WORKING_DAY = "no working day in its window"
+    TOO_SOON = "deadline within the notice"
+    UNAVAILABLE = "unavailable on every working day in its window"
     TOO_LONG = "longer than the surgeon's day"
     TOO_LONG_FOR_ROOMS = "longer than the rooms' day"
     FULLY_BOOKED = "earlier bookings fill its window"
@@ -48,6 +52,8 @@ class Cost:
         Unused hours on the days a surgeon operates.
     total : float
         The weighted sum that is minimised.
+    moves : int
+        Bookings that get another day.
     """
 
     wait_days: int
@@ -55,6 +61,7 @@ class Cost:
     overflow: float
     idle_hours: float
     total: float
+    moves: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,6 +79,8 @@ class Solution:
         The plan's cost as its policy sees it. For the robust policy this is the upper bound.
     bound : float or None
         Proven lower bound on the cost of any plan for the placed cases, where there is one.
+    surgeons : ndarray of int, shape (n_waiting,)
+        Who takes each case.
     """
 
     days: Ints
@@ -79,6 +88,12 @@ class Solution:
     status: Status
     objective: float
     bound: float | None = None
+    surgeons: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    @property
+    def slots(self) -> Slots:
+        """The days and the surgeons together."""
+        return Slots(self.days, self.surgeons)
 
     @property
     def placed(self) -> Bools:

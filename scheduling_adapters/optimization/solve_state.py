@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from los_forecast._support.arrays import Ints
+from los_forecast.errors import InputError
 from scheduling_adapters.optimization.checker import check_plan
 from scheduling_adapters.optimization.effort import Deadline, Effort
 from scheduling_adapters.optimization.mip.backends import load_backend
 from scheduling_adapters.optimization.mip.program import Limits, SolverError
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
 from scheduling_adapters.optimization.placement import place_most
-from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem, WaitingCases
+from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution, Status, relative_gap
 
 _STRETCH = 200
@@ -30,8 +30,8 @@ class SolveState:
         Both without the cases left out.
     patients : ndarray of int
         Positions of the remaining patients in the caller's stays.
-    first_days : ndarray of int
-        A valid plan to start from.
+    first_plan : Slots
+        A valid plan to start from, in which no booking has moved.
     """
 
     def __init__(self, problem: BatchProblem, effort: Effort) -> None:
@@ -40,17 +40,24 @@ class SolveState:
         self.backend = load_backend(effort.solver)
         self.rng = np.random.default_rng(effort.seed)
 
-        openings = Openings.of(problem)
-        days = place_most(problem, openings, effort, self.deadline.share(0.5))
+        waiting, new = problem.waiting, np.flatnonzero(~problem.waiting.is_booked)
+        if waiting.is_booked.any() and (found := check_plan(problem, waiting.booked_day)):
+            raise InputError(
+                f"A booking that may move must obey every rule; one is {found[0].rule}."
+            )
+        fixed = problem.without_moves()
+        openings = Openings.of(fixed)
+        days, surgeons = waiting.booked_day.copy(), waiting.surgeon.copy()
+        days[new], surgeons[new] = place_most(fixed, openings, effort, self.deadline.share(0.5))
+        reasons = reasons_unplaced(fixed, openings, np.flatnonzero(days[new] == UNPLACED))
         self._whole = problem
         self._cases = cases = np.flatnonzero(days != UNPLACED)
-        self._unplaced = reasons_unplaced(problem, openings, np.flatnonzero(days == UNPLACED))
+        self._unplaced = {int(new[case]): why for case, why in reasons.items()}
 
-        waiting = WaitingCases(**{k: array[cases] for k, array in vars(problem.waiting).items()})
-        self.problem = replace(problem, waiting=waiting)
-        self.openings = openings.for_cases(cases)
-        self.patients = np.append(cases, np.arange(len(problem.waiting), problem.n_patients))
-        self.first_days = days[cases]
+        self.problem = replace(problem, waiting=waiting[cases])
+        self.openings = Openings.of(self.problem)
+        self.patients = np.append(cases, np.arange(len(waiting), problem.n_patients))
+        self.first_plan = Slots(days[cases], surgeons[cases])
 
     @property
     def is_empty(self) -> bool:
@@ -78,7 +85,7 @@ class SolveState:
 
     def finish(
         self,
-        days: Ints,
+        plan: Slots,
         objective: float,
         bound: float | None,
         otherwise: Status = Status.WORK_LIMIT,
@@ -87,10 +94,10 @@ class SolveState:
 
         The status is `otherwise` unless the plan is proven good enough or time ran out.
         """
-        plan = np.full(len(self._whole.waiting), UNPLACED, dtype=np.int64)
-        plan[self._cases] = days
-        problems = [found.rule.value for found in check_plan(self._whole, plan)]
-        if problems or (days == UNPLACED).any():
+        days, surgeons = self._whole.waiting.no_slots()
+        days[self._cases], surgeons[self._cases] = plan
+        problems = [found.rule.value for found in check_plan(self._whole, days, surgeons)]
+        if problems or (plan.days == UNPLACED).any():
             cause = problems[0] if problems else "a case was lost"
             raise SolverError(
                 f"The plan failed its check ({cause}). This is a bug: please report it."
@@ -102,7 +109,8 @@ class SolveState:
         else:
             status = Status.TIME_LIMIT if self.deadline.passed else otherwise
         return Solution(
-            days=plan,
+            days=days,
+            surgeons=surgeons,
             unplaced=self._unplaced,
             status=status,
             objective=float(objective),

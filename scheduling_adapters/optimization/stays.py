@@ -1,4 +1,4 @@
-"""Checks on the stays that callers hand to the solve functions."""
+"""Checks on the stays and loads that callers hand to the solve functions."""
 
 from __future__ import annotations
 
@@ -40,6 +40,31 @@ def as_stays(problem: BatchProblem, stays: ArrayLike, name: str, *, ndim: int = 
         raise InputError(f"{name} must hold whole numbers of days, 0 or more.")
     # Nothing past the horizon counts, and a cap keeps the arithmetic on days from overflowing.
     return np.ascontiguousarray(array.clip(max=2**31), dtype=np.int64)
+
+
+def as_load(problem: BatchProblem, load: ArrayLike | None) -> Floats:
+    """Return the chance of each number of other patients, shape (n_days, most + 1)."""
+    chances = np.ones((problem.n_days, 1)) if load is None else _as_numbers(load, "load")
+    if chances.ndim != 2 or len(chances) != problem.n_days:
+        raise InputError(
+            f"load must have one row for each of the {problem.n_days} days of the calendar; got "
+            f"shape {chances.shape}."
+        )
+    if not ((chances >= -_ROUNDING).all() and np.allclose(chances.sum(axis=1), 1)):
+        raise InputError("Each row of load must hold probabilities that sum to 1.")
+    return chances
+
+
+def as_load_traces(problem: BatchProblem, load: ArrayLike | None, n_traces: int) -> Ints:
+    """Return the other patients of each trace and day, shape (n_traces, n_days)."""
+    shape = n_traces, problem.n_days
+    counts = np.zeros(shape) if load is None else _as_numbers(load, "load")
+    whole = np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))
+    if counts.shape != shape or not whole.all():
+        raise InputError(
+            f"load must hold a whole number, 0 or more, for each trace and day: shape {shape}."
+        )
+    return counts.astype(np.int64)
 
 
 def _as_numbers(values: ArrayLike, name: str) -> Floats:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import highspy
@@ -53,6 +55,22 @@ class Highs:
                 status, values, info.objective_function_value, np.array(solution.col_dual)
             )
         return Answer(status, values, -math.inf)
+
+
+def program_file(
+    program: Program, columns: Sequence[str], rows: Sequence[str], suffix: str
+) -> bytes:
+    """Return the content of a ".lp" or ".mps" file of `program`, with the given names."""
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    _check(highs.setOptionValue("output_flag", False), "fall silent")
+    _check(_pass_program(highs, program), "read the problem")
+    for names, give in ((columns, highs.passColName), (rows, highs.passRowName)):
+        for number, name in enumerate(names):
+            _check(give(number, name), f"take the name {name}")
+    with TemporaryDirectory() as folder:
+        path = Path(folder, f"plan{suffix}")
+        _check(highs.writeModel(str(path)), "write the problem")
+        return path.read_bytes()
 
 
 @contextmanager

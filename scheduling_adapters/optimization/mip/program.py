@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from string import Formatter
 from typing import Any, Protocol
 
 import numpy as np
@@ -41,7 +43,11 @@ class Program:
 
 
 class ProgramBuilder:
-    """Collects a program block by block, since adding terms one at a time is slow."""
+    """Collects a program block by block, since adding terms one at a time is slow.
+
+    A block's `name` is a pattern such as ``"room_hours_{day}"``. Its fields stand, in order, for
+    an entry's position in the block, or for the arrays in `at`.
+    """
 
     def __init__(self) -> None:
         self.offset = 0.0
@@ -49,23 +55,43 @@ class ProgramBuilder:
         self._columns: list[list[NDArray[Any]]] = []
         self._rows: list[list[NDArray[Any]]] = []
         self._terms: list[list[NDArray[Any]]] = []
+        self._column_names: list[_Names] = []
+        self._row_names: list[_Names] = []
 
-    def add_columns(self, cost: ArrayLike, *, upper: ArrayLike = 1, integer: bool = False) -> Ints:
+    def add_columns(
+        self,
+        cost: ArrayLike,
+        *,
+        upper: ArrayLike = 1,
+        integer: bool = False,
+        name: str = "x",
+        at: Sequence[Ints] = (),
+    ) -> Ints:
         """Add a variable for each entry of `cost`, and return their numbers in the same shape."""
         self._columns.append(_flat(cost, upper, integer))
+        self._column_names.append(_Names(name, np.shape(cost), at))
         first, self._n_columns = self._n_columns, self._n_columns + np.size(cost)
         return np.arange(first, self._n_columns).reshape(np.shape(cost))
 
-    def add_rows(self, upper: ArrayLike, *, lower: ArrayLike = -math.inf) -> Ints:
+    def add_rows(
+        self,
+        upper: ArrayLike,
+        *,
+        lower: ArrayLike = -math.inf,
+        name: str = "row",
+        at: Sequence[Ints] = (),
+    ) -> Ints:
         """Add an empty row for each entry of `upper`, and return their numbers."""
         self._rows.append(_flat(lower, upper))
+        self._row_names.append(_Names(name, np.shape(upper), at))
         first, self._n_rows = self._n_rows, self._n_rows + np.size(upper)
         return np.arange(first, self._n_rows).reshape(np.shape(upper))
 
-    def add_rows_where(self, needed: Bools, upper: ArrayLike) -> Ints:
+    def add_rows_where(self, needed: Bools, upper: ArrayLike, *, name: str = "row") -> Ints:
         """Add rows only where `needed`. The others get number -1, and take no terms."""
         numbers = np.full(needed.shape, -1)
-        numbers[needed] = self.add_rows(np.broadcast_to(upper, needed.shape)[needed])
+        limits = np.broadcast_to(upper, needed.shape)[needed]
+        numbers[needed] = self.add_rows(limits, name=name, at=np.nonzero(needed))
         return numbers
 
     def add_terms(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
@@ -91,6 +117,29 @@ class ProgramBuilder:
             columns=columns[order],
             values=values[order].astype(np.float64),
         )
+
+    def names(self, labels: Mapping[str, Sequence[str]]) -> tuple[list[str], list[str]]:
+        """Return the names of the variables and of the rows, with `labels` for each field."""
+        columns, rows = (
+            [name for block in blocks for name in block.spelt(labels)]
+            for blocks in (self._column_names, self._row_names)
+        )
+        return columns, rows
+
+
+@dataclass(frozen=True, eq=False)
+class _Names:
+    """The names of one block, which are spelt out only if the program is written to a file."""
+
+    pattern: str
+    shape: tuple[int, ...]
+    at: Sequence[Ints]
+
+    def spelt(self, labels: Mapping[str, Sequence[str]]) -> Iterator[str]:
+        fields = [field for _, field, _, _ in Formatter().parse(self.pattern) if field]
+        for entry in zip(*_flat(*self.at), strict=True) if self.at else np.ndindex(self.shape):
+            words = {field: labels[field][k] for field, k in zip(fields, entry, strict=True)}
+            yield self.pattern.format(**words)
 
 
 def _flat(*arrays: ArrayLike) -> list[NDArray[Any]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
-from scheduling_adapters.optimization.costs import bed_costs, start_days, trace_census
+from scheduling_adapters.optimization.costs import start_days, trace_census
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.search.jit import entry_point, helper
 from scheduling_adapters.optimization.uncertainty import UncertaintySet
@@ -25,7 +25,7 @@ class _Extensions(NamedTuple):
     most: Ints
     first_day: Ints
     budget_per_night: Floats
-    census: Ints  # by day
+    census: Ints  # by day, with the beds that a day lacks counted as taken
     bed_cost: Floats  # by census
 
 
@@ -37,13 +37,16 @@ def harmful_stays(
     if stays.contains(stays.low + useful):
         return stays.low + useful
     patients = np.flatnonzero(useful)
+    above = trace_census(problem, days, stays.low[None])[0] - problem.beds
     state = _Extensions(
         nights=np.zeros_like(patients),
         most=useful[patients],
         first_day=(start_days(problem, days) + stays.low)[patients],
         budget_per_night=1 / stays.spread[patients],
-        census=trace_census(problem, days, stays.low[None])[0],
-        bed_cost=bed_costs(problem, problem.n_patients + 1),
+        census=above - above.min(),
+        bed_cost=problem.objective.bed_cost(
+            np.arange(above.min(), above.max() + len(patients) + 1)
+        ),
     )
     n_moves = _SWEEPS * len(patients)
     # A fifth of what a typical extension costs on days far over capacity.

@@ -10,16 +10,18 @@ import math
 from typing import NamedTuple
 
 from los_forecast._support.arrays import Floats, Ints
-from scheduling_adapters.optimization.problem import UNPLACED
+from scheduling_adapters.optimization.problem import NO_SURGEON, UNPLACED, Slots
 from scheduling_adapters.optimization.search.jit import entry_point, helper
 from scheduling_adapters.optimization.search.occupancy import Occupancy
 from scheduling_adapters.optimization.search.timetable import (
     Timetable,
     book,
-    fits,
+    day_cost,
+    free_surgeon,
     idle_cost,
+    keep,
+    lift,
     longest_wait,
-    wait_cost,
 )
 
 MAX_GROUP = 6
@@ -37,22 +39,29 @@ class Scratch(NamedTuple):
     odds: Floats  # (n_days,)
     group: Ints  # (n_waiting,)
     old_days: Ints  # (MAX_GROUP,)
+    old_surgeons: Ints  # (MAX_GROUP,)
 
 
 @helper
-def _shift(timetable: Timetable, occupancy: Occupancy, case: int, day: int, count: int) -> None:
-    book(timetable, case, day, count)
-    occupancy.occupy(case, day, count)
+def _admit(timetable: Timetable, occupancy: Occupancy, case: int, surgeon: int, day: int) -> None:
+    book(timetable, case, surgeon, day)
+    occupancy.occupy(case, day, 1)
 
 
 @helper
-def _cost_of_day(
-    timetable: Timetable, occupancy: Occupancy, case: int, day: int, costs: Floats
+def _withdraw(timetable: Timetable, occupancy: Occupancy, case: int) -> None:
+    occupancy.occupy(case, timetable.day[case], -1)
+    lift(timetable, case)
+
+
+@helper
+def _cost_of_slot(
+    timetable: Timetable, occupancy: Occupancy, case: int, surgeon: int, day: int, costs: Floats
 ) -> float:
     """Return what a lifted case would add on `day`."""
     occupancy.quote(case, day, day + 1, costs)
-    own = wait_cost(timetable, case, day, longest_wait(timetable)) + idle_cost(timetable, case, day)
-    return float(costs[day] + own)
+    own = day_cost(timetable, case, day, longest_wait(timetable))
+    return float(costs[day] + (own + idle_cost(timetable, case, surgeon, day)))
 
 
 @helper
@@ -70,16 +79,16 @@ def _choose_day(
     best_day, lowest = UNPLACED, math.inf
     first = stop = timetable.first[case]
     # Once the wait alone costs more than the best day so far, no later day can win.
-    while (
-        stop <= timetable.last[case] and wait_cost(timetable, case, stop, longest) < lowest + margin
+    while stop <= timetable.booked_day[case] or (
+        stop <= timetable.last[case] and day_cost(timetable, case, stop, longest) < lowest + margin
     ):
         start, stop = stop, min(stop + _DAYS_PER_QUOTE, timetable.last[case] + 1)
         occupancy.quote(case, start, stop, costs)
         for day in range(start, stop):
-            if fits(timetable, case, day):
-                costs[day] += wait_cost(timetable, case, day, longest) + idle_cost(
-                    timetable, case, day
-                )
+            surgeon = free_surgeon(timetable, case, day)
+            if surgeon != NO_SURGEON:
+                idle = idle_cost(timetable, case, surgeon, day)
+                costs[day] += day_cost(timetable, case, day, longest) + idle
                 if costs[day] < lowest:
                     best_day, lowest = day, costs[day]
             else:
@@ -130,32 +139,33 @@ def _move(
     scratch: Scratch,
 ) -> float:
     """Place the group afresh, keep the result by the Metropolis rule, and return the change."""
-    group, old_days = scratch.group, scratch.old_days
+    group, old_days, old_surgeons = scratch.group, scratch.old_days, scratch.old_surgeons
     change = 0.0
     for k in range(size):
-        old_days[k] = timetable.day[group[k]]
-        _shift(timetable, occupancy, group[k], old_days[k], -1)
-        change -= _cost_of_day(timetable, occupancy, group[k], old_days[k], scratch.costs)
+        case = group[k]
+        surgeon, day = timetable.surgeon[case], timetable.day[case]
+        old_surgeons[k], old_days[k] = surgeon, day
+        _withdraw(timetable, occupancy, case)
+        change -= _cost_of_slot(timetable, occupancy, case, surgeon, day, scratch.costs)
 
     # A lone case is drawn from its exact conditional distribution, and needs no further test.
     allowed = math.inf if size == 1 else -temperature * math.log(1 - draws[0])
     placed = 0
     while placed < size:
-        day = _choose_day(
-            timetable, occupancy, group[placed], temperature, draws[1 + placed], scratch
-        )
+        case = group[placed]
+        day = _choose_day(timetable, occupancy, case, temperature, draws[1 + placed], scratch)
         if day == UNPLACED or change + scratch.costs[day] > allowed:
             break
         change += scratch.costs[day]
-        _shift(timetable, occupancy, group[placed], day, 1)
+        _admit(timetable, occupancy, case, free_surgeon(timetable, case, day), day)
         placed += 1
     if placed == size:
         return change
 
     for k in range(placed):
-        _shift(timetable, occupancy, group[k], timetable.day[group[k]], -1)
+        _withdraw(timetable, occupancy, group[k])
     for k in range(size):
-        _shift(timetable, occupancy, group[k], old_days[k], 1)
+        _admit(timetable, occupancy, group[k], old_surgeons[k], old_days[k])
     return 0.0
 
 
@@ -168,13 +178,13 @@ def make_moves(
     temperature: float,
     draws: Floats,
     excess: float,
-    best_days: Ints,
+    best: Slots,
     scratch: Scratch,
 ) -> tuple[float, float]:
-    """Make one move around each of `cases`, and keep the best plan seen in `best_days`.
+    """Make one move around each of `cases`, and keep the best plan seen in `best`.
 
-    `excess` is what the timetable costs above `best_days`. Returns its new value, and the amount by
-    which `best_days` improved.
+    `excess` is what the timetable costs above `best`. Returns its new value, and the amount by
+    which `best` improved.
     """
     gain = 0.0
     for step in range(len(cases)):
@@ -184,8 +194,7 @@ def make_moves(
         )
         if excess < 0:
             gain, excess = gain - excess, 0.0
-            for case in range(len(best_days)):
-                best_days[case] = timetable.day[case]
+            keep(timetable, best)
     return excess, gain
 
 

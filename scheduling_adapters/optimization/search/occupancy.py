@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
-from scheduling_adapters.optimization.costs import bed_costs
+from scheduling_adapters.optimization.costs import level_beds
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.search.jit import declare_method
 
@@ -80,12 +80,13 @@ class ExpectedOccupancy(NamedTuple):
 
 
 def expected_occupancy(
-    problem: BatchProblem, survival: Floats, bed_day_price: Floats
+    problem: BatchProblem, survival: Floats, load: Floats, bed_day_price: Floats
 ) -> ExpectedOccupancy:
-    """Return an empty ICU that covers as many days as `bed_day_price` has."""
+    """Return an ICU that holds only the `load`, for as many days as `bed_day_price` has."""
+    objective, (beds, taken) = problem.objective, level_beds(problem, load)
     # From `top` patients on a bed costs the full price; below that, there is a discount.
-    top = min(problem.beds + len(problem.objective.slopes) - 1, problem.n_patients)
-    prices = problem.objective.beta * bed_costs(problem, top + 1)[1:]
+    top = beds + len(objective.slopes) - 1
+    prices = objective.beta * objective.bed_cost(np.arange(top + 1) + 1 - beds)
     discount = prices[-1] - prices
 
     # A Fourier transform on a circle of radius below 1, which damps the counts that wrap around.
@@ -95,16 +96,16 @@ def expected_occupancy(
     points = _ALIASING ** (0.5 / n_points) * np.exp(1j * angles)
     weights = (discount * points[:, None] ** -np.arange(top + 1)).sum(axis=1) / n_points
 
-    shape = n_points, len(bed_day_price)
+    values = points[:, None] ** np.arange(taken.shape[1]) @ taken[: len(bed_day_price)].T
     return ExpectedOccupancy(
         survival=survival,
         n_stay_days=(survival > _ALIASING).sum(axis=1),
         points=np.column_stack([points.real, points.imag]),
         weights=np.column_stack([weights.real, weights.imag]),
-        real=np.ones(shape),
-        imag=np.zeros(shape),
+        real=values.real.copy(),
+        imag=values.imag.copy(),
         full_price=prices[-1] + bed_day_price,
-        price=prices[0] + bed_day_price,
+        price=prices[-1] + bed_day_price - (weights @ values).real,
     )
 
 
@@ -112,7 +113,7 @@ class TraceOccupancy(NamedTuple):
     """Prices beds by the mean or the worst cost over a set of traces."""
 
     stays: Ints  # (n_patients, n_traces)
-    census: Ints  # (n_traces, n_days)
+    census: Ints  # (n_traces, n_days), with the beds that a day lacks counted as taken
     price: Floats  # (n_traces, n_days + 1) of one more bed, before `weight`; the last is zero
     overflow: Floats  # (n_traces,) cost so far, before `weight`
     price_at: Floats  # by census
@@ -154,16 +155,19 @@ class TraceOccupancy(NamedTuple):
             quoted[k] *= self.weight
 
 
-def trace_occupancy(problem: BatchProblem, traces: Ints, *, worst: bool = False) -> TraceOccupancy:
-    """Return an empty ICU for stays of shape (n_traces, n_patients)."""
-    price_at = bed_costs(problem, problem.n_patients + 1)[1:]
-    price = np.full((len(traces), problem.n_days + 1), price_at[0])
-    price[:, -1] = 0
+def trace_occupancy(
+    problem: BatchProblem, traces: Ints, load: Ints | int = 0, *, worst: bool = False
+) -> TraceOccupancy:
+    """Return an ICU that holds only the `load`, for stays of shape (n_traces, n_patients)."""
+    above = np.broadcast_to(load - problem.daily_beds, (len(traces), problem.n_days))
+    census = np.ascontiguousarray(above - above.min())
+    levels = np.arange(above.min(), above.max() + problem.n_patients + 1)
+    price_at = problem.objective.bed_cost(levels + 1)
     return TraceOccupancy(
         stays=np.ascontiguousarray(traces.T),
-        census=np.zeros((len(traces), problem.n_days), dtype=np.int64),
-        price=price,
-        overflow=np.zeros(len(traces)),
+        census=census,
+        price=np.pad(price_at[census], ((0, 0), (0, 1))),
+        overflow=problem.objective.overflow_cost(above).sum(axis=1),
         price_at=price_at,
         weight=problem.objective.beta / (1 if worst else len(traces)),
         worst=worst,

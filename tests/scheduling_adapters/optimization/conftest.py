@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from scheduling_adapters.optimization import (
     Objective,
     WaitingCases,
     check_plan,
+    solve_expected,
 )
 
 VARIANTS = {
@@ -55,26 +56,41 @@ class Toy:
         ]
         return (plan for plan in itertools.product(*windows) if not check_plan(self.problem, plan))
 
+    def valid_slots(self, cases):
+        """Like `valid_plans`, as pairs of days and surgeons."""
+        waiting = self.problem.waiting
+        windows = [
+            range(max(first, 0), last + 1) if placed else [-1]
+            for first, last, placed in zip(waiting.earliest, waiting.latest, cases, strict=True)
+        ]
+        teams = [team[team >= 0] for team in waiting.candidates]
+        pairs = itertools.product(itertools.product(*windows), itertools.product(*teams))
+        return (pair for pair in pairs if not check_plan(self.problem, *pair))
+
     def census(self, plan, traces):
         start = np.append(np.where(np.less(plan, 0), 10**6, plan), self.problem.booked.day)[:, None]
         day = np.arange(self.problem.n_days)
         return ((day >= start) & (day < start + np.atleast_2d(traces)[..., None])).sum(axis=1)
 
-    def overflow(self, plan, traces):
-        over = (self.census(plan, traces) - self.problem.beds).clip(0)
+    def overflow(self, plan, traces, load=0):
+        over = (self.census(plan, traces) + load - self.problem.beds).clip(0)
         if self.problem.objective.overflow == "linear":
             return over.sum(axis=1)
         return np.where(over <= 5, over**2, 25 + 9 * (over - 5)).sum(axis=1)
 
-    def cost(self, plan, overflow):
+    def cost(self, plan, overflow, surgeons=None):
         problem, objective = self.problem, self.problem.objective
-        waits = [day - problem.waiting.earliest[i] for i, day in enumerate(plan) if day >= 0]
+        waiting, booked = problem.waiting, problem.booked
+        placed = [(i, day) for i, day in enumerate(plan) if day >= 0]
+        waits = [waiting.wait_weight[i] * (day - waiting.earliest[i]) for i, day in placed]
         wait = sum(waits) if objective.wait == "total" else max([0, *waits]) + sum(waits) / 1000
+        wait += sum(waiting.move_cost[i] for i, day in placed if -1 != waiting.booked_day[i] != day)
         left = {}
-        for cases, days in ((problem.waiting, plan), (problem.booked, problem.booked.day)):
-            for day, who, hours, full in zip(
-                days, cases.surgeon, cases.hours, cases.full_day, strict=True
-            ):
+        for cases, days, team in (
+            (waiting, plan, waiting.surgeon if surgeons is None else surgeons),
+            (booked, booked.day, booked.surgeon),
+        ):
+            for day, who, hours, full in zip(days, team, cases.hours, cases.full_day, strict=True):
                 if 0 <= day < problem.n_days and who >= 0:
                     left.setdefault((who, day), problem.calendar.surgeon_hours[who, day])
                     left[who, day] = 0 if full else left[who, day] - hours
@@ -87,9 +103,11 @@ class Toy:
         chances = np.where(is_long, self.chance_long, 1 - self.chance_long).prod(axis=1)
         return np.where(is_long, self.long, self.short), chances
 
-    def expected_cost(self, plan):
+    def expected_cost(self, plan, surgeons=None, loads=(0,)):
+        """Return the mean over all stays, and over `loads`, which are equally likely."""
         traces, chances = self._outcomes
-        return self.cost(plan, self.overflow(plan, traces) @ chances)
+        overflow = np.mean([self.overflow(plan, traces, load) @ chances for load in loads])
+        return self.cost(plan, overflow, surgeons)
 
     def stays_within(self, budget):
         """Return every trace from `short` to `long` whose deviations keep to the budget."""
@@ -136,6 +154,28 @@ def _make_toy(seed, objective=VARIANTS["plain"], *, n_waiting=4, n_booked=3, awk
     return Toy(problem, short, long, rng.choice([0.1, 0.5, 0.5, 0.9], problem.n_patients))
 
 
+def _make_busy_toy(seed, objective=VARIANTS["plain"], **sizes):
+    """Draw a batch with all of a unit's own rules: weights, absences, teams, moves and beds."""
+    toy, rng = _make_toy(seed, objective, **sizes), np.random.default_rng([seed, 1])
+    waiting, n_days, n_cases = toy.problem.waiting, toy.problem.n_days, len(toy.problem.waiting)
+    waiting = replace(
+        waiting,
+        wait_weight=rng.choice([0.4, 1, 2.5], n_cases),
+        other_surgeons=np.where(rng.random(n_cases) < 0.5, 1 - waiting.surgeon, -1)[:, None],
+        unavailable=rng.random((n_cases, 5)) < 0.15,
+        move_cost=rng.choice([0.5, 2], n_cases),
+    )
+    problem = replace(toy.problem, waiting=waiting, notice_days=int(seed % 3 == 0))
+    earlier = solve_expected(problem, toy.survival[::-1])
+    booked_day = np.where(
+        np.arange(n_cases) % 2 & (earlier.surgeons == waiting.surgeon), earlier.days, -1
+    )
+    problem = replace(
+        problem, waiting=replace(waiting, booked_day=booked_day), beds=rng.integers(-1, 4, n_days)
+    )
+    return replace(toy, problem=problem)
+
+
 def _make_problem(windows, *, hours=4.0, full_day=False, booked=(), n_days=12, **changes):
     """Build a one-surgeon batch by hand. `booked` holds (day, hours, full_day) triples."""
     earliest, latest = np.reshape(windows, (-1, 2)).T
@@ -162,6 +202,11 @@ def _make_problem(windows, *, hours=4.0, full_day=False, booked=(), n_days=12, *
 @pytest.fixture(scope="session")
 def make_toy():
     return _make_toy
+
+
+@pytest.fixture(scope="session")
+def make_busy_toy():
+    return _make_busy_toy
 
 
 @pytest.fixture(scope="session")

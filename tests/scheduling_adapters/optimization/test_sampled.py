@@ -33,7 +33,7 @@ def test_the_mip_reaches_the_optimum_with_no_search(make_toy, objective, exact, 
     batch = SolveState(toy.problem, exact)
     traces = toy.sample(3)
     scenarios = Scenarios(batch, traces[:, batch.patients], worst=worst)
-    days, bound = scenarios.branch(batch.first_days, Relaxation(0, batch.openings), gap=0)
+    days, bound = scenarios.branch(batch.first_plan, Relaxation(0, batch.openings), gap=0)
 
     summary = np.max if worst else np.mean
     plans = toy.valid_plans(np.isin(np.arange(4), batch.patients))

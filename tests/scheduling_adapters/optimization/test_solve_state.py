@@ -22,6 +22,7 @@ from scheduling_adapters.optimization import (
     solve_robust,
     solve_sampled,
 )
+from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.optimization.solve_state import SolveState
 
 POLICIES = {
@@ -94,7 +95,7 @@ def test_an_empty_unit_costs_nothing(make_problem):
 def test_a_plan_that_breaks_a_rule_is_never_returned(make_problem):
     batch = SolveState(make_problem([(0, 3)] * 2, hours=6), QUICK)
     with pytest.raises(SolverError, match="over the surgeon's hours"):
-        batch.finish(np.array([1, 1]), objective=2, bound=None)
+        batch.finish(Slots(np.array([1, 1]), np.array([0, 0])), objective=2, bound=None)
 
 
 @pytest.mark.parametrize(

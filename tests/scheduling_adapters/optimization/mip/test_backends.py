@@ -1,7 +1,7 @@
 import signal
 import sys
-import threading
 
+import highspy
 import numpy as np
 import pytest
 
@@ -51,19 +51,50 @@ def test_a_stopped_solver_names_the_limit_and_keeps_a_solution(solver, limits, s
     assert answer.bound <= market_split().cost @ answer.values
 
 
-def test_ctrl_c_ends_a_long_highs_solve_as_a_keyboard_interrupt():
-    backend, press = (
-        load_backend("highs"),
-        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]),
-    )
+def dense_linear_program():
+    """A program with no whole numbers that takes the simplex method many seconds."""
+    rng, builder = np.random.default_rng(0), ProgramBuilder()
+    rows = builder.add_rows(rng.random(3000))
+    columns = builder.add_columns(-rng.random(3000), upper=1e3)
+    spread = (rows[:, None] + rng.choice(3000, 60, replace=False)) % 3000
+    builder.add_terms(rows[:, None], columns[spread], rng.normal(size=spread.shape))
+    return builder.build()
+
+
+@pytest.mark.parametrize(
+    ("program", "interior_point"),
+    [(market_split, False), (dense_linear_program, False), (dense_linear_program, True)],
+)
+def test_ctrl_c_stops_highs_before_it_is_done(program, interior_point, monkeypatch):
+    run, ended = highspy.Highs.run, []
+
+    def run_after_ctrl_c(highs):
+        signal.raise_signal(signal.SIGINT)
+        outcome = run(highs)
+        ended.append(highs.getModelStatus())
+        return outcome
+
+    monkeypatch.setattr(highspy.Highs, "run", run_after_ctrl_c)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        press.start()
         with pytest.raises(KeyboardInterrupt):
-            backend.solve(market_split(), Limits(seconds=60))
+            load_backend("highs").solve(program(), Limits(seconds=9, interior_point=interior_point))
     finally:
-        press.cancel()
         signal.signal(signal.SIGINT, previous)
+    assert ended == [highspy.HighsModelStatus.kInterrupt]
+
+
+def test_gurobi_keeps_to_one_thread_whatever_the_machine(monkeypatch):
+    gurobipy, threads = pytest.importorskip("gurobipy"), []
+
+    class Watched(gurobipy.Model):
+        def optimize(self):
+            threads.append(self.Params.Threads)
+            super().optimize()
+
+    monkeypatch.setattr(gurobipy, "Model", Watched)
+    load_backend("gurobi").solve(knapsack(), Limits())
+    assert threads == [1]
 
 
 def test_an_infeasible_program_cannot_pass_for_a_solved_one(solver):

@@ -18,7 +18,7 @@ def test_expected_prices_equal_differences_in_the_convolved_cost(make_problem, b
     booked = [(day, 0, False) for day in rng.integers(-3, 4, n_booked)]
     problem = make_problem([(0, 11)], booked=booked, beds=beds)
     survival = -np.sort(-rng.choice([0.01, 0.3, 0.5, 0.5, 0.8, 1], (1 + n_booked, 9)))
-    ward = expected_occupancy(problem, survival, np.zeros(12))
+    ward = expected_occupancy(problem, survival, np.ones((12, 1)), np.zeros(12))
     occupy_all(ward, np.append(12, problem.booked.day))
 
     # Chances of exactly a half are where taking a patient out by deconvolution breaks down.
