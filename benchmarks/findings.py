@@ -75,7 +75,7 @@ def print_tables(result: StudyResult) -> None:
         f"{sum(gap <= 0.01 for gap in bounded)} within 1%, "
         f"median gap {bounded[len(bounded) // 2]:.1%}."
     )
-    print(*verdict(result.runs, result.models), sep="\n")
+    print(*verdict(result.runs, result.models, result.high_occupancy), sep="\n")
 
 
 def _print_scores(result: StudyResult, runs: Sequence[Run]) -> None:

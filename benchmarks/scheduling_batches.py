@@ -19,7 +19,6 @@ from scheduling_adapters.optimization import (
     BatchProblem,
     Bookings,
     Calendar,
-    Objective,
     WaitingCases,
     place_late,
     solve_expected,
@@ -28,7 +27,7 @@ from scheduling_adapters.planning.batch import Caseload, batch_on
 from scheduling_adapters.planning.intake import Intake
 from scheduling_adapters.planning.offline import past_caseload
 
-OBJECTIVE = Objective(beta=10)
+POLICY = policy.Policy(beta=10)
 N_MONTHS = 19
 
 
@@ -82,7 +81,7 @@ class History:
             batch = batch_on(
                 day,
                 replace(caseload, latest=np.maximum(caseload.latest, day + 89)),
-                OBJECTIVE,
+                POLICY,
                 waiting=status.waiting & (referral < day),
                 booked=status.booked | status.in_icu,
             )
@@ -97,7 +96,7 @@ class History:
         """Return the whole period as one problem, and the true stays."""
         status = status_on(self.cases, self.start)
         batch = batch_on(
-            self.start, self._caseload(), OBJECTIVE, waiting=status.booked, booked=status.in_icu
+            self.start, self._caseload(), POLICY, waiting=status.booked, booked=status.in_icu
         )
         return batch.problem, round_days(self.cases["los"].to_numpy()[batch.patients])
 
@@ -133,7 +132,7 @@ def merged(months: list[Month]) -> tuple[BatchProblem, Floats]:
         waiting=WaitingCases(**joined("waiting")),
         booked=Bookings(**joined("booked")),
         beds=sum(problem.beds for problem in problems),
-        objective=OBJECTIVE,
+        objective=problems[0].objective,
     )
     curves = [
         np.split(policy.survival(problem, m.sampler), [len(m.problem.waiting)]) for m in months

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from los_forecast._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from scheduling_adapters.planning.offers import offer
     from scheduling_adapters.planning.offline import BedCount, fewest_beds, schedule_offline
     from scheduling_adapters.planning.plan import Plan
     from scheduling_adapters.planning.scheduler import schedule
@@ -18,6 +19,7 @@ __all__ = [
     "Surgeon",
     "Unit",
     "fewest_beds",
+    "offer",
     "schedule",
     "schedule_offline",
 ]
@@ -31,6 +33,7 @@ __getattr__, __dir__ = lazy_exports(
         "Surgeon": "unit",
         "Unit": "unit",
         "fewest_beds": "planning.offline",
+        "offer": "planning.offers",
         "schedule": "planning.scheduler",
         "schedule_offline": "planning.offline",
     },

@@ -2,24 +2,38 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 from typing import Literal
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast._support.checks import check_choice, check_count
+from los_forecast.census import Load
 from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
 from scheduling_adapters import optimization
 from scheduling_adapters.expected import bed_chances
 from scheduling_adapters.optimization import BatchProblem, Effort, Objective, Solution
+from scheduling_adapters.optimization.greedy import solve_greedy
 from scheduling_adapters.rdo import point_stays
 from scheduling_adapters.robust import stay_bounds
 from scheduling_adapters.saa import scenarios
 
 POLICIES = ("expected", "rdo", "standard-rso", "conservative-rso", "rro")
+BASELINES = ("first-free", "fewest-admissions")
+SAMPLED = ("standard-rso", "conservative-rso")
+
+EQUAL_WAITS_POWER = 0.75
+"""With equal waits, a day's wait costs in proportion to this power of the mean stay.
+
+At 0 the long stays are put off, since they gain most from a quiet week. At 1 they go first, since
+a short stay fills a gap more easily. ``python -m benchmarks.waits power`` finds where neither does.
+"""
+
+_SHORTEST_STAY = 0.5  # days; or the wait of a case that needs no bed would cost nothing
 
 
 @dataclass(frozen=True)
@@ -31,6 +45,8 @@ class Policy:
     name : {"expected", "rdo", "standard-rso", "conservative-rso", "rro"}
         The overflow that counts: its exact expectation, that of the point forecasts, its mean
         over standard or conservative traces, or its worst case within a budget.
+        The baselines "first-free" and "fewest-admissions" use no forecast and move no booking.
+        The second takes a day to be `beta` days later for each operation that it has already.
     beta : float
         Days of waiting that one unit of overflow cost is worth.
     overflow : {"quadratic", "linear"}
@@ -50,6 +66,16 @@ class Policy:
     gap, time_limit : float, optional
         Stop when proven within this share of the best plan, or after this many seconds. By default
         a solve stops at a 1% gap or a fixed amount of work, so one seed gives one plan.
+    equal_waits : bool
+        Weight each wait by the case's forecast stay, so that long stays wait no longer than others.
+    notice_days : int
+        No new date is nearer than this, and no booking nearer than this moves.
+    move_cost : float, optional
+        Let bookings move, each at this price in days of waiting. By default none does.
+    max_moves : int
+        How often one patient may be moved, counting the table's ``moves``.
+    stratified : bool
+        For the two RSOs: draw the traces as a Latin hypercube.
     """
 
     name: str = "expected"
@@ -65,13 +91,25 @@ class Policy:
     solver: Literal["highs", "gurobi"] = "highs"
     gap: float | None = None
     time_limit: float | None = None
+    equal_waits: bool = False
+    notice_days: int = 0
+    move_cost: float | None = None
+    max_moves: int = 1
+    stratified: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("policy", self.name, POLICIES)
+        check_choice("policy", self.name, (*POLICIES, *BASELINES))
         check_choice("budget", self.budget, ("linear", "sqrt"))
-        object.__setattr__(self, "traces", check_count("traces", self.traces, least=1))
-        limits = [name for name in ("gap", "time_limit") if getattr(self, name) is not None]
-        for name in ("beta", "idle_hour_cost", "alpha", "eta", *limits):
+        for name, least in (("traces", 1), ("notice_days", 0), ("max_moves", 1)):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least))
+        for name in ("equal_waits", "stratified"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, got {value!r}.")
+            object.__setattr__(self, name, bool(value))
+        given = [
+            name for name in ("gap", "time_limit", "move_cost") if getattr(self, name) is not None
+        ]
+        for name in ("beta", "idle_hour_cost", "alpha", "eta", *given):
             if not isinstance(value := getattr(self, name), Real):
                 raise InputError(f"{name} must be a number, got {value!r}.")
             if isinstance(value, np.generic):  # as from np.arange; JSON takes only Python's own
@@ -80,6 +118,8 @@ class Policy:
             raise InputError(f"alpha must lie strictly between 0 and 1, got {self.alpha}.")
         if not 0 <= self.eta <= 1:
             raise InputError(f"eta must lie between 0 and 1, got {self.eta}.")
+        if not 0 <= (self.move_cost or 0) < math.inf:
+            raise InputError(f"move_cost must be a finite number, 0 or more, got {self.move_cost}.")
         # These two check the remaining settings.
         objective_of(self)
         effort_of(self, seed=0)
@@ -91,7 +131,9 @@ class Policy:
 
     def __str__(self) -> str:
         changed = [
-            f"{field.name.replace('_', ' ')} {getattr(self, field.name)}".removesuffix(".0")
+            f"{field.name.replace('_', ' ')} {getattr(self, field.name)}".removesuffix(
+                ".0"
+            ).removesuffix(" True")
             for field in fields(self)[2:]
             if getattr(self, field.name) != field.default
         ]
@@ -126,28 +168,81 @@ def effort_of(policy: Policy, seed: int) -> Effort:
     )
 
 
-def solve(problem: BatchProblem, sampler: Sampler, policy: Policy, seed: int) -> Solution:
+def with_weights(problem: BatchProblem, mean_stays: Floats, policy: Policy) -> BatchProblem:
+    """Weight the waits as ``policy`` asks, given the mean stay of each of the problem's patients.
+
+    The weights average 1 over all who are still to be operated on, so beta keeps its meaning.
+    """
+    waiting = problem.waiting
+    if not (policy.equal_waits and len(waiting)):
+        return problem
+    weights = np.maximum(mean_stays, _SHORTEST_STAY) ** EQUAL_WAITS_POWER
+    ahead = np.append(np.ones(len(waiting), dtype=bool), problem.booked.day >= 0)
+    own = waiting.wait_weight * weights[: len(waiting)] / weights[ahead].mean()
+    return replace(problem, waiting=replace(waiting, wait_weight=own))
+
+
+def solve(
+    problem: BatchProblem,
+    sampler: Sampler,
+    policy: Policy,
+    seed: int,
+    load: Load | None = None,
+    *,
+    search_seed: int | None = None,
+) -> Solution:
     """Place the waiting cases. ``sampler`` covers the waiting cases, then the bookings."""
-    effort = effort_of(policy, seed)
+    effort = effort_of(policy, seed if search_seed is None else search_seed)
     match policy.name:
         case "expected":
-            return optimization.solve_expected(problem, survival(problem, sampler), effort=effort)
+            curves, chances = survival(problem, sampler), load.probabilities if load else None
+            return optimization.solve_expected(problem, curves, effort=effort, load=chances)
         case "rdo":
-            return optimization.solve_deterministic(problem, point_stays(sampler), effort=effort)
+            left = less_load(problem, load)
+            return optimization.solve_deterministic(left, point_stays(sampler), effort=effort)
         case "rro":
             low, high = stay_bounds(sampler, alpha=policy.alpha)
+            left = less_load(problem, load, 1 - policy.alpha, policy.eta)
             return optimization.solve_robust(
-                problem, low, high, eta=policy.eta, budget=policy.budget, effort=effort
+                left, low, high, eta=policy.eta, budget=policy.budget, effort=effort
             )
+        case "first-free":
+            return solve_greedy(problem, effort)
+        case "fewest-admissions":
+            return solve_greedy(problem, effort, crowding_cost=policy.beta)
         case _:
-            conservative = policy.name == "conservative-rso"
-            traces = scenarios(sampler, policy.traces, conservative=conservative, seed=seed)
-            return optimization.solve_sampled(problem, traces, effort=effort)
+            traces, others = traces_of(sampler, policy, seed, load)
+            return optimization.solve_sampled(problem, traces, effort=effort, load=others)
 
 
 def solve_known(problem: BatchProblem, stays: Ints, policy: Policy, seed: int) -> Solution:
     """Place the waiting cases for stays taken as certain, with the effort of ``policy``."""
     return optimization.solve_deterministic(problem, stays, effort=effort_of(policy, seed))
+
+
+def traces_of(
+    sampler: Sampler, policy: Policy, seed: int, load: Load | None
+) -> tuple[Ints, Ints | None]:
+    """Draw an RSO's stays and loads. No conservative load is below the median."""
+    conservative = policy.name == "conservative-rso"
+    stays = scenarios(
+        sampler, policy.traces, conservative=conservative, seed=seed, stratified=policy.stratified
+    )
+    if load is None:
+        return stays, None
+    return stays, load.sample(policy.traces, seed).clip(load.quantile(0.5).T if conservative else 0)
+
+
+def less_load(
+    problem: BatchProblem, load: Load | None, level: float = 0.5, share: float = 0.0
+) -> BatchProblem:
+    """Set beds aside for the load: its median, and a ``share`` of the way to its ``level``."""
+    if load is None:
+        return problem
+    median, high = load.quantile([0.5, level]).T
+    return replace(
+        problem, beds=problem.beds - median - round_days(share * (high - median).clip(0))
+    )
 
 
 def survival(problem: BatchProblem, sampler: Sampler) -> Floats:

@@ -7,10 +7,16 @@ __all__ = ["scenarios"]
 
 
 def scenarios(
-    sampler: Sampler, n_traces: int = 10, *, conservative: bool = False, seed: int = 0
+    sampler: Sampler,
+    n_traces: int = 10,
+    *,
+    conservative: bool = False,
+    seed: int = 0,
+    stratified: bool = False,
 ) -> Ints:
     """Return sampled total stays in days, of shape ``(n_traces, n_cases)``.
 
     Conservative-RSO's scenarios are Standard-RSO's, raised to at least the point forecast.
+    Stratified ones are a Latin hypercube: each case's stays spread evenly over its distribution.
     """
-    return sampler.sample(n_traces, conservative=conservative, seed=seed)
+    return sampler.sample(n_traces, conservative=conservative, seed=seed, stratified=stratified)

@@ -6,7 +6,7 @@ import base64
 import datetime as dt
 import io
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -29,6 +29,25 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Day:
+    """One day of a week grid: a headline ``figure``, a ``shade`` from 0 to 3, and its entries.
+
+    Each entry is a name and a description, and they are listed under their headings.
+    """
+
+    date: dt.date
+    figure: str
+    shade: int
+    remark: str
+    entries: Mapping[str, Sequence[tuple[str, str]]]
+
+    @property
+    def monday(self) -> dt.date:
+        """The first day of its week."""
+        return self.date - dt.timedelta(self.date.weekday())
+
+
 @dataclass
 class Page:
     """Collects blocks in order. Every piece of text is escaped, so text from a file stays text."""
@@ -48,6 +67,18 @@ class Page:
     def caution(self, text: str) -> None:
         """Add a paragraph that the reader must not miss."""
         self._blocks.append(("caution", text))
+
+    def items(self, sentences: Sequence[str]) -> None:
+        """Add a list."""
+        self._blocks.append(("items", sentences))
+
+    def weeks(self, days: Sequence[Day]) -> None:
+        """Add a grid with a row per week. A weekday that never has an entry is drawn narrow."""
+        weeks: dict[dt.date, list[Day | None]] = {}
+        for day in days:
+            weeks.setdefault(day.monday, [None] * 7)[day.date.weekday()] = day
+        used = {day.date.weekday() for day in days if day.entries}
+        self._blocks.append(("weeks", {"rows": list(weeks.values()), "used": used}))
 
     def facts(self, facts: Mapping[str, object]) -> None:
         """Add a row of headline figures, each under its label."""

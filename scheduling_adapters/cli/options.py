@@ -1,7 +1,9 @@
 """Options that the scheduling commands share. Their meanings are those of ``Policy``."""
 
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -36,3 +38,22 @@ Gap = Annotated[
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Return the best plan found by then.")
 ]
+EqualWaits = Annotated[
+    bool, Option("--equal-waits", help="Let long forecast stays wait no longer than the others.")
+]
+NoticeDays = Annotated[
+    int, Option(metavar="DAYS", help="Give no date nearer than this, and move no booking that is.")
+]
+MoveCost = Annotated[
+    float | None,
+    Option(metavar="DAYS", help="Let bookings move, each at this price in days of waiting."),
+]
+MaxMoves = Annotated[int, Option(metavar="N", help="How often one patient may be moved.")]
+Stratified = Annotated[
+    bool, Option("--stratified", help="For the RSOs: draw the traces as a Latin hypercube.")
+]
+
+
+def settings_for(policy: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a command's ``arguments`` that are settings of the class ``policy``."""
+    return {own.name: arguments[own.name] for own in fields(policy) if own.name in arguments}

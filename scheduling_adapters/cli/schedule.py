@@ -2,7 +2,7 @@
 
 from itertools import combinations
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -23,7 +23,10 @@ def schedule(
         typer.Option(metavar="NAME", help="expected, rdo, standard-rso, conservative-rso or rro."),
     ] = "expected",
     beta: policies.Beta = 10.0,
-    out: options.OutFile = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write here instead of to stdout: .csv, .xlsx or .ics."),
+    ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")
     ] = None,
@@ -31,10 +34,22 @@ def schedule(
         Path | None,
         typer.Option(metavar="FILE", help="Also write a copy of CASES with the new bookings."),
     ] = None,
+    calendar: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the operations as iCalendar.")
+    ] = None,
+    write_mip: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
+    ] = None,
+    equal_waits: policies.EqualWaits = False,
+    notice_days: policies.NoticeDays = 0,
+    move_cost: policies.MoveCost = None,
+    max_moves: policies.MaxMoves = 1,
     overflow: policies.Overflow = "quadratic",
     wait: policies.Wait = "total",
     idle_hour_cost: policies.IdleHourCost = 0.0,
     traces: policies.Traces = 10,
+    stratified: policies.Stratified = False,
     alpha: policies.Alpha = 0.2,
     eta: policies.Eta = 0.5,
     budget: policies.Budget = "linear",
@@ -53,31 +68,25 @@ def schedule(
     """
     import sys
 
+    from los_forecast._support.files import check_table_name
     from los_forecast.cli.inputs import emit_table, open_model_and_cases
     from los_forecast.data.tables.write_back import check_same_format
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Policy, Unit
     from scheduling_adapters.planning import scheduler
+    from scheduling_adapters.planning.peers import check_mip_file
 
-    choices: dict[str, Any] = {  # free text until Policy has checked it
-        "overflow": overflow,
-        "wait": wait,
-        "budget": budget,
-        "solver": solver,
-    }
-    chosen = Policy(
-        policy,
-        beta=beta,
-        idle_hour_cost=idle_hour_cost,
-        traces=traces,
-        alpha=alpha,
-        eta=eta,
-        gap=gap,
-        time_limit=time_limit,
-        **choices,
-    )
+    chosen = Policy(policy, **policies.settings_for(Policy, locals()))
     day = to_day(as_of, "--as-of")
-    _check_outputs([path for path in (out, report, write_cases) if path], cases, unit)
+    _check_outputs(
+        [path for path in (out, report, write_cases, calendar, write_mip) if path], cases, unit
+    )
+    if calendar and calendar.suffix.lower() != ".ics":
+        raise InputError(f"The name of a calendar must end in .ics, got {calendar}.")
+    if out:
+        check_table_name(out)
+    if write_mip:
+        check_mip_file(chosen, write_mip)
     if write_cases:
         check_same_format(cases, write_cases)
     rules = Unit.from_toml(unit)
@@ -91,10 +100,17 @@ def schedule(
     if write_cases:  # first, as the one step that can still refuse its input
         plan.write_cases(cases, write_cases, date_order=date_order)
         note(f"Wrote the case table with the new bookings to {write_cases}.")
-    emit_table(plan.to_frame(), out)
-    if report:
-        plan.write_report(report)
-        note(f"Wrote the report to {report}.")
+    if out is None:
+        emit_table(plan.to_frame(), None)
+    for what, path, write in (
+        ("plan", out, plan.write),
+        ("calendar", calendar, plan.write),
+        ("report", report, plan.write_report),
+        ("MIP", write_mip, plan.write_mip),
+    ):
+        if path:
+            write(path)
+            note(f"Wrote the {what} to {path}.")
     print(plan.summary(), file=sys.stderr)
     if not plan.complete:
         raise typer.Exit(_SOME_UNPLACED)

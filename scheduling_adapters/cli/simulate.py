@@ -1,7 +1,7 @@
 """``los simulate``: what a policy would have done with a unit's own past."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -9,7 +9,10 @@ from los_forecast.cli import options
 from los_forecast.errors import InputError, note
 from scheduling_adapters.cli import options as policies
 
-_POLICY = "expected, rdo, standard-rso, conservative-rso, rro, or with hindsight oracle or offline."
+_POLICY = (
+    "expected, rdo, standard-rso, conservative-rso or rro; the baseline first-free or "
+    "fewest-admissions; or with hindsight oracle or offline."
+)
 
 
 def simulate(
@@ -48,10 +51,19 @@ def simulate(
     paper_update: Annotated[
         bool, Option("--paper-update", help="Tell RDO which stays end within 5 days.")
     ] = False,
+    stretch_windows: Annotated[
+        bool,
+        Option("--stretch-windows", help="As in the paper, let a case pass its given deadline."),
+    ] = False,
+    equal_waits: policies.EqualWaits = False,
+    notice_days: policies.NoticeDays = 0,
+    move_cost: policies.MoveCost = None,
+    max_moves: policies.MaxMoves = 1,
     overflow: policies.Overflow = "quadratic",
     wait: policies.Wait = "total",
     idle_hour_cost: policies.IdleHourCost = 0.0,
     traces: policies.Traces = 10,
+    stratified: policies.Stratified = False,
     alpha: policies.Alpha = 0.2,
     eta: policies.Eta = 0.5,
     budget: policies.Budget = "linear",
@@ -74,18 +86,8 @@ def simulate(
     from scheduling_adapters.simulation.period import Period
     from scheduling_adapters.simulation.replay_result import FILES
 
-    choices: dict[str, Any] = {"overflow": overflow, "wait": wait, "budget": budget}
-    choices |= {"solver": solver, "gap": gap, "time_limit": time_limit}
     chosen = simulation.ReplayPolicy(
-        policy,
-        beta=beta,
-        buckets=buckets,
-        paper_update=paper_update,
-        traces=traces,
-        alpha=alpha,
-        eta=eta,
-        idle_hour_cost=idle_hour_cost,
-        **choices,
+        policy, **policies.settings_for(simulation.ReplayPolicy, locals())
     )
     period = Period.of(start, end, warm_up_days)
     for name in FILES:
@@ -113,6 +115,7 @@ def simulate(
         retrain_months=retrain_months,
         seed=seed,
         procedure_column=procedure_column,
+        stretch_windows=stretch_windows,
     )
     replay.write(out)
     note(f"Wrote the schedule, its scores and the report to {out}.")

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.costs import plan_cost
-from scheduling_adapters.optimization.effort import Effort
+from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.placement import by_urgency
 from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution, Status
 from scheduling_adapters.optimization.solve_state import SolveState
 
 
-def solve_greedy(problem: BatchProblem, effort: Effort, *, crowding_cost: float = 0.0) -> Solution:
+def solve_greedy(
+    problem: BatchProblem, effort: Effort = DEFAULT_EFFORT, *, crowding_cost: float = 0.0
+) -> Solution:
     """Give each new case its first free day, earliest deadline first. No booking moves.
 
     With a `crowding_cost`, a day counts as that many days later for each operation that it has.
@@ -29,3 +34,19 @@ def solve_greedy(problem: BatchProblem, effort: Effort, *, crowding_cost: float 
         if (timetable.day != UNPLACED).all():  # or else only the tightest packing holds them all
             plan = Slots(timetable.day, timetable.surgeon)
     return state.finish(plan, plan_cost(problem, plan, 0.0).total, None, Status.RULE_OF_THUMB)
+
+
+def surgeons_with_room(problem: BatchProblem, days: Ints) -> Ints:
+    """Return who takes each case on its day: one who has room if any does, or else the first."""
+    waiting = problem.waiting
+    if not waiting.other_surgeons.size:
+        return waiting.surgeon
+    unbooked = waiting.no_slots().days
+    pinned = replace(
+        waiting,
+        earliest=days,
+        latest=days,
+        booked_day=unbooked,
+        unavailable=waiting.unavailable[:, :0],
+    )
+    return solve_greedy(replace(problem, waiting=pinned, notice_days=0)).surgeons

@@ -146,7 +146,7 @@ class WaitingCases:
     @property
     def is_booked(self) -> Bools:
         """Which cases are bookings that may move."""
-        return self.booked_day != UNPLACED
+        return np.not_equal(self.booked_day, UNPLACED)
 
     def no_slots(self) -> Slots:
         """Return the plan that places nobody."""

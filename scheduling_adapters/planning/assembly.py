@@ -5,24 +5,21 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Days, Ints
-from los_forecast.census import Census
-from los_forecast.data import spec_of
+from los_forecast._support.arrays import Bools, Ints
 from los_forecast.data.example import is_synthetic
-from los_forecast.sampler import Sampler
-from scheduling_adapters.optimization import Bookings, Solution, WaitingCases, expected_cost
-from scheduling_adapters.planning.batch import Batch
-from scheduling_adapters.planning.intake import Intake
+from los_forecast.data.timeline import is_unplanned
+from scheduling_adapters.optimization import Solution
+from scheduling_adapters.optimization.greedy import solve_greedy
+from scheduling_adapters.optimization.problem import NO_SURGEON
+from scheduling_adapters.planning.day import SchedulingDay
 from scheduling_adapters.planning.outlook import Outlook
 from scheduling_adapters.planning.plan import Plan
-from scheduling_adapters.policy import Policy, survival
-from scheduling_adapters.unit import Unit
+from scheduling_adapters.planning.waits import who_waits
+from scheduling_adapters.policy import Policy, effort_of
 
 
 def plan_of(
-    intake: Intake,
-    batch: Batch,
-    sampler: Sampler,
+    today: SchedulingDay,
     solution: Solution,
     *,
     policy: Policy,
@@ -30,72 +27,107 @@ def plan_of(
     model_id: str | None = None,
     hindsight: bool = False,
 ) -> Plan:
-    """Return the plan of a solved batch. ``sampler`` covers ``batch.patients``."""
-    problem, stays, n_waiting = batch.problem, sampler.distribution, len(batch.waiting)
-    starts = np.concatenate([solution.days, problem.booked.day])
-    earlier = np.arange(len(starts)) >= n_waiting
-    dated = np.concatenate([solution.placed, earlier[n_waiting:]])
-    before, after = (
-        _outlook(Census.from_stays(stays[rows], starts[rows], problem.n_days), intake.unit)
-        for rows in (earlier, dated)
-    )
-    cases = _waiting_rows(intake, batch, sampler, solution).assign(model_id=model_id)
-    bookings = _operations(intake, batch.booked, batch.day + problem.booked.day, problem.booked)
+    """Return the plan of a solved batch."""
+    intake, problem = today.intake, today.batch.problem
+    waiting, after = problem.waiting, today.outlook(solution.days)
+    moved = waiting.is_booked & (solution.days != waiting.booked_day)
+    operations, new = _operations(today, solution, moved), solution.placed & ~waiting.is_booked
+    cases = _cases(today, solution, operations).assign(model_id=model_id)
+    if policy.move_cost is not None:
+        cases["moved_from"] = today.batch.dates(waiting.booked_day).astype("datetime64[ns]")
+    shown = (operations["surgery_date"] >= intake.day) & ~is_unplanned(intake.cases)[
+        today.batch.patients
+    ]
+    means = today.sampler.distribution[: len(waiting)].mean()
+    first = solve_greedy(problem, effort_of(policy, seed))
     return Plan(
-        as_of=pd.Timestamp(batch.day).date(),
+        as_of=pd.Timestamp(intake.day).date(),
         unit=intake.unit,
         policy=policy,
         seed=seed,
         model_id=model_id,
-        unplaced={sampler.case_ids[i]: str(why) for i, why in sorted(solution.unplaced.items())},
-        before=before,
+        unplaced={today.case_ids[i]: str(why) for i, why in sorted(solution.unplaced.items())},
+        before=today.outlook(waiting.booked_day),
         after=after,
-        expected_cost=expected_cost(problem, solution.days, survival(problem, sampler)).total,
+        first_free=today.outlook(first.days),
+        who_waits=who_waits((solution.days - waiting.earliest)[new], means[new]),
+        expected_cost=today.cost(solution.slots).total,
         status=str(solution.status),
         objective=solution.objective,
         bound=solution.bound,
         gap=solution.gap,
         remarks=tuple(intake.remarks),
-        _cases=cases,
-        _earlier=bookings[problem.booked.day >= 0],
-        _spec=spec_of(intake.cases),
         synthetic=is_synthetic(intake.cases),
+        _today=today,
+        _cases=cases[moved | ~waiting.is_booked].reset_index(drop=True),
+        _operations=operations[shown].sort_values("surgery_date", kind="stable"),
+        _moves=_moves(today, solution.days, np.flatnonzero(moved), after),
+        _first_free_waits=(first.days - waiting.earliest)[first.placed & ~waiting.is_booked],
         _hindsight=hindsight,
     )
 
 
-def _outlook(census: Census, unit: Unit) -> Outlook:
-    above = np.maximum(np.arange(census.probabilities.shape[1]) - unit.beds, 0)
-    high = census.chance_above(unit.high_occupancy_beds - 1)
-    return Outlook(census, float((census.probabilities @ above).sum()), float(high.sum()))
-
-
-def _waiting_rows(
-    intake: Intake, batch: Batch, sampler: Sampler, solution: Solution
-) -> pd.DataFrame:
-    waiting = batch.problem.waiting
-    stays = sampler.distribution[: len(waiting)]
-    reasons = [solution.unplaced.get(case) for case in range(len(waiting))]
-    return _operations(intake, batch.waiting, batch.dates(solution.days), waiting).assign(
-        earliest_date=(batch.day + waiting.earliest).astype("datetime64[ns]"),
-        latest_date=(batch.day + waiting.latest).astype("datetime64[ns]"),
-        wait_days=pd.Series(solution.days - waiting.earliest, dtype="Int64").where(solution.placed),
-        stay_mean=stays.mean().round(2),
-        stay_median=stays.median(),
-        stay_p90=stays.quantile(0.9)[:, 0],
-        unplaced_reason=pd.Series([why and str(why) for why in reasons], dtype=object),
-    )
-
-
-def _operations(
-    intake: Intake, rows: Ints, dates: Days, cases: WaitingCases | Bookings
-) -> pd.DataFrame:
+def _operations(today: SchedulingDay, solution: Solution, moved: Bools) -> pd.DataFrame:
+    """Return a row for each patient of the batch, as the plan leaves it."""
+    intake, caseload, batch = today.intake, today.caseload, today.batch
+    rows, booked = batch.patients, batch.problem.booked
+    dates = np.append(batch.dates(solution.days), batch.day + booked.day)
+    is_new, procedures = ~batch.problem.waiting.is_booked, intake.procedures()
+    surgeons = np.append(np.where(solution.placed, solution.surgeons, NO_SURGEON), booked.surgeon)
+    surgeons = np.where(caseload.has_choice[rows], surgeons, caseload.surgeon[rows])
+    change = np.append(np.select([is_new, moved], ["new", "moved"], ""), [""] * len(booked))
     return pd.DataFrame(
         {
-            "case_id": pd.Series(intake.cases["case_id"].to_numpy()[rows], dtype=object),
+            "case_id": pd.Series(today.sampler.case_ids, dtype=object),
             "surgery_date": dates.astype("datetime64[ns]"),
-            "surgeon": pd.Series(intake.surgeon_names()[rows], dtype=object),
-            "duration_hours": cases.hours.round(2),
-            "full_day": cases.full_day,
+            "surgeon": pd.Series(intake.surgeon_names(rows, surgeons), dtype=object),
+            "duration_hours": caseload.hours[rows].round(2),
+            "full_day": caseload.full_day[rows],
+            "procedure": None if procedures is None else procedures[rows],
+            "change": change,
+            "moves": caseload.moves[rows] + (change == "moved"),
         }
     )
+
+
+def _cases(today: SchedulingDay, solution: Solution, operations: pd.DataFrame) -> pd.DataFrame:
+    day, waiting = today.batch.day, today.batch.problem.waiting
+    stays = today.sampler.distribution[: len(waiting)]
+    reasons = [solution.unplaced.get(case) for case in range(len(waiting))]
+    return (
+        operations[: len(waiting)]
+        .drop(columns=["procedure", "change", "moves"])
+        .assign(
+            earliest_date=(day + waiting.earliest).astype("datetime64[ns]"),
+            latest_date=(day + waiting.latest).astype("datetime64[ns]"),
+            wait_days=pd.Series(solution.days - waiting.earliest, dtype="Int64").where(
+                solution.placed
+            ),
+            stay_mean=stays.mean().round(2),
+            stay_median=stays.median(),
+            stay_p90=stays.quantile(0.9)[:, 0],
+            unplaced_reason=pd.Series([why and str(why) for why in reasons], dtype=object),
+        )
+    )
+
+
+def _moves(today: SchedulingDay, days: Ints, moved: Ints, after: Outlook) -> pd.DataFrame:
+    """Set each move against the same plan with that one booking put back."""
+    batch, old = today.batch, today.batch.problem.waiting.booked_day
+    put_back = {
+        case: today.outlook(np.where(np.arange(len(days)) == case, old, days)) for case in moved
+    }
+    removed = [other.overflow_bed_days - after.overflow_bed_days for other in put_back.values()]
+    frame = pd.DataFrame(
+        {
+            "case_id": pd.Series([today.case_ids[case] for case in moved], dtype=object),
+            "from_date": batch.dates(old[moved]).astype("datetime64[ns]"),
+            "to_date": batch.dates(days[moved]).astype("datetime64[ns]"),
+            "from_chance_of_overflow": [
+                put_back[case].overflow_chances[old[case]] for case in moved
+            ],
+            "to_chance_of_overflow": after.overflow_chances[days[moved]],
+            "overflow_bed_days_removed": removed,
+        }
+    )
+    return frame.sort_values("from_date", kind="stable", ignore_index=True)

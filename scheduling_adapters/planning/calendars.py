@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Days
+from los_forecast.data.beds import WEEKDAYS, weekdays_of
 from scheduling_adapters.optimization import Calendar
-from scheduling_adapters.unit import WEEKDAYS, Unit
-
-_EPOCH_WEEKDAY = 3  # NumPy counts days from a Thursday
+from scheduling_adapters.unit import Unit
 
 
 def calendar_of(unit: Unit, dates: Days, *, pooled: bool = False) -> Calendar:
@@ -27,7 +26,7 @@ def calendar_of(unit: Unit, dates: Days, *, pooled: bool = False) -> Calendar:
     for row, surgeon in enumerate(unit.surgeons.values()):
         works = _falls_on(dates, surgeon.days) & ~_among(dates, surgeon.away)
         full_days = surgeon.days if surgeon.full_day_days is None else surgeon.full_day_days
-        hours[row] = works * surgeon.hours
+        hours[row] = works * np.take(surgeon.weekly_hours, weekdays_of(dates))
         full_day_allowed[row] = works & _falls_on(dates, full_days)
     if pooled:
         hours = np.atleast_2d(hours.sum(axis=0))
@@ -37,8 +36,8 @@ def calendar_of(unit: Unit, dates: Days, *, pooled: bool = False) -> Calendar:
 
 def _falls_on(dates: Days, weekdays: Sequence[str]) -> Bools:
     chosen = np.array([day in weekdays for day in WEEKDAYS])
-    return chosen.take((dates.astype(np.int64) + _EPOCH_WEEKDAY) % 7)
+    return chosen.take(weekdays_of(dates))
 
 
-def _among(dates: Days, listed: Sequence[dt.date]) -> Bools:
+def _among(dates: Days, listed: Sequence[dt.date | str]) -> Bools:
     return np.isin(dates, np.array(listed, dtype="datetime64[D]"))

@@ -1,4 +1,4 @@
-"""The stays of a batch's patients, from a forecaster or from the user's own forecasts."""
+"""The stays of a batch's patients and the load to come, from a forecaster or from the user."""
 
 from __future__ import annotations
 
@@ -8,14 +8,22 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Ints
+from los_forecast.census import Load
 from los_forecast.data import name_rows
-from los_forecast.data.timeline import status_on
+from los_forecast.data.timeline import is_unplanned, status_on
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
+from scheduling_adapters.planning.intake import Intake
+from scheduling_adapters.unit import Unit
 
 if TYPE_CHECKING:
     from los_forecast import Forecaster
+
+NO_LOAD = (
+    "The table has unplanned patients, but nothing foresees those still to come, so no beds are "
+    "kept for them. Train the model on such rows, or state [emergencies] in the unit file."
+)
 
 
 def stays_of(
@@ -23,6 +31,7 @@ def stays_of(
     cases: pd.DataFrame,
     rows: Ints,
     day: pd.Timestamp,
+    observations: pd.DataFrame | None = None,
 ) -> Sampler:
     """Return a sampler of the total stays of ``rows``, given what was known on ``day``."""
     patients = cases.iloc[rows]
@@ -41,6 +50,29 @@ def stays_of(
             f"{name_rows(patients, ahead)}. Make it with that day as as_of, or with none."
         )
     return Sampler(stays.given(status.elapsed_days, status.discharged), patients["case_id"])
+
+
+def load_of(forecast: object, intake: Intake, n_days: int) -> Load | None:
+    """Return the emergencies to come: those that the model has learned, or else the unit's."""
+    day, stated = pd.Timestamp(intake.day), stated_load(intake.unit, n_days)
+    predict = getattr(forecast, "unplanned_load", None)
+    learned: Load | None = predict and predict(intake.cases, day, days=n_days)
+    if learned and stated:
+        intake.note(
+            "The model has learned the emergencies, so those in the unit file are not used."
+        )
+    if (
+        not (learned or stated)
+        and (is_unplanned(intake.cases) & (intake.dates("surgery_date") < intake.day)).any()
+    ):
+        intake.warn(NO_LOAD)
+    return learned or stated
+
+
+def stated_load(unit: Unit, n_days: int) -> Load | None:
+    """Return the load of the emergencies that the unit states, if it does."""
+    stated = unit.emergencies
+    return Load.steady(stated["per_day"], stated["mean_stay"], n_days) if stated else None
 
 
 def _by_row(stays: StayDistribution, cases: pd.DataFrame, rows: Ints) -> StayDistribution:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,11 @@ from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.text import counted, listing
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
+from los_forecast.data.roles import is_locked, times_moved, unavailable_ranges, wait_weights
 from los_forecast.data.tables.faults import Fault, report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
+from los_forecast.data.timeline import is_unplanned
 from los_forecast.errors import InputError, note, warn
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.planning.batch import NO_DATE, RUN_OUT_DAYS, Caseload
@@ -26,6 +30,9 @@ WINDOW_DAYS = 90
 FURTHEST_DAY = MAX_HORIZON_DAYS - RUN_OUT_DAYS - WINDOW_DAYS
 """How far a date may lie from the scheduling day, leaving room for a window and the last stays."""
 
+_BETWEEN_SURGEONS = re.compile("[;|]")
+_PRIORITY_WORDS = re.compile("priorit|urgen", re.IGNORECASE)
+
 
 @dataclass(frozen=True, eq=False)
 class Intake:
@@ -35,6 +42,7 @@ class Intake:
     ----------
     waiting, booked : ndarray of bool, shape (n_cases,)
         The cases to place, and those that hold operating time on or after ``day``.
+    procedure_column : str, optional
     remarks : list of str
         Every note and warning given so far, for the plan's report.
     """
@@ -44,6 +52,7 @@ class Intake:
     day: np.datetime64
     waiting: Bools
     booked: Bools
+    procedure_column: str | None = None
     remarks: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -66,12 +75,22 @@ class Intake:
             return np.full(len(self.cases), NO_DATE)
         return self.cases[role].to_numpy().astype("datetime64[D]")
 
-    def surgeon_names(self) -> np.ndarray:
-        """Return each case's surgeon as the unit spells it, or else as the table does."""
-        if "surgeon" not in self.cases:
-            return np.full(len(self.cases), None)
-        spelling = {surgeon_label(name): name for name in self.unit.surgeons}
-        return np.array([spelling.get(name, name) for name in self.cases["surgeon"]], dtype=object)
+    def surgeon_names(self, rows: Ints, surgeons: Ints) -> np.ndarray:
+        """Return the ``surgeons`` of ``rows`` as the unit spells them, or else as the table."""
+        written = self.cases["surgeon"].to_numpy(object)[rows] if "surgeon" in self.cases else None
+        listed = np.array([*self.unit.surgeons, None], dtype=object)[surgeons]
+        return np.where(self._pooled | (surgeons == NO_SURGEON), np.asarray(written), listed)
+
+    def procedures(self) -> np.ndarray | None:
+        """Return each case's procedure, if a column holds them."""
+        headers, column = list(map(str, self.cases.columns)), self.procedure_column
+        position = Headers(headers).find(column or "procedure")
+        if position is not None:
+            return self.cases.iloc[:, position].map(category_label, na_action="ignore").to_numpy()
+        if column is not None:
+            hint = suggestion(column, headers) or " With a spec, list it among the features."
+            raise InputError(f"{source_name(self.cases)} has no procedure column {column!r}.{hint}")
+        return None
 
     def faults(self) -> list[Fault]:
         """Return what keeps cases from being scheduled."""
@@ -96,9 +115,10 @@ class Intake:
         """Name rows in a message that has named their file already."""
         return name_rows(self.cases, rows).replace(f" of {source_name(self.cases)} (", " (", 1)
 
-    def caseload(self, earliest: Days, latest: Days, procedure_column: str | None) -> Caseload:
+    def caseload(self, earliest: Days, latest: Days) -> Caseload:
         """Return the table as arrays, with the given windows."""
-        surgeon = self._surgeons()
+        surgeon, planned = self._teams[:, 0], ~is_unplanned(self.cases)
+        self._remark_on_priorities()
         if self._pooled and self.unit.surgeons and self.waiting.any():
             self.note("The table names no surgeons, so all cases share the hours of one team.")
         elif not self.unit.surgeons:
@@ -113,9 +133,14 @@ class Intake:
             surgery=self.dates("surgery_date"),
             earliest=earliest,
             latest=latest,
-            surgeon=surgeon,
-            hours=self._hours(procedure_column),
-            full_day=self._full_day(),
+            surgeon=np.where(planned, surgeon, NO_SURGEON),
+            other_surgeons=self._teams[:, 1:],
+            hours=self._hours(planned) * planned,
+            wait_weight=wait_weights(self.cases),
+            full_day=self._full_day() & planned,
+            locked=is_locked(self.cases),
+            unavailable=self._absences(),
+            moves=times_moved(self.cases),
             pooled=self._pooled,
         )
 
@@ -124,26 +149,37 @@ class Intake:
         named = "surgeon" in self.cases and self.cases["surgeon"].notna().any()
         return not (named and self.unit.surgeons)
 
-    def _surgeons(self) -> Ints:
+    @cached_property
+    def _teams(self) -> Ints:
+        """Each case's surgeons, padded with -1. A cell that has an unknown name has none."""
         if self._pooled:
-            return np.zeros(len(self.cases), dtype=np.int64)
-        listed = pd.Index([surgeon_label(name) for name in self.unit.surgeons], dtype=object)
-        return listed.get_indexer(pd.Index(self.cases["surgeon"], dtype=object)).astype(np.int64)
+            return np.zeros((len(self.cases), 1), dtype=np.int64)
+        listed = {surgeon_label(name): row for row, name in enumerate(self.unit.surgeons)}
+        codes, cells = pd.factorize(self.cases["surgeon"])
+        teams = []
+        for cell in cells:
+            parts = [cell] if cell in listed else _BETWEEN_SURGEONS.split(cell)
+            names = dict.fromkeys(surgeon_label(part) for part in parts if part.strip())
+            teams.append([listed[name] for name in names] if names.keys() <= listed.keys() else [])
+        padded = np.full((len(teams) + 1, max(1, *map(len, teams))), NO_SURGEON)
+        for row, team in zip(padded, teams, strict=False):
+            row[: len(team)] = team
+        return padded[codes]
 
     def _full_day(self) -> Bools:
         if "full_day" not in self.cases:
             return np.zeros(len(self.cases), dtype=bool)
         return self.cases["full_day"].to_numpy(dtype=bool, na_value=False)
 
-    def _hours(self, procedure_column: str | None) -> Floats:
+    def _hours(self, planned: Bools) -> Floats:
         """Return the given durations, or else averages over operations before the day."""
         given = pd.Series(np.nan, index=range(len(self.cases)))
         if "duration_hours" in self.cases:
             given[:] = self.cases["duration_hours"].to_numpy(dtype=float)
-        past = given.where(self.dates("surgery_date") < self.day)
+        past = given.where(planned & (self.dates("surgery_date") < self.day))
         needed = self.waiting | self.booked
         groups = {"of their kind (full-day or not)": self._full_day()}
-        if (procedures := self._procedures(procedure_column)) is not None:
+        if (procedures := self.procedures()) is not None:
             groups = {"of their procedure": procedures} | groups
         hours = given
         for kind, group in groups.items():
@@ -160,18 +196,28 @@ class Intake:
         )
         return np.asarray(hours.fillna(0.0), dtype=np.float64)
 
-    def _procedures(self, column: str | None) -> np.ndarray | None:
-        headers = list(map(str, self.cases.columns))
-        position = Headers(headers).find(column or "procedure")
-        if position is not None:
-            return self.cases.iloc[:, position].map(category_label, na_action="ignore").to_numpy()
-        if column is not None:
-            hint = suggestion(column, headers) or " With a spec, list it among the features."
-            raise InputError(f"{source_name(self.cases)} has no procedure column {column!r}.{hint}")
-        return None
+    def _absences(self) -> Days:
+        ranges = unavailable_ranges(self.cases)
+        absences = np.full((len(ranges), max(map(len, ranges), default=0), 2), NO_DATE)
+        for row, own in enumerate(ranges):
+            if own:
+                absences[row, : len(own)] = own
+        return absences
+
+    def _remark_on_priorities(self) -> None:
+        used = {*spec_of(self.cases).columns.values()}
+        named = [
+            c for c in map(str, self.cases.columns) if _PRIORITY_WORDS.search(c) and c not in used
+        ]
+        if named and self.waiting.any() and (wait_weights(self.cases) == 1).all():
+            self.note(
+                f"The column {named[0]!r} does not change who goes first. For that, give the cases "
+                "a `wait_weight` or a `latest_date`. A spec can name it as `wait_weight` under "
+                "[columns], and weigh its words under [words.wait_weight]."
+            )
 
     def _surgeon_faults(self) -> Iterator[Fault]:
-        unlisted = self.waiting & (self._surgeons() == NO_SURGEON)
+        unlisted = self.waiting & (self._teams[:, 0] == NO_SURGEON)
         if not unlisted.any():
             return
         names, header = self.cases["surgeon"].to_numpy(), self._header("surgeon")

@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Days, round_days
+from los_forecast._support.arrays import Days, Ints, round_days
 from los_forecast.data import read_cases
 from los_forecast.data.timeline import DateLike, recorded_stays, status_on, to_day
 from los_forecast.distribution import StayDistribution
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import solve_min_beds
 from scheduling_adapters.planning.assembly import plan_of
-from scheduling_adapters.planning.batch import Batch, Caseload, batch_on
+from scheduling_adapters.planning.batch import Caseload, batch_on
+from scheduling_adapters.planning.day import SchedulingDay
 from scheduling_adapters.planning.intake import WINDOW_DAYS, Intake
 from scheduling_adapters.planning.plan import Plan
-from scheduling_adapters.policy import Policy, as_policy, effort_of, objective_of, solve_known
+from scheduling_adapters.policy import Policy, as_policy, effort_of, solve_known
 from scheduling_adapters.unit import Unit
 
 _SHORT_LEAD_DAYS = 20
@@ -54,17 +55,14 @@ def schedule_offline(
 ) -> Plan:
     """Schedule every operation from ``start`` on afresh, as one problem with the true stays.
 
-    Operations before ``start`` stay as they were. Missing windows are derived by the paper's rule,
-    and a duration is capped at the surgeon's day. Of ``policy``, only the costs and the solver's
-    settings apply. The other arguments are those of `schedule`.
+    Emergencies and operations before ``start`` stay as they were. Missing windows are derived by
+    the paper's rule, and a duration is capped at the surgeon's day. Of ``policy``, only the costs
+    and the solver's settings apply. The other arguments are those of `schedule`.
     """
     chosen = as_policy(policy or Policy(), beta)
-    intake, batch = _whole_period(cases, unit, start, chosen, procedure_column)
-    stays = round_days(recorded_stays(intake.cases)[batch.patients])
-    solution = solve_known(batch.problem, stays, chosen, seed)
-    ids = intake.cases["case_id"].iloc[batch.patients]
-    truth = Sampler(StayDistribution.from_samples(stays[None]), ids)
-    return plan_of(intake, batch, truth, solution, policy=chosen, seed=seed, hindsight=True)
+    period, stays = _whole_period(cases, unit, start, chosen, procedure_column)
+    solution = solve_known(period.batch.problem, stays, chosen, seed)
+    return plan_of(period, solution, policy=chosen, seed=seed, hindsight=True)
 
 
 def fewest_beds(
@@ -82,25 +80,26 @@ def fewest_beds(
     are those of `schedule_offline`.
     """
     chosen = policy or Policy()
-    intake, batch = _whole_period(cases, unit, start, chosen, procedure_column)
-    stays = round_days(recorded_stays(intake.cases)[batch.patients])
-    solution = solve_min_beds(batch.problem, stays, effort=effort_of(chosen, seed))
-    unplaced = intake.cases["case_id"].iloc[batch.waiting[~solution.placed]]
+    period, stays = _whole_period(cases, unit, start, chosen, procedure_column)
+    solution = solve_min_beds(period.batch.problem, stays, effort=effort_of(chosen, seed))
+    unplaced = [period.case_ids[case] for case in sorted(solution.unplaced)]
     return BedCount(round(solution.objective), round(solution.bound or 0), tuple(unplaced))
 
 
-def past_caseload(intake: Intake, procedure_column: str | None = None) -> Caseload:
+def past_caseload(intake: Intake) -> Caseload:
     """Return the caseload of a past period, whose ``intake.waiting`` cases have surgery dates.
 
     Unlike a live plan, it derives missing windows from the dates that the cases had, and caps a
     duration at the surgeon's day, since the operation did take place.
     """
     intake.check()
-    caseload = intake.caseload(*_past_windows(intake), procedure_column)
+    caseload = intake.caseload(*_past_windows(intake))
     if caseload.pooled:
         return caseload
-    day_length = np.array([*(surgeon.hours for surgeon in intake.unit.surgeons.values()), np.inf])
-    hours = np.minimum(caseload.hours, day_length[caseload.surgeon])
+    longest_day = [max(own.weekly_hours) or own.hours for own in intake.unit.surgeons.values()]
+    team = np.column_stack([caseload.surgeon, caseload.other_surgeons])
+    day_length = np.take([*longest_day, 0], team).max(axis=1)
+    hours = np.where(day_length > 0, np.minimum(caseload.hours, day_length), caseload.hours)
     intake.note(
         "These operations took longer than the surgeon's day, and count as filling it",
         intake.waiting & (hours < caseload.hours),
@@ -111,15 +110,18 @@ def past_caseload(intake: Intake, procedure_column: str | None = None) -> Caselo
 def _past_windows(intake: Intake) -> tuple[Days, Days]:
     """Fill in windows by the paper's rule.
 
-    A case is ready halfway through its lead time, or at referral if that time is short. Its last
-    day is 89 days after its actual date. Without a referral it can only be put off.
+    A case is ready halfway through its lead time, or at referral if that time is short, and
+    never before birth. Its last day is 89 days after its actual date. Without a referral it can
+    only be put off.
     """
     actual, original = intake.dates("surgery_date"), intake.dates("original_date")
     first_booked = np.where(np.isnat(original), actual, original)
     referral = np.fmin(intake.dates("referral_date"), first_booked)
     lead = first_booked - referral
     is_short = lead <= np.timedelta64(_SHORT_LEAD_DAYS, "D")
-    ready = np.where(is_short, referral, first_booked - lead // 2)
+    ready = np.fmax(
+        np.where(is_short, referral, first_booked - lead // 2), intake.dates("birth_date")
+    )
 
     earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
     no_start, no_end = np.isnat(earliest), np.isnat(latest)
@@ -133,15 +135,24 @@ def _past_windows(intake: Intake) -> tuple[Days, Days]:
 
 def _whole_period(
     cases: pd.DataFrame, unit: Unit, start: DateLike, policy: Policy, procedure_column: str | None
-) -> tuple[Intake, Batch]:
+) -> tuple[SchedulingDay, Ints]:
     table, day = read_cases(cases), to_day(start, "start")
     status, known = status_on(table, day), ~np.isnan(recorded_stays(table))
     nobody = np.zeros(len(table), dtype=bool)
-    intake = Intake(table, unit, np.datetime64(day.date()), status.booked & known, nobody)
-    caseload = past_caseload(intake, procedure_column)
+    intake = Intake(
+        table, unit, np.datetime64(day.date()), status.booked & known, nobody, procedure_column
+    )
+    caseload = past_caseload(intake)
     intake.warn(
         "Hindsight needs a surgery date and a stay, so these cases are left out",
         status.waiting | ~known,
     )
-    objective, in_icu = objective_of(policy), status.in_icu & known
-    return intake, batch_on(intake.day, caseload, objective, waiting=intake.waiting, booked=in_icu)
+    held = (status.in_icu | status.future & ~np.isnat(caseload.surgery)) & known
+    batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)
+    stays = round_days(recorded_stays(table)[batch.patients])
+    truth = Sampler(
+        StayDistribution.from_samples(stays[None]), table["case_id"].iloc[batch.patients]
+    )
+    return SchedulingDay(
+        intake, caseload, batch.weighted(stays.astype(float), policy), truth
+    ), stays

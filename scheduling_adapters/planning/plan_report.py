@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import datetime as dt
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from los_forecast.reports.page import Page
-from los_forecast.reports.style import BLUE, GREY, ORANGE, RED, date_axis, new_figure
+from los_forecast._support.arrays import Ints
+from los_forecast.reports.page import Day, Page
+from los_forecast.reports.style import GREY, new_figure
+from scheduling_adapters.planning import wording
 from scheduling_adapters.planning.outlook import Outlook
+from scheduling_adapters.planning.waits import WhoWaits
 from scheduling_adapters.unit import Unit
 
-_NO_SURGEON = "Not named"
-_STAR = "\N{BLACK STAR}\N{NO-BREAK SPACE}"
+_MARKS = {"new": "\N{BLACK STAR}", "moved": "\N{RIGHTWARDS ARROW}"}
 _DAYS_SHOWN_AFTER = 21
-_MOST_SURGEONS_DRAWN = 12
+_SHADES = (0.1, wording.AT_RISK, 0.5)
 _HEADERS = {
     "case_id": "Case",
     "surgery_date": "Surgery",
@@ -33,6 +34,23 @@ _HEADERS = {
 }
 
 
+def add_risks(page: Page, outlook: Outlook) -> None:
+    page.heading("Days at risk")
+    if sentences := wording.days_at_risk(outlook):
+        page.items(sentences)
+    else:
+        page.text(f"No day has a {wording.AT_RISK:.0%} chance of more patients than beds.")
+    page.text("Patients not yet referred are not counted, so later weeks will be fuller.")
+
+
+def add_moves(page: Page, moves: pd.DataFrame) -> None:
+    page.heading("Patients to call")
+    if len(moves):
+        page.items(wording.move_texts(moves))
+    else:
+        page.text("No booking needs to move.")
+
+
 def add_unplaced(page: Page, cases: pd.DataFrame) -> None:
     unplaced = cases[cases["surgery_date"].isna()].rename(columns=_HEADERS)
     if len(unplaced):
@@ -42,119 +60,96 @@ def add_unplaced(page: Page, cases: pd.DataFrame) -> None:
         page.table(unplaced[columns].rename(columns={"unplaced_reason": "Why"}), {"Hours": ".1f"})
 
 
-def days_shown(as_of: dt.date, placed: pd.DataFrame, earlier: pd.DataFrame) -> pd.DatetimeIndex:
-    """Return the days up to a few weeks after the last new booking."""
-    last = (placed if len(placed) else earlier)["surgery_date"].max()
-    last = pd.Timestamp(as_of) if pd.isna(last) else last
-    return pd.date_range(as_of, last + pd.Timedelta(days=_DAYS_SHOWN_AFTER))
+def add_weeks(page: Page, unit: Unit, outlook: Outlook, operations: pd.DataFrame) -> None:
+    dates, chances = outlook.census.dates, outlook.overflow_chances
+    beds, lists = unit.beds_on(dates.to_numpy()), _lists(operations)
+    days = [
+        Day(
+            date=date.date(),
+            figure=f"{chance:.0%}",
+            shade=int(np.searchsorted(_SHADES, chance, side="right")),
+            remark=f"{own_beds} beds" if own_beds != unit.beds else "",
+            entries=lists.get(date, {}),
+        )
+        for date, chance, own_beds in zip(dates, chances, beds, strict=True)
+    ]
+    busy = dates[dates.isin(list(lists)) | (chances >= wording.AT_RISK)]
+    mondays = {day - pd.Timedelta(days=day.weekday()) for day in busy}
+    if mondays:
+        page.heading("Week by week")
+        page.text(
+            "Each day has its chance of more patients than beds, and its cases by surgeon.",
+            f"{_MARKS['new']} is a new booking, and {_MARKS['moved']} one that has moved here.",
+            "Quiet weeks without an operation are left out.",
+        )
+        page.weeks([own for own in days if pd.Timestamp(own.monday) in mondays])
+
+
+def add_comparison(
+    page: Page,
+    unit: Unit,
+    outlooks: tuple[Outlook, Outlook],
+    waits: tuple[Ints, Ints],
+    split: WhoWaits | None,
+) -> None:
+    """Set the plan beside first free days. The pairs hold the two in that order."""
+    page.heading("Against booking each case on its first free day")
+    columns = {
+        name: {
+            f"Expected bed-days above {wording.beds_text(unit)}": outlook.overflow_bed_days,
+            f"Expected days with {wording.crowd_text(unit)}": outlook.high_occupancy_days,
+            "Mean wait of the new cases, days": own.mean() if own.size else np.nan,
+            "Longest wait, days": own.max() if own.size else np.nan,
+        }
+        for name, outlook, own in zip(("This plan", "First free day"), outlooks, waits, strict=True)
+    }
+    page.table(pd.DataFrame(columns).reset_index(names=""), dict.fromkeys(columns, ".1f"))
+    if split:
+        page.text(
+            f"In this plan the fifth with the longest forecast stays waits {split.long_stays:.0f} "
+            f"days on average, and the rest {split.others:.0f}."
+        )
 
 
 def add_beds(
-    page: Page, unit: Unit, before: Outlook, after: Outlook, dates: pd.DatetimeIndex
+    page: Page, unit: Unit, after: Outlook, first_free: Outlook, operations: pd.DataFrame
 ) -> None:
-    page.heading("Occupied beds")
-    page.figure(
-        _census_figure(unit, before, after, dates),
-        "Each day's count lies inside the bands with a chance of 50% and 90%. Patients not yet "
-        "referred are in neither chart, so later weeks will be fuller than they look.",
-    )
+    figure, (ax,) = new_figure(height=3.4)
+    draw_beds(ax, unit, after, first_free, operations)
+    page.figure(figure, "Expected occupied beds under this plan.")
 
 
-def add_calendar(
-    page: Page, placed: pd.DataFrame, earlier: pd.DataFrame, dates: pd.DatetimeIndex
-) -> None:
-    operations = pd.concat([earlier.assign(new=False), placed.assign(new=True)])
-    operations["surgeon"] = operations["surgeon"].astype(object).fillna(_NO_SURGEON)
-    if len(operations):
-        page.heading("Calendar by surgeon")
-        shown = operations[operations["surgery_date"] <= dates[-1]]
-        if shown["duration_hours"].any() and shown["surgeon"].nunique() <= _MOST_SURGEONS_DRAWN:
-            page.figure(_hours_figure(shown, dates), "Operating hours on each day.")
-        page.text("Newly placed cases are marked \N{BLACK STAR}. The others were booked earlier.")
-        page.table(_calendar(operations))
-
-
-def add_placed(page: Page, placed: pd.DataFrame) -> None:
+def add_placed(page: Page, cases: pd.DataFrame) -> None:
+    placed = cases.dropna(subset="surgery_date").sort_values("surgery_date", kind="stable")
     if len(placed):
-        page.heading("Newly placed cases")
+        page.heading("Cases with a new date")
         page.text("Waits count from the earliest date. Stays are forecasts of total days in a bed.")
         formats = {"Hours": ".1f", "Mean stay": ".1f"}
         page.table(placed[list(_HEADERS)].rename(columns=_HEADERS), formats)
 
 
-def headline(unit: Unit, before: Outlook, after: Outlook, cases: pd.DataFrame) -> dict[str, object]:
-    waits = cases["wait_days"].dropna()
-    arrow = "\N{RIGHTWARDS ARROW}"
-    return {
-        "Cases placed": f"{len(waits):,} of {len(cases):,}",
-        "Mean wait in days": f"{waits.mean():.1f}" if len(waits) else None,
-        "Longest wait in days": waits.max(),
-        f"Expected bed-days above {unit.beds} beds, before and after": (
-            f"{before.overflow_bed_days:.1f} {arrow} {after.overflow_bed_days:.1f}"
-        ),
-        f"Expected days with {unit.high_occupancy_beds} or more, before and after": (
-            f"{before.high_occupancy_days:.1f} {arrow} {after.high_occupancy_days:.1f}"
-        ),
-    }
+def draw_beds(
+    ax: Axes | None, unit: Unit, after: Outlook, first_free: Outlook, operations: pd.DataFrame
+) -> Axes:
+    """Draw the census to a few weeks past the last new date, and its mean on first free days."""
+    census, changed = after.census, operations[operations["change"] != ""]
+    last = (changed if len(changed) else operations)["surgery_date"].max()
+    shown = slice((census.dates <= last).sum() + _DAYS_SHOWN_AFTER)
+    parts = {name: part[shown] for name, part in census.parts.items() if part.any()}
+    census = replace(census, probabilities=census.probabilities[shown], parts=parts)
+    ax = census.plot(ax, beds=unit.beds_on(census.dates.to_numpy()))
+    other = first_free.census.mean()[shown]
+    ax.step(census.dates, other, where="mid", color=GREY, linestyle="--", label="First free days")
+    ax.set_ylim(top=max(ax.get_ylim()[1], other.max() + 0.5))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False, fontsize="small")
+    return ax
 
 
-def _census_figure(unit: Unit, before: Outlook, after: Outlook, dates: pd.DatetimeIndex) -> Figure:
-    figure, (top, bottom) = new_figure(rows=2, height=5.4, sharex=True, sharey=True)
-    _fan(top, unit, before, dates, GREY)
-    _fan(bottom, unit, after, dates, BLUE)
-    top.set_title("Before: patients in the ICU and earlier bookings", loc="left")
-    bottom.set_title("After: with the newly placed cases", loc="left")
-    bottom.set_ylim(bottom=0)
-    bottom.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
-    date_axis(bottom)
-    figure.legend(*bottom.get_legend_handles_labels(), loc="outside lower center", ncols=5)
-    return figure
-
-
-def _fan(ax: Axes, unit: Unit, outlook: Outlook, dates: pd.DatetimeIndex, colour: str) -> None:
-    census, shown = outlook.census, slice(len(dates))
-    ax.plot(dates, census.mean()[shown], color=colour, label="Mean")
-    for share, alpha in ((0.5, 0.3), (0.9, 0.15)):
-        low, high = census.quantile([(1 - share) / 2, (1 + share) / 2])[shown].T
-        label = f"{share:.0%} band"
-        ax.fill_between(dates, low, high, step="mid", color=colour, alpha=alpha, lw=0, label=label)
-    ax.axhline(unit.beds, color=ORANGE, linestyle="--", label="Beds")
-    ax.axhline(unit.high_occupancy_beds, color=RED, linestyle=":", label="High occupancy")
-    ax.set_ylabel("Occupied beds")
-    ax.margins(x=0)
-
-
-def _hours_figure(operations: pd.DataFrame, dates: pd.DatetimeIndex) -> Figure:
-    surgeons = operations.groupby("surgeon")
-    height = 0.8 + 0.7 * surgeons.ngroups
-    figure, axes = new_figure(rows=surgeons.ngroups, height=height, sharex=True, sharey=True)
-    for ax, (surgeon, own) in zip(axes, surgeons, strict=True):
-        below = np.zeros(own["surgery_date"].nunique())
-        for is_new, colour, label in (
-            (False, GREY, "Booked earlier"),
-            (True, BLUE, "Newly placed"),
-        ):
-            hours = own["duration_hours"].where(own["new"] == is_new, 0.0)
-            per_day = hours.groupby(own["surgery_date"].to_numpy()).sum()
-            ax.bar(per_day.index, per_day, bottom=below, color=colour, label=label)
-            below = below + per_day.to_numpy()
-        ax.set_ylabel(str(surgeon)[:20], rotation=0, ha="right", va="center")
-        ax.use_sticky_edges = False
-    axes[-1].set(xlim=(dates[0] - pd.Timedelta(days=1), dates[-1]), ylim=(0, None))
-    date_axis(axes[-1])
-    figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
-
-
-def _calendar(operations: pd.DataFrame) -> pd.DataFrame:
-    entries = [
-        f"{_STAR if new else ''}{case_id}{' (full day)' if full_day else ''}"
-        for case_id, full_day, new in operations[["case_id", "full_day", "new"]].itertuples(
-            index=False
-        )
-    ]
-    days = operations.assign(entry=entries).groupby(["surgery_date", "surgeon"])["entry"]
-    calendar = days.agg("\n".join).unstack(fill_value="")
-    labels = pd.DatetimeIndex(calendar.index).strftime("%a %Y-%m-%d")
-    calendar.insert(0, "Day", labels, allow_duplicates=True)
-    return calendar
+def _lists(operations: pd.DataFrame) -> dict[pd.Timestamp, dict[str, list[tuple[str, str]]]]:
+    """Return each day's cases by surgeon, each as its marked id and what is done."""
+    lists: dict[pd.Timestamp, dict[str, list[tuple[str, str]]]] = defaultdict(dict)
+    for row in operations.fillna({"surgeon": ""}).sort_values("surgeon").to_dict("records"):
+        case = f"{_MARKS.get(row['change'], '')}\N{NO-BREAK SPACE}{row['case_id']}".strip()
+        what = [row["procedure"]] * pd.notna(row["procedure"]) + ["(full day)"] * row["full_day"]
+        lists[row["surgery_date"]].setdefault(row["surgeon"], []).append((case, " ".join(what)))
+    return lists

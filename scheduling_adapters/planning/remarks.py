@@ -13,7 +13,7 @@ from los_forecast.data.example import is_synthetic
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS
 from los_forecast.data.timeline import CaseStatus, recorded_stays
 from scheduling_adapters.optimization import check_bookings
-from scheduling_adapters.planning.batch import Batch
+from scheduling_adapters.planning.batch import Batch, Caseload
 from scheduling_adapters.planning.intake import Intake
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def remark_on_model(intake: Intake, training: TrainingSummary) -> None:
         intake.warn("The model learned from synthetic cases. Train one on your own history.")
 
 
-def remark_on_bookings(intake: Intake, batch: Batch) -> None:
+def remark_on_bookings(intake: Intake, caseload: Caseload, batch: Batch) -> None:
     """Note the rules that earlier bookings already break."""
     breaking: dict[str, set[int]] = defaultdict(set)
     for violation in check_bookings(batch.problem):
@@ -86,6 +86,15 @@ def remark_on_bookings(intake: Intake, batch: Batch) -> None:
             batch.booked[sorted(bookings)],
         )
     surgery = intake.dates("surgery_date")
+    away = caseload.is_away(batch.booked, surgery[batch.booked, None])[:, 0]
+    intake.warn(
+        "These patients are unavailable on the day of their booking. Clear its date to rebook them",
+        batch.booked[away & intake.booked[batch.booked]],
+    )
+    intake.note(
+        "These bookings name several surgeons, and count against one who has room",
+        intake.booked & caseload.has_choice,
+    )
     outside = (surgery < intake.dates("earliest_date")) | (surgery > intake.dates("latest_date"))
     intake.note(
         "Earlier bookings lie outside their windows, and stay as they are", intake.booked & outside

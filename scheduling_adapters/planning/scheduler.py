@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Days
+from los_forecast._support.arrays import Bools, Days
 from los_forecast.data import read_cases, spec_of
 from los_forecast.data.timeline import CaseStatus, DateLike, current_status, status_on, to_day
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
 from scheduling_adapters.planning.assembly import plan_of
-from scheduling_adapters.planning.batch import batch_on
-from scheduling_adapters.planning.forecasts import stays_of
-from scheduling_adapters.planning.intake import WINDOW_DAYS, Intake
+from scheduling_adapters.planning.batch import batch_on, with_surgeons_settled
+from scheduling_adapters.planning.day import SchedulingDay
+from scheduling_adapters.planning.forecasts import load_of, stays_of
+from scheduling_adapters.planning.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
 from scheduling_adapters.planning.plan import Plan
 from scheduling_adapters.planning.remarks import (
     referred_after,
@@ -25,7 +27,7 @@ from scheduling_adapters.planning.remarks import (
     remark_on_records,
     remark_on_referrals,
 )
-from scheduling_adapters.policy import Policy, as_policy, objective_of, solve
+from scheduling_adapters.policy import Policy, as_policy, solve
 from scheduling_adapters.unit import Unit
 
 if TYPE_CHECKING:
@@ -42,13 +44,15 @@ def schedule(
     beta: float | None = None,
     seed: int = 0,
     procedure_column: str | None = None,
+    observations: pd.DataFrame | None = None,
 ) -> Plan:
     """Give each waiting case a date, around earlier bookings and the patients in the ICU.
 
     Parameters
     ----------
     cases : DataFrame
-        The case table. Cases without a surgery date are placed, and no other case moves.
+        The case table. Cases without a surgery date are placed. No other case moves, unless the
+        policy has a `move_cost`.
     unit : Unit
     forecaster : Forecaster, Sampler or StayDistribution
         A fitted forecaster, or your own total stays: a sampler that names the cases by id, or a
@@ -63,6 +67,8 @@ def schedule(
     procedure_column : str, optional
         A case without a duration takes the average of earlier operations that match it in this
         column. By default it is the column named "procedure", if there is one.
+    observations : DataFrame, optional
+        What was seen at the bedside, for a forecaster that was trained with such a table.
 
     Returns
     -------
@@ -75,30 +81,53 @@ def schedule(
         With every fault at once, such as a waiting case whose surgeon the unit does not list.
     """
     chosen, day = as_policy(policy, beta), to_day(as_of)
-    own_forecast = isinstance(forecaster, Sampler | StayDistribution)
-    if not (own_forecast or hasattr(forecaster, "sampler")):
+    table = table_for(forecaster, cases)
+    today = prepare(table, unit, forecaster, day, chosen, procedure_column, observations)
+    solution = solve(today.batch.problem, today.sampler, chosen, seed, today.load)
+    model_id = getattr(forecaster, "model_id_", None)
+    return plan_of(today, solution, policy=chosen, seed=seed, model_id=model_id)
+
+
+def table_for(forecaster: object, cases: pd.DataFrame) -> pd.DataFrame:
+    """Read ``cases`` as ``forecaster`` would."""
+    if not (isinstance(forecaster, Sampler | StayDistribution) or hasattr(forecaster, "sampler")):
         raise InputError(
             "forecaster must be a Forecaster, a Sampler or a StayDistribution, "
             f"got {type(forecaster).__name__}."
         )
-    table = read_cases(cases, getattr(forecaster, "spec_", None))
+    return read_cases(cases, getattr(forecaster, "spec_", None))
+
+
+def prepare(
+    table: pd.DataFrame,
+    unit: Unit,
+    forecaster: Forecaster | Sampler | StayDistribution,
+    day: pd.Timestamp,
+    policy: Policy,
+    procedure_column: str | None,
+    observations: pd.DataFrame | None,
+    only: Bools | None = None,
+) -> SchedulingDay:
+    """Check the table, and forecast the batch of the waiting cases, or of ``only`` some cases."""
     status = current_status(table, day, spec_of(table).max_open_days)
-    intake = _intake(table, unit, day, status)
+    intake = replace(_intake(table, unit, day, status), procedure_column=procedure_column)
+    if only is not None:
+        intake = replace(intake, waiting=only, booked=intake.booked & ~only)
     intake.check()
     remark_on_referrals(intake, status)
     remark_on_records(intake, status)
     if training := getattr(forecaster, "summary_", None):
         remark_on_model(intake, training)
-    caseload = intake.caseload(*_windows(intake), procedure_column)
-    held = status.booked | status.in_icu
-    batch = batch_on(
-        intake.day, caseload, objective_of(chosen), waiting=intake.waiting, booked=held
+    caseload = with_surgeons_settled(
+        intake.day, intake.caseload(*_windows(intake, policy)), intake.booked
     )
-    remark_on_bookings(intake, batch)
-    sampler = stays_of(forecaster, table, batch.patients, day)
-    solution = solve(batch.problem, sampler, chosen, seed)
-    model_id = getattr(forecaster, "model_id_", None)
-    return plan_of(intake, batch, sampler, solution, policy=chosen, seed=seed, model_id=model_id)
+    held = intake.booked | status.in_icu
+    batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)
+    remark_on_bookings(intake, caseload, batch)
+    sampler = stays_of(forecaster, table, batch.patients, day, observations)
+    load = load_of(forecaster, intake, batch.problem.n_days)
+    batch = batch.weighted(sampler.distribution.mean(), policy)
+    return SchedulingDay(intake, caseload, batch, sampler, load)
 
 
 def without_faulty_rows(cases: pd.DataFrame, unit: Unit, as_of: DateLike) -> pd.DataFrame:
@@ -111,20 +140,23 @@ def _intake(cases: pd.DataFrame, unit: Unit, day: pd.Timestamp, status: CaseStat
     return Intake(cases, unit, np.datetime64(day.date()), waiting, status.booked)
 
 
-def _windows(intake: Intake) -> tuple[Days, Days]:
+def _windows(intake: Intake, policy: Policy) -> tuple[Days, Days]:
     """Return the windows as given. Only an end that is missing is filled in."""
     earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
     no_start, no_end = np.isnat(earliest), np.isnat(latest)
     ready = np.fmin(np.fmin(intake.dates("referral_date"), intake.day), latest)
-    earliest = np.where(no_start, ready, earliest)
-    latest = np.where(no_end, np.maximum(earliest, intake.day) + WINDOW_DAYS - 1, latest)
+    earliest = np.where(no_start, np.fmax(ready, intake.dates("birth_date")), earliest)
+    open_until = np.maximum(earliest, intake.day + policy.notice_days) + WINDOW_DAYS - 1
+    latest = np.where(no_end, np.fmax(open_until, intake.dates("surgery_date")), latest)
+    latest = np.where(intake.booked, np.minimum(latest, intake.day + FURTHEST_DAY), latest)
+    free = intake.waiting if policy.move_cost is None else intake.waiting | intake.booked
     intake.note(
         f"These cases have no earliest date, and wait from their referral or from {intake.day}",
-        intake.waiting & no_start,
+        free & no_start,
     )
     intake.note(
         f"These cases have no latest date, and are placed within {WINDOW_DAYS} days of the first "
         "day open to them",
-        intake.waiting & no_end,
+        free & no_end,
     )
     return earliest, latest

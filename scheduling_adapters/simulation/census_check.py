@@ -9,7 +9,8 @@ import pandas as pd
 
 from los_forecast.census import Census
 from scheduling_adapters.planning.batch import days_since
-from scheduling_adapters.simulation.scores import Outcome, occupied_beds
+from scheduling_adapters.simulation.history import occupied_beds
+from scheduling_adapters.simulation.scores import Outcome
 
 _BANDS = (50, 90)
 
@@ -20,10 +21,10 @@ def daily_check(forecasts: Sequence[Census], outcome: Outcome) -> pd.DataFrame:
     The naive forecast is the census of the day before the scheduling day.
     """
     history = outcome.history
-    start, threshold = history.period.start, history.unit.high_occupancy_beds
     horizons = [len(census.probabilities) for census in forecasts]
-    n_days = sum(horizons)
-    beds = occupied_beds(days_since(start - 1, outcome.surgery), history.stays, n_days + 1)
+    start, n_days = history.period.start, sum(horizons)
+    threshold = history.unit.high_occupancy_on(start + np.arange(n_days))
+    beds = occupied_beds(days_since(start - 1, outcome.log.surgery), history.stays, n_days + 1)
     made_on = np.repeat(np.cumsum(horizons) - horizons, horizons)
     observed = beds[1:]
 

@@ -12,14 +12,16 @@ from los_forecast.reports.style import GREY, ORANGE, RED, date_axis
 
 
 def draw_census(
-    ax: Axes, first_day: dt.date, census: Ints, *, colour: str, title: str, beds: int, high: int
+    ax: Axes, first_day: dt.date, census: Ints, *, colour: str, title: str, beds: Ints, high: Ints
 ) -> None:
     """Draw each day's patients, with the days at or above ``high`` marked."""
     dates = pd.date_range(first_day, periods=len(census))
     ax.fill_between(dates, census, step="mid", color=colour, alpha=0.45, linewidth=0)
     crowded = census >= high
-    ax.vlines(dates[crowded], high - 0.5, census[crowded], color=RED, label="High-occupancy day")
-    ax.axhline(beds, color=ORANGE, linestyle="--", linewidth=1.2, label="Beds")
+    ax.vlines(
+        dates[crowded], high[crowded] - 0.5, census[crowded], color=RED, label="High-occupancy day"
+    )
+    ax.step(dates, beds, where="mid", color=ORANGE, linestyle="--", linewidth=1.2, label="Beds")
     ax.set_title(title, loc="left", fontsize="medium")
     ax.set_ylabel("Patients")
     ax.yaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools, Days, Ints, round_days
+from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.progress import track
-from los_forecast.census import Census
+from los_forecast.census import Census, Load
 from los_forecast.errors import LosError
 from los_forecast.sampler import Sampler
-from scheduling_adapters.optimization import UNPLACED, Solution, place_late
-from scheduling_adapters.planning.batch import NO_DATE, Batch, batch_on, days_since
+from scheduling_adapters.optimization import UNPLACED, Solution
+from scheduling_adapters.optimization.greedy import solve_greedy
+from scheduling_adapters.optimization.placement import with_late_cases
+from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.planning.batch import NO_DATE, Batch, Caseload, batch_on, days_since
 from scheduling_adapters.planning.calendars import calendar_of
+from scheduling_adapters.planning.forecasts import stated_load
 from scheduling_adapters.planning.intake import WINDOW_DAYS
-from scheduling_adapters.policy import objective_of, solve, solve_known
+from scheduling_adapters.policy import effort_of, less_load, solve, solve_known
 from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import scheduling_days
@@ -31,27 +35,48 @@ class NoWorkableDayError(LosError):
         self.rows = rows
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ReplayLog:
-    """What was booked in one replay, and when. The arrays follow the history's cases.
+    """What one replay books, and when. The arrays follow the history's cases, and fill as it runs.
 
     Attributes
     ----------
-    scheduled_on, surgery : ndarray of datetime64[D]
-        The first is NaT for a patient operated on before the start.
-    census_forecasts : tuple of Census
+    caseload : Caseload
+        With the replay's own dates, surgeons and counts of moves.
+    scheduled_on : ndarray of datetime64[D]
+        When each case was first booked. NaT for a patient whom the replay does not book.
+    notice_days : ndarray of int
+        How long before its surgery a case was booked; or moved, before the nearer of its two dates.
+    mean_stays : ndarray
+        The stay that was expected when each case was booked. For a yardstick, the true one.
+    census_forecasts : list of Census
         One per scheduling day, each up to the next. A yardstick makes none.
     models : dict
         The id of each model used, by the ISO date from which it was.
-    gaps : tuple of float or None
+    gaps : list of float or None
         The optimality gap of each batch that had cases, where the solver proves a bound.
     """
 
+    caseload: Caseload
     scheduled_on: Days
-    surgery: Days
-    census_forecasts: tuple[Census, ...]
-    models: dict[str, str]
-    gaps: tuple[float | None, ...]
+    notice_days: Ints
+    mean_stays: Floats
+    census_forecasts: list[Census] = field(default_factory=list)
+    models: dict[str, str] = field(default_factory=dict)
+    gaps: list[float | None] = field(default_factory=list)
+
+    @property
+    def surgery(self) -> Days:
+        """Each case's date, NaT until it has one."""
+        return self.caseload.surgery
+
+    def enter(self, today: Batch, plan: Slots, cases: Bools) -> None:
+        """Give some of the day's waiting ``cases`` their slots."""
+        old, rows = today.problem.waiting.booked_day[cases], today.waiting[cases]
+        days, moved = plan.days[cases], old != UNPLACED
+        self.surgery[rows], self.caseload.surgeon[rows] = today.day + days, plan.surgeons[cases]
+        self.caseload.moves[rows] += moved
+        self.notice_days[rows] = np.where(moved, np.minimum(old, days), days)
 
 
 def replay(
@@ -59,29 +84,44 @@ def replay(
 ) -> ReplayLog:
     """Reschedule the cases of ``history``. A yardstick takes no ``forecasts``."""
     days, scheduled_on = _batches(history, batch, all_at_once=policy.name == "offline")
-    surgery = np.where(history.replayed, NO_DATE, history.caseload.surgery)
-    census_forecasts, models, gaps = [], dict[str, str](), []
+    log = ReplayLog(
+        caseload=_unbooked(history, scheduled_on, policy),
+        scheduled_on=scheduled_on,
+        notice_days=np.zeros_like(history.stays),
+        mean_stays=history.stays.astype(np.float64),
+    )
+    # Draws are keyed by the order in which cases became known, which no later case can change.
+    known_from = np.where(history.replayed, scheduled_on, history.caseload.surgery + 1)
+    keys = known_from.argsort(kind="stable").argsort()
     for number in track(range(len(days) - 1), "Replaying"):
         day = days[number]
-        elapsed_days, discharged = history.status_on(day, surgery)
-        today = _batch(history, day, surgery, scheduled_on == day, discharged, policy)
-        sampler = None
         if forecasts is not None:
-            forecasts = forecasts.current_on(day, history, surgery)
-            models[str(forecasts.made_on)] = forecasts.model_id
-            patients = today.patients
+            forecasts = forecasts.current_on(day, history, log.surgery)
+            log.models[str(forecasts.made_on)] = forecasts.model_id
+        today = _batch_on(day, history, log, policy)
+        patients, sampler, load = today.patients, None, None
+        if forecasts is not None:
+            elapsed_days, discharged = history.status_on(day, log.surgery)
             stays = forecasts.stays[patients].given(elapsed_days[patients], discharged[patients])
-            sampler = Sampler(stays)
+            new = scheduled_on[patients] == day
+            log.mean_stays[patients[new]] = stays[new].mean()
+            sampler = Sampler(stays, keys[patients].astype(str))
+            load = forecasts.load_on(day, today.problem.n_days)
         if today.waiting.size:
-            solution = _decide(history, today, sampler, policy, _seed_of_batch(seed, number))
-            surgery[today.waiting] = day + _with_late_cases(history, today, solution.days)
-            gaps.append(solution.gap)
+            today = today.weighted(log.mean_stays[patients], policy)
+            expected = load or stated_load(history.unit, today.problem.n_days)
+            solution = _decide(history, today, sampler, expected, policy, seed, number)
+            plan = _with_late_cases(history, today, solution.slots)  # if a time limit left any out
+            log.enter(today, plan, plan.days != today.problem.waiting.booked_day)
+            log.gaps.append(solution.gap)
         if sampler is not None:
-            # Every case that can take a bed before the next scheduling day is now booked.
+            # Every planned case that can take a bed before the next scheduling day is now booked.
             horizon = int(days_since(day, days[number + 1]))
-            start_days = days_since(day, surgery[today.patients])
-            census_forecasts.append(Census.from_stays(sampler.distribution, start_days, horizon))
-    return ReplayLog(scheduled_on, surgery, tuple(census_forecasts), models, tuple(gaps))
+            start_days = days_since(day, log.surgery[patients])
+            log.census_forecasts.append(
+                Census.from_stays(sampler.distribution, start_days, horizon, load=load)
+            )
+    return log
 
 
 def _batches(history: History, batch: str, *, all_at_once: bool) -> tuple[Days, Days]:
@@ -97,50 +137,76 @@ def _batches(history: History, batch: str, *, all_at_once: bool) -> tuple[Days, 
     return days[: number.max() + 2], scheduled_on
 
 
-def _batch(
-    history: History,
-    day: np.datetime64,
-    surgery: Days,
-    waiting: Bools,
-    discharged: Bools,
-    policy: ReplayPolicy,
-) -> Batch:
-    """Return the day's problem. As in the paper, each window is open for 90 days from today."""
-    caseload = history.caseload
-    earliest = caseload.earliest
+def _unbooked(history: History, scheduled_on: Days, policy: ReplayPolicy) -> Caseload:
+    """Return the caseload before the replay has booked anyone, with the windows that it uses."""
+    caseload, earliest = history.caseload, history.caseload.earliest
     if policy.name == "offline":  # it knows of a referral to come, but cannot operate before it
         earliest = np.fmax(earliest, history.referred)
-    latest = np.fmax(np.fmax(caseload.latest, earliest), day + WINDOW_DAYS - 1)
-    known = replace(caseload, surgery=surgery, earliest=earliest, latest=latest)
-    booked = ~np.isnat(surgery) & ~discharged
-    return batch_on(day, known, objective_of(policy), waiting=waiting, booked=booked)
+    latest = np.fmax(caseload.latest, earliest)
+    return replace(
+        caseload,
+        surgery=np.where(history.replayed, NO_DATE, caseload.surgery),
+        earliest=earliest,
+        latest=np.where(history.stretched, np.fmax(latest, scheduled_on + WINDOW_DAYS - 1), latest),
+        surgeon=caseload.surgeon.copy(),
+        moves=np.zeros_like(caseload.moves),
+    )
+
+
+def _batch_on(day: np.datetime64, history: History, log: ReplayLog, policy: ReplayPolicy) -> Batch:
+    """Return the day's problem, once the cases that fit nowhere in their windows are booked.
+
+    Those take beds too, so the others are planned around them.
+    """
+    caseload, discharged = log.caseload, history.status_on(day, log.surgery)[1]
+    counted = ~discharged & ~(history.emergency & (log.surgery >= day))
+    while True:
+        undated = np.isnat(log.surgery)
+        waiting, booked = undated & (log.scheduled_on == day), ~undated & counted
+        today = batch_on(day, caseload, policy, waiting=waiting, booked=booked)
+        if (
+            not waiting.any()
+            or (first := solve_greedy(today.problem, effort_of(policy, 0))).placed.all()
+        ):
+            return today
+        log.enter(today, _with_late_cases(history, today, first.slots), ~first.placed)
+
+
+def _with_late_cases(history: History, today: Batch, plan: Slots) -> Slots:
+    """Give each case that has no day the first workable one after its window."""
+    if (plan.days != UNPLACED).all():
+        return plan
+    caseload, dates = history.caseload, today.day + np.arange(MAX_HORIZON_DAYS)
+    calendar = calendar_of(history.unit, dates, pooled=caseload.pooled)
+    cases = replace(today.problem.waiting, unavailable=caseload.is_away(today.waiting, dates))
+    plan = with_late_cases(replace(today.problem, calendar=calendar, waiting=cases, beds=0), plan)
+    if (plan.days == UNPLACED).any():
+        raise NoWorkableDayError(history.rows[today.waiting[plan.days == UNPLACED]])
+    return plan
 
 
 def _decide(
-    history: History, today: Batch, sampler: Sampler | None, policy: ReplayPolicy, seed: int
+    history: History,
+    today: Batch,
+    sampler: Sampler | None,
+    load: Load | None,
+    policy: ReplayPolicy,
+    seed: int,
+    number: int,
 ) -> Solution:
     """Solve the day's problem. Only a policy that declares hindsight reaches the true stays."""
+    search_seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0] >> 1)
+    problem = today.problem
     if sampler is not None and policy.hindsight is None:
-        return solve(today.problem, sampler, policy, seed)
+        return solve(problem, sampler, policy, seed, load, search_seed=search_seed)
+    if sampler is None:
+        coming = history.emergency_beds(today.day, problem.n_days)
+        problem = replace(problem, beds=problem.beds - coming)
+    else:
+        problem = less_load(problem, load)
     stays = true_stays = history.stays[today.patients]
     if policy.buckets or policy.paper_update:
         planned = round_days(sampler.distribution.point) if sampler else bucket_stays(true_stays)
-        since_surgery = np.append(np.zeros_like(today.waiting), -today.problem.booked.day)
+        since_surgery = np.append(np.zeros_like(today.waiting), -problem.booked.day)
         stays = paper_update(planned, since_surgery, true_stays)
-    return solve_known(today.problem, stays, policy, seed)
-
-
-def _with_late_cases(history: History, today: Batch, days: Ints) -> Ints:
-    """Give each case that fits nowhere in its window the first workable day after it."""
-    if (days != UNPLACED).all():
-        return days
-    dates = today.day + np.arange(MAX_HORIZON_DAYS)
-    calendar = calendar_of(history.unit, dates, pooled=history.caseload.pooled)
-    days = place_late(replace(today.problem, calendar=calendar), days)
-    if (days == UNPLACED).any():
-        raise NoWorkableDayError(history.rows[today.waiting[days == UNPLACED]])
-    return days
-
-
-def _seed_of_batch(seed: int, number: int) -> int:
-    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0] >> 1)
+    return solve_known(problem, stays, policy, search_seed)

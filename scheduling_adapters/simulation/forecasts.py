@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 from los_forecast import Forecaster
 from los_forecast._support.arrays import Days
 from los_forecast._support.checks import check_count
+from los_forecast.census import Load
 from los_forecast.data.timeline import known_on
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, warn
+from scheduling_adapters.planning.forecasts import NO_LOAD
 from scheduling_adapters.simulation.history import History
 
 
@@ -32,14 +35,14 @@ class Forecasts:
     Attributes
     ----------
     made_on : datetime64[D]
-    caution : str or None
-        Why the model may know more than was known on that day.
+    cautions : tuple of str
+        Why the replay may misjudge the model.
     """
 
     model_id: str
     stays: StayDistribution
     made_on: np.datetime64
-    caution: str | None = None
+    cautions: tuple[str, ...] = ()
     retraining: RetrainingRule | None = None
 
     @classmethod
@@ -57,10 +60,17 @@ class Forecasts:
             retraining = RetrainingRule(_unfitted(forecaster), months, cases)
         if not hasattr(forecaster, "model_id_"):
             forecaster = fit_on(start, forecaster, cases)
-        if caution := _caution(forecaster, start):
+        cautions = tuple(_cautions(forecaster, start, retraining))
+        if history.emergency.any() and not history.unit.emergencies:
+            cautions += (NO_LOAD,)
+        for caution in cautions:
             warn(caution)
         stays = _forecast(forecaster, cases, history)
-        return cls(forecaster.model_id_, stays, start, caution, retraining)
+        return cls(forecaster.model_id_, stays, start, cautions, retraining)
+
+    def load_on(self, day: np.datetime64, n_days: int) -> Load | None:
+        """Return the emergencies to come, as foreseen on the morning of ``day``."""
+        return None
 
     def current_on(self, day: np.datetime64, history: History, surgery: Days) -> Forecasts:
         """Return these forecasts, or new ones if retraining is due under the dates ``surgery``."""
@@ -114,16 +124,26 @@ def _as_replayed(cases: pd.DataFrame, history: History, surgery: Days) -> pd.Dat
     return replayed.assign(discharge_date=None) if "discharge_date" in cases else replayed
 
 
-def _caution(forecaster: Forecaster, start: np.datetime64) -> str | None:
-    cutoff, name = forecaster.summary_.cutoff, forecaster.model_id_
-    if cutoff is None:
-        return (
+def _cautions(
+    forecaster: Forecaster, start: np.datetime64, retraining: RetrainingRule | None
+) -> Iterator[str]:
+    training, name = forecaster.summary_, forecaster.model_id_
+    if training.cutoff is None:
+        yield (
             f"The model {name} was trained without dates. If it has seen stays that ended on or "
             f"after {start}, the replay flatters it."
         )
-    if np.datetime64(cutoff) > start:
-        return (
-            f"The model {name} was trained on outcomes up to {cutoff}, past the start on {start}, "
-            "so it may know the future and the replay flatters it. Train it as of the start."
+    elif np.datetime64(training.cutoff) > start:
+        yield (
+            f"The model {name} was trained on outcomes up to {training.cutoff}, past the start on "
+            f"{start}, so it may know the future and the replay flatters it. Train it as of the "
+            "start."
         )
-    return None
+    if retraining is not None:
+        due = pd.Timestamp(start) + pd.DateOffset(months=retraining.months)
+        if (n_stays := int((retraining.cases["surgery_date"] < due).sum())) < training.n_cases:
+            yield (
+                f"Retraining learns from the replay's table alone. It will replace {name}, which "
+                f"knows {training.n_cases:,} stays, with a model of about {n_stays:,}. Give the "
+                "table its earlier history, or do not retrain."
+            )

@@ -10,7 +10,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Days, Ints, round_days
 from los_forecast.data import source_name
 from los_forecast.data.outcomes import EPOCH, end_of_records
-from los_forecast.data.timeline import days_after, recorded_stays
+from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
 from los_forecast.errors import InputError
 from scheduling_adapters.planning.batch import Caseload, days_since
 from scheduling_adapters.planning.intake import Intake
@@ -21,7 +21,7 @@ from scheduling_adapters.unit import Unit
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class History:
-    """The cases that a replay reschedules, and the patients in the ICU when it starts.
+    """The cases that a replay reschedules, the patients there at its start, and emergencies.
 
     Attributes
     ----------
@@ -31,6 +31,10 @@ class History:
         With the actual surgery dates, and the windows before any stretching.
     replayed : ndarray of bool
         The cases to reschedule.
+    emergency : ndarray of bool
+        The unplanned admissions from the start on, which keep their dates.
+    stretched : ndarray of bool
+        The cases whose window stays open for 90 days from their scheduling day, as in the paper.
     referred : ndarray of datetime64[D]
         NaT where the table does not say.
     first_booked : ndarray of datetime64[D]
@@ -47,6 +51,8 @@ class History:
     rows: Ints
     caseload: Caseload
     replayed: Bools
+    emergency: Bools
+    stretched: Bools
     referred: Days
     first_booked: Days
     stays: Ints
@@ -60,15 +66,24 @@ class History:
 
     @classmethod
     def of(
-        cls, cases: pd.DataFrame, unit: Unit, period: Period, procedure_column: str | None = None
+        cls,
+        cases: pd.DataFrame,
+        unit: Unit,
+        period: Period,
+        procedure_column: str | None = None,
+        *,
+        stretch_windows: bool = False,
     ) -> History:
-        """Take the history of ``period`` from a table made by ``read_cases``."""
-        intake = _intake(cases, unit, period)
+        """Take the history of ``period`` from a table made by ``read_cases``.
+
+        Derived windows are always stretched, and given ones only with ``stretch_windows``.
+        """
+        intake = replace(_intake(cases, unit, period), procedure_column=procedure_column)
         actual, original = intake.dates("surgery_date"), intake.dates("original_date")
         referred, replayed = np.minimum(intake.dates("referral_date"), actual), intake.waiting
         _check_something_to_replay(cases, actual, replayed, period)
 
-        caseload = past_caseload(intake, procedure_column)
+        caseload = past_caseload(intake)
         hours = np.minimum(caseload.hours, unit.or_hours_per_day or np.inf)
         intake.note(
             "These operations took longer than the rooms' day, and count as filling it",
@@ -78,17 +93,20 @@ class History:
         stays = _true_stays(intake, actual)
         # A day's grace keeps yesterday's full-day case, which rules out another today.
         present = (actual < period.start) & (actual + stays >= period.start - 1)
-        rows = np.flatnonzero(replayed | present)
+        emergency = is_unplanned(cases) & (actual >= period.start)
+        rows = np.flatnonzero(replayed | present | emergency)
         return cls(
             period=period,
             rows=rows,
             caseload=_take(replace(caseload, hours=hours), rows),
             replayed=replayed[rows],
+            emergency=emergency[rows],
+            stretched=(np.isnat(intake.dates("latest_date")) | stretch_windows)[rows],
             referred=referred[rows],
             first_booked=np.where(np.isnat(original), actual, original)[rows],
             stays=stays[rows],
             remarks=tuple(intake.remarks),
-            assumptions=_assumptions(intake),
+            assumptions=_assumptions(intake, emergency, stretch_windows),
         )
 
     def status_on(self, day: np.datetime64, surgery: Days) -> tuple[Ints, Bools]:
@@ -98,6 +116,21 @@ class History:
         """
         since_surgery = -days_since(day, np.fmin(surgery, day))
         return np.minimum(since_surgery, self.stays), self.stays < since_surgery
+
+    def emergency_beds(self, day: np.datetime64, n_days: int) -> Ints:
+        """Return the beds that the emergencies from ``day`` on did take. Only for hindsight."""
+        coming = self.emergency & (self.caseload.surgery >= day)
+        start_days = days_since(day, self.caseload.surgery[coming])
+        return occupied_beds(start_days, self.stays[coming], n_days)
+
+
+def occupied_beds(start_days: Ints, stays: Ints, n_days: int) -> Ints:
+    """Return the beds taken on days ``0 .. n_days - 1`` by stays that begin on ``start_days``."""
+    come, go = (
+        np.bincount(days.clip(0, n_days), minlength=n_days + 1)
+        for days in (start_days, start_days + stays)
+    )
+    return np.cumsum(come - go)[:-1]
 
 
 def without_faulty_rows(cases: pd.DataFrame, unit: Unit, period: Period) -> pd.DataFrame:
@@ -110,7 +143,7 @@ def _intake(cases: pd.DataFrame, unit: Unit, period: Period) -> Intake:
     nobody = np.zeros(len(cases), dtype=bool)
     intake = Intake(cases, unit, period.start, nobody, nobody)
     actual, referred = intake.dates("surgery_date"), intake.dates("referral_date")
-    replayed = actual >= period.start
+    replayed = (actual >= period.start) & ~is_unplanned(cases)
     if period.end is not None:
         arrival = np.where(np.isnat(referred), intake.dates("earliest_date"), referred)
         replayed &= np.fmin(arrival, actual) < period.end
@@ -150,15 +183,18 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     so_far = np.where(gaps, 0, end - days_after(intake.cases, EPOCH))[empty].clip(0)
     middle = (np.searchsorted(earlier, so_far) + len(earlier)) // 2
     stays[empty] = np.maximum(so_far, earlier.take(middle, mode="clip"))
+    counted = intake.waiting | ((start_days < 0) | is_unplanned(intake.cases)) & (
+        start_days + stays >= 0
+    )
     intake.warn(
         "These cases have no recorded stay. In both schedules each takes the median of the "
         "earlier stays that lasted at least as long as it is known to have",
-        empty & (intake.waiting | (start_days < 0) & (start_days + stays >= 0)),
+        empty & counted,
     )
     return round_days(np.nan_to_num(stays))
 
 
-def _assumptions(intake: Intake) -> tuple[str, ...]:
+def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> tuple[str, ...]:
     def lacks(role: str) -> Bools:
         return np.isnat(intake.dates(role))[intake.waiting]
 
@@ -168,6 +204,22 @@ def _assumptions(intake: Intake) -> tuple[str, ...]:
             f"The windows of {derived:,} cases are derived by the paper's rule: ready halfway "
             "through the lead time, and due 89 days after the actual date. Shorter waits rest on "
             "that assumption."
+        )
+    if stretch_windows and not lacks("latest_date").all():
+        found.append(
+            "As in the paper, a case may pass its given deadline, up to 89 days after its "
+            "scheduling day. `los schedule` never does that, so it would gain less."
+        )
+    if emergency.any():
+        found.append(
+            f"{emergency.sum():,} emergencies keep their dates, and only oracle and offline see "
+            f"them coming. The last is on {intake.dates('surgery_date')[emergency].max()}, so "
+            "cases put off past then meet none."
+        )
+    elif intake.unit.emergencies:
+        found.append(
+            "Plans keep beds for the emergencies that the unit states. The table has none, so the "
+            "scores do not count them."
         )
     if unreferred := lacks("referral_date").sum():
         found.append(

@@ -12,13 +12,16 @@ from los_forecast._support.checks import check_choice
 from los_forecast.errors import InputError
 from los_forecast.estimators.classifiers import BUCKET_DAYS
 from los_forecast.scoring.scores import BUCKET_ENDS
-from scheduling_adapters.policy import POLICIES, Policy
+from scheduling_adapters.policy import BASELINES, POLICIES, SAMPLED, Policy
 
 YARDSTICKS = ("oracle", "offline")
-REPLAY_POLICIES = (*POLICIES, *YARDSTICKS)
+REPLAY_POLICIES = (*POLICIES, *BASELINES, *YARDSTICKS)
 
 OWN_SETTINGS = {
-    "traces": ("standard-rso", "conservative-rso"),
+    "traces": SAMPLED,
+    "stratified": SAMPLED,
+    "move_cost": (*POLICIES, "oracle"),
+    "max_moves": (*POLICIES, "oracle"),
     "alpha": ("rro",),
     "eta": ("rro",),
     "budget": ("rro",),

@@ -37,6 +37,7 @@ def simulate(
     retrain_months: int | None = None,
     seed: int = 0,
     procedure_column: str | None = None,
+    stretch_windows: bool = False,
 ) -> Replay:
     """Book every operation from ``start`` on afresh, batch by batch, and score the result.
 
@@ -47,7 +48,7 @@ def simulate(
     ----------
     cases : DataFrame
         The case table, with actual surgery dates and stays. Cases operated on before ``start``
-        stay as they were.
+        stay as they were, and so do emergencies, which are unseen until they arrive.
     unit : Unit
     start : date or ISO text
         The first scheduling day.
@@ -68,6 +69,9 @@ def simulate(
     seed : int
     procedure_column : str, optional
         As for `schedule`.
+    stretch_windows : bool
+        As in the paper, keep every window open for 90 days from its scheduling day, even past a
+        deadline that the table gives.
 
     Returns
     -------
@@ -81,7 +85,7 @@ def simulate(
     if not isinstance(forecaster, Forecaster):
         raise InputError(f"forecaster must be a Forecaster, got {type(forecaster).__name__}.")
     table = read_cases(cases, getattr(forecaster, "spec_", forecaster.spec))
-    history = History.of(table, unit, period, procedure_column)
+    history = History.of(table, unit, period, procedure_column, stretch_windows=stretch_windows)
     forecasts = None
     if not chosen.is_yardstick:
         forecasts = Forecasts.at_start(forecaster, table, history, retrain_months)
@@ -92,7 +96,7 @@ def simulate(
     except engine.NoWorkableDayError as error:
         raise no_workable_day(table, error) from None
 
-    outcome, census_forecasts = Outcome.of(history, bookings.surgery), bookings.census_forecasts
+    outcome, census_forecasts = Outcome.of(history, bookings), bookings.census_forecasts
     return Replay(
         unit=unit,
         policy=chosen,
@@ -101,7 +105,7 @@ def simulate(
         models=bookings.models,
         scored=outcome.scored(),
         whole=outcome.whole(),
-        cautions=_cautions(history, chosen, forecasts),
+        cautions=_cautions(outcome, chosen, forecasts),
         remarks=history.remarks,
         synthetic=is_synthetic(table),
         _schedule=_schedule(table, history, bookings),
@@ -119,11 +123,13 @@ def no_workable_day(cases: pd.DataFrame, error: engine.NoWorkableDayError) -> In
 
 
 def _cautions(
-    history: History, policy: ReplayPolicy, forecasts: Forecasts | None
+    outcome: Outcome, policy: ReplayPolicy, forecasts: Forecasts | None
 ) -> tuple[str, ...]:
     told = policy.hindsight and f"This policy is told {policy.hindsight}, which no unit can know."
-    cautions = (told, forecasts and forecasts.caution, *history.assumptions)
-    return tuple(caution for caution in cautions if isinstance(caution, str))
+    split = outcome.scored().replayed.who_waits
+    uneven = split and split.warning(equal_waits=policy.equal_waits)
+    of_model = forecasts.cautions if forecasts else ()
+    return tuple(filter(None, (uneven, told, *of_model, *outcome.history.assumptions)))
 
 
 def _schedule(cases: pd.DataFrame, history: History, bookings: engine.ReplayLog) -> pd.DataFrame:
@@ -144,6 +150,8 @@ def _schedule(cases: pd.DataFrame, history: History, bookings: engine.ReplayLog)
             "wait_change_days": (bookings.surgery - history.first_booked).astype(np.int64),
             "late": bookings.surgery > caseload.latest,
             "model_id": model_ids[np.searchsorted(in_use, bookings.scheduled_on, side="right")],
+            "moves": bookings.caseload.moves,
+            "notice_days": bookings.notice_days,
         }
     )
     return frame[history.replayed].reset_index(drop=True)

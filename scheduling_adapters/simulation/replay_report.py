@@ -62,19 +62,19 @@ def add_waits(page: Page, schedule: pd.DataFrame) -> None:
 def add_method(page: Page, models: Mapping[str, str]) -> None:
     page.heading("How the replay was made")
     page.text(
-        "Cases operated on before the start stay as they were. As in the paper, each window is "
-        "stretched to at least 89 days after the case's scheduling day, and a case that still does "
-        "not fit takes the first workable day after it. A stay is taken to be the same on any date."
+        "Cases operated on before the start stay as they were. A case that fits nowhere in its "
+        "window takes the first workable day after it. A stay is taken to be the same on any date. "
+        "The long stays are the fifth with the longest forecasts when they were booked."
     )
     if len(models) > 1:
         page.table(pd.DataFrame(list(models.items()), columns=["From", "Model"]))
 
 
-def _headline(unit: Unit, scored: ScheduleComparison) -> dict[str, object]:
+def _headline(unit: Unit, scored: ScheduleComparison) -> dict[str, str]:
     old, new = (score_texts(scores, unit) for scores in (scored.actual, scored.replayed))
-    high, _, peak, _, _, mean_change, _, _, no_later, late = new
-    beds = {name: f"{old[name]} {_ARROW} {new[name]}" for name in (high, peak)}
-    return {**beds, **{name: new[name] for name in (mean_change, no_later, late)}}
+    high, _, _, _, _, mean_change, _, _, _, late, long_stays, others, moved, *_ = new
+    both = {name: f"{old[name]} {_ARROW} {new[name]}" for name in (high, long_stays, others, late)}
+    return both | {name: new[name] for name in (mean_change, moved)}
 
 
 def _scores(unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison) -> pd.DataFrame:
@@ -92,6 +92,7 @@ def _census_figure(
 ) -> Figure:
     figure, axes = new_figure(rows=2, height=4.8, sharex=True, sharey=True)
     panels = (("actual", GREY, "Actual"), ("replayed", BLUE, f"Replayed: {policy}"))
+    dates = census["date"].to_numpy()
     for ax, (column, colour, title) in zip(axes, panels, strict=True):
         draw_census(
             ax,
@@ -99,8 +100,8 @@ def _census_figure(
             census[column].to_numpy(),
             colour=colour,
             title=title,
-            beds=unit.beds,
-            high=unit.high_occupancy_beds,
+            beds=unit.beds_on(dates),
+            high=unit.high_occupancy_on(dates),
         )
         shade_unscored(ax, scored.first_day, scored.last_day)
     axes[0].set_ylim(bottom=0)

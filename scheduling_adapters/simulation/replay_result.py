@@ -42,7 +42,8 @@ class Replay:
     whole : ScheduleComparison
         The same over every day and every case, so that work pushed past the end still counts.
     cautions : tuple of str
-        What the figures rest on: hindsight, derived windows, a model that knows too much.
+        What the figures rest on: hindsight, derived windows, a model that knows too much. And
+        a warning if the long stays wait over two weeks longer than the rest.
     remarks : tuple of str
         What was assumed or found amiss in single rows.
     synthetic : bool
@@ -73,7 +74,8 @@ class Replay:
         """Return one row per rescheduled case, in the table's order.
 
         The columns are ``case_id``, ``scheduled_on``, ``surgery_date``, ``actual_date``,
-        ``earliest_date``, ``latest_date``, ``wait_change_days``, ``late`` and ``model_id``.
+        ``earliest_date``, ``latest_date``, ``wait_change_days``, ``late``, ``model_id``, ``moves``
+        and ``notice_days``. The surgery date is the final one.
         """
         return self._schedule.copy()
 
@@ -90,18 +92,19 @@ class Replay:
         scored, label = self.scored, " (synthetic data)" if self.synthetic else ""
         lines = [f"Replay from {self.whole.first_day}{label}"]
         lines += [f"  {name:<8}{fact}" for name, fact in self._facts().items()]
-        lines.append(f"  {'':<36}{'actual':>8}{'replayed':>10}")
+        lines.append(f"  {'':<40}{'actual':>8}{'replayed':>10}")
         rows = zip(
             *(score_texts(s, self.unit).items() for s in (scored.actual, scored.replayed)),
             strict=True,
         )
-        lines += [f"  {name:<36}{old:>8}{new:>10}" for (name, old), (_, new) in rows]
+        lines += [f"  {name:<40}{old:>8}{new:>10}" for (name, old), (_, new) in rows if new != "-"]
         if self.whole != scored:
             old, new = self.whole.actual, self.whole.replayed
             lines.append(
                 f"Whole replay, to {self.whole.last_day}: {new.high_occupancy_days:,} "
                 f"high-occupancy days against {old.high_occupancy_days:,}, mean change in wait "
-                f"{new.mean_wait_change:+.1f} days."
+                f"{new.mean_wait_change:+.1f} days, {new.late_cases:,} late against "
+                f"{old.late_cases:,}."
             )
         return "\n".join([*lines, *self.cautions])
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Days, Ints
-from los_forecast._support.text import counted
 from scheduling_adapters.optimization import Objective
 from scheduling_adapters.planning.batch import days_since
-from scheduling_adapters.simulation.history import History
+from scheduling_adapters.planning.waits import WhoWaits, who_waits
+from scheduling_adapters.planning.wording import beds_text, crowd_text
+from scheduling_adapters.simulation.engine import ReplayLog
+from scheduling_adapters.simulation.history import History, occupied_beds
 from scheduling_adapters.unit import Unit
 
 VERY_HIGH_MARGIN = 2
@@ -39,6 +41,15 @@ class Scores:
         The share of cases whose change in wait is zero or less.
     late_cases : int
         Cases operated on after their own latest date.
+    long_stay_wait, other_wait : float or None
+        The mean wait of the fifth with the longest forecast stays, and of the rest.
+    share_moved : float or None
+        The share of cases whose date changed after it was given. This and the notices are known
+        only of a replayed schedule.
+    median_notice, shortest_notice : float or None
+        How long before surgery a patient was booked; or moved, before the nearer of the two dates.
+    median_move_notice : float or None
+        The same, of those who were moved.
     """
 
     high_occupancy_days: int
@@ -52,6 +63,19 @@ class Scores:
     longest_wait_change: float | None
     share_no_later: float | None
     late_cases: int
+    long_stay_wait: float | None = None
+    other_wait: float | None = None
+    share_moved: float | None = None
+    median_notice: float | None = None
+    shortest_notice: float | None = None
+    median_move_notice: float | None = None
+
+    @property
+    def who_waits(self) -> WhoWaits | None:
+        """The two mean waits, where the forecasts tell such a fifth apart."""
+        if self.long_stay_wait is None or self.other_wait is None:
+            return None
+        return WhoWaits(self.long_stay_wait, self.other_wait)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +95,7 @@ class ScheduleComparison:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What the dates ``surgery`` lead to.
+    """What the bookings in ``log`` lead to.
 
     Attributes
     ----------
@@ -80,17 +104,20 @@ class Outcome:
     """
 
     history: History
-    surgery: Days
+    log: ReplayLog
     actual_census: Ints
     replayed_census: Ints
 
     @classmethod
-    def of(cls, history: History, surgery: Days) -> Outcome:
+    def of(cls, history: History, log: ReplayLog) -> Outcome:
         """Count the beds under both schedules."""
         start, stays = history.period.start, history.stays
-        starts = [days_since(start, dates) for dates in (history.caseload.surgery, surgery)]
-        n_days = int(np.max(starts + stays.clip(1)))
-        return cls(history, surgery, *(occupied_beds(days, stays, n_days) for days in starts))
+        starts = [days_since(start, dates) for dates in (history.caseload.surgery, log.surgery)]
+        end = history.period.end
+        # Emergencies after the end take their beds, but do not keep the replay going.
+        prolongs = ~history.emergency | (end is None or history.caseload.surgery < end)
+        n_days = int(np.max((starts + stays.clip(1))[:, prolongs]))
+        return cls(history, log, *(occupied_beds(days, stays, n_days) for days in starts))
 
     def scored(self) -> ScheduleComparison:
         """Compare the schedules after the warm-up and before the end."""
@@ -107,24 +134,31 @@ class Outcome:
         days = slice(*days_since(start, np.array([first, end])))
         actual = history.caseload.surgery
         cases = history.replayed & (actual >= first) & (actual < end)
+        surgery = self.log.surgery
+        replayed = self._score(self.replayed_census[days], first, cases, surgery, surgery)
         return ScheduleComparison(
             first_day=first.astype(dt.date),
             last_day=(end - 1).astype(dt.date),
             n_cases=int(cases.sum()),
-            actual=self._score(self.actual_census[days], cases, actual, history.first_booked),
-            replayed=self._score(self.replayed_census[days], cases, self.surgery, self.surgery),
+            actual=self._score(
+                self.actual_census[days], first, cases, actual, history.first_booked
+            ),
+            replayed=self._with_notices(replayed, cases) if cases.any() else replayed,
         )
 
-    def _score(self, census: Ints, cases: Bools, operated: Days, waited_until: Days) -> Scores:
+    def _score(
+        self, census: Ints, first: np.datetime64, cases: Bools, operated: Days, waited_until: Days
+    ) -> Scores:
         history, unit, some = self.history, self.history.unit, cases.any()
         waits = (waited_until - history.caseload.earliest)[cases].astype(np.int64)
         change = (waited_until - history.first_booked)[cases].astype(np.int64)
-        high = unit.high_occupancy_beds
+        dates, split = first + np.arange(len(census)), who_waits(waits, self.log.mean_stays[cases])
+        high = unit.high_occupancy_on(dates)
         return Scores(
             high_occupancy_days=int((census >= high).sum()),
             very_high_occupancy_days=int((census >= high + VERY_HIGH_MARGIN).sum()),
             peak=int(census.max(initial=0)),
-            overflow_cost=_overflow_cost(census, unit.beds),
+            overflow_cost=float(Objective().overflow_cost(census - unit.beds_on(dates)).sum()),
             bed_days=int(census.sum()),
             mean_wait=float(waits.mean()) if some else None,
             mean_wait_change=float(change.mean()) if some else None,
@@ -132,38 +166,40 @@ class Outcome:
             longest_wait_change=float(change.max()) if some else None,
             share_no_later=float((change <= 0).mean()) if some else None,
             late_cases=int((operated > history.caseload.latest)[cases].sum()),
+            long_stay_wait=split.long_stays if split else None,
+            other_wait=split.others if split else None,
         )
 
-
-def occupied_beds(start_days: Ints, stays: Ints, n_days: int) -> Ints:
-    """Return the beds taken on days ``0 .. n_days - 1`` by stays that begin on ``start_days``."""
-    come, go = (
-        np.bincount(days.clip(0, n_days), minlength=n_days + 1)
-        for days in (start_days, start_days + stays)
-    )
-    return np.cumsum(come - go)[:-1]
-
-
-def _overflow_cost(census: Ints, beds: int) -> float:
-    over = (census - beds).clip(0)
-    slopes = Objective().slopes.take(np.arange(over.max(initial=0)), mode="clip")
-    return float(np.append(0.0, slopes.cumsum())[over].sum())
+    def _with_notices(self, scores: Scores, cases: Bools) -> Scores:
+        notice, moved = self.log.notice_days[cases], self.log.caseload.moves[cases] > 0
+        return replace(
+            scores,
+            share_moved=float(moved.mean()),
+            median_notice=float(np.median(notice)),
+            shortest_notice=float(notice.min()),
+            median_move_notice=float(np.median(notice[moved])) if moved.any() else None,
+        )
 
 
 def score_texts(scores: Scores, unit: Unit) -> dict[str, str]:
     """Return each score as a person would read it, by its label."""
-    high = unit.high_occupancy_beds
     figures = {
-        f"Days with {high} or more patients": (scores.high_occupancy_days, ","),
-        f"Days with {high + VERY_HIGH_MARGIN} or more": (scores.very_high_occupancy_days, ","),
+        f"Days with {crowd_text(unit)} patients": (scores.high_occupancy_days, ","),
+        f"Days with {crowd_text(unit, VERY_HIGH_MARGIN)}": (scores.very_high_occupancy_days, ","),
         "Peak": (scores.peak, ","),
-        f"Overflow cost above {counted(unit.beds, 'bed')}": (scores.overflow_cost, ",.0f"),
+        f"Overflow cost above {beds_text(unit)}": (scores.overflow_cost, ",.0f"),
         "Bed-days": (scores.bed_days, ","),
         "Mean change in wait, days": (scores.mean_wait_change, "+.1f"),
         "Median change in wait": (scores.median_wait_change, "+.1f"),
         "Longest change in wait": (scores.longest_wait_change, "+.0f"),
         "Cases no later than before": (scores.share_no_later, ".0%"),
         "Cases past their deadline": (scores.late_cases, ","),
+        "Mean wait, fifth with longest stays": (scores.long_stay_wait, ".1f"),
+        "Mean wait, the rest": (scores.other_wait, ".1f"),
+        "Cases moved": (scores.share_moved, ".0%"),
+        "Median notice, days": (scores.median_notice, ".0f"),
+        "Median notice of a move": (scores.median_move_notice, ".0f"),
+        "Shortest notice": (scores.shortest_notice, ".0f"),
     }
     return {
         label: "-" if value is None else format(value, spec if value or "%" in spec else ".0f")

@@ -69,6 +69,11 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
         (lambda: Unit(beds=2.5), "`beds` must be a whole number"),
         (lambda: Unit(beds=10**12), "`beds` is above the limit"),
         (lambda: Unit(beds=8, surgeons=["A"]), "`surgeons` must be"),
+        (lambda: Unit(beds=8, closed=["2026-03-09..2026-03-02"]), "ends before it starts"),
+        (lambda: Unit(beds=8, bed_changes=[{"beds": 3}]), r"`bed_changes\[1\].dates` is missing"),
+        (lambda: Unit(beds=8, emergencies={"per_day": 1}), "`emergencies.mean_stay` is missing"),
+        (lambda: Surgeon(hours=8, hours_by_weekday={"sat": 4}), "not one of the surgeon's days"),
+        (lambda: Surgeon(hours=8, hours_by_weekday={"fri": 40}), "`hours_by_weekday.fri` must"),
         (lambda: Surgeon(hours=0), "`hours` must be the hours of one day"),
         (lambda: Surgeon(hours=8, days=["someday"]), "`days` holds 'someday'"),
     ],
@@ -102,3 +107,27 @@ def test_the_calendar_follows_weekdays_days_away_and_closed_days():
 def test_a_team_has_the_hours_of_all_its_surgeons():
     team = calendar_of(UNIT, MONDAY_TO_SUNDAY, pooled=True)
     assert team.surgeon_hours.tolist() == [[15, 0, 22.5, 15, 15, 7.5, 0]]
+
+
+def test_ranges_weekdays_and_changes_reach_the_calendar_and_the_beds(tmp_path):
+    (tmp_path / "unit.toml").write_text("""
+        beds = 8
+        high_occupancy = 9
+        beds_by_weekday = { Saturday = 6, sun = 6 }
+        closed = [2026-03-02, "2026-03-07..2026-03-08"]
+        emergencies = { per_day = 0.5, mean_stay = 3 }
+        [[bed_changes]]
+        dates = "2026-03-06..2026-03-07"
+        beds = 4
+        [surgeons.A]
+        hours = 8
+        hours_by_weekday = { fri = 4 }
+        away = ["2026-03-03..2026-03-04"]
+    """)
+    unit = Unit.from_toml(tmp_path / "unit.toml")
+    calendar = calendar_of(unit, MONDAY_TO_SUNDAY)
+    assert calendar.surgeon_hours.tolist() == [[8, 0, 0, 8, 4, 0, 0]]
+    assert (calendar.room_hours > 0).tolist() == [0, 1, 1, 1, 1, 0, 0]
+    assert unit.beds_on(MONDAY_TO_SUNDAY).tolist() == [8, 8, 8, 8, 4, 4, 6]
+    assert unit.high_occupancy_on(MONDAY_TO_SUNDAY).tolist() == [9, 9, 9, 9, 5, 5, 7]
+    assert replace(unit, beds=8) == pickle.loads(pickle.dumps(unit)) == unit

@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -63,8 +64,12 @@ def program_file(
     """Return the content of a ".lp" or ".mps" file of `program`, with the given names."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     _check(highs.setOptionValue("output_flag", False), "fall silent")
-    _check(_pass_program(highs, program), "read the problem")
-    for names, give in ((columns, highs.passColName), (rows, highs.passRowName)):
+    # Solvers disagree on how a file gives a constant, so it goes in as a variable fixed at 1.
+    _check(_pass_program(highs, replace(program, offset=0.0)), "read the problem")
+    _check(
+        highs.addCol(program.offset, 1, 1, 0, np.zeros(0, np.int32), np.zeros(0)), "add a constant"
+    )
+    for names, give in (([*columns, "constant"], highs.passColName), (rows, highs.passRowName)):
         for number, name in enumerate(names):
             _check(give(number, name), f"take the name {name}")
     with TemporaryDirectory() as folder:

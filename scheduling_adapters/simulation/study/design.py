@@ -45,13 +45,14 @@ _CHOICES = {
     "budget": ("linear", "sqrt"),
     "solver": ("highs", "gurobi"),
 }
-_NUMBERS = ("beta", "eta", "alpha", "idle_hour_cost", "gap", "time_limit")
-_FLAGS = ("paper_update", "buckets")
-_GRID_KEYS = (*_CHOICES, *_NUMBERS, *_FLAGS, "traces", "seeds", "model")
+_NUMBERS = ("beta", "eta", "alpha", "idle_hour_cost", "gap", "time_limit", "move_cost")
+_FLAGS = ("paper_update", "buckets", "equal_waits", "stratified")
+_COUNTS = {"traces": 1, "notice_days": 0, "max_moves": 1}
+_GRID_KEYS = (*_CHOICES, *_NUMBERS, *_FLAGS, *_COUNTS, "seeds", "model")
 _KEYS = (
     *("format_version", "preset", "cases", "unit", "spec", "date_order", "procedure_column"),
     *("start", "end", "warm_up_days", "confirm_from", "model_dir", "retrain_months"),
-    *("baseline", "oracle", "grid", *_GRID_KEYS),
+    *("stretch_windows", "baseline", "oracle", "grid", *_GRID_KEYS),
 )
 _Axes = dict[str, Any]
 
@@ -86,6 +87,7 @@ class Design:
     model: str
     model_dir: str | None
     retrain_months: int | None
+    stretch_windows: bool
     baseline: str
     runs: tuple[tuple[Setting, int], ...]
 
@@ -118,6 +120,7 @@ def read_design(source: PathLike) -> Design:
     cases, unit = (_located(top.text(key), folder, EXAMPLE) for key in ("cases", "unit"))
     spec = _located(top.text("spec"), folder, *feature_specs.names())
     date_order, column = top.choice("date_order", DATE_ORDERS), top.text("procedure_column")
+    stretch_windows = bool(top.flag("stretch_windows"))
     top.check()
 
     assert start is not None
@@ -133,6 +136,7 @@ def read_design(source: PathLike) -> Design:
         model=model,
         model_dir=model_dir,
         retrain_months=retrain_months,
+        stretch_windows=stretch_windows,
         baseline=baseline or ("rdo" if "rdo" in policies else policies[0]),
         runs=runs,
     )
@@ -190,8 +194,8 @@ def _axes(section: Section, *, own_models: bool = False) -> _Axes:
     """Return the values listed for each setting that ``section`` gives."""
     axes: dict[str, Any] = {key: section.choices(key, among) for key, among in _CHOICES.items()}
     axes |= {key: section.numbers(key, minimum=0) for key in _NUMBERS}
-    axes |= {key: [flag] for key in _FLAGS if (flag := section.flag(key)) is not None}
-    axes["traces"] = _whole_numbers(section, "traces", minimum=1)
+    axes |= {key: _flags(section, key) for key in _FLAGS}
+    axes |= {key: _whole_numbers(section, key, minimum=least) for key, least in _COUNTS.items()}
     if isinstance(section.raw("seeds"), list):
         axes["seeds"] = _whole_numbers(section, "seeds", minimum=0)
     else:
@@ -202,6 +206,12 @@ def _axes(section: Section, *, own_models: bool = False) -> _Axes:
         if section.raw(key) == []:
             section.fault(key, "is empty. List at least one value, or leave it out.")
     return {key: values for key, values in axes.items() if values}
+
+
+def _flags(section: Section, key: str) -> list[bool]:
+    if isinstance(section.raw(key), list):
+        return [word == "true" for word in section.choices(key, ("true", "false"))]
+    return [] if (flag := section.flag(key)) is None else [flag]
 
 
 def _whole_numbers(section: Section, key: str, *, minimum: int) -> list[int]:

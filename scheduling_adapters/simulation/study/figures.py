@@ -89,20 +89,20 @@ def box_plots(study: Plotted, groups: Groups) -> Figure:
 
 def census_over_time(study: Plotted, runs: Sequence[Run]) -> Figure:
     """Draw the actual schedule's beds above those of ``runs``, which share their stays."""
-    panels = [("Actual", GREY, runs[0].actual_census)]
-    panels += [(setting_name(r.setting, study.models), BLUE, r.replayed_census) for r in runs]
+    panels = [("Actual", GREY, runs[0], runs[0].actual_census)]
+    panels += [(setting_name(r.setting, study.models), BLUE, r, r.replayed_census) for r in runs]
     figure, axes = new_figure(
         rows=len(panels), height=0.6 + 1.8 * len(panels), sharex=True, sharey=True
     )
-    for ax, (title, colour, census) in zip(axes, panels, strict=True):
+    for ax, (title, colour, run, census) in zip(axes, panels, strict=True):
         draw_census(
             ax,
             runs[0].whole.first_day,
             np.array(census),
             colour=colour,
             title=title,
-            beds=study.beds,
-            high=study.high_occupancy,
+            beds=run.daily(study.beds),
+            high=run.daily(study.high_occupancy),
         )
     for ax in axes:
         shade_unscored(ax, runs[0].scored.first_day, max(run.scored.last_day for run in runs))

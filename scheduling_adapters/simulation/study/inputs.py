@@ -47,7 +47,13 @@ class Inputs:
         source = example_cohort() if design.cases == EXAMPLE else design.cases
         spec = models[GIVEN].spec_ if models else design.spec
         cases = read_cases(source, spec, date_order=design.date_order)
-        history = History.of(cases, unit, design.period, design.procedure_column)
+        history = History.of(
+            cases,
+            unit,
+            design.period,
+            design.procedure_column,
+            stretch_windows=design.stretch_windows,
+        )
         confirm_from = _confirm_from(design, history)
 
         needed = [design.model for setting, _ in design.runs if setting.stays == "bootstrap"]
@@ -66,7 +72,13 @@ class Inputs:
             [*cases, spec_of(cases).to_dict()],
             asdict(unit),
             asdict(design.period),
-            [confirm_from, design.procedure_column, design.retrain_months, __version__],
+            [
+                confirm_from,
+                design.procedure_column,
+                design.retrain_months,
+                design.stretch_windows,
+                __version__,
+            ],
         )
         return cls(
             cases, models, Replayer(history, forecasts, design.model, confirm_from), fingerprint

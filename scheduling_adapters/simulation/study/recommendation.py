@@ -7,6 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import stdtrit
+
 from scheduling_adapters.simulation.scores import ScheduleComparison
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
@@ -15,21 +18,53 @@ from scheduling_adapters.simulation.study.tables import (
     change,
     family,
     method_name,
+    score,
 )
+
+_WIDER_GAP_DAYS = 7
+_FEWEST_WEEKS = 4
 
 
 @dataclass(frozen=True)
 class TradeOff:
-    """A setting against the actual schedule, over the seeds: ``(mean, low, high)`` of a change."""
+    """A setting against the actual schedule, over the seeds. What was not recorded is NaN.
+
+    Attributes
+    ----------
+    high_occupancy_days, mean_wait : Interval
+        ``(mean, low, high)`` of the change.
+    late_cases, long_stay_wait, other_wait : float
+        Mean changes. The waits are those of the fifth with the longest forecasts, and of the rest.
+    gap, share_moved : float
+        How much longer that fifth waits than the rest, and the share of cases moved.
+    """
 
     high_occupancy_days: Interval
     mean_wait: Interval
+    late_cases: float
+    long_stay_wait: float
+    other_wait: float
+    gap: float
+    share_moved: float
 
     @classmethod
     def of(cls, comparisons: Sequence[ScheduleComparison]) -> TradeOff:
         """Return the trade-off of one setting's runs in one period."""
-        names = ("high_occupancy_days", "mean_wait_change")
-        return cls(*(Interval.of(change(both, name) for both in comparisons) for name in names))
+        days, wait, late, long_stays, others = (
+            Interval.of(change(both, name) for both in comparisons)
+            for name in (
+                "high_occupancy_days",
+                "mean_wait_change",
+                "late_cases",
+                "long_stay_wait",
+                "other_wait",
+            )
+        )
+        longer, shorter, moved = (
+            Interval.of(score(both.replayed, name) for both in comparisons).mean
+            for name in ("long_stay_wait", "other_wait", "share_moved")
+        )
+        return cls(days, wait, late.mean, long_stays.mean, others.mean, longer - shorter, moved)
 
     @property
     def improves_both(self) -> bool:
@@ -37,22 +72,39 @@ class TradeOff:
         return self.high_occupancy_days.mean < 0 and self.mean_wait.mean <= 0
 
     @property
-    def beyond_chance(self) -> bool:
-        """Whether that holds at the far end of both intervals too. One seed cannot show it."""
-        return self.high_occupancy_days.high < 0 and self.mean_wait.high <= 0
+    def no_worse(self) -> bool:
+        """Whether on average there are no more high-occupancy days and no longer waits."""
+        return self.high_occupancy_days.mean <= 0 and self.mean_wait.mean <= 0
+
+    @property
+    def widening(self) -> float:
+        """How many days the gap between the long stays and the rest has grown."""
+        return self.long_stay_wait - self.other_wait
 
     def __str__(self) -> str:
         days, wait = self.high_occupancy_days.text(), self.mean_wait.text()
-        return f"high-occupancy days {days}, mean wait {wait} days"
+        text = f"high-occupancy days {days}, mean wait {wait} days"
+        if not math.isnan(self.gap):
+            text += f" (long stays {self.long_stay_wait:+z.0f}, the rest {self.other_wait:+z.0f})"
+        text += f", late cases {self.late_cases:+z.1f}"
+        return f"{text}, {self.share_moved:.0%} moved" if self.share_moved > 0 else text
 
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The setting that did best in the earlier period, and how it then did in the later."""
+    """The setting that did best in the earlier period, and how it did later and as a whole.
+
+    Attributes
+    ----------
+    later_weeks : Interval
+        The later change in high-occupancy days, with an interval from how its weeks vary.
+    """
 
     setting: Setting
     earlier: TradeOff
     later: TradeOff
+    whole: TradeOff
+    later_weeks: Interval
 
     @property
     def beta(self) -> float:
@@ -61,11 +113,24 @@ class Recommendation:
 
     @property
     def confirmed(self) -> bool:
-        """Whether it improved both measures in the later period too."""
-        return self.later.improves_both
+        """Whether it improved both later, by more than weeks vary, and is no worse as a whole."""
+        return self.later.improves_both and self.later_weeks.high < 0 and self.whole.no_worse
+
+    @property
+    def prices(self) -> list[str]:
+        """Who pays for the gain, in words: late cases, the long stays, and patients moved."""
+        whole, found = self.whole, []
+        if whole.late_cases > 0:
+            found.append(f"{whole.late_cases:.3g} more cases past their deadline")
+        widening = np.nanmax([0, whole.widening, self.earlier.widening, self.later.widening])
+        if widening > _WIDER_GAP_DAYS:
+            found.append(f"the long stays lose up to {widening:.0f} days against the rest")
+        if whole.share_moved > 0:
+            found.append(f"{whole.share_moved:.0%} of cases moved")
+        return found
 
 
-def choose(runs: Iterable[Run]) -> Recommendation | None:
+def choose(runs: Iterable[Run], high_occupancy: int) -> Recommendation | None:
     """Return the setting with the fewest high-occupancy days and no longer a mean wait, if any.
 
     The later period plays no part in the choice.
@@ -75,6 +140,8 @@ def choose(runs: Iterable[Run]) -> Recommendation | None:
             setting,
             earlier=TradeOff.of([run.earlier for run in own]),
             later=TradeOff.of([run.later for run in own]),
+            whole=TradeOff.of([run.whole for run in own]),
+            later_weeks=_between_weeks(own, high_occupancy),
         )
         for setting, own in by_setting(runs).items()
     ]
@@ -85,29 +152,32 @@ def choose(runs: Iterable[Run]) -> Recommendation | None:
     )
 
 
-def choose_overall(runs: Sequence[Run]) -> Recommendation | None:
+def choose_overall(runs: Sequence[Run], high_occupancy: int) -> Recommendation | None:
     """Choose among the policies that a unit can run, on the historical stays if there are any."""
     stays = _stays_to_trust(runs)
-    return choose(r for r in runs if r.setting.stays == stays and not r.setting.policy.hindsight)
+    usable = (r for r in runs if r.setting.stays == stays and not r.setting.policy.hindsight)
+    return choose(usable, high_occupancy)
 
 
-def choose_for_each(runs: Iterable[Run]) -> dict[Setting, Recommendation | None]:
+def choose_for_each(
+    runs: Iterable[Run], high_occupancy: int
+) -> dict[Setting, Recommendation | None]:
     """Choose a beta for each policy but the yardsticks."""
     families = defaultdict(list)
     for run in runs:
         if not run.setting.policy.is_yardstick:
             families[family(run.setting)].append(run)
-    return {setting: choose(own) for setting, own in families.items()}
+    return {setting: choose(own, high_occupancy) for setting, own in families.items()}
 
 
-def verdict(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
+def verdict(runs: Sequence[Run], models: Mapping[str, str], high_occupancy: int) -> list[str]:
     """Return the overall recommendation in words: the verdict, then the figures behind it."""
     earlier, later = (f"{p.first_day} to {p.last_day}" for p in (runs[0].earlier, runs[0].later))
     if all(run.setting.policy.hindsight for run in runs):
         return ["No beta is recommended: every policy in this study has hindsight."]
     if not (runs[0].earlier.n_cases and runs[0].later.n_cases):
         return ["No beta is recommended: the earlier or the later period holds no operation."]
-    if (best := choose_overall(runs)) is None:
+    if (best := choose_overall(runs, high_occupancy)) is None:
         return [
             f"No setting improves both: from {earlier}, on the {_stays_to_trust(runs)} stays, none "
             "without hindsight had fewer high-occupancy days and no longer a mean wait."
@@ -116,21 +186,48 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
     what = f"beta {best.beta:g} with {method_name(setting, models)}, in {setting.batch} batches"
     if setting.stays == "bootstrap":
         what += ", on bootstrapped stays"
-    if not best.confirmed:
-        headline = f"Not confirmed: {what}, did best earlier but did not improve both later."
-    elif math.isnan(best.later.mean_wait.high):
-        headline = f"Recommended: {what}. It held up later, but one seed gives no interval."
-    elif not best.later.beyond_chance:
-        headline = f"Recommended: {what}. It held up later, but the intervals leave room for doubt."
-    else:
+    if best.confirmed:
         headline = f"Recommended: {what}. The later period confirms it."
-    whole = TradeOff.of([run.whole for run in runs if run.setting == setting])
+    elif not best.later.improves_both:
+        headline = f"Not confirmed: {what}, did best earlier but did not improve both later."
+    elif not best.whole.no_worse:
+        headline = f"Not confirmed: {what}, did best earlier but is worse over the whole replay."
+    else:
+        headline = f"Not confirmed: {what}, held up later, but its weeks leave room for doubt."
+    price = f"Its price: {'; '.join(best.prices)}." if best.prices else "No more cases are late."
     return [
-        headline,
+        f"{headline} {price}",
         f"Chosen on {earlier}: {best.earlier}.",
         f"Tried on {later}: {best.later}.",
-        f"Over every day and case of the replay: {whole}.",
+        f"High-occupancy days then, by how the weeks vary: {best.later_weeks.text()}.",
+        f"Over every day and case of the replay: {best.whole}.",
     ]
+
+
+def _between_weeks(runs: Sequence[Run], high_occupancy: int) -> Interval:
+    """Return the later change in high-occupancy days, with a 95% t interval over its weeks.
+
+    Seeds share one past, so they are averaged first. Neighbouring weeks share their patients, so
+    their correlation lowers the number of weeks that count.
+    """
+    first, last = runs[0].later.first_day, max(run.later.last_day for run in runs)
+    changes = np.zeros(((last - first).days // 7 + 1, 7))
+    for run in runs:
+        high = np.array([run.replayed_census, run.actual_census]) >= run.daily(high_occupancy).clip(
+            1
+        )
+        start = run.whole.first_day
+        daily = (high[0] * 1.0 - high[1])[(first - start).days : (last - start).days + 1]
+        changes.ravel()[: len(daily)] += daily / len(runs)
+    weeks = changes.sum(axis=1)
+    total = float(weeks.sum())
+    if len(weeks) < _FEWEST_WEEKS:
+        return Interval(total, math.nan, math.nan)
+    spread = weeks - weeks.mean()
+    correlation = max(spread[1:] @ spread[:-1] / max(spread @ spread, 1e-12), 0)
+    n_free = max(len(weeks) * (1 - correlation) / (1 + correlation), 2)
+    half = float(stdtrit(n_free - 1, 0.975) * len(weeks) * weeks.std(ddof=1) / math.sqrt(n_free))
+    return Interval(total, total - half, total + half)
 
 
 def _stays_to_trust(runs: Sequence[Run]) -> str:

@@ -13,6 +13,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from los_forecast._support.arrays import Ints
 from los_forecast._support.files import write_text
 from los_forecast.errors import InputError
 from scheduling_adapters.simulation.policies import ReplayPolicy
@@ -61,6 +64,8 @@ class Run:
         The models that it used, in turn.
     gaps : tuple of float or None
         The optimality gap of each batch, where the solver proves a bound.
+    extra_beds : tuple of int
+        The beds on each day of `whole` less the unit's usual number. Empty if they never differ.
     """
 
     setting: Setting
@@ -73,6 +78,11 @@ class Run:
     replayed_census: tuple[int, ...]
     model_ids: tuple[str, ...]
     gaps: tuple[float | None, ...]
+    extra_beds: tuple[int, ...] = ()
+
+    def daily(self, usual: int) -> Ints:
+        """Return a number that moves with the beds, such as the threshold, for each day."""
+        return usual + np.array(self.extra_beds or [0] * len(self.actual_census))
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Run:
@@ -86,6 +96,7 @@ class Run:
             replayed_census=tuple(stored["replayed_census"]),
             model_ids=tuple(stored["model_ids"]),
             gaps=tuple(stored["gaps"]),
+            extra_beds=tuple(stored.get("extra_beds", ())),
         )
 
 

@@ -51,7 +51,8 @@ class Replayer:
             forecasts = forecasts and replace(forecasts, stays=forecasts.stays[donors])
         with threadpool_limits(1), progress.showing(None):
             bookings = engine.replay(history, forecasts, setting.policy, setting.batch, seed)
-        outcome = Outcome.of(history, bookings.surgery)
+        outcome = Outcome.of(history, bookings)
+        unit, dates = history.unit, period.start + np.arange(len(outcome.actual_census))
         return Run(
             setting=setting,
             seed=seed,
@@ -62,7 +63,8 @@ class Replayer:
             actual_census=tuple(outcome.actual_census.tolist()),
             replayed_census=tuple(outcome.replayed_census.tolist()),
             model_ids=tuple(bookings.models.values()),
-            gaps=bookings.gaps,
+            gaps=tuple(bookings.gaps),
+            extra_beds=tuple((unit.beds_on(dates) - unit.beds).tolist()) if unit.beds_vary else (),
         )
 
 
@@ -75,7 +77,8 @@ def bootstrap(history: History, forecast: StayDistribution, seed: int) -> tuple[
     Returns
     -------
     donors, stays : ndarray of int, shape (n_cases,)
-        Patients operated on before the start are their own donors, and keep their stays.
+        Emergencies, and patients operated on before the start, are their own donors and keep
+        their stays.
     """
     rng, replayed = np.random.default_rng([seed, _BOOTSTRAP_STREAM]), history.replayed
     donors = np.arange(len(replayed))

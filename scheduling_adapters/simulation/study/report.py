@@ -12,6 +12,7 @@ from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
 from scheduling_adapters.simulation.study import figures
 from scheduling_adapters.simulation.study.figures import Groups, Plotted
 from scheduling_adapters.simulation.study.recommendation import (
+    TradeOff,
     choose_for_each,
     choose_overall,
     verdict,
@@ -24,9 +25,11 @@ from scheduling_adapters.simulation.study.tables import (
     change,
     method_name,
     paired,
+    score,
 )
 
 _STAYS = {"historical": "Historical stays", "bootstrap": "Bootstrapped stays"}
+_CHANGES = ("Wait of long stays", "Wait of the rest", "Gap", "Late cases")
 _INTERVALS = {
     "historical": "Every seed has the same past, so the intervals show only the chance in sampling "
     "and search. Another year would differ by more.",
@@ -38,7 +41,7 @@ _INTERVALS = {
 def add_evidence(page: Page, study: Plotted) -> None:
     """Add the recommendation, then a section for each kind of stays and batches."""
     page.heading("Which beta")
-    for sentence in verdict(study.runs, study.models):
+    for sentence in verdict(study.runs, study.models, study.high_occupancy):
         page.text(sentence)
     if len(choices := _choices(study)):
         page.text(
@@ -75,6 +78,14 @@ def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> N
     )
     page.text("Against the actual schedule. Fewer bed-days mean work moved out of the period.")
     page.table(_against_actual(study, groups))
+    page.text(
+        "Who pays. The long stays are the fifth with the longest forecasts, and the gap is how",
+        "many days longer they wait than the rest.",
+    )
+    page.table(
+        _who_pays(study, groups),
+        dict.fromkeys(_CHANGES, "+z.0f") | {"Moved": ".0%", "Median notice": ".0f"},
+    )
     if len(against_baseline := _against_baseline(study, groups)):
         page.text(f"Against {study.baseline} at the same beta:")
         page.table(against_baseline)
@@ -84,7 +95,7 @@ def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> N
 
 def _choices(study: Plotted) -> pd.DataFrame:
     rows = []
-    for setting, best in choose_for_each(study.runs).items():
+    for setting, best in choose_for_each(study.runs, study.high_occupancy).items():
         row = {
             "Policy": method_name(setting, study.models),
             "Stays, batches": f"{setting.stays}\n{setting.batch}",
@@ -92,8 +103,9 @@ def _choices(study: Plotted) -> pd.DataFrame:
             "Verdict": "no beta improves both",
         }
         if best is not None:
-            held = "confirmed" if best.later.beyond_chance else "held, within chance"
-            row["Verdict"] = held if best.confirmed else "not confirmed"
+            row["Verdict"] = "\n".join(
+                ["confirmed" if best.confirmed else "not confirmed", *best.prices]
+            )
             for period, both in (("Earlier", best.earlier), ("Later", best.later)):
                 days, wait = both.high_occupancy_days.text("+.0f"), both.mean_wait.text("+.0f")
                 row[f"{period}: high days, mean wait"] = f"{days}\n{wait}"
@@ -109,11 +121,21 @@ def _against_actual(study: Plotted, groups: Groups) -> pd.DataFrame:
             row[header] = Interval.of(change(run.scored, name) for run in runs).text("+.0f")
         means = {
             "Peak": [change(run.scored, "peak") for run in runs],
-            "Late cases": [change(run.scored, "late_cases") for run in runs],
             "Bed-days": [change(run.scored, "bed_days") for run in runs],
             "High days, whole replay": [change(run.whole, "high_occupancy_days") for run in runs],
         }
         rows.append(row | {header: f"{np.mean(values):+.0f}" for header, values in means.items()})
+    return pd.DataFrame(rows)
+
+
+def _who_pays(study: Plotted, groups: Groups) -> pd.DataFrame:
+    rows = []
+    for setting, runs in groups.items():
+        own = TradeOff.of([run.scored for run in runs])
+        changes = (own.long_stay_wait, own.other_wait, own.gap, own.late_cases)
+        notice = np.mean([score(run.scored.replayed, "median_notice") for run in runs])
+        row = _labels(study, setting, len(runs)) | dict(zip(_CHANGES, changes, strict=True))
+        rows.append(row | {"Moved": own.share_moved, "Median notice": notice})
     return pd.DataFrame(rows)
 
 
@@ -152,7 +174,7 @@ def _runs_to_show(study: Plotted, groups: Groups) -> list[Run]:
         )
         return setting.policy.hindsight is not None, bool(wait > 0), float(days)
 
-    chosen = choose_overall(study.runs)
+    chosen = choose_overall(study.runs, study.high_occupancy)
     best = groups[chosen.setting if chosen and chosen.setting in groups else min(groups, key=rank)][
         0
     ]

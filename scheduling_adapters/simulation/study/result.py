@@ -11,6 +11,7 @@ import pandas as pd
 from los_forecast._support.files import PathLike, write_csv, write_text
 from los_forecast._support.text import counted
 from los_forecast.errors import InputError
+from scheduling_adapters.planning.waits import WIDE_GAP_DAYS
 from scheduling_adapters.simulation.study import tables
 from scheduling_adapters.simulation.study.recommendation import (
     Recommendation,
@@ -96,7 +97,7 @@ class StudyResult:
     @property
     def recommendation(self) -> Recommendation | None:
         """The best setting without hindsight, or None if none improved on both measures."""
-        return choose_overall(self.runs)
+        return choose_overall(self.runs, self.high_occupancy)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per run.
@@ -125,7 +126,9 @@ class StudyResult:
                 lines.append(f"Against the actual schedule, with {heading}:")
             name = tables.setting_name(setting, self.models)
             lines.append(f"  {name}: {TradeOff.of([run.scored for run in groups[setting]])}")
-        return "\n".join([*lines, *self._cautions(), *verdict(self.runs, self.models)])
+        return "\n".join(
+            [*lines, *self._cautions(), *verdict(self.runs, self.models, self.high_occupancy)]
+        )
 
     def write(self, folder: PathLike) -> None:
         """Write results.json, runs.csv, differences.csv and report.html into ``folder``."""
@@ -167,6 +170,17 @@ class StudyResult:
         cautions = list(self.cautions)
         if any(setting.stays == "bootstrap" for setting in settings):
             cautions.append(BOOTSTRAP_CAUTION)
+        gaps = [TradeOff.of([run.scored for run in runs]).gap for runs in settings.values()]
+        if wide := [gap for gap in gaps if gap > WIDE_GAP_DAYS]:
+            cautions.append(
+                f"Warning: under {counted(len(wide), 'setting')}, the fifth with the longest "
+                f"forecast stays waits over two weeks longer than the rest, and up to "
+                f"{max(wide):.0f} days. Compare with `equal_waits = true`."
+            )
+        if any(run.extra_beds for run in self.runs):
+            cautions.append(
+                "On days with other beds, the high-occupancy threshold moves with them."
+            )
         if told:
             listed = "; ".join(f'"{name}" is told {what}' for name, what in told.items())
             cautions.append(f"No unit can run a policy with hindsight: {listed}.")

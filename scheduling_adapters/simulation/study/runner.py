@@ -83,7 +83,10 @@ def run_study(
         models={name: made_by.model_id for name, made_by in forecasts.items()},
         retrain_months=design.retrain_months,
         baseline=design.baseline,
-        cautions=(*(f.caution for f in forecasts.values() if f.caution), *history.assumptions),
+        cautions=(
+            *(text for own in forecasts.values() for text in own.cautions),
+            *history.assumptions,
+        ),
         runs=runs,
     )
     result.write(out)

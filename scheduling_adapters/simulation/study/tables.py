@@ -121,7 +121,7 @@ def differences_frame(
             | {"against": against, "score": name, "n_seeds": len(sample)}
             | dict(zip(("difference", "low", "high"), Interval.of(sample), strict=True))
             for (against, name), sample in samples.items()
-            if sample
+            if not np.isnan(sample).all()
         ]
     return pd.DataFrame(rows)
 

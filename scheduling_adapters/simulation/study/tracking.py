@@ -1,5 +1,6 @@
 """A study as an MLflow run, with a child run for each setting."""
 
+import math
 from dataclasses import asdict
 from pathlib import Path
 
@@ -56,5 +57,5 @@ def _child(result: StudyResult, setting: Setting, runs: list[Run]) -> Record:
     return Record(
         name=f"{setting_name(setting, result.models)}; {setting.batch}, {setting.stays}",
         settings=settings | {"seeds": len(runs)},
-        metrics=metrics,
+        metrics={name: value for name, value in metrics.items() if not math.isnan(value)},
     )

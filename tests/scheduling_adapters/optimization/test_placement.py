@@ -99,9 +99,9 @@ def test_the_mip_states_the_same_rules_as_the_checker(make_toy, solver, seed):
     toy = make_toy(seed, n_waiting=5, n_booked=2)
     openings = Openings.of(toy.problem)
     reward = np.random.default_rng(seed).random(openings.days.shape)
-    assignment = Assignment(toy.problem, openings, -reward, optional=True)
+    assignment = Assignment(toy.problem, openings, -reward[:, None], optional=True)
     answer = load_backend(solver).solve(assignment.builder.build(), Limits())
-    assert check_plan(toy.problem, assignment.decode(answer.values)) == []
+    assert check_plan(toy.problem, *assignment.decode(answer.values)) == []
 
     subsets = itertools.product([0, 1], repeat=5)
     plans = itertools.chain.from_iterable(map(toy.valid_plans, subsets))

@@ -1,11 +1,13 @@
-import base64
 import re
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
+from icalendar import Calendar
+from matplotlib.figure import Figure
 
-from scheduling_adapters import Surgeon, Unit
+from scheduling_adapters import Policy, Surgeon, Unit
 from scheduling_adapters.policy import POLICIES
 
 STAYS = (0, 2, 2, 5)
@@ -57,14 +59,67 @@ def test_the_report_shows_every_case_and_keeps_text_as_text(case_table, plan_for
     html = (tmp_path / "plan.html").read_text(encoding="utf-8")
     assert "<script>" not in html
     assert "Synthetic" not in html
-    for words in ("\N{BLACK STAR}\N{NO-BREAK SPACE}&lt;script&gt;", ">booked<", "longer than the"):
+    for words in ("\N{BLACK STAR}\N{NO-BREAK SPACE}&lt;script&gt;", ">booked ", "longer than the"):
         assert words in html
-    census, hours = (base64.b64decode(svg).decode() for svg in re.findall('base64,([^"]+)', html))
-    assert "Before" in census
-    assert "After" in census
-    assert "$\\bad{$ &lt;i&gt;" in hours
+    assert "$\\bad{$ &lt;i&gt;" in html
+    assert "<script>" not in plan._repr_html_()
+    assert "&lt;script&gt;" in plan._repr_html_()
 
 
 def test_an_empty_unit_still_gets_a_report(case_table, plan_for, tmp_path):
     plan_for(case_table(a={})[:0]).write_report(tmp_path / "plan.html")
-    assert "0 of 0" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+    assert "No case is waiting" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def busy_plan(case_table, plan_for):
+    """Every stay is three days in the one bed. Two locked bookings overlap, and a third moves."""
+    cases = case_table(
+        here={"surgery_date": "2026-03-01"},
+        moved={"surgery_date": "2026-03-02", "procedure": "valve"},
+        x={"surgery_date": "2026-03-17", "locked": True},
+        y={"surgery_date": "2026-03-18", "locked": True},
+        new={"earliest_date": "2026-03-19"},
+    )
+    return plan_for(cases, (3,), policy=Policy(move_cost=5))
+
+
+def test_the_page_opens_with_the_risks_and_the_moves(busy_plan, tmp_path):
+    busy_plan.write_report(tmp_path / "plan.html")
+    body = (tmp_path / "plan.html").read_text(encoding="utf-8").split("<body>")[1]
+    text = " ".join(re.sub("<[^>]+>", " ", body).split())
+    in_order = (
+        "Wed 18 Mar to Thu 19 Mar: up to 100% chance",
+        "Case moved moves from Mon 2 Mar to Wed 4 Mar",
+        "4 Mar 0% A \N{RIGHTWARDS ARROW} moved valve 5 Mar",
+        "18 Mar 100% A y 19 Mar",
+        "This plan First free day Expected bed-days above 1 bed 2.0 6.0",
+        "Mean wait of the new cases, days 4.0 0.0",
+    )
+    assert re.search(".*".join(map(re.escape, in_order)), text)
+
+
+def test_the_workbook_and_the_calendar_hold_every_operation(busy_plan, tmp_path):
+    busy_plan.write(tmp_path / "plan.xlsx")
+    busy_plan.write(tmp_path / "plan.ics")
+    sheets = pd.read_excel(tmp_path / "plan.xlsx", sheet_name=None)
+    assert list(sheets) == ["Plan", "Moves", "Operations", "Beds"]
+    assert sheets["Plan"]["surgery_date"].dt.day.tolist() == [4, 23]
+    assert sheets["Operations"]["case_id"].tolist() == ["moved", "x", "y", "new"]
+    assert sheets["Beds"]["chance_over_beds"].sum() == 2
+    events = Calendar.from_ical((tmp_path / "plan.ics").read_bytes()).events
+    assert [(event.start.day, event["sequence"]) for event in events] == [
+        (4, 1),
+        (17, 0),
+        (18, 0),
+        (23, 0),
+    ]
+    assert events[0]["summary"] == "Case moved, A, valve"
+    assert len({event["uid"] for event in events}) == 4
+
+
+def test_a_plan_draws_itself_on_the_axes_given(busy_plan):
+    ax = Figure().subplots()
+    assert busy_plan.plot(ax) is ax
+    [first_free] = (line for line in ax.lines if line.get_label() == "First free days")
+    assert first_free.get_ydata()[:3].tolist() == [2, 2, 1]

@@ -31,6 +31,7 @@ def bookings_before_and_after(past, ward, **options):
         ("expected", {}),
         ("expected", {"batch": "daily"}),
         ("expected", {"retrain_months": 1}),
+        (ReplayPolicy(move_cost=3, equal_waits=True), {"batch": "weekly"}),
         ("rdo", {"retrain_months": 1}),
         ("standard-rso", {"beta": 1}),
         ("conservative-rso", {"beta": 1}),
@@ -73,9 +74,12 @@ def test_the_yardsticks_do_see_later_stays(past, ward, policy):
     assert not before["surgery_date"][made].equals(after["surgery_date"][made])
 
 
-def test_later_referrals_change_no_earlier_booking(past, ward, model):
+@pytest.mark.parametrize("policy", ["expected", ReplayPolicy("standard-rso", traces=2, beta=1)])
+def test_later_referrals_change_no_earlier_booking(past, ward, model, policy):
     known = past[past["referral_date"] < DAY]
-    whole, part = (simulate(t, ward, START, forecaster=model).to_frame() for t in (past, known))
+    whole, part = (
+        simulate(t, ward, START, policy=policy, forecaster=model).to_frame() for t in (past, known)
+    )
     pd.testing.assert_frame_equal(whole[whole["scheduled_on"] <= DAY].reset_index(drop=True), part)
 
 
@@ -119,6 +123,13 @@ def test_retraining_moves_a_discharge_date_with_its_surgery(past, ward):
     )
     assert len(dated.models) > 1
     assert dated.census_check().equals(counted.census_check())
+
+
+def test_retraining_on_a_table_shorter_than_the_models_history_is_called_out(past, ward, model):
+    recent = past[past["surgery_date"] >= "2025-08-01"]
+    with pytest.warns(LosWarning, match=r"knows \d+ stays, with a model of about \d\d\."):
+        replay = simulate(recent, ward, START, forecaster=model, retrain_months=1, end="2025-09-20")
+    assert "Retraining learns from the replay's table alone" in replay.summary()
 
 
 def test_training_at_the_start_gives_the_model_that_a_user_would_train(past, ward, model):

@@ -142,6 +142,103 @@ def test_a_stretched_window_does_not_hide_a_missed_deadline(few, ward):
     assert (days_of(replay), replay.whole.replayed.late_cases) == ({"a": "04-01"}, 1)
 
 
+@pytest.mark.parametrize(("stretch", "date", "n_late"), [(False, "03-06", 0), (True, "03-16", 1)])
+def test_a_given_deadline_is_kept_unless_the_stretch_is_asked_for(
+    few, small_unit, stretch, date, n_late
+):
+    due = {"earliest_date": "2026-03-06", "latest_date": "2026-03-06"}
+    cases = few(here=("02-01", "02-27", 17), a=("02-25", "03-06", 20, due))
+    replay = simulate(cases, small_unit, "2026-03-02", policy="oracle", stretch_windows=stretch)
+    assert (days_of(replay), replay.whole.replayed.late_cases) == ({"a": date}, n_late)
+    assert ("may pass its given deadline" in replay.summary()) == stretch
+
+
+def test_the_others_are_planned_around_a_late_case(few, small_unit):
+    cases = few(late=("03-03", "03-04", 5, {"latest_date": "2026-03-05"}), b=("03-20", "04-01", 1))
+    replay = simulate(cases, small_unit, "2026-03-02", policy="oracle")
+    assert days_of(replay) == {"late": "04-01", "b": "04-06"}
+
+
+def test_no_derived_window_opens_before_birth(few, ward):
+    replay = simulate(
+        few(a=("01-05", "04-03", 1, {"birth_date": "2026-03-31"})), ward, "2026-03-02"
+    )
+    assert days_of(replay, "earliest_date") == days_of(replay) == {"a": "03-31"}
+
+
+@pytest.mark.parametrize(("locked", "moves"), [(False, 1), (True, 0)])
+def test_a_booking_moves_when_an_emergency_takes_its_bed(few, small_unit, locked, moves):
+    # Every stay is thought to be three days, so the bed should be free again on the 6th.
+    cases = few(
+        b=("02-25", "03-05", 1, {"locked": locked, "earliest_date": "2026-03-05"}),
+        emergency=(None, "03-03", 3, {"unplanned": True}),
+        c=("03-10", "05-04", 1),
+    )
+    model = Forecaster("baseline").fit(pd.concat([cases[:1][["los", "surgery_date"]]] * 500))
+    options = {"policy": Policy(move_cost=1, notice_days=1), "forecaster": model, "batch": "daily"}
+    with pytest.warns(LosWarning, match="nothing foresees those still to come"):
+        replay = simulate(cases, small_unit, "2026-03-02", **options)
+    booking = replay.to_frame().iloc[0]
+    assert list(days_of(replay)) == ["b", "c"]
+    assert (booking["surgery_date"].day, booking["moves"]) == (5 + moves, moves)
+    assert booking["notice_days"] == (1 if moves else 3)
+    assert replay.census()["replayed"][:5].tolist() == [0, 1, 1, 2 - moves, moves]
+
+
+@pytest.mark.parametrize("batch", ["daily", "monthly"])
+def test_moves_keep_every_rule_and_are_counted(past, ward, model, batch):
+    policy = Policy(move_cost=2, notice_days=3, equal_waits=True)
+    cases = past.assign(
+        latest_date=past["surgery_date"] + pd.Timedelta(days=60), locked=past.index % 4 == 0
+    )
+    replay = simulate(cases, ward, START, policy=policy, forecaster=model, batch=batch)
+    frame, scores = replay.to_frame(), replay.whole.replayed
+    later = cases[cases["surgery_date"] >= START].reset_index(drop=True)
+    assert frame["moves"].max() == 1
+    assert not frame["moves"][later["locked"]].any()
+    assert frame["surgery_date"].between(frame["earliest_date"], later["latest_date"]).all()
+    assert later.groupby(["surgeon", frame["surgery_date"]])["duration_hours"].sum().max() <= 8
+    assert scores.shortest_notice == frame["notice_days"].min() >= 3
+    assert scores.share_moved == frame["moves"].mean()
+    assert scores.median_move_notice == frame["notice_days"][frame["moves"] > 0].median()
+
+
+def test_who_waits_matches_a_count_by_hand_and_equal_waits_narrows_the_gap(past, ward, model):
+    default, equal = (
+        simulate(past, ward, START, policy=Policy(equal_waits=flag), forecaster=model)
+        for flag in (False, True)
+    )
+    frame = default.to_frame()
+    means = pd.Series(model.predict_distribution(past[past["surgery_date"] >= START]).mean())
+    waits, long = (
+        (frame["surgery_date"] - frame["earliest_date"]).dt.days,
+        means.rank(ascending=False) <= round(len(means) / 5),
+    )
+    assert default.whole.replayed.who_waits == pytest.approx(
+        (waits[long].mean(), waits[~long].mean())
+    )
+    assert "Warning: the fifth with the longest" in default.summary()
+    assert "Warning" not in equal.summary()
+
+
+def test_scores_count_against_each_days_own_beds(few, small_unit):
+    unit = replace(small_unit, bed_changes=[{"dates": ["2026-03-03..2026-03-04"], "beds": 0}])
+    whole = simulate(few(a=("02-25", "03-02", 3)), unit, "2026-03-02", policy="oracle").whole
+    assert (whole.actual.high_occupancy_days, whole.actual.overflow_cost) == (2, 2)
+    assert (whole.replayed.high_occupancy_days, whole.replayed.overflow_cost) == (0, 0)
+
+
+def test_a_case_with_several_surgeons_holds_the_one_that_it_got(few, ward):
+    long = {"duration_hours": 8, "earliest_date": "2026-03-10"}
+    cases = few(
+        a=("02-25", "03-10", 0, long),
+        either=("02-25", "03-10", 0, long | {"surgeon": "A; B"}),
+        b=("03-05", "03-10", 0, long | {"surgeon": "B"}),
+    )
+    replay = simulate(cases, ward, "2026-03-02", policy="oracle", batch="weekly")
+    assert days_of(replay) == {"a": "03-10", "either": "03-10", "b": "03-11"}
+
+
 def test_a_case_that_no_day_takes_is_named(few):
     unit = Unit(beds=1, surgeons={"A": Surgeon(hours=8, full_day_days=[])})
     with pytest.raises(InputError, match="No day of the unit's calendar can take case big"):

@@ -1,7 +1,10 @@
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.stats import ttest_1samp
 
 from los_forecast.errors import InputError
 from scheduling_adapters.simulation import StudyResult
@@ -32,15 +35,24 @@ def test_newer_or_damaged_results_are_refused(tmp_path, old, new, message):
         StudyResult.load(tmp_path)
 
 
-def with_trade_offs(result, policy="expected", **by_beta):
-    """Return a study whose runs changed ``(high days, wait)`` so, earlier and later."""
+def with_trade_offs(
+    result, policy="expected", *, weeks=(-2,) * 8, whole=(-1, -1), scores=None, **by_beta
+):
+    """Return a study whose runs changed ``(high days, wait)`` so, earlier and later.
+
+    The later period has ``weeks``, each with that many more high-occupancy days.
+    """
     template = next(run for run in result.runs if run.setting.policy.name == policy)
+    first, start = template.later.first_day, template.whole.first_day
+    changes = [0] * (first - start).days + [
+        (day < abs(n)) * np.sign(n) for n in weeks for day in range(7)
+    ]
 
     def period(both, days, wait):
-        high = both.actual.high_occupancy_days + days
-        return replace(
-            both, replayed=replace(both.actual, high_occupancy_days=high, mean_wait_change=wait)
-        )
+        actual = replace(both.actual, long_stay_wait=20.0, other_wait=20.0)
+        high = actual.high_occupancy_days + days
+        replayed = replace(actual, high_occupancy_days=high, mean_wait_change=wait, **scores or {})
+        return replace(both, actual=actual, replayed=replayed)
 
     runs = [
         replace(
@@ -49,7 +61,13 @@ def with_trade_offs(result, policy="expected", **by_beta):
                 template.setting, policy=replace(template.setting.policy, beta=int(name[1:]))
             ),
             earlier=period(template.earlier, *earlier),
-            later=period(template.later, *later),
+            later=replace(
+                period(template.later, *later), last_day=first + timedelta(7 * len(weeks) - 1)
+            ),
+            whole=period(template.whole, *whole),
+            scored=period(template.scored, *whole),
+            actual_census=tuple(result.high_occupancy * (change < 0) for change in changes),
+            replayed_census=tuple(result.high_occupancy * (change > 0) for change in changes),
         )
         for name, (earlier, later) in by_beta.items()
     ]
@@ -65,12 +83,44 @@ def test_the_beta_is_chosen_on_the_earlier_period_alone(result):
 
 
 @pytest.mark.parametrize(
-    ("later_days", "words"),
-    [([-9], "one seed gives no interval"), ([-9, 1], "room for doubt"), ([-9, -8], "confirms it")],
+    ("weeks", "confirmed"),
+    [
+        ([-2, -1, -3, -1, -2, 0, -3, -1], True),
+        ([-7, 0, 0, -6, 0, 0, 0, 0], False),  # the same gain, in two weeks
+        ([-3, -3, -2, -2, -1, -1, -1, 0], False),  # the same weeks, in one long spell
+        ([-7, -6], False),
+    ],
 )
-def test_the_verdict_is_no_stronger_than_its_interval(result, later_days, words):
-    seeds = [with_trade_offs(result, b5=[(-6, -1), (days, -1)]).runs[0] for days in later_days]
-    assert words in replace(result, runs=tuple(seeds)).summary()
+def test_seeds_that_agree_confirm_nothing_that_the_weeks_do_not(result, weeks, confirmed):
+    [run] = with_trade_offs(result, weeks=weeks, b5=[(-6, -1), (-13, -1)]).runs
+    study = replace(result, runs=tuple(replace(run, seed=seed) for seed in range(20)))
+    assert study.recommendation.confirmed == confirmed
+    assert ("room for doubt" in study.summary()) != confirmed
+
+
+def test_uncorrelated_weeks_get_the_plain_t_interval(result):
+    weeks = [-2, -1, -3, -1, -2, 0, -3, -1]
+    study = with_trade_offs(result, weeks=weeks, b5=[(-6, -1), (-13, -1)])
+    ends = ttest_1samp(weeks, 0).confidence_interval()
+    assert study.recommendation.later_weeks == pytest.approx((-13, 8 * ends.low, 8 * ends.high))
+
+
+@pytest.mark.parametrize("whole", [(16, -9), (-9, 1)])
+def test_a_setting_that_is_worse_over_the_whole_replay_is_not_confirmed(result, whole):
+    study = with_trade_offs(result, whole=whole, b0=[(-6, -1), (-16, -1)])
+    assert not study.recommendation.confirmed
+    assert "is worse over the whole replay" in study.summary()
+
+
+def test_the_verdict_says_who_pays(result):
+    late = result.runs[0].whole.actual.late_cases + 3
+    scores = {"late_cases": late, "long_stay_wait": 32.0, "other_wait": 16.0, "share_moved": 0.1}
+    summary = with_trade_offs(result, scores=scores, b5=[(-6, -1), (-16, -1)]).summary()
+    assert (
+        "confirms it. Its price: 3 more cases past their deadline; the long stays lose up to 16 "
+        "days against the rest; 10% of cases moved."
+    ) in summary
+    assert "waits over two weeks longer than the rest, and up to 16 days" in summary
 
 
 @pytest.mark.parametrize("later", [(0, -3), (-5, 1)])

@@ -1,0 +1,52 @@
+"""One scheduling day with all that is known on it, and what any dates would lead to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from los_forecast._support.arrays import Ints
+from los_forecast.census import Census, Load
+from los_forecast.sampler import Sampler
+from scheduling_adapters.optimization import UNPLACED, Cost, expected_cost
+from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.planning.batch import Batch, Caseload
+from scheduling_adapters.planning.intake import Intake
+from scheduling_adapters.planning.outlook import Outlook
+from scheduling_adapters.policy import survival
+
+
+@dataclass(frozen=True, eq=False)
+class SchedulingDay:
+    """A table, the batch that it makes, the stays of ``batch.patients`` and the load to come."""
+
+    intake: Intake
+    caseload: Caseload
+    batch: Batch
+    sampler: Sampler
+    load: Load | None = None
+
+    @property
+    def case_ids(self) -> list[str]:
+        """The ids of the cases to place, and of the bookings that may move."""
+        return self.sampler.case_ids[: len(self.batch.waiting)]
+
+    def outlook(self, days: Ints) -> Outlook:
+        """Return the beds if the waiting cases go on ``days``, where -1 leaves one out."""
+        problem = self.batch.problem
+        starts = np.append(np.where(days == UNPLACED, problem.n_days, days), problem.booked.day)
+        census = Census.from_stays(
+            self.sampler.distribution,
+            starts,
+            problem.n_days,
+            load=self.load,
+            first_day=self.batch.day,
+        )
+        return Outlook.of(census, self.intake.unit)
+
+    def cost(self, plan: Slots) -> Cost:
+        """Return the exact expected cost of a plan."""
+        problem, load = self.batch.problem, self.load.probabilities if self.load else None
+        curves = survival(problem, self.sampler)
+        return expected_cost(problem, plan.days, curves, surgeons=plan.surgeons, load=load)

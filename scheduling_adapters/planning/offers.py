@@ -1,0 +1,114 @@
+"""The best few dates for one case, while its patient is on the telephone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.checks import check_count
+from los_forecast.data import source_name
+from los_forecast.data.roles import is_locked
+from los_forecast.data.tables.labels import suggestion
+from los_forecast.data.timeline import DateLike, status_on, to_day
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError
+from los_forecast.sampler import Sampler
+from scheduling_adapters.optimization import UNPLACED
+from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
+from scheduling_adapters.planning.day import SchedulingDay
+from scheduling_adapters.planning.scheduler import prepare, table_for
+from scheduling_adapters.policy import Policy, as_policy
+from scheduling_adapters.unit import Unit
+
+if TYPE_CHECKING:
+    from los_forecast import Forecaster
+
+
+def offer(
+    cases: pd.DataFrame,
+    unit: Unit,
+    forecaster: Forecaster | Sampler | StayDistribution,
+    as_of: DateLike,
+    case_id: str,
+    n_dates: int = 3,
+    *,
+    policy: Policy | None = None,
+    beta: float | None = None,
+    procedure_column: str | None = None,
+    observations: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Return the dates on which one case adds the least exact expected cost, best first.
+
+    The case is waiting, or has a booking that it would give up. No other booking moves, and the
+    other waiting cases hold nothing. Of ``policy``, only `beta`, `overflow`, `equal_waits` and
+    `notice_days` apply. The other arguments are those of `schedule`.
+
+    Returns
+    -------
+    DataFrame
+        ``case_id``, ``surgery_date``, ``surgeon``, ``wait_days``, the ``chance_of_overflow`` on
+        that date with this case, the ``added_overflow_bed_days`` over its whole stay, ``cost`` and
+        ``model_id``. It is empty if no date is open, and a warning then says why.
+    """
+    chosen = replace(as_policy(policy or Policy(), beta), move_cost=None)
+    n_dates, day = check_count("n_dates", n_dates, least=1), to_day(as_of)
+    table = table_for(forecaster, cases)
+    only = _find(table, str(case_id).strip(), day)
+    today = prepare(table, unit, forecaster, day, chosen, procedure_column, observations, only)
+    problem, openings = today.batch.problem, Openings.of(today.batch.problem)
+    if not openings.slots.any():
+        why = reasons_unplaced(problem, openings, np.arange(1))[0]
+        today.intake.warn(f"No date is open to this case ({why})", only)
+
+    days = np.flatnonzero(openings.days[0])
+    chance, bed_days, overflow_cost = _risks(today)[:, days]
+    waits = days - problem.waiting.earliest[0]
+    costs = problem.waiting.wait_weight[0] * waits + chosen.beta * overflow_cost
+    surgeons = problem.waiting.candidates[0, openings.slots[0].argmax(axis=0)[days]]
+    offers = pd.DataFrame(
+        {
+            "case_id": today.case_ids * len(days),
+            "surgery_date": today.batch.dates(days).astype("datetime64[ns]"),
+            "surgeon": today.intake.surgeon_names(today.batch.waiting.repeat(len(days)), surgeons),
+            "wait_days": waits,
+            "chance_of_overflow": chance,
+            "added_overflow_bed_days": bed_days,
+            "cost": costs,
+            "model_id": getattr(forecaster, "model_id_", None),
+        }
+    )
+    return offers.sort_values("cost", kind="stable", ignore_index=True)[:n_dates]
+
+
+def _find(table: pd.DataFrame, case_id: str, day: pd.Timestamp) -> Bools:
+    found: Bools = (table["case_id"] == case_id).to_numpy(dtype=bool)
+    if not found.any():
+        hint = suggestion(case_id, table["case_id"].tail(5000).tolist())
+        raise InputError(f"{source_name(table)} has no case {case_id!r}.{hint or ''}")
+    status = status_on(table[found], day)
+    if status.future.any():
+        raise InputError(f"Case {case_id} is unplanned, and so gets no date.")
+    if not (status.waiting | status.booked).any():
+        raise InputError(f"Case {case_id} was operated on before {day.date()}.")
+    if (status.booked & is_locked(table)[found]).any():
+        raise InputError(f"The booking of case {case_id} is locked. Unlock it to see other dates.")
+    return found
+
+
+def _risks(today: SchedulingDay) -> Floats:
+    """For each day of surgery: its chance of overflow, and the bed-days and cost that are added."""
+    problem = today.batch.problem
+    without = today.outlook(np.array([UNPLACED]))
+    chances, beds = without.census.probabilities, problem.daily_beds
+    above = np.arange(1, chances.shape[1] + 1) - beds[:, None]  # with this patient in a bed
+    full, price = (
+        (chances * (above > 0)).sum(axis=1),
+        (chances * problem.objective.bed_cost(above)).sum(axis=1),
+    )
+    in_bed = today.sampler.distribution[0].survival(np.arange(problem.n_days))[0]
+    added = [np.correlate(daily, in_bed, "full")[problem.n_days - 1 :] for daily in (full, price)]
+    return np.array([in_bed[0] * full + (1 - in_bed[0]) * without.overflow_chances, *added])
