@@ -184,7 +184,7 @@ class Plan:
                     surgeon_entries(source, surgeons, spec, date_order),
                     Path(folder, Path(source).name),
                 )
-                write_copy(source, settled, entries, sheet=spec.sheet, encoding=spec.encoding)
+                write_copy(source, settled, entries, encoding=spec.encoding)
                 source = settled
             write_booked_file(source, out, dates, spec, date_order, moves=moves)
 

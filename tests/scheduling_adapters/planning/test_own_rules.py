@@ -47,7 +47,7 @@ def test_a_priority_column_draws_a_word_unless_waits_are_weighted(case_table, pl
         plan_for(case_table(a={"Priority": "high", "wait_weight": 2}))
         assert "goes first" not in caplog.text
         plan_for(case_table(a={"Priority": "high"}))
-    assert "'Priority' does not change who goes first" in caplog.text
+    assert "'priority' does not change who goes first" in caplog.text
 
 
 @pytest.mark.parametrize("cell", ["A; B", "a|b"])
