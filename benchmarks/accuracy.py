@@ -79,7 +79,7 @@ def measure(cohorts: Cohorts, contenders: dict[str, Contender]) -> pd.DataFrame:
 
 
 def show(results: pd.DataFrame, published: pd.Series | None = None) -> None:
-    crps = results["crps"].unstack(sort=False)
+    crps = results["crps"].unstack().loc[results.index.unique("method")]
     best = crps.loc[list(PEERS)].min()
     if published is not None:
         crps.loc["best published peer"] = published

@@ -8,7 +8,7 @@ from los_forecast.errors import InputError, LosError, LosWarning
 
 if TYPE_CHECKING:
     from los_forecast.census import Census, Load
-    from los_forecast.data import Spec, read_cases
+    from los_forecast.data import Spec, read_cases, read_observations
     from los_forecast.distribution import StayDistribution
     from los_forecast.forecaster import Forecaster
     from los_forecast.sampler import Sampler
@@ -25,6 +25,7 @@ __all__ = [
     "Spec",
     "StayDistribution",
     "read_cases",
+    "read_observations",
 ]
 
 __getattr__, __dir__ = lazy_exports(
@@ -37,5 +38,6 @@ __getattr__, __dir__ = lazy_exports(
         "Spec": "data",
         "StayDistribution": "distribution",
         "read_cases": "data",
+        "read_observations": "data",
     },
 )

@@ -157,6 +157,20 @@ class StayDistribution:
         total = early.sum(axis=1) + early[:, -1] * late
         return np.where(self.discharged, self.elapsed_days, total)
 
+    def _revised(self, rows: Ints, ahead: Floats) -> StayDistribution:
+        """Give patients in the ICU new chances of staying past today and each of the next days.
+
+        After those days, each leaves at the rate that they would have.
+        """
+        elapsed, span = self.elapsed_days[rows, None], ahead.shape[1]
+        days = np.arange(max(self._table.shape[1], elapsed.max() + span))
+        unstarted = np.zeros_like(self.elapsed_days)
+        table = replace(self, elapsed_days=unstarted, discharged=unstarted > 0).survival(days)
+        later = self[rows].given(elapsed[:, 0] + span).survival(days)
+        padded = np.pad(ahead, ((0, 0), (1, 0)), constant_values=1)
+        table[rows] = np.take_along_axis(padded, (days - elapsed + 1).clip(0, span), 1) * later
+        return replace(self, _table=table)
+
     def _reach(self) -> Floats:
         """``P(LOS >= elapsed_days)`` before conditioning, as far as the table goes."""
         column = np.clip(self.elapsed_days - 1, 0, self._table.shape[1] - 1)

@@ -12,12 +12,21 @@ from los_forecast._support.checks import Seed, check_count
 from los_forecast._support.files import PathLike
 from los_forecast.census import Census
 from los_forecast.data import Spec, name_rows, read_cases, read_every_row, spec_of
-from los_forecast.data.outcomes import observed
+from los_forecast.data.cases import as_frame
+from los_forecast.data.observations import (
+    Observations,
+    align,
+)
+from los_forecast.data.outcomes import Outcomes, observed
 from los_forecast.data.spec import SpecLike, filtered_id_column
 from los_forecast.data.tables.labels import header_key
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import CaseStatus, DateLike, current_status
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, LosError, note
+from los_forecast.errors import InputError, LosError, note, warn
+from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.bedside.stays_by_day import StaysByDay
+from los_forecast.estimators.bedside.trends import checked_and_aligned
 from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.estimators.model import Model, fit_model
@@ -28,6 +37,7 @@ from los_forecast.storage.card import CARD, card_text
 from los_forecast.storage.registry import downloaded
 
 _OUTCOMES = ("los", "discharge_date")
+_FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
 
 
 class Forecaster:
@@ -83,22 +93,33 @@ class Forecaster:
         """Return the constructor's arguments, as scikit-learn's estimators do."""
         return {name: getattr(self, name) for name in ("model", "spec", "settings", "tune", "seed")}
 
-    def fit(self, history: pd.DataFrame, as_of: DateLike | None = None) -> Self:
+    def fit(
+        self, history: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+    ) -> Self:
         """Learn from the stays in ``history``.
 
         With ``as_of``, only what was known at the start of that day is used, and patients still
         in the ICU count as open stays. Without it, rows that have no outcome are left out.
+
+        With ``observations``, as from `read_observations`, it also learns to revise the forecast
+        of a patient in the ICU each morning. Then give them to the other methods too.
         """
-        seed, n_trials = check_count("seed", self.seed), check_count("tune", self.tune)
-        estimator = make_estimator(self.model, seed, self.settings)
+        self._unfitted()  # bad settings are refused before any reading
         table = read_cases(history, self.spec)
-        spec = spec_of(table)
-        cases, outcomes = observed(table, as_of, spec.max_open_days)
+        cases, outcomes = observed(table, as_of, spec_of(table).max_open_days)
+        return self._learn(cases, outcomes, checked_and_aligned(observations, table, cases))
+
+    def _unfitted(self) -> Estimator:
+        check_count("tune", self.tune)
+        return make_estimator(self.model, check_count("seed", self.seed), self.settings)
+
+    def _learn(self, cases: pd.DataFrame, outcomes: Outcomes, seen: Observations | None) -> Self:
+        estimator, spec = self._unfitted(), spec_of(cases)
         fitted, out_of_fold = fit_model(
-            estimator, cases, spec, outcomes, n_trials=n_trials, validate=True
+            estimator, cases, spec, outcomes, n_trials=self.tune, validate=True, seen=seen
         )
         assert out_of_fold is not None
-        summary = TrainingSummary.of(cases, fitted.encoder, out_of_fold, seed)
+        summary = TrainingSummary.of(cases, fitted, out_of_fold, estimator.seed)
         if summary.validation is None:
             note("There are too few cases to hold any out, so the model is not validated.")
         elif not summary.validation.chronological:
@@ -111,23 +132,26 @@ class Forecaster:
         return self
 
     def predict_distribution(
-        self, cases: pd.DataFrame, as_of: DateLike | None = None
+        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> StayDistribution:
         """Return the total stay of each row.
 
-        With ``as_of``, a patient in the ICU is conditioned on the stay so far, and a discharged
-        one is the true stay. Without it every row is forecast afresh, whatever its outcome.
+        With ``as_of``, a patient in the ICU is conditioned on the stay so far and on any
+        ``observations`` of earlier days, and a discharged one is the true stay. Without it every
+        row is forecast afresh, whatever its outcome.
         """
-        return self._forecast(*self._read(cases, as_of))
+        return self._forecast(*self._read(cases, as_of), observations)
 
-    def sampler(self, cases: pd.DataFrame, as_of: DateLike | None = None) -> Sampler:
+    def sampler(
+        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+    ) -> Sampler:
         """Return a reusable sampler of :meth:`predict_distribution`, as schedulers take."""
         table, status = self._read(cases, as_of)
-        return Sampler(self._forecast(table, status), table["case_id"])
+        return Sampler(self._forecast(table, status, observations), table["case_id"])
 
     def sample_traces(
         self,
-        cases: pd.DataFrame,
+        cases: Frame,
         n_traces: int = 1000,
         as_of: DateLike | None = None,
         conservative: bool = False,
@@ -135,25 +159,32 @@ class Forecaster:
         *,
         stratified: bool = False,
         keyed: bool = True,
+        observations: Frame | None = None,
     ) -> Ints:
         """Return total stays of shape ``(n_traces, n_cases)``. See :meth:`Sampler.sample`."""
-        check_draws(n_traces, len(cases))
-        sampler = self.sampler(cases, as_of)
+        check_draws(n_traces, len(cases := as_frame(cases)))
+        sampler = self.sampler(cases, as_of, observations=observations)
         return sampler.sample(n_traces, conservative, seed, stratified=stratified, keyed=keyed)
 
-    def predict(self, cases: pd.DataFrame, as_of: DateLike | None = None) -> pd.DataFrame:
+    def predict(
+        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+    ) -> pd.DataFrame:
         """Return the table of ``los predict``: a row per case, with the index of ``cases``."""
         table, status = self._read(cases, as_of)
-        frame = forecast_table(self._forecast(table, status), table["case_id"], status)
+        frame = forecast_table(
+            self._forecast(table, status, observations), table["case_id"], status
+        )
         return frame.assign(model=self.model_id_)
 
-    def census(self, cases: pd.DataFrame, as_of: DateLike, *, days: int = 60) -> Census:
+    def census(
+        self, cases: Frame, as_of: DateLike, *, days: int = 60, observations: Frame | None = None
+    ) -> Census:
         """Return the beds taken by current and booked patients, for ``days`` from ``as_of``."""
         table, status = self._read(cases, as_of)
         if status is None or "surgery_date" not in table:
             raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
         counted = status.in_icu | status.booked
-        stays = self._forecast(table[counted], status[counted])
+        stays = self._forecast(table[counted], status[counted], observations)
         return Census.from_stays(stays, status.start_days[counted], days, first_day=as_of)
 
     def relative_errors(self) -> Floats:
@@ -208,14 +239,9 @@ class Forecaster:
         if not hasattr(self, "_fitted"):
             raise LosError("This forecaster is not fitted yet. Call fit(), or Forecaster.load().")
 
-    def _read(
-        self, cases: pd.DataFrame, as_of: DateLike | None
-    ) -> tuple[pd.DataFrame, CaseStatus | None]:
+    def _read(self, cases: Frame, as_of: DateLike | None) -> tuple[pd.DataFrame, CaseStatus | None]:
         self._check_fitted()
-        if not isinstance(cases, pd.DataFrame):
-            raise InputError(
-                f"cases must be a DataFrame, as from read_cases(), got {type(cases).__name__}."
-            )
+        cases = as_frame(cases)
         if as_of is None:
             names = [*_OUTCOMES, *(self.spec_.columns.get(role, role) for role in _OUTCOMES)]
             outcomes = set(map(header_key, names))
@@ -224,11 +250,41 @@ class Forecaster:
         table = read_every_row(cases, self.spec_)
         return table, current_status(table, as_of, self.spec_.max_open_days)
 
-    def _forecast(self, table: pd.DataFrame, status: CaseStatus | None) -> StayDistribution:
-        stays = self._fitted.predict(table)
+    def _stays_by_day(self, cases: Frame, observations: Frame | None) -> StaysByDay:
+        """Forecast ``cases`` once, for a replay to condition on each of its days."""
+        table = self._read(cases, None)[0]
+        return self._fitted.by_day(table, self._align(observations, table))
+
+    def _usable(self, observations: Frame | None) -> Frame | None:
+        """Return ``observations`` if this model takes them, and say so if the two do not match."""
+        bedside = self._fitted.bedside
+        if observations is None and bedside and bedside.trust:
+            note("This model learned from observations, and was given none.")
+        if observations is not None and bedside is None:
+            warn("This model was trained without observations, so it cannot use these.")
+            return None
+        return observations
+
+    def _align(self, observations: Frame | None, table: pd.DataFrame) -> Observations | None:
+        usable = self._usable(observations)
+        return None if usable is None else align(usable, table, self.spec_)
+
+    def _forecast(
+        self, table: pd.DataFrame, status: CaseStatus | None, observations: Frame | None
+    ) -> StayDistribution:
+        if status is None and observations is not None:
+            warn("Without as_of every case is forecast as at booking, so no observation is used.")
         if status is None:
-            return stays
-        stays = stays.given(status.elapsed_days, status.discharged)
+            return self._fitted.predict(table)
+        seen = self._align(observations, table) if status.in_icu.any() else None
+        by_day = self._fitted.by_day(table, seen)
+        stays = by_day.given(status.elapsed_days, status.discharged)
+        if len(unobserved := by_day.unobserved(stays)):
+            tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
+            tell(
+                "In the ICU with no recent observation that the model knows, so forecast by the "
+                f"days so far: {name_rows(table, unobserved)}."
+            )
         if stays.extrapolated.any():
             note(
                 "In the ICU for longer than the history can speak to, so forecast by the fitted "

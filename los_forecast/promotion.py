@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import PathLike
-from los_forecast.data import source_name, spec_of
+from los_forecast.data import read_observations, source_name, spec_of
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike, as_spec
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
 from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.estimators.folds import FEWEST_FINISHED
+from los_forecast.evaluation.by_day import DAYS, DailyForecasts
 from los_forecast.forecaster import Forecaster
 from los_forecast.scoring.bootstrap import Difference, paired_difference
 from los_forecast.scoring.scores import Scorecard
@@ -105,6 +107,7 @@ def retrain(
     spec: SpecLike | None = None,
     tune: int | None = None,
     seed: int | None = None,
+    observations: Frame | None = None,
 ) -> Retraining:
     """Try a challenger against the model at ``path``, and promote it unless it is shown worse.
 
@@ -127,6 +130,8 @@ def retrain(
         Refuse a challenger whose whole 95% interval is worse by more than this share of the CRPS.
     model, spec, tune, seed
         The challenger's, as for :class:`~los_forecast.Forecaster`. By default, the model's own.
+    observations : DataFrame, optional
+        The challenger learns from them, and both models are scored on each day of a stay too.
     """
     if not (isinstance(margin, Real) and 0 <= margin < 1):
         raise InputError(f"margin must be a share from 0 to below 1, as in 0.01, got {margin!r}.")
@@ -135,6 +140,11 @@ def retrain(
         registry.alias_of(str(path))
     else:
         check_model_folder(path)
+    if observations is None and (bedside := current._fitted.bedside) and bedside.trust:
+        raise InputError(
+            f"{current.model_id_} learned from observations, and a challenger without them would "
+            "lose that. Give observations (--observations), or start afresh with `los train`."
+        )
     wanted = current.spec_ if spec is None else as_spec(spec)
     history, outcomes = read_stays(cases, wanted, as_of)
     challenger = Forecaster(
@@ -145,11 +155,14 @@ def retrain(
         seed=current.seed if seed is None else seed,
     )
     make_estimator(challenger.model, challenger.seed)  # a misspelt name is an error, cases or not
-    trial = _try(current, challenger, history, outcomes, float(margin))
+    seen = None if observations is None else read_observations(observations, spec_of(history))
+    trial = _try(current, challenger, history, outcomes, seen, float(margin))
     if not trial.promoted:
         return trial
     last_day = outcomes.as_of_day
-    challenger.fit(history, iso_date(last_day) if np.isfinite(last_day) else None)
+    challenger.fit(
+        history, iso_date(last_day) if np.isfinite(last_day) else None, observations=seen
+    )
     if Forecaster.load(path).model_id_ != current.model_id_:
         raise LosError(f"{path} was replaced during the retraining, and is left as it is now.")
     if in_registry(path):
@@ -176,6 +189,7 @@ def _try(
     challenger: Forecaster,
     history: pd.DataFrame,
     outcomes: Outcomes,
+    seen: pd.DataFrame | None,
     margin: float,
 ) -> Retraining:
     days = outcomes.surgery_days
@@ -199,18 +213,22 @@ def _try(
             "a challenger to learn from. Give the whole history."
         )
 
+    scored_days = (0,) if seen is None else (0, *DAYS)
+    patients = held_out.patients[DailyForecasts([], held_out, scored_days).cases]
+
     def scored(model: Forecaster) -> Scorecard:
-        return Scorecard.of([model.predict_distribution(history[days >= split])], held_out)
+        stays = model._stays_by_day(history[days >= split], seen)
+        return DailyForecasts([stays], held_out, scored_days).scorecard()
 
     def change_from(reference: Scorecard) -> Difference:
-        return paired_difference(ours, reference, held_out.patients, challenger.seed)
+        return paired_difference(ours, reference, patients, challenger.seed)
 
     refit, against_refit = Forecaster(**current.get_params() | {"seed": challenger.seed}), None
     with muted():
-        ours = scored(challenger.fit(history[days < split], trial.held_out_from))
+        ours = scored(challenger.fit(history[days < split], trial.held_out_from, observations=seen))
         theirs = scored(current)
         if refit.get_params() != challenger.get_params():
-            refit.fit(history[days < split], trial.held_out_from)
+            refit.fit(history[days < split], trial.held_out_from, observations=seen)
             against_refit = change_from(scored(refit))
     difference = change_from(theirs)
     unproven = against_refit is not None and against_refit.high > margin

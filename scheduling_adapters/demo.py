@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import feature_specs
-from los_forecast import Forecaster, read_cases
+from los_forecast import Forecaster, read_cases, read_observations
 from los_forecast._support.files import (
     PathLike,
     check_writable,
@@ -17,7 +17,7 @@ from los_forecast._support.files import (
     write_json,
     write_text,
 )
-from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
+from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import InputError, muted, note
 from scheduling_adapters.planning.scheduler import schedule
@@ -33,6 +33,8 @@ _RECEIPT = ".los-demo.json"
 _CONTENTS = {
     "history.csv": "the whole cohort, with every outcome",
     "cases.csv": f"the same table as it stood on {TODAY}",
+    "history-observations.csv": "what was measured on each day in the ICU",
+    "observations.csv": f"the same, as far as was known on {TODAY}",
     "unit.toml": "beds, rooms and surgeons",
     "spec.toml": "which columns are features",
     "model": f"the model, trained on what was known on {TODAY}",
@@ -44,16 +46,21 @@ _CONTENTS = {
 
 
 def write_example_files(folder: PathLike) -> None:
-    """Write history.csv, cases.csv, unit.toml, spec.toml and model/ into ``folder``."""
+    """Write the two case tables, their observations, the unit, spec and model into ``folder``."""
     folder, history = Path(folder), example_cohort()
     history = history[["case_id", *history.columns.drop("case_id")]]
     for name, table in (("history.csv", history), ("cases.csv", _as_it_stood(history))):
         write_csv(folder / name, table.astype({"los": "Int64"}))
+    seen = example_observations(history)
+    surgery = seen["case_id"].map(history.set_index("case_id")["surgery_date"])
+    write_csv(folder / "history-observations.csv", seen)
+    seen = seen[surgery + pd.to_timedelta(seen["day"], unit="D") < TODAY]
+    write_csv(folder / "observations.csv", seen)
     write_text(folder / "unit.toml", EXAMPLE_UNIT)
     write_text(folder / "spec.toml", feature_specs.text("paper"))
     with muted():
         cases = read_cases(folder / "cases.csv", folder / "spec.toml")
-        Forecaster().fit(cases, as_of=TODAY).save(folder / "model")
+        Forecaster().fit(cases, as_of=TODAY, observations=seen).save(folder / "model")
 
 
 def run_demo(folder: PathLike) -> str:
@@ -74,14 +81,15 @@ def run_demo(folder: PathLike) -> str:
         write_json(folder / _RECEIPT, sorted({*made.values(), *_receipt(folder)}))
         for file in made:
             write_bytes(folder / file, (draft / file).read_bytes())
-    files = "".join(f"\n  {name:<16}{what}" for name, what in _CONTENTS.items())
+    files = "".join(f"\n  {name:<26}{what}" for name, what in _CONTENTS.items())
     return "\n\n".join([*summaries, f"Files in {folder}, all synthetic:{files}"])
 
 
 def _use_example_files(folder: Path) -> list[str]:
     forecaster, unit = Forecaster.load(folder / "model"), Unit.from_toml(folder / "unit.toml")
     cases = read_cases(folder / "cases.csv", forecaster.spec_)
-    write_csv(folder / "forecasts.csv", forecaster.predict(cases[cases["los"].isna()], TODAY))
+    seen, current = read_observations(folder / "observations.csv"), cases[cases["los"].isna()]
+    write_csv(folder / "forecasts.csv", forecaster.predict(current, TODAY, observations=seen))
 
     plan = schedule(cases, unit, forecaster, TODAY)
     write_csv(folder / "plan.csv", plan.to_frame())

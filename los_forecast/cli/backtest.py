@@ -1,7 +1,7 @@
 """``los backtest``."""
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, thresholds_from
+from los_forecast.cli.inputs import folds_from, open_observations, thresholds_from
 from los_forecast.errors import note
 
 
@@ -16,6 +16,7 @@ def backtest(
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -26,14 +27,16 @@ def backtest(
 
     check_writable(out, folder=True)
     check_tracking(track)
+    history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
     result = evaluation.backtest(
-        read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows),
+        history,
         model,
         as_of=as_of,
         folds=folds_from(folds),
         thresholds=thresholds_from(thresholds),
         tune=tune,
         seed=seed,
+        observations=open_observations(observations, history, date_order, skip_bad_rows),
     )
     result.write(out)
     print(result.summary())

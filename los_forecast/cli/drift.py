@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import open_model_and_cases
+from los_forecast.cli.inputs import open_model_and_cases, open_observations
 from los_forecast.errors import note
 
 
@@ -24,6 +24,7 @@ def drift(
     exit_code: Annotated[
         bool, Option("--exit-code", help="Exit with status 4 if drift is found.")
     ] = False,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -31,7 +32,8 @@ def drift(
     from los_forecast import evaluation
 
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    result = evaluation.drift(forecaster, table, since=since, as_of=as_of)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    result = evaluation.drift(forecaster, table, since=since, as_of=as_of, observations=seen)
     print(result.summary())
     if out is not None:
         result.write(out)

@@ -15,6 +15,9 @@ SpecFile = Annotated[
     str | None,
     Option("--spec", metavar="SPEC", help="A spec file, or the name of a shipped spec."),
 ]
+Observations = Annotated[
+    Path | None, Option(metavar="FILE", help="What was measured during the stays, long or wide.")
+]
 DateOrder = Annotated[
     str | None,
     Option(metavar="ORDER", help="day-first or month-first, for dates such as 01/02/2026."),

@@ -1,7 +1,12 @@
 """``los predict``."""
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import check_output, emit_table, open_model_and_cases
+from los_forecast.cli.inputs import (
+    check_output,
+    emit_table,
+    open_model_and_cases,
+    open_observations,
+)
 
 
 def predict(
@@ -9,10 +14,12 @@ def predict(
     cases: options.Cases,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast each case's stay, as CSV."""
-    check_output(out, cases)
+    check_output(out, cases, *filter(None, [observations]))
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    emit_table(forecaster.predict(table, as_of).round(4), out)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    emit_table(forecaster.predict(table, as_of, observations=seen).round(4), out)

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from los_forecast.cli import options
+from los_forecast.cli.inputs import open_observations
 from los_forecast.errors import note
 
 
@@ -27,6 +28,7 @@ def retrain(
     exit_code: Annotated[
         bool, Option("--exit-code", help="Exit with status 4 if nothing is promoted.")
     ] = False,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -36,6 +38,7 @@ def retrain(
 
     reading = spec or Forecaster.load(path).spec_
     history = read_cases(cases, reading, date_order=date_order, skip_bad_rows=skip_bad_rows)
+    seen = open_observations(observations, history, date_order, skip_bad_rows)
     result = promotion.retrain(
         path,
         history,
@@ -45,6 +48,7 @@ def retrain(
         spec=spec_of(history),
         tune=tune,
         seed=seed,
+        observations=seen,
     )
     print(result.summary())
     if result.promoted:

@@ -5,7 +5,12 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import check_output, emit_table, open_model_and_cases
+from los_forecast.cli.inputs import (
+    check_output,
+    emit_table,
+    open_model_and_cases,
+    open_observations,
+)
 
 
 def sample(
@@ -16,15 +21,23 @@ def sample(
     conservative: Annotated[
         bool, Option("--conservative", help="Never draw less than the point forecast.")
     ] = False,
+    stratified: Annotated[
+        bool, Option("--stratified", help="Spread each case's draws evenly (Latin hypercube).")
+    ] = False,
+    unkeyed: Annotated[
+        bool, Option("--unkeyed", help="Repeat the draws of release 0.1, by row and not by id.")
+    ] = False,
     seed: options.Seed = 0,
     out: options.OutFile = None,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Draw total stays, as CSV with a row per trace."""
-    import pandas as pd
 
-    check_output(out, cases)
+    check_output(out, cases, *filter(None, [observations]))
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    drawn = forecaster.sample_traces(table, traces, as_of, conservative, seed)
-    emit_table(pd.DataFrame(drawn, columns=table["case_id"].tolist(), copy=False), out)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    sampler = forecaster.sampler(table, as_of, observations=seen)
+    drawn = sampler.to_frame(traces, conservative, seed, stratified=stratified, keyed=not unkeyed)
+    emit_table(drawn, out)

@@ -21,12 +21,13 @@ def train(
     register: Annotated[
         str | None, Option(metavar="NAME[@ALIAS]", help="With --track, also register the model.")
     ] = None,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Fit a model to past cases, validate it and save it."""
     from los_forecast import Forecaster, read_cases
-    from los_forecast.cli.inputs import thresholds_from
+    from los_forecast.cli.inputs import open_observations, thresholds_from
     from los_forecast.storage.saving import check_model_folder
     from los_forecast.tracking import check_tracking, log_run
 
@@ -34,7 +35,9 @@ def train(
     check_tracking(track, register)
     settings = {"thresholds": thresholds_from(thresholds)} if thresholds else None
     history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
-    forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed).fit(history, as_of)
+    seen = open_observations(observations, history, date_order, skip_bad_rows)
+    forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed)
+    forecaster.fit(history, as_of, observations=seen)
     forecaster.save(out)
     print(f"Saved model {forecaster.model_id_} to {out}.")
     print(forecaster.summary_, flush=True)

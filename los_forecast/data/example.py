@@ -12,9 +12,10 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
 from los_forecast.data.cases import read_cases
+from los_forecast.data.example_bedside import example_observations
 from los_forecast.errors import muted
 
-__all__ = ["EXAMPLE_UNIT", "example_cohort", "is_synthetic"]
+__all__ = ["EXAMPLE_UNIT", "example_cohort", "example_observations", "is_synthetic"]
 
 EXAMPLE_UNIT = """\
 # The unit of the synthetic example cohort. Beds and hours are the paper's; the rest is invented.

@@ -8,7 +8,7 @@ not learn from. Finally it turns outputs into a :class:`StayDistribution`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -152,6 +152,23 @@ class OutOfFold:
             if model.calibrates:
                 self.calibrate(model, k, fold.cutoff)
         return [m._distribution(o) for m, o in zip(self.models, self.outputs, strict=True)]
+
+    def covering(self, features: Features) -> Iterator[tuple[Ints, StayDistribution]]:
+        """Yield rows and their held-out forecasts: each fold's, then those that no fold tests.
+
+        These, the earliest cases, are forecast by a model of the later ones.
+        """
+        if not self.folds:
+            return
+        yield from zip((fold.test for fold in self.folds), self.forecasts(), strict=True)
+        tested = np.sort(np.concatenate([fold.test for fold in self.folds]))
+        others = np.setdiff1d(np.arange(len(features)), tested)
+        if len(others) and len(tested) < _MOST_TRAINING and self.outcomes[tested].finished.any():
+            with muted():
+                model = self.models[0].unfitted()._start(features[tested], self.outcomes[tested])
+            if model.calibrates:
+                self.calibrate(model, len(self.folds))
+            yield others, model.predict(features[others])
 
     @property
     def scored(self) -> slice:

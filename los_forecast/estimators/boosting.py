@@ -34,6 +34,25 @@ class Trees:
         """Return a prediction per row; ``raw`` leaves it on the scale on which trees add up."""
         return np.asarray(self._booster.predict(matrix, raw_score=raw, num_threads=1))
 
+    def by_interval(self, matrix: Floats, n_intervals: int) -> Floats:
+        """Return raw predictions with a last column of 0, 1, ... added: ``(n, n_intervals)``."""
+        columns = [np.full(len(matrix), interval) for interval in range(n_intervals)]
+        return np.column_stack(
+            [self.predict(np.column_stack([matrix, c]), raw=True) for c in columns]
+        )
+
+
+def repeatable(seed: int) -> dict[str, Any]:
+    """Return the settings under which LightGBM is quiet and repeats itself."""
+    return {
+        "feature_pre_filter": False,
+        "seed": seed % 2**31,
+        "deterministic": True,
+        "force_row_wise": True,
+        "num_threads": 1,  # threads barely pay at this size, and can hang after a fork
+        "verbose": -1,
+    }
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Boosting(Estimator):
@@ -67,12 +86,7 @@ class Boosting(Estimator):
             "lambda_l2": self.l2,
             "feature_fraction_bynode": 0.7,
             "max_bin": 63,
-            "feature_pre_filter": False,
-            "seed": self.seed % 2**31,
-            "deterministic": True,
-            "force_row_wise": True,
-            "num_threads": 1,  # threads barely pay at this size, and can hang after a fork
-            "verbose": -1,
+            **repeatable(self.seed),
             **objective,
         }
         data = lgb.Dataset(matrix, labels, init_score=offset, params=settings)

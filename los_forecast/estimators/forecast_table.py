@@ -8,6 +8,7 @@ from los_forecast.distribution import StayDistribution
 
 _PERCENTILES = (80, 90, 95)
 _LONG_STAYS = (5, 10, 30)
+_LEAVING = {"chance_leaves_today": 0, "chance_leaves_within_3": 2, "chance_leaves_within_7": 6}
 
 
 def forecast_table(
@@ -30,5 +31,7 @@ def forecast_table(
         frame["status"], frame["days_so_far"] = status.names(), so_far
         for total in ("mean", "median", "p90"):
             frame[f"remaining_{total}"] = frame[total] - frame["days_so_far"]
+        leaving = stays.cdf(stays.elapsed_days[:, None] + list(_LEAVING.values()))
+        frame[list(_LEAVING)] = np.where(status.in_icu[:, None], leaving, np.nan)
         frame["extrapolated"] = stays.extrapolated
     return frame

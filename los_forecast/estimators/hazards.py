@@ -19,7 +19,7 @@ from los_forecast.estimators.intervals import Intervals
 from los_forecast.estimators.matrices import TreeMatrix
 from los_forecast.estimators.shrinkage import Effects, fit_effects
 
-_FOREST_PRIOR = 0.003  # of a leaf's cases; tips the balance where hardly any are still staying
+FOREST_PRIOR = 0.003  # of a leaf's cases; tips the balance where hardly any are still staying
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -92,12 +92,8 @@ class BoostedHazard(HazardModel, Boosting):
         )
 
     def hazards(self, features: Features) -> Floats:
-        matrix = self.matrix_.build(features)
-        effects = [
-            self.trees_.predict(np.column_stack([matrix, np.full(len(matrix), interval)]), raw=True)
-            for interval in range(len(self.intervals_))
-        ]
-        return expit(self.intervals_.log_odds + np.column_stack(effects))
+        effects = self.trees_.by_interval(self.matrix_.build(features), len(self.intervals_))
+        return expit(self.intervals_.log_odds + effects)
 
 
 @storable
@@ -120,4 +116,4 @@ class QuantileForest(HazardModel, Foresting):
 
     def hazards(self, features: Features) -> Floats:
         asked, discharged = np.hsplit(self.forest_.predict(self.matrix_.build(features)), 2)
-        return (discharged + _FOREST_PRIOR * self.intervals_.hazard) / (asked + _FOREST_PRIOR)
+        return (discharged + FOREST_PRIOR * self.intervals_.hazard) / (asked + FOREST_PRIOR)

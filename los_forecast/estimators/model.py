@@ -10,11 +10,15 @@ from threadpoolctl import threadpool_limits
 
 from los_forecast._support.storable import storable
 from los_forecast.data import Spec
+from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.baselines import Baseline
+from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
+from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
+from los_forecast.estimators.bedside.trends import Trends
 from los_forecast.estimators.features import Encoder, Features
 from los_forecast.estimators.tuning import Trial, tune
 
@@ -24,17 +28,26 @@ _FEWEST_FOR_FEATURES = 20
 @storable
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An encoder, the estimator that was fitted behind it, and any trials that chose settings."""
+    """An encoder, the estimator behind it, any trials that chose settings, and any second stage."""
 
     encoder: Encoder
     estimator: Estimator
     trials: tuple[Trial, ...]
+    bedside: Bedside | None = None
 
     def predict(self, cases: pd.DataFrame) -> StayDistribution:
         """Forecast the rows of a read table afresh."""
+        return self.by_day(cases, None).at_booking
+
+    def by_day(self, cases: pd.DataFrame, seen: Observations | None) -> StaysByDay:
+        """Forecast the rows of a read table, for any day of their stays."""
         features = self.encoder.encode(cases)
         self.encoder.note_fallbacks(features)
-        return self.estimator.predict(features)
+        stays = self.estimator.predict(features)
+        if seen is None or self.bedside is None or not self.bedside.trust:
+            return StaysByDay(stays)
+        trends = Trends.of(self.bedside.measures, seen)
+        return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers))
 
 
 def fit_model(
@@ -45,8 +58,12 @@ def fit_model(
     *,
     n_trials: int = 0,
     validate: bool = False,
+    seen: Observations | None = None,
 ) -> tuple[Model, OutOfFold | None]:
-    """Fit a copy of ``estimator``, tuned for ``n_trials``. ``validate`` asks for its folds."""
+    """Fit a copy of ``estimator``, tuned for ``n_trials``. ``validate`` asks for its folds.
+
+    With observations of the cases, ``seen``, a second stage learns from those.
+    """
     encoder = Encoder.fit(cases, spec, outcomes.patients)
     features = encoder.encode(cases)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
@@ -57,8 +74,14 @@ def fit_model(
         trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
         best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
         estimator = estimator.unfitted(**best)
-        out_of_fold = estimator.fit_folds(features, outcomes) if validate else None
-        return Model(encoder, estimator.fit(features, outcomes, out_of_fold), trials), out_of_fold
+        if not validate and seen is None:
+            return Model(encoder, estimator.fit(features, outcomes), trials), None
+        out_of_fold, bedside = estimator.fit_folds(features, outcomes), None
+        estimator.fit(features, outcomes, out_of_fold)
+        if seen is not None:
+            forecasts = out_of_fold.covering(features)
+            bedside = fit_bedside(seen, features.numbers, outcomes, forecasts, estimator.seed)
+        return Model(encoder, estimator, trials, bedside), out_of_fold
 
 
 def _why_no_model(features: Features, outcomes: Outcomes) -> str | None:

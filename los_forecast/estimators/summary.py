@@ -14,9 +14,9 @@ from los_forecast.data.outcomes import Outcomes, iso_date
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.base import OutOfFold
 from los_forecast.estimators.case_mix import LongStays, Mix, describe, training_fingerprint
-from los_forecast.estimators.features import Encoder
 from los_forecast.estimators.folds import fold_names, is_chronological
 from los_forecast.estimators.marginal import complete
+from los_forecast.estimators.model import Model
 from los_forecast.scoring.scores import Scorecard, leak_caution, mean_crps
 
 VERY_LONG_DAYS = 30
@@ -81,6 +81,8 @@ class TrainingSummary:
         A digest of the features, dates and stays learned from, whatever their order.
     case_mix, long_stays : tuple
         Counts of each feature's values, and of stays over 30 days and over the 90th percentile.
+    remarks : tuple of str
+        What was learned from observations and of unplanned admissions.
     """
 
     n_cases: int
@@ -94,18 +96,21 @@ class TrainingSummary:
     fingerprint: str
     case_mix: tuple[Mix, ...]
     long_stays: tuple[LongStays, ...]
+    remarks: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         period = f", surgery {self.first_surgery} to {self.last_surgery}" if self.cutoff else ""
         stays = f"{self.n_cases:,} {'synthetic ' if self.synthetic else ''}stays"
         trained = f"Trained on {stays} ({self.n_open:,} still open){period}."
-        return f"{trained}\n{self.validation or 'Too few cases to validate on.'}"
+        return "\n".join(
+            [trained, str(self.validation or "Too few cases to validate on."), *self.remarks]
+        )
 
     @classmethod
     def of(
-        cls, cases: pd.DataFrame, encoder: Encoder, out_of_fold: OutOfFold, seed: int
+        cls, cases: pd.DataFrame, model: Model, out_of_fold: OutOfFold, seed: int
     ) -> TrainingSummary:
-        outcomes, forecasts = out_of_fold.outcomes, out_of_fold.forecasts()
+        encoder, outcomes, forecasts = model.encoder, out_of_fold.outcomes, out_of_fold.forecasts()
         dated = outcomes[~np.isnan(outcomes.surgery_days)]
         first = last = cutoff = None
         if len(dated):
@@ -132,6 +137,7 @@ class TrainingSummary:
             fingerprint=training_fingerprint(features, outcomes),
             case_mix=describe(cases, encoder),
             long_stays=tuple(LongStays.of(outcomes, days) for days in sorted(long_days)),
+            remarks=tuple(str(stage) for stage in (model.bedside,) if stage),
         )
 
 

@@ -103,6 +103,27 @@ def add_remaining_stays(page: Page, scores: pd.DataFrame) -> None:
     page.table(_remaining_scores(scores[scores["fold"] == "all"]), _FORMATS)
 
 
+def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFrame) -> None:
+    page.heading("What observations add")
+    page.text(
+        "Each morning's forecast, from the observations of the days before, beside the same model "
+        "with the days so far alone. The last two columns are shares of patients leaving that day."
+    )
+    page.figure(charts.by_day_chart(by_day[:-1]), "Paired 95% intervals, from resampling patients.")
+    names = {"day": "On ICU day", "patients": "Patients", "crps": "CRPS"}
+    names |= {"days_so_far_crps": "Days so far", "change": "Change (95% interval)"}
+    names |= {name: _LABELS[name] for name in ("pit_coverage_80", "pit_coverage_95")}
+    names |= {"leaving_forecast": "Expected to leave", "leaving_actual": "Left"}
+    table = by_day.assign(change=findings.changes_text(by_day))[list(names)].rename(columns=names)
+    formats = _FORMATS | {"Days so far": ".3f", "Expected to leave": ".0%", "Left": ".0%"}
+    page.table(table, formats, highlight=[len(table) - 1])
+    if len(measurements):
+        page.figure(
+            charts.importance_chart(measurements),
+            "Each measurement is shuffled among patients who are on the same day of their stay.",
+        )
+
+
 def add_tail(page: Page, splits: Splits, forecasts: pd.DataFrame) -> None:
     if not splits.chronological:
         return

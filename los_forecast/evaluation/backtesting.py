@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -11,9 +11,11 @@ import pandas as pd
 from los_forecast._support.checks import check_count
 from los_forecast._support.files import PathLike, write_results
 from los_forecast.data.spec import SpecLike
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import warn
+from los_forecast.errors import InputError, warn
 from los_forecast.estimators.baselines import Baseline
+from los_forecast.estimators.bedside.leaks import warn_of_leaks
 from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.evaluation import backtest_report as report
@@ -39,6 +41,9 @@ class Backtest:
         rise in CRPS when each feature is shuffled.
     against_baseline : Difference
         The change in CRPS from the baseline, with a paired bootstrap interval.
+    by_day, measurements : DataFrame or None
+        With observations: scores of the remaining stay on each day beside the days-so-far
+        forecast's, and the rise in its CRPS when each measurement is shuffled.
     """
 
     model: str
@@ -50,6 +55,8 @@ class Backtest:
     against_baseline: Difference
     _splits: Splits = field(repr=False)
     _run: CrossValidation = field(repr=False)
+    by_day: pd.DataFrame | None = None
+    measurements: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.model}: CRPS {self._run.scorecard.mean('crps'):.3f}>"
@@ -61,12 +68,19 @@ class Backtest:
 
     def write(self, folder: PathLike) -> None:
         """Write each table as CSV, and ``report.html``."""
-        names = ("scores", "forecasts", "buckets", "calibration", "importance")
-        write_results(folder, {name: getattr(self, name) for name in names}, self._page().html())
+        write_results(folder, self._totals() | {"forecasts": self.forecasts}, self._page().html())
+
+    def _totals(self) -> dict[str, pd.DataFrame]:
+        """The tables that hold no patient."""
+        names = ("scores", "buckets", "calibration", "importance", "by_day", "measurements")
+        return {name: table for name in names if (table := getattr(self, name)) is not None}
 
     def _findings(self) -> list[str]:
         card = self._run.scorecard
-        return findings.backtest_findings(self.model, card, self.against_baseline, self.importance)
+        found = findings.backtest_findings(self.model, card, self.against_baseline, self.importance)
+        if self.by_day is not None and self.measurements is not None:
+            found += findings.on_observations(self.by_day, self.measurements)
+        return found
 
     def _leak_caution(self) -> str | None:
         caution = leak_caution(self._run.scorecard.summary(), self.scores["crps"].iloc[-1])
@@ -93,12 +107,14 @@ class Backtest:
         report.add_calibration(page, card, self.calibration)
         report.add_point_errors(page, card)
         report.add_remaining_stays(page, self.scores)
+        if self.by_day is not None and self.measurements is not None:
+            report.add_observations(page, self.by_day, self.measurements)
         report.add_tail(page, self._splits, self.forecasts)
         report.add_importance(page, self.importance)
 
 
 def backtest(
-    cases: pd.DataFrame,
+    cases: Frame,
     model: str = "ensemble",
     *,
     spec: SpecLike | None = None,
@@ -108,6 +124,7 @@ def backtest(
     thresholds: Sequence[int] = THRESHOLDS,
     tune: int = 0,
     seed: int = 0,
+    observations: Frame | None = None,
 ) -> Backtest:
     """Validate one model on rolling calendar cut-offs.
 
@@ -122,11 +139,19 @@ def backtest(
         A table without dates is split at random by patient.
     thresholds : list of int
         Score, and train prolonged-stay classifiers for, stays over each of these many days.
+    observations : DataFrame, optional
+        Also score the forecasts that they give on each day of a stay.
     """
     estimator = make_estimator(model, seed, settings, thresholds)
-    splits = Splits.of(cases, spec, as_of, folds, thresholds, seed)
+    splits = Splits.of(cases, spec, as_of, folds, thresholds, seed, observations)
     run = splits.cross_validate(estimator, check_count("tune", tune))
-    return examine(splits, model, run, splits.cross_validate(Baseline()))
+    result = examine(splits, model, run, replace(splits, seen=None).cross_validate(Baseline()))
+    if splits.seen is None:
+        return result
+    warn_of_leaks(splits.seen, splits.outcomes)
+    if not len((daily := splits.daily(run)).cases):
+        raise InputError("No test case stayed a night, so observations have nothing to show.")
+    return replace(result, by_day=daily.table(seed), measurements=daily.importance(seed))
 
 
 def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossValidation) -> Backtest:

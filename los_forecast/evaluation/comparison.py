@@ -117,9 +117,7 @@ def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
         standing = {
             "model": name,
             "crps": scores["crps"],
-            "change": gain.estimate,
-            "change_low": gain.low,
-            "change_high": gain.high,
+            **gain.columns("change"),
             "against_baseline": "" if run is baseline else gain.verdict,
             "against_leader": "" if run is leader else lag.verdict,
             "seconds": run.seconds,

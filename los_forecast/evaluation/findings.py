@@ -32,6 +32,25 @@ def backtest_findings(
     return found
 
 
+def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame) -> list[str]:
+    """Say what observations add to the days so far, and which of them."""
+    overall = by_day.iloc[-1]
+    change = Difference(*overall[["change", "change_low", "change_high"]])
+    if measurements.empty:
+        return ["In no fold did observations show a sure gain, so only the days so far were used."]
+    found = [f"For patients in the ICU, observations change the CRPS by {change}."]
+    helpful = measurements.loc[measurements["crps_increase"] > 0, "feature"]
+    if len(helpful) and change.verdict == "better":
+        found.append(f"The measurements that matter most are: {', '.join(helpful[:3])}.")
+    return found
+
+
+def changes_text(table: pd.DataFrame, name: str = "change") -> list[str]:
+    """Return each row's change with its interval."""
+    changes = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    return ["{:+.1%} ({:+.1%}, {:+.1%})".format(*row) for row in changes]
+
+
 def comparison_findings(board: pd.DataFrame) -> list[str]:
     """Say which model leads, and which of the differences are noise."""
     found = [f"The lowest CRPS is that of {board['model'].iloc[0]}."]
@@ -66,12 +85,11 @@ def cautions(splits: Splits, horizon: int) -> list[str]:
 
 def standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
     """Return the columns of a leaderboard that fit on a page."""
-    changes = leaderboard[["change", "change_low", "change_high"]].to_numpy()
     return pd.DataFrame(
         {
             "Model": leaderboard["model"],
             "CRPS": leaderboard["crps"],
-            "Change (95% interval)": ["{:+.1%} ({:+.1%}, {:+.1%})".format(*row) for row in changes],
+            "Change (95% interval)": changes_text(leaderboard),
             "Against baseline": leaderboard["against_baseline"],
             "Against leader": leaderboard["against_leader"],
             "Seconds": leaderboard["seconds"].map("{:.1f}".format),

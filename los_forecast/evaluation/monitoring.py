@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import PathLike, write_results
-from los_forecast.data import source_name
+from los_forecast.data import read_cases, source_name
 from los_forecast.data.example import is_synthetic
+from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import MONTH
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note, warn
+from los_forecast.estimators.bedside.stage import Bedside, first_day
+from los_forecast.estimators.bedside.trends import Trends, checked_and_aligned
 from los_forecast.estimators.case_mix import CategoricalMix
 from los_forecast.estimators.summary import TrainingSummary
 from los_forecast.evaluation import shifts
+from los_forecast.evaluation.by_day import DailyForecasts
 from los_forecast.evaluation.drift_report import add_checks, advice, checks_text
 from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
+from los_forecast.scoring.bootstrap import Difference
 from los_forecast.scoring.scores import mean_crps
 
 # Each topic's part of the 5% chance of a false alarm, shared among its checks, and the smallest
@@ -47,6 +53,8 @@ class Drift:
         By column, the number of recent cases in each category that the model does not know.
     crps, baseline_crps : float
         The model's CRPS on the recent cases, and that of its training stays with no features.
+    observations : Difference or None
+        What observations did to the CRPS of those cases' remaining stays.
     """
 
     model_id: str
@@ -57,6 +65,7 @@ class Drift:
     crps: float
     baseline_crps: float
     _scope: str
+    observations: Difference | None = None
 
     def __repr__(self) -> str:
         return f"<Drift of {self.model_id}: {', '.join(self.topics) or 'none found'}>"
@@ -64,7 +73,9 @@ class Drift:
     @property
     def topics(self) -> list[str]:
         """The topics in which drift was found."""
-        return list(dict.fromkeys(self.checks.loc[self.checks["drifted"], "topic"]))
+        harmful = self.observations is not None and self.observations.verdict == "worse"
+        found = [*self.checks.loc[self.checks["drifted"], "topic"], *["observations"] * harmful]
+        return list(dict.fromkeys(found))
 
     @property
     def found(self) -> bool:
@@ -94,6 +105,8 @@ class Drift:
             f"CRPS on these cases is {self.crps:.3f} days, against {self.baseline_crps:.3f} with "
             "no features."
         )
+        if self.observations is not None:
+            scores += f" For patients in the ICU, observations change it by {self.observations}."
         return [scores, *advice(self.checks, self.new_categories)]
 
 
@@ -103,6 +116,7 @@ def drift(
     *,
     since: DateLike | None = None,
     as_of: DateLike | None = None,
+    observations: Frame | None = None,
 ) -> Drift:
     """Compare recent cases with what a model remembers of its training.
 
@@ -114,17 +128,24 @@ def drift(
         The first day of surgery to look at. By default, the model's cut-off.
     as_of : date, optional
         The day of the export. Stays that were open then count as censored.
+    observations : DataFrame, optional
+        For a model that learned from them: also check each measurement, and that they still help.
     """
     forecaster._check_fitted()
     summary, fitted = forecaster.summary_, forecaster._fitted
-    recent, outcomes = _recent(*read_stays(cases, forecaster.spec_, as_of), summary, since)
+    table = read_cases(cases, forecaster.spec_)
+    recent, outcomes = _recent(*read_stays(table, None, as_of), summary, since)
+    seen = checked_and_aligned(forecaster._usable(observations), table, recent)
     with muted():
-        stays = fitted.predict(recent)
+        by_day = fitted.by_day(recent, seen)
+    stays, daily = by_day.at_booking, DailyForecasts([by_day], outcomes)
+    is_updated = by_day.measurements and len(daily.cases)
     mixes = [mix for mix in summary.case_mix if mix.name != MONTH]  # months always differ
     found = [
         *shifts.tail_shifts(summary, outcomes),
         *shifts.calibration_shifts(summary, stays, outcomes),
         *(s for mix in mixes for s in shifts.column_shifts(mix, summary.n_cases, recent[mix.name])),
+        *_measurement_shifts(fitted.bedside, seen, outcomes),
     ]
     new = {m.name: _unknown(m, recent[m.name]) for m in mixes if isinstance(m, CategoricalMix)}
     return Drift(
@@ -136,7 +157,18 @@ def drift(
         crps=mean_crps([stays], outcomes),
         baseline_crps=mean_crps([fitted.estimator.marginal_.repeated(len(recent))], outcomes),
         _scope=_scope(recent, outcomes),
+        observations=daily.against(daily.plain(), forecaster.seed) if is_updated else None,
     )
+
+
+def _measurement_shifts(
+    bedside: Bedside | None, seen: Observations | None, outcomes: Outcomes
+) -> Iterator[shifts.Shift]:
+    """Test each measure of the day of surgery as a feature is tested."""
+    if bedside is not None and seen is not None and outcomes.days.any():
+        columns = first_day(Trends.of(bedside.measures, seen), outcomes)
+        for mix, column in zip(bedside.first_day, columns.values(), strict=True):
+            yield from shifts.column_shifts(mix, mix.n_missing + int(mix.counts.sum()), column)
 
 
 def _recent(

@@ -9,18 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from los_forecast._support.arrays import Ints
 from los_forecast._support.checks import check_count, check_thresholds
 from los_forecast._support.limits import check_limit
 from los_forecast._support.progress import track
 from los_forecast._support.text import counted
-from los_forecast.data import Spec, source_name, spec_of
+from los_forecast.data import Spec, read_cases, source_name, spec_of
 from los_forecast.data.example import is_synthetic
+from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, note
 from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.bedside.trends import checked_and_aligned, some_observations
 from los_forecast.estimators.folds import (
     FEWEST_FINISHED,
     Fold,
@@ -30,6 +34,7 @@ from los_forecast.estimators.folds import (
     make_folds,
 )
 from los_forecast.estimators.model import Model, fit_model
+from los_forecast.evaluation.by_day import DailyForecasts
 from los_forecast.scoring.scores import Scorecard, mean_crps
 
 _FIRST_CUTOFF = 0.5
@@ -56,20 +61,23 @@ class Splits:
     folds: list[Fold]
     thresholds: tuple[int, ...]
     seed: int
+    seen: Observations | None
 
     @classmethod
     def of(
         cls,
-        cases: pd.DataFrame,
+        cases: Frame,
         spec: SpecLike | None,
         as_of: DateLike | None,
         folds: int | Sequence[DateLike],
         thresholds: Sequence[int],
         seed: int,
+        observations: Frame | None = None,
     ) -> Splits:
         seed, days = check_count("seed", seed), check_thresholds(thresholds)
-        rows, outcomes = read_stays(cases, spec, as_of)
-        return cls(rows, spec_of(rows), outcomes, _split(outcomes, folds, seed), days, seed)
+        rows, outcomes = read_stays(table := read_cases(cases, spec), None, as_of)
+        seen = checked_and_aligned(observations, table, rows)
+        return cls(rows, spec_of(rows), outcomes, _split(outcomes, folds, seed), days, seed, seen)
 
     @property
     def chronological(self) -> bool:
@@ -109,6 +117,15 @@ class Splits:
         with muted():
             return model.predict(self.cases.iloc[fold.test])
 
+    def daily(self, run: CrossValidation) -> DailyForecasts:
+        """Return the forecasts for every fold's test cases on each day of their stays."""
+        with muted():
+            parts = [
+                model.by_day(self.cases.iloc[fold.test], self._seen(fold.test))
+                for model, fold in zip(run.models, self.folds, strict=True)
+            ]
+        return DailyForecasts(parts, self.tested)
+
     def importance(self, run: CrossValidation) -> pd.DataFrame:
         """Return how much CRPS rises, in days, when one column is shuffled among the test cases."""
         rng = np.random.default_rng(self.seed)
@@ -136,8 +153,12 @@ class Splits:
 
     def _fit(self, estimator: Estimator, fold: Fold, n_trials: int) -> Model:
         known, cases = fold.known(self.outcomes), self.cases.iloc[fold.train]
+        seen = self._seen(fold.train)
         with muted():
-            return fit_model(estimator, cases, self.spec, known, n_trials=n_trials)[0]
+            return fit_model(estimator, cases, self.spec, known, n_trials=n_trials, seen=seen)[0]
+
+    def _seen(self, rows: Ints) -> Observations | None:
+        return self.seen and some_observations(self.seen, rows, self.outcomes.days[rows])
 
 
 def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:

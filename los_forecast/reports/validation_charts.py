@@ -55,6 +55,16 @@ def tail_chart(actual: pd.DataFrame, expected: pd.DataFrame, edges: Days) -> Fig
     return figure
 
 
+def by_day_chart(by_day: pd.DataFrame) -> Figure:
+    figure, (ax,) = new_figure(height=2.8)
+    ax.vlines(by_day["day"], by_day["change_low"], by_day["change_high"], BLUE, linewidth=2)
+    ax.plot(by_day["day"], by_day["change"], "o", color=BLUE)
+    ax.axhline(0, color=GREY, linewidth=1)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="Day of the stay", ylabel="Change in CRPS (lower is better)")
+    return figure
+
+
 def importance_chart(importance: pd.DataFrame) -> Figure:
     shown = importance[:_MOST_FEATURES]
     figure, (ax,) = new_figure(height=0.9 + 0.26 * len(shown))

@@ -21,6 +21,10 @@ class Difference:
     def __str__(self) -> str:
         return f"{self.estimate:+.1%} (95% interval {self.low:+.1%} to {self.high:+.1%})"
 
+    def columns(self, name: str) -> dict[str, float]:
+        """Return the estimate and its interval as the cells of a table."""
+        return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}
+
     @property
     def verdict(self) -> str:
         if self.high < 0:

@@ -8,7 +8,7 @@ such stays. Beyond a horizon too few cases are followed, so stays and forecasts 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,13 +53,21 @@ class Scorecard:
         forecasts: Iterable[StayDistribution],
         outcomes: Outcomes,
         thresholds: Sequence[int] = THRESHOLDS,
+        *,
+        since: Ints | int = 0,
     ) -> Scorecard:
-        """Score ``forecasts``, which one after another cover the cases of ``outcomes``."""
-        horizon, weights = censoring_weights(outcomes)
+        """Score ``forecasts``, which one after another cover the cases of ``outcomes``.
+
+        They were made ``since`` that many days after surgery.
+        """
+        horizon, weights = censoring_weights(outcomes, since)
         batches = _batches(forecasts, np.minimum(outcomes.days, horizon))
         parts = [_score(stays, days, horizon, thresholds) for stays, days in batches]
         cases = pd.concat(parts, ignore_index=True).assign(weight=weights)
         return cls(cases, horizon, tuple(thresholds))
+
+    def __getitem__(self, rows: Bools | Ints) -> Scorecard:
+        return replace(self, cases=self.cases.iloc[rows])
 
     def mean(self, column: str) -> float:
         """Return the weighted mean of a column, over the cases to which it applies."""
@@ -126,13 +134,19 @@ class Scorecard:
         return means[totals > 0]
 
 
-def censoring_weights(outcomes: Outcomes) -> tuple[int, Floats]:
-    """Return the horizon, and the weights that make seen stays stand for unseen ones too."""
+def censoring_weights(outcomes: Outcomes, since: Ints | int = 0) -> tuple[int, Floats]:
+    """Return the horizon, and the weights that make seen stays stand for unseen ones too.
+
+    Each case is among those that were followed for over ``since`` days.
+    """
     follow_up = np.minimum(outcomes.follow_up, LONGEST_HORIZON)
     horizon = int(np.quantile(follow_up, 1 - _FOLLOWED_SHARE, method="lower"))
-    needed = np.minimum(outcomes.days + 1, horizon)
-    followed = 1 - np.searchsorted(np.sort(follow_up), needed) / len(follow_up)
-    return horizon, (follow_up >= needed) / followed
+    needed, weights = np.minimum(outcomes.days + 1, horizon), np.empty(len(outcomes))
+    for day in np.unique(since):
+        own = np.broadcast_to(since == day, len(outcomes))
+        followed = 1 - np.searchsorted(np.sort(follow_up[own]), needed[own]) / own.sum()
+        weights[own] = (follow_up[own] >= needed[own]) / followed.clip(1e-9)
+    return horizon, weights
 
 
 def crps(stays: StayDistribution, days: Ints, horizon: int = LONGEST_HORIZON) -> Floats:
@@ -141,9 +155,11 @@ def crps(stays: StayDistribution, days: Ints, horizon: int = LONGEST_HORIZON) ->
     return scores
 
 
-def mean_crps(forecasts: Iterable[StayDistribution], outcomes: Outcomes) -> float:
+def mean_crps(
+    forecasts: Iterable[StayDistribution], outcomes: Outcomes, *, since: Ints | int = 0
+) -> float:
     """Return the mean CRPS alone, for loops that need no other score."""
-    horizon, weights = censoring_weights(outcomes)
+    horizon, weights = censoring_weights(outcomes, since)
     scores = [crps(stays, days, horizon) for stays, days in _batches(forecasts, outcomes.days)]
     return weighted_mean(np.concatenate(scores), weights)
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from los_forecast._support.text import counted
 from los_forecast.estimators.baselines import Baseline
+from los_forecast.estimators.bedside.stage import Bedside
+from los_forecast.estimators.bedside.trends import STALE_DAYS
 from los_forecast.estimators.case_mix import CategoricalMix, Mix
 from los_forecast.estimators.model import Model
 from los_forecast.estimators.summary import TrainingSummary, Validation
@@ -38,6 +40,7 @@ def card_text(model_id: str, name: str, fitted: Model, summary: TrainingSummary)
         _table(("Fact", "Value"), _training(name, fitted, summary)),
         "## Features",
         _table(("Column", "Kind", "Missing"), features) if features else "None.",
+        *(_observations(fitted.bedside) if fitted.bedside else ()),
         "## Validation",
         *(_validation(summary.validation) if summary.validation else ["None: too few cases."]),
         "## Limits",
@@ -75,6 +78,14 @@ def _period(summary: TrainingSummary) -> str:
 def _feature(mix: Mix, n_cases: int) -> tuple[str, str, str]:
     kind = f"category, {len(mix.labels)} known" if isinstance(mix, CategoricalMix) else "number"
     return mix.name, kind, f"{mix.n_missing / n_cases:.1%}"
+
+
+def _observations(bedside: Bedside) -> list[str]:
+    rows = [
+        (mix.name, f"{1 - mix.n_missing / max(mix.n_missing + mix.counts.sum(), 1):.0%}")
+        for mix in bedside.first_day
+    ]
+    return ["## Observations", str(bedside), _table(("Measure", "Taken on the first day"), rows)]
 
 
 def _validation(validation: Validation) -> list[str]:
@@ -123,7 +134,13 @@ def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
         "It is planning support for the unit that it was trained on, and is not validated for "
         "clinical decisions."
     )
-    yield "It knows nothing of what happens in surgery or after it, apart from the days so far."
+    if fitted.bedside and fitted.bedside.trust:
+        yield (
+            "It has also learned when things get measured, so a change of charting can mislead it. "
+            f"With no observation in {STALE_DAYS} days, it goes by the days so far."
+        )
+    else:
+        yield "It knows nothing of what happens in surgery or after it, apart from the days so far."
     yield (
         f"Few stays lasted {estimator.marginal_.tail.start} days or more, so the chances of such "
         "stays rest on a fitted tail."

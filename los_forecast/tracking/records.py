@@ -110,14 +110,13 @@ def _backtest(result: Backtest) -> Record:
         replace(fold, metrics=_numbers(row))
         for fold, (_, row) in zip(record.children, scores.iterrows(), strict=False)
     ]
-    tables = ("scores", "buckets", "calibration", "importance")  # never forecasts: a row per case
     return _on_splits(
         splits,
         replace(
             record,
             name=f"backtest {result.model}",
             metrics={**record.metrics, **_as_baseline(baseline)},
-            files={f"{name}.csv": csv_text(getattr(result, name)) for name in tables}
+            files={f"{name}.csv": csv_text(table) for name, table in result._totals().items()}
             | {"report.html": result._page().html()},
             children=folds,
             model=_refitted(splits, result.model, result._run),
@@ -204,7 +203,7 @@ def _refitted(splits: Splits, name: str, run: CrossValidation) -> Forecaster:
     settings = run.models[-1].estimator.settings()
     forecaster = Forecaster(name, spec=splits.spec, settings=settings, seed=splits.seed)
     with muted():
-        return forecaster.fit(splits.cases, _as_of(splits))
+        return forecaster._learn(splits.cases, splits.outcomes, splits.seen)
 
 
 def _as_of(splits: Splits) -> str | None:

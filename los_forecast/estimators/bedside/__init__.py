@@ -1,0 +1,1 @@
+"""The second stage: the remaining stay, from what was known at the bedside each morning."""

@@ -1,0 +1,230 @@
+"""Shifting the days-so-far forecast by what is known at the bedside, as far as that has earned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.progress import track
+from los_forecast._support.storable import storable
+from los_forecast.data.observations import Observations
+from los_forecast.data.outcomes import Outcomes
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import note
+from los_forecast.estimators.bedside.leaks import warn_of_leaks
+from los_forecast.estimators.bedside.learners import Learners, Mornings
+from los_forecast.estimators.bedside.trends import (
+    AGE,
+    LAST,
+    STALE_DAYS,
+    STATISTICS,
+    Measure,
+    Trends,
+    common_measures,
+    some_observations,
+)
+from los_forecast.estimators.case_mix import NumericMix
+
+_ENDS = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30, 45])
+"""The last day of each interval of the remaining stay, today being day 0."""
+
+_LAST_MORNING = 365
+_FEWEST_PATIENTS, _FEWEST_REACHING = 50, 10
+_N_PARTS = 4
+_MOST_MORNINGS, _MOST_CELLS, _DAILY_UNTIL = 40_000, 6_000_000, 14
+_TRUSTS = np.linspace(0, 1.5, 16)
+_SURE = 0.002  # no hazard is taken to be nearer than this to 0 or 1
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Bedside:
+    """What a model has learned from observations. With no ``trust`` it changes no forecast.
+
+    Attributes
+    ----------
+    learners : tuple of Learners
+        Each has learned from all but one part of the patients, and was scored on that part.
+    trust : float
+        The factor on their mean shift.
+    gain : float
+        The share of the remaining stay's CRPS that this saved on the held-out patients.
+    usual_age : int
+        Past this many days since the newest observation, the shift fades.
+    first_day : tuple of NumericMix
+        Each measure at the end of the day of surgery, to check later cases for drift.
+    """
+
+    measures: tuple[Measure, ...]
+    n_patients: int
+    first_day: tuple[NumericMix, ...]
+    ends: Ints
+    learners: tuple[Learners, ...] = ()
+    trust: float = 0.0
+    gain: float = 0.0
+    usual_age: int = 1
+
+    def __str__(self) -> str:
+        if self.trust:
+            return (
+                f"Observations of {self.n_patients:,} patients cut the CRPS of the remaining stay "
+                f"by {self.gain:.0%} on held-out patients."
+            )
+        why = "showed no sure gain" if self.n_patients >= _FEWEST_PATIENTS else "are too few"
+        return (
+            f"Observations of {self.n_patients:,} patients {why}, so forecasts use the days so far "
+            "alone."
+        )
+
+    def update(
+        self, stays: StayDistribution, rows: Ints, numbers: Floats, known: Floats
+    ) -> StayDistribution:
+        """Shift the ``rows`` of patients in the ICU, by their features and their `Trends.on`."""
+        fresh_for = STALE_DAYS + 1 - known[..., AGE].min(axis=1)
+        weight = self.trust * np.clip(fresh_for / (STALE_DAYS + 1 - self.usual_age), 0, 1)
+        if not (used := (weight > 0) & (stays.elapsed_days[rows] <= _LAST_MORNING)).any():
+            return stays
+        staying = stays[rows[used]]
+        ahead = _days_ahead(staying, self.ends)
+        offset = _log_odds(ahead, self.ends)
+        matrix = _matrix(staying.elapsed_days, offset, numbers[used], known[used])
+        shift = np.mean([part.shift(matrix, offset) for part in self.learners], axis=0)
+        through = expit(-offset - weight[used, None] * shift)
+        return stays._revised(rows[used], _spread(through, ahead, self.ends))
+
+
+def fit_bedside(
+    seen: Observations,
+    numbers: Floats,
+    outcomes: Outcomes,
+    forecasts: Iterable[tuple[Ints, StayDistribution]],
+    seed: int,
+) -> Bedside:
+    """Learn from ``seen``, on top of held-out ``forecasts`` for some rows at a time."""
+    warn_of_leaks(seen, outcomes)
+    seen = some_observations(seen, np.arange(len(outcomes)), outcomes.days)
+    trends = Trends.of(common_measures(seen, outcomes.patients), seen)
+    n_patients = len(np.unique(outcomes.patients[np.unique(seen.case)]))
+    mixes = tuple(NumericMix.of(*column) for column in first_day(trends, outcomes).items())
+    idle = Bedside(trends.measures, n_patients, mixes, _ENDS)
+
+    case, day = _choose_mornings(seen, outcomes, len(trends.measures), seed)
+    known = trends.on(case, day)
+    ahead = np.full((len(case), _ENDS[-1] + 1), np.nan)
+    for rows, stays in forecasts if trends.measures and n_patients >= _FEWEST_PATIENTS else ():
+        own = np.flatnonzero(np.isin(case, rows))
+        ahead[own] = _days_ahead(stays[np.searchsorted(rows, case[own])].given(day[own]), _ENDS)
+    age = known[..., AGE].min(axis=1, initial=STALE_DAYS + 1)
+    kept = (age <= STALE_DAYS) & ~np.isnan(ahead[:, 0])
+    case, day, known, ahead, age = (array[kept] for array in (case, day, known, ahead, age))
+    _, patient = np.unique(outcomes.patients[case], return_inverse=True)
+    if patient.max(initial=-1) + 1 < _FEWEST_PATIENTS:
+        note(str(idle))
+        return idle
+
+    left, finished = (outcomes.days[case] - day)[:, None], outcomes.finished[case, None]
+    reaching = [len(np.unique(patient[left[:, 0] > end])) >= _FEWEST_REACHING for end in _ENDS]
+    ends = _ENDS[: max(sum(reaching), 1)]
+    # An interval counts only if it ended before the records do, whether or not the patient left.
+    followed = (outcomes.follow_up[case] - day)[:, None] > ends
+    asked = followed & (left >= np.append(0, ends[:-1] + 1))
+    offset = _log_odds(ahead, ends)
+    matrix = _matrix(day, offset, numbers[case], known)
+    mornings = Mornings(matrix, offset, asked * 1.0, 1.0 * (asked & finished & (left <= ends)))
+
+    part = (np.random.default_rng(seed).permutation(patient.max() + 1) % _N_PARTS)[patient]
+    n_others = matrix.shape[1] - known[0].size
+    groups = np.append(np.full(n_others, -1), np.tile(STATISTICS, known.shape[1]))
+    learners, shift = [], np.zeros(offset.shape)
+    for k in track(range(_N_PARTS), "Learning from observations"):
+        learners.append(Learners.fit(mornings[part != k], groups, seed + k))
+        shift[part == k] = learners[-1].shift(matrix[part == k], offset[part == k])
+    covered = followed * np.diff(ends, append=1.3 * ends[-1] + 1)
+    trust, gain = _earned_trust(offset, shift, left > ends, covered, patient)
+    if not trust:
+        note(str(idle))
+        return idle
+    usual_age = int(np.quantile(age, 0.95, method="lower"))
+    return Bedside(
+        trends.measures, n_patients, mixes, ends, tuple(learners), trust, gain, usual_age
+    )
+
+
+def first_day(trends: Trends, outcomes: Outcomes) -> dict[str, pd.Series]:
+    """Return each measure's last value on the day of surgery, for those who stayed the night."""
+    stayed = np.flatnonzero(outcomes.days > 0)
+    values = trends.on(stayed, np.ones_like(stayed))[..., LAST]
+    return {str(m): pd.Series(column) for m, column in zip(trends.measures, values.T, strict=True)}
+
+
+def _choose_mornings(
+    seen: Observations, outcomes: Outcomes, n_measures: int, seed: int
+) -> tuple[Ints, Ints]:
+    """Draw mornings to learn from, by nothing that was unknown on them.
+
+    Those late in a stay, or long after an observation, say much the same and are thinned out.
+    """
+    observed = np.unique(seen.case.astype(np.int64) << 32 | seen.day)
+    latest, following = observed[:, None], np.append(observed[1:], np.iinfo(np.int64).max)[:, None]
+    ages = np.arange(1, STALE_DAYS + 1)
+    case, day = (latest >> 32).repeat(STALE_DAYS, axis=1), (latest & 0xFFFFFFFF) + ages
+    last_answered = (outcomes.days - ~outcomes.finished).clip(max=_LAST_MORNING)
+    possible = (latest + ages <= following) & (day <= last_answered[case])
+    chance = (np.minimum(_DAILY_UNTIL / day, 1) / ages**2)[possible]
+    most = min(_MOST_MORNINGS, _MOST_CELLS // (len(STATISTICS) * max(n_measures, 1)))
+    chance *= min(most / max(chance.sum(), 1), 1)
+    drawn = np.random.default_rng(seed).random(len(chance)) < chance
+    return case[possible][drawn], day[possible][drawn]
+
+
+def _earned_trust(
+    offset: Floats, shift: Floats, stayed: Bools, days_covered: Floats, patient: Ints
+) -> tuple[float, float]:
+    """Return the factor on held-out shifts with the lowest CRPS, and the share that it saves.
+
+    The factor is whole only if the gain is two standard errors over patients, and none at one.
+    """
+
+    def crps(trust: float) -> Floats:
+        errors = (np.cumprod(expit(-offset - trust * shift), axis=1) - stayed) ** 2
+        return np.bincount(patient, (errors * days_covered).sum(axis=1)).astype(float)
+
+    best, before = min(_TRUSTS, key=lambda trust: crps(trust).sum()), crps(0)
+    gains = before - crps(best)
+    evidence = gains.mean() * np.sqrt(len(gains)) / max(gains.std(), 1e-12)
+    trust = float(best * np.clip(evidence - 1, 0, 1))
+    return trust, float(1 - crps(trust).sum() / max(before.sum(), 1e-12))
+
+
+def _days_ahead(stays: StayDistribution, ends: Ints) -> Floats:
+    """Return the chance of staying past today and each later day, up to the last of ``ends``."""
+    return stays.survival(stays.elapsed_days[:, None] + np.arange(ends[-1] + 1))
+
+
+def _log_odds(ahead: Floats, ends: Ints) -> Floats:
+    at_ends = np.pad(ahead[:, ends], ((0, 0), (1, 0)), constant_values=1)
+    hazards: Floats = 1 - at_ends[:, 1:] / at_ends[:, :-1].clip(1e-300)
+    return logit(hazards.clip(_SURE, 1 - _SURE))
+
+
+def _matrix(days: Ints, offset: Floats, numbers: Floats, known: Floats) -> Floats:
+    outlook = np.cumprod(expit(-offset), axis=1).sum(axis=1)
+    age, trends = known[..., AGE].min(axis=1), known.reshape(len(known), -1)
+    return np.column_stack([np.log(days), outlook, age, numbers.clip(-1e30, 1e30), trends])
+
+
+def _spread(staying: Floats, ahead: Floats, ends: Ints) -> Floats:
+    """Turn the chance of ``staying`` through each interval into that of staying past each day.
+
+    Within an interval, discharges keep the shape that they have in ``ahead``.
+    """
+    rates = np.diff(-np.log(ahead.clip(1e-12)), prepend=0) + 1e-9
+    interval = np.searchsorted(ends, np.arange(ahead.shape[1]))
+    totals = np.add.reduceat(rates, np.append(0, ends[:-1] + 1), axis=1)
+    survival: Floats = np.exp(np.cumsum(rates * (np.log(staying) / totals)[:, interval], axis=1))
+    return survival
