@@ -26,15 +26,6 @@ POLICIES = ("expected", "rdo", "standard-rso", "conservative-rso", "rro")
 BASELINES = ("first-free", "fewest-admissions")
 SAMPLED = ("standard-rso", "conservative-rso")
 
-EQUAL_WAITS_POWER = 0.75
-"""With equal waits, a day's wait costs in proportion to this power of the mean stay.
-
-At 0 the long stays are put off, since they gain most from a quiet week. At 1 they go first, since
-a short stay fills a gap more easily. ``python -m benchmarks.waits power`` finds where neither does.
-"""
-
-_SHORTEST_STAY = 0.5  # days; or the wait of a case that needs no bed would cost nothing
-
 
 @dataclass(frozen=True)
 class Policy:
@@ -67,7 +58,8 @@ class Policy:
         Stop when proven within this share of the best plan, or after this many seconds. By default
         a solve stops at a 1% gap or a fixed amount of work, so one seed gives one plan.
     equal_waits : bool
-        Weight each wait by the case's forecast stay, so that long stays wait no longer than others.
+        Weight each wait by the case's forecast stay, as far as it takes for the long stays to wait
+        no longer than the others. A long waiting list is then solved up to five times.
     notice_days : int
         No new date is nearer than this, and no booking nearer than this moves.
     move_cost : float, optional
@@ -166,20 +158,6 @@ def effort_of(policy: Policy, seed: int) -> Effort:
         time_limit=policy.time_limit,
         solver=policy.solver,
     )
-
-
-def with_weights(problem: BatchProblem, mean_stays: Floats, policy: Policy) -> BatchProblem:
-    """Weight the waits as ``policy`` asks, given the mean stay of each of the problem's patients.
-
-    The weights average 1 over all who are still to be operated on, so beta keeps its meaning.
-    """
-    waiting = problem.waiting
-    if not (policy.equal_waits and len(waiting)):
-        return problem
-    weights = np.maximum(mean_stays, _SHORTEST_STAY) ** EQUAL_WAITS_POWER
-    ahead = np.append(np.ones(len(waiting), dtype=bool), problem.booked.day >= 0)
-    own = waiting.wait_weight * weights[: len(waiting)] / weights[ahead].mean()
-    return replace(problem, waiting=replace(waiting, wait_weight=own))
 
 
 def solve(

@@ -18,7 +18,7 @@ from scheduling_adapters.optimization import (
 from scheduling_adapters.optimization.greedy import surgeons_with_room
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.planning.calendars import calendar_of
-from scheduling_adapters.policy import Policy, objective_of, with_weights
+from scheduling_adapters.policy import Policy, objective_of
 from scheduling_adapters.unit import Unit
 
 RUN_OUT_DAYS = 60
@@ -103,10 +103,6 @@ class Batch:
     def dates(self, days: Ints) -> Days:
         """Return a solution's days as dates, NaT for a case that was not placed."""
         return np.where(days == UNPLACED, NO_DATE, self.day + days)
-
-    def weighted(self, mean_stays: Floats, policy: Policy) -> Batch:
-        """Return the batch with its waits weighted as ``policy`` asks, given `patients`' stays."""
-        return replace(self, problem=with_weights(self.problem, mean_stays, policy))
 
 
 def batch_on(

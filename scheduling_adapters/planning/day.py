@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from los_forecast._support.arrays import Ints
 from los_forecast.census import Census, Load
 from los_forecast.sampler import Sampler
-from scheduling_adapters.optimization import UNPLACED, Cost, expected_cost
+from scheduling_adapters.optimization import UNPLACED, Cost, Solution, expected_cost
 from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.planning.batch import Batch, Caseload
+from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.intake import Intake
 from scheduling_adapters.planning.outlook import Outlook
-from scheduling_adapters.policy import survival
+from scheduling_adapters.policy import Policy, survival
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,14 @@ class SchedulingDay:
     def case_ids(self) -> list[str]:
         """The ids of the cases to place, and of the bookings that may move."""
         return self.sampler.case_ids[: len(self.batch.waiting)]
+
+    def solved(
+        self, policy: Policy, solve: Callable[[Batch, Policy], Solution]
+    ) -> tuple[SchedulingDay, Solution]:
+        """Solve the batch, and return the day with the weights that its waits were given."""
+        means = self.sampler.distribution.mean()
+        batch, solution = solve_batch(self.batch, self.caseload, means, policy, solve)
+        return replace(self, batch=batch), solution
 
     def outlook(self, days: Ints) -> Outlook:
         """Return the beds if the waiting cases go on ``days``, where -1 leaves one out."""

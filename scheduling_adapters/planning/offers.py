@@ -20,6 +20,7 @@ from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import UNPLACED
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
 from scheduling_adapters.planning.day import SchedulingDay
+from scheduling_adapters.planning.equal_waits import weighted_by_bookings
 from scheduling_adapters.planning.scheduler import prepare, table_for
 from scheduling_adapters.policy import Policy, as_policy
 from scheduling_adapters.unit import Unit
@@ -59,7 +60,9 @@ def offer(
     table = table_for(forecaster, cases)
     only = _find(table, str(case_id).strip(), day)
     today = prepare(table, unit, forecaster, day, chosen, procedure_column, observations, only)
-    problem, openings = today.batch.problem, Openings.of(today.batch.problem)
+    means = today.sampler.distribution.mean()
+    problem = weighted_by_bookings(today.batch, today.caseload, means, chosen).problem
+    openings = Openings.of(problem)
     if not openings.slots.any():
         why = reasons_unplaced(problem, openings, np.arange(1))[0]
         today.intake.warn(f"No date is open to this case ({why})", only)

@@ -61,7 +61,9 @@ def schedule_offline(
     """
     chosen = as_policy(policy or Policy(), beta)
     period, stays = _whole_period(cases, unit, start, chosen, procedure_column)
-    solution = solve_known(period.batch.problem, stays, chosen, seed)
+    period, solution = period.solved(
+        chosen, lambda batch, own: solve_known(batch.problem, stays, own, seed)
+    )
     return plan_of(period, solution, policy=chosen, seed=seed, hindsight=True)
 
 
@@ -153,6 +155,4 @@ def _whole_period(
     truth = Sampler(
         StayDistribution.from_samples(stays[None]), table["case_id"].iloc[batch.patients]
     )
-    return SchedulingDay(
-        intake, caseload, batch.weighted(stays.astype(float), policy), truth
-    ), stays
+    return SchedulingDay(intake, caseload, batch, truth), stays

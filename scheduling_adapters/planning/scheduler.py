@@ -83,7 +83,10 @@ def schedule(
     chosen, day = as_policy(policy, beta), to_day(as_of)
     table = table_for(forecaster, cases)
     today = prepare(table, unit, forecaster, day, chosen, procedure_column, observations)
-    solution = solve(today.batch.problem, today.sampler, chosen, seed, today.load)
+    sampler, load = today.sampler, today.load
+    today, solution = today.solved(
+        chosen, lambda batch, own: solve(batch.problem, sampler, own, seed, load)
+    )
     model_id = getattr(forecaster, "model_id_", None)
     return plan_of(today, solution, policy=chosen, seed=seed, model_id=model_id)
 
@@ -126,7 +129,6 @@ def prepare(
     remark_on_bookings(intake, caseload, batch)
     sampler = stays_of(forecaster, table, batch.patients, day, observations)
     load = load_of(forecaster, intake, batch.problem.n_days)
-    batch = batch.weighted(sampler.distribution.mean(), policy)
     return SchedulingDay(intake, caseload, batch, sampler, load)
 
 

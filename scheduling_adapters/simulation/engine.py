@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from scheduling_adapters.optimization.placement import with_late_cases
 from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.planning.batch import NO_DATE, Batch, Caseload, batch_on, days_since
 from scheduling_adapters.planning.calendars import calendar_of
+from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.forecasts import stated_load
 from scheduling_adapters.planning.intake import WINDOW_DAYS
 from scheduling_adapters.policy import effort_of, less_load, solve, solve_known
@@ -108,9 +110,9 @@ def replay(
             sampler = Sampler(stays, keys[patients].astype(str))
             load = forecasts.load_on(day, today.problem.n_days)
         if today.waiting.size:
-            today = today.weighted(log.mean_stays[patients], policy)
             expected = load or stated_load(history.unit, today.problem.n_days)
-            solution = _decide(history, today, sampler, expected, policy, seed, number)
+            decide = partial(_decide, history, sampler, expected, seed, number)
+            solution = solve_batch(today, log.caseload, log.mean_stays[patients], policy, decide)[1]
             plan = _with_late_cases(history, today, solution.slots)  # if a time limit left any out
             log.enter(today, plan, plan.days != today.problem.waiting.booked_day)
             log.gaps.append(solution.gap)
@@ -187,12 +189,12 @@ def _with_late_cases(history: History, today: Batch, plan: Slots) -> Slots:
 
 def _decide(
     history: History,
-    today: Batch,
     sampler: Sampler | None,
     load: Load | None,
-    policy: ReplayPolicy,
     seed: int,
     number: int,
+    today: Batch,
+    policy: ReplayPolicy,
 ) -> Solution:
     """Solve the day's problem. Only a policy that declares hindsight reaches the true stays."""
     search_seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0] >> 1)

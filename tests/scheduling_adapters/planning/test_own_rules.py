@@ -188,17 +188,18 @@ def test_no_derived_window_opens_before_birth(case_table, plan_for):
     assert plan_for(case_table(baby=baby)).to_frame()["wait_days"].tolist() == [10]
 
 
-def test_equal_waits_closes_the_gap_of_which_the_default_warns(case_table, small_unit):
-    stays = [12, 1, 1, 2, 2, 2, 3, 3, 3, 3] * 2
+@pytest.mark.parametrize("name", ["expected", "rdo"])
+def test_equal_waits_closes_the_gap_of_which_the_default_warns(case_table, small_unit, name):
+    stays = [9, 8, 1, 1, 2, 2, 2, 3, 3, 4] * 2
     cases = case_table(**{f"c{k}": {"latest_date": "2026-06-30"} for k in range(20)})
     default, equal = (
         schedule(cases, small_unit, StayDistribution.from_samples([stays]), TODAY, policy=policy)
-        for policy in (Policy(beta=100), Policy(beta=100, equal_waits=True))
+        for policy in (Policy(name, beta=100), Policy(name, beta=100, equal_waits=True))
     )
-    waits, long = default.to_frame()["wait_days"], np.equal(stays, 12)
+    waits, long = default.to_frame()["wait_days"], np.greater(stays, 7)
     assert "Warning: the fifth with the longest forecast stays waits" in str(default)
-    assert waits[long].mean() - waits[~long].mean() > 14
-    assert equal.who_waits.gap < default.who_waits.gap
+    assert default.who_waits == (waits[long].mean(), waits[~long].mean())
+    assert equal.who_waits.gap <= 2
 
 
 @pytest.mark.parametrize(
