@@ -1,6 +1,6 @@
 """Who waits, and what equal waits and moves cost and gain, at an unchanged mean wait.
 
-    python -m benchmarks.waits example
+    python -m benchmarks.waits example [--observations]
     LOS_DATA_DIR=... python -m benchmarks.waits real
 
 Every figure is read where the mean wait is that of the actual schedule: each seed looks for two
@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.replay import REAL_START, with_new_referrals
 from los_forecast import Forecaster, read_cases
 from los_forecast._support.arrays import Floats
-from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
+from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
 from los_forecast.errors import muted
 from scheduling_adapters import Policy, Unit
 from scheduling_adapters.simulation import Replay, simulate
@@ -55,15 +55,17 @@ class Row:
     batch: str = "monthly"
 
 
-def rows_for(beta: float) -> dict[str, Row]:
+def rows_for(beta: float, daily_beta: float) -> dict[str, Row]:
     """Return the baselines, the default, and what equal waits and daily moves add to it."""
     equal = Policy(beta=beta, equal_waits=True)
     return {
         "first free day": Row(Policy("first-free")),
-        "fewest admissions": Row(Policy("fewest-admissions", beta=40)),
+        "fewest admissions": Row(Policy("fewest-admissions", beta=30)),
         "default": Row(Policy(beta=beta)),
         "equal waits": Row(equal),
-        "equal waits, daily, moves": Row(replace(equal, move_cost=25, notice_days=2), "daily"),
+        "equal waits, daily, moves": Row(
+            replace(equal, beta=daily_beta, move_cost=25, notice_days=2), "daily"
+        ),
     }
 
 
@@ -113,11 +115,14 @@ def real(folder: Path, n_seeds: int) -> list[Replayer]:
     return [partial(run, with_new_referrals(cases, seed), seed=seed) for seed in range(n_seeds)]
 
 
-def example(n_seeds: int) -> list[Replayer]:
+def example(n_seeds: int, *, observed: bool) -> list[Replayer]:
     """Return the paper's 19 months of the synthetic cohort."""
     cases, unit = read_cases(example_cohort(), "paper"), Unit(**tomllib.loads(EXAMPLE_UNIT))
-    model = Forecaster().fit(cases, EXAMPLE_START)
-    run = partial(simulate, cases, unit, EXAMPLE_START, end=EXAMPLE_END, forecaster=model)
+    seen = example_observations(cases) if observed else None
+    model = Forecaster().fit(cases, EXAMPLE_START, observations=seen)
+    run = partial(
+        simulate, cases, unit, EXAMPLE_START, end=EXAMPLE_END, forecaster=model, observations=seen
+    )
     return [partial(run, seed=seed) for seed in range(n_seeds)]
 
 
@@ -125,13 +130,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["example", "real"])
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--rows", nargs="+", default=list(rows_for(1)))
+    parser.add_argument("--rows", nargs="+", default=list(rows_for(1, 1)))
+    parser.add_argument("--observations", action="store_true")
     options = parser.parse_args()
     if options.part == "example":
-        print_table(example(options.seeds), {name: rows_for(10)[name] for name in options.rows})
+        print_table(
+            example(options.seeds, observed=options.observations),
+            {name: rows_for(10, 16)[name] for name in options.rows},
+        )
     elif folder := os.environ.get("LOS_DATA_DIR"):
         seeds = real(Path(folder, "replay"), options.seeds)
-        print_table(seeds, {name: rows_for(5)[name] for name in options.rows})
+        print_table(seeds, {name: rows_for(5, 8)[name] for name in options.rows})
     else:
         parser.error("Set LOS_DATA_DIR to the folder that holds replay/cabg.csv.")
 

@@ -21,6 +21,7 @@ from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_obse
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import InputError, muted, note
 from scheduling_adapters.planning.scheduler import schedule
+from scheduling_adapters.policy import Policy
 from scheduling_adapters.simulation.replay import simulate
 from scheduling_adapters.unit import Unit
 
@@ -91,12 +92,22 @@ def _use_example_files(folder: Path) -> list[str]:
     seen, current = read_observations(folder / "observations.csv"), cases[cases["los"].isna()]
     write_csv(folder / "forecasts.csv", forecaster.predict(current, TODAY, observations=seen))
 
-    plan = schedule(cases, unit, forecaster, TODAY)
+    policy = Policy(equal_waits=True)
+    plan = schedule(cases, unit, forecaster, TODAY, policy=policy, observations=seen)
     write_csv(folder / "plan.csv", plan.to_frame())
     plan.write_report(folder / "plan.html")
 
     history = read_cases(folder / "history.csv", forecaster.spec_)
-    replay = simulate(history, unit, TODAY, forecaster=forecaster, end=_REPLAY_END)
+    seen = read_observations(folder / "history-observations.csv")
+    replay = simulate(
+        history,
+        unit,
+        TODAY,
+        policy=policy,
+        forecaster=forecaster,
+        end=_REPLAY_END,
+        observations=seen,
+    )
     replay.write(folder / "replay")
     return [f"Model {forecaster.model_id_}\n{forecaster.summary_}", str(plan), str(replay)]
 

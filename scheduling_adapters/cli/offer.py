@@ -19,6 +19,7 @@ def offer(
     n_dates: Annotated[int, typer.Option("--dates", "-n", min=1, help="How many dates.")] = 3,
     beta: policies.Beta = 10.0,
     out: options.OutFile = None,
+    observations: options.Observations = None,
     equal_waits: policies.EqualWaits = False,
     notice_days: policies.NoticeDays = 0,
     overflow: policies.Overflow = "quadratic",
@@ -30,15 +31,21 @@ def offer(
 
     Nothing is booked. Exit status 3 means that no date is open.
     """
-    from los_forecast.cli.inputs import check_output, emit_table, open_model_and_cases
+    from los_forecast.cli.inputs import (
+        check_output,
+        emit_table,
+        open_model_and_cases,
+        open_observations,
+    )
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Policy, Unit
     from scheduling_adapters.planning import offers
 
     chosen, day = Policy(**policies.settings_for(Policy, locals())), to_day(as_of, "--as-of")
-    check_output(out, cases, unit)
+    check_output(out, cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
     dates = offers.offer(
         table,
         rules,
@@ -48,6 +55,7 @@ def offer(
         n_dates,
         policy=chosen,
         procedure_column=procedure_column,
+        observations=seen,
     )
     emit_table(dates.round({"chance_of_overflow": 4, "added_overflow_bed_days": 3, "cost": 2}), out)
     if dates.empty:

@@ -41,6 +41,7 @@ def schedule(
         Path | None,
         typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
     ] = None,
+    observations: options.Observations = None,
     equal_waits: policies.EqualWaits = False,
     notice_days: policies.NoticeDays = 0,
     move_cost: policies.MoveCost = None,
@@ -69,7 +70,7 @@ def schedule(
     import sys
 
     from los_forecast._support.files import check_table_name
-    from los_forecast.cli.inputs import emit_table, open_model_and_cases
+    from los_forecast.cli.inputs import emit_table, open_model_and_cases, open_observations
     from los_forecast.data.tables.write_back import check_same_format
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Policy, Unit
@@ -78,9 +79,8 @@ def schedule(
 
     chosen = Policy(policy, **policies.settings_for(Policy, locals()))
     day = to_day(as_of, "--as-of")
-    _check_outputs(
-        [path for path in (out, report, write_cases, calendar, write_mip) if path], cases, unit
-    )
+    outputs = filter(None, [out, report, write_cases, calendar, write_mip])
+    _check_outputs(list(outputs), cases, unit, *filter(None, [observations]))
     if calendar and calendar.suffix.lower() != ".ics":
         raise InputError(f"The name of a calendar must end in .ics, got {calendar}.")
     if out:
@@ -91,11 +91,19 @@ def schedule(
         check_same_format(cases, write_cases)
     rules = Unit.from_toml(unit)
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
     if skip_bad_rows:
         table = scheduler.without_faulty_rows(table, rules, day)
 
     plan = scheduler.schedule(
-        table, rules, forecaster, day, policy=chosen, seed=seed, procedure_column=procedure_column
+        table,
+        rules,
+        forecaster,
+        day,
+        policy=chosen,
+        seed=seed,
+        procedure_column=procedure_column,
+        observations=seen,
     )
     if write_cases:  # first, as the one step that can still refuse its input
         plan.write_cases(cases, write_cases, date_order=date_order)

@@ -55,6 +55,7 @@ def simulate(
         bool,
         Option("--stretch-windows", help="As in the paper, let a case pass its given deadline."),
     ] = False,
+    observations: options.Observations = None,
     equal_waits: policies.EqualWaits = False,
     notice_days: policies.NoticeDays = 0,
     move_cost: policies.MoveCost = None,
@@ -80,7 +81,7 @@ def simulate(
     Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
     """
     from los_forecast import Forecaster, read_cases
-    from los_forecast.cli.inputs import check_output, open_model_and_cases
+    from los_forecast.cli.inputs import check_output, open_model_and_cases, open_observations
     from scheduling_adapters import Unit, simulation
     from scheduling_adapters.simulation.history import without_faulty_rows
     from scheduling_adapters.simulation.period import Period
@@ -91,7 +92,7 @@ def simulate(
     )
     period = Period.of(start, end, warm_up_days)
     for name in FILES:
-        check_output(Path(out, name), cases, unit)
+        check_output(Path(out, name), cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
     if model_dir is None:
         forecaster = Forecaster(model or "ensemble", seed=seed)
@@ -100,6 +101,7 @@ def simulate(
         raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
     else:
         forecaster, table = open_model_and_cases(model_dir, cases, date_order, skip_bad_rows)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
     if skip_bad_rows:
         table = without_faulty_rows(table, rules, period)
 
@@ -115,6 +117,7 @@ def simulate(
         retrain_months=retrain_months,
         seed=seed,
         procedure_column=procedure_column,
+        observations=seen,
         stretch_windows=stretch_windows,
     )
     replay.write(out)

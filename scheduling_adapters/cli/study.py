@@ -18,6 +18,7 @@ def study(
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
     ] = None,
+    observations: options.Observations = None,
     seed: options.Seed = 0,
     track: options.Track = None,
 ) -> None:
@@ -27,5 +28,7 @@ def study(
     """
     from scheduling_adapters.simulation import run_study
 
-    result = run_study(study, out, jobs=jobs, cluster=cluster, seed=seed, track=track)
+    result = run_study(
+        study, out, jobs=jobs, cluster=cluster, seed=seed, track=track, observations=observations
+    )
     print(result.summary())

@@ -58,7 +58,7 @@ def solve_expected(
 
 
 def _search(state: SolveState, survival: Floats, load: Floats, prices: Floats) -> list[Slots]:
-    """Return two local optima: the one nearest the first plan, and one found by annealing."""
+    """Return the local optimum nearest the first plan, and any other that annealing finds."""
     from scheduling_adapters.optimization.search.annealing import Search
     from scheduling_adapters.optimization.search.occupancy import expected_occupancy
 
@@ -73,6 +73,8 @@ def _search(state: SolveState, survival: Floats, load: Floats, prices: Floats) -
     )
     search = Search(problem, openings, occupancy, nearest)
     annealed = search.anneal(_SWEEPS * state.effort.work, _TEMPERATURES, state.rng, deadline)
+    if np.array_equal(annealed, nearest):
+        return [nearest]
 
     occupancy = expected_occupancy(problem, survival, load, prices)
     return [nearest, Search(problem, openings, occupancy, annealed).descend(deadline)]

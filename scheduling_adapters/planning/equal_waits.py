@@ -41,7 +41,7 @@ def solve_batch(
     """Solve ``batch`` with equal waits if ``policy`` asks, and return it as it was weighted.
 
     ``mean_stays`` covers ``batch.patients``. A long list is solved by bisection on the power, and
-    the plan with the narrowest gap is kept.
+    the plan with the narrowest gap is kept. One against the long stays counts double.
     """
     waiting = batch.problem.waiting
     if (
@@ -59,7 +59,7 @@ def solve_batch(
         new = np.flatnonzero(solution.placed & ~waiting.is_booked)
         split = who_waits((solution.days - waiting.earliest)[new], mean_stays[new])
         gap = split.gap if split else 0.0
-        tried.append((abs(gap), weighted, solution))
+        tried.append((max(2 * gap, -gap), weighted, solution))
         if abs(gap) <= _CLOSED_DAYS:
             break
         power += np.sign(gap) * step
@@ -69,7 +69,7 @@ def solve_batch(
 def weighted_by_bookings(
     batch: Batch, caseload: Caseload, mean_stays: Floats, policy: Policy
 ) -> Batch:
-    """Weight the waits if ``policy`` asks, the more steeply the wider the gap among the bookings."""
+    """Weight the waits if ``policy`` asks, more steeply the wider the gap among the bookings."""
     if not (policy.equal_waits and batch.waiting.size):
         return batch
     surgery, earliest = caseload.surgery[batch.patients], caseload.earliest[batch.patients]

@@ -35,12 +35,18 @@ def stays_of(
 ) -> Sampler:
     """Return a sampler of the total stays of ``rows``, given what was known on ``day``."""
     patients = cases.iloc[rows]
+    if observations is not None and isinstance(forecast, Sampler | StayDistribution):
+        raise InputError(
+            "Only a Forecaster can use observations. Put them into your own forecasts."
+        )
     if isinstance(forecast, Sampler):
         stays = _by_id(forecast, cases, rows)
     elif isinstance(forecast, StayDistribution):
         stays = _by_row(forecast, cases, rows)
-    else:
+    elif observations is None:
         return forecast.sampler(patients, as_of=day)
+    else:
+        return forecast.sampler(patients, as_of=day, observations=observations)
 
     status = status_on(patients, day)
     ahead = (stays.elapsed_days > status.elapsed_days) | (stays.discharged & ~status.discharged)

@@ -162,15 +162,14 @@ def _batch_on(day: np.datetime64, history: History, log: ReplayLog, policy: Repl
     """
     caseload, discharged = log.caseload, history.status_on(day, log.surgery)[1]
     counted = ~discharged & ~(history.emergency & (log.surgery >= day))
+    unmoving = replace(policy, move_cost=None)
     while True:
         undated = np.isnat(log.surgery)
         waiting, booked = undated & (log.scheduled_on == day), ~undated & counted
-        today = batch_on(day, caseload, policy, waiting=waiting, booked=booked)
-        if (
-            not waiting.any()
-            or (first := solve_greedy(today.problem, effort_of(policy, 0))).placed.all()
-        ):
-            return today
+        today = batch_on(day, caseload, unmoving, waiting=waiting, booked=booked)
+        first = solve_greedy(today.problem, effort_of(policy, 0))
+        if first.placed.all():
+            return batch_on(day, caseload, policy, waiting=waiting, booked=booked)
         log.enter(today, _with_late_cases(history, today, first.slots), ~first.placed)
 
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster
+from los_forecast import Forecaster, read_observations
 from los_forecast._support.arrays import Days
 from los_forecast._support.checks import check_count
 from los_forecast.census import Load
+from los_forecast.data.observations import with_days
 from los_forecast.data.timeline import known_on
-from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, warn
+from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from scheduling_adapters.planning.forecasts import NO_LOAD
 from scheduling_adapters.simulation.history import History
 
@@ -26,11 +27,12 @@ class RetrainingRule:
     template: Forecaster
     months: int
     cases: pd.DataFrame
+    observations: pd.DataFrame | None
 
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """One model's stays for each case of a history, from its features alone.
+    """One model's stays for each case of a history, as they would be forecast on any morning.
 
     Attributes
     ----------
@@ -40,7 +42,7 @@ class Forecasts:
     """
 
     model_id: str
-    stays: StayDistribution
+    stays: StaysByDay
     made_on: np.datetime64
     cautions: tuple[str, ...] = ()
     retraining: RetrainingRule | None = None
@@ -52,20 +54,24 @@ class Forecasts:
         cases: pd.DataFrame,
         history: History,
         retrain_months: int | None = None,
+        observations: pd.DataFrame | None = None,
     ) -> Forecasts:
-        """Forecast with a fitted ``forecaster``, or with a copy fitted on the replay's eve."""
+        """Forecast with a fitted ``forecaster``, or with a copy fitted on the replay's eve.
+
+        ``observations`` come from `by_day_of_stay`.
+        """
         start, retraining = history.period.start, None
         if retrain_months is not None:
             months = check_count("retrain_months", retrain_months, least=1)
-            retraining = RetrainingRule(_unfitted(forecaster), months, cases)
+            retraining = RetrainingRule(_unfitted(forecaster), months, cases, observations)
         if not hasattr(forecaster, "model_id_"):
-            forecaster = fit_on(start, forecaster, cases)
+            forecaster = fit_on(start, forecaster, cases, observations)
         cautions = tuple(_cautions(forecaster, start, retraining))
         if history.emergency.any() and not history.unit.emergencies:
             cautions += (NO_LOAD,)
         for caution in cautions:
             warn(caution)
-        stays = _forecast(forecaster, cases, history)
+        stays = _forecast(forecaster, cases, history, observations)
         return cls(forecaster.model_id_, stays, start, cautions, retraining)
 
     def load_on(self, day: np.datetime64, n_days: int) -> Load | None:
@@ -80,24 +86,29 @@ class Forecasts:
         months = 12 * (today.year - made.year) + today.month - made.month - (today.day < made.day)
         if months < self.retraining.months:
             return self
-        cases = self.retraining.cases
+        rule = self.retraining
         with muted():
-            model = fit_on(day, self.retraining.template, _as_replayed(cases, history, surgery))
-            stays = _forecast(model, cases, history)
+            replayed = _as_replayed(rule.cases, history, surgery)
+            model = fit_on(day, rule.template, replayed, rule.observations)
+            stays = _forecast(model, rule.cases, history, rule.observations)
         return replace(self, model_id=model.model_id_, stays=stays, made_on=day)
 
 
+def by_day_of_stay(observations: pd.DataFrame | None, cases: pd.DataFrame) -> pd.DataFrame | None:
+    """Check ``observations``, and tie them to the day of stay so that they move with a surgery."""
+    if observations is None:
+        return None
+    return with_days(read_observations(observations, cases=cases), cases)
+
+
 def _unfitted(forecaster: Forecaster) -> Forecaster:
-    return Forecaster(
-        forecaster.model,
-        spec=getattr(forecaster, "spec_", forecaster.spec),
-        settings=forecaster.settings,
-        tune=forecaster.tune,
-        seed=forecaster.seed,
-    )
+    spec = getattr(forecaster, "spec_", forecaster.spec)
+    return Forecaster(**forecaster.get_params() | {"spec": spec})
 
 
-def fit_on(day: np.datetime64, template: Forecaster, cases: pd.DataFrame) -> Forecaster:
+def fit_on(
+    day: np.datetime64, template: Forecaster, cases: pd.DataFrame, observations: pd.DataFrame | None
+) -> Forecaster:
     """Fit a copy of ``template``, which is shown nothing that was still to come on ``day``."""
     known = known_on(cases[cases["surgery_date"] < day], day)
     if known["los"].isna().all():
@@ -105,14 +116,18 @@ def fit_on(day: np.datetime64, template: Forecaster, cases: pd.DataFrame) -> For
             f"No stay had ended before {day}, so there is nothing to train on. Start the replay "
             "later, or give a trained model."
         )
-    return _unfitted(template).fit(known, as_of=day)
+    if observations is not None:
+        observations = observations[observations["case_id"].isin(known["case_id"])]
+    return _unfitted(template).fit(known, as_of=day, observations=observations)
 
 
-def _forecast(forecaster: Forecaster, cases: pd.DataFrame, history: History) -> StayDistribution:
+def _forecast(
+    forecaster: Forecaster, cases: pd.DataFrame, history: History, observations: pd.DataFrame | None
+) -> StaysByDay:
     # The actual date of a rescheduled case is unknown at booking, and so is its month.
     patients = cases.iloc[history.rows]
     undated = patients.assign(surgery_date=patients["surgery_date"].mask(history.replayed))
-    return forecaster.predict_distribution(undated)
+    return forecaster._stays_by_day(undated, observations)
 
 
 def _as_replayed(cases: pd.DataFrame, history: History, surgery: Days) -> pd.DataFrame:

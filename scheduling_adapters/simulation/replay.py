@@ -14,7 +14,7 @@ from los_forecast.errors import InputError, note
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.simulation import engine
 from scheduling_adapters.simulation.census_check import daily_check
-from scheduling_adapters.simulation.forecasts import Forecasts
+from scheduling_adapters.simulation.forecasts import Forecasts, by_day_of_stay
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import BATCHES, Period
 from scheduling_adapters.simulation.policies import ReplayPolicy
@@ -38,6 +38,7 @@ def simulate(
     seed: int = 0,
     procedure_column: str | None = None,
     stretch_windows: bool = False,
+    observations: pd.DataFrame | None = None,
 ) -> Replay:
     """Book every operation from ``start`` on afresh, batch by batch, and score the result.
 
@@ -72,6 +73,9 @@ def simulate(
     stretch_windows : bool
         As in the paper, keep every window open for 90 days from its scheduling day, even past a
         deadline that the table gives.
+    observations : DataFrame, optional
+        What was seen at the bedside. A patient's course moves with the surgery, and each scheduling
+        day sees only the days before it. A model that is trained here learns from them too.
 
     Returns
     -------
@@ -88,7 +92,8 @@ def simulate(
     history = History.of(table, unit, period, procedure_column, stretch_windows=stretch_windows)
     forecasts = None
     if not chosen.is_yardstick:
-        forecasts = Forecasts.at_start(forecaster, table, history, retrain_months)
+        seen = by_day_of_stay(observations, table)
+        forecasts = Forecasts.at_start(forecaster, table, history, retrain_months, seen)
     elif retrain_months is not None or hasattr(forecaster, "model_id_"):
         note(f"The policy {chosen.name} works from the true stays, so no model is used.")
     try:

@@ -28,7 +28,7 @@ from scheduling_adapters.simulation.study.records import STAYS, Setting
 FORMAT_VERSION = 1
 PRESETS = ("paper", "paper-reduced")
 EXAMPLE = "example"
-"""As ``cases`` or ``unit``, this word stands for the synthetic example."""
+"""As ``cases``, ``unit`` or ``observations``, this word stands for the synthetic example."""
 
 GIVEN = "given"
 """What settings call the model in ``model_dir``."""
@@ -52,7 +52,7 @@ _GRID_KEYS = (*_CHOICES, *_NUMBERS, *_FLAGS, *_COUNTS, "seeds", "model")
 _KEYS = (
     *("format_version", "preset", "cases", "unit", "spec", "date_order", "procedure_column"),
     *("start", "end", "warm_up_days", "confirm_from", "model_dir", "retrain_months"),
-    *("stretch_windows", "baseline", "oracle", "grid", *_GRID_KEYS),
+    *("observations", "stretch_windows", "baseline", "oracle", "grid", *_GRID_KEYS),
 )
 _Axes = dict[str, Any]
 
@@ -79,6 +79,7 @@ class Design:
     name: str
     cases: str
     unit: str
+    observations: str | None
     spec: str | None
     date_order: str | None
     procedure_column: str | None
@@ -92,11 +93,20 @@ class Design:
     runs: tuple[tuple[Setting, int], ...]
 
 
-def read_design(source: PathLike) -> Design:
-    """Read a study file, or a preset by its name. All faults are reported at once."""
+def read_design(source: PathLike, observations: PathLike | None = None) -> Design:
+    """Read a study file, or a preset by its name. All faults are reported at once.
+
+    ``observations`` takes the place of the file's own key.
+    """
     name, folder = os.fspath(source), Path(source).parent
     required = ("cases", "unit", "start")
-    top = Section(_content(name), name, _KEYS, required=required)
+    content = _content(name)
+    if observations is not None:
+        content = {
+            key: value for key, value in content.items() if header_key(key) != "observations"
+        }
+        content["observations"] = str(Path(observations).absolute())
+    top = Section(content, name, _KEYS, required=required)
     if (version := top.integer("format_version", minimum=1) or FORMAT_VERSION) > FORMAT_VERSION:
         raise InputError(
             f"{name} has format version {version}, and this release reads up to "
@@ -110,14 +120,17 @@ def read_design(source: PathLike) -> Design:
     runs = _runs(top, model)
     policies = [setting.policy.name for setting, _ in runs]
     retrain_months = top.integer("retrain_months", minimum=1)
-    if retrain_months and any(setting.stays == "bootstrap" for setting, _ in runs):
-        top.fault("retrain_months", "has nothing to learn from bootstrapped stays. Keep one.")
+    for key in ("retrain_months", "observations"):
+        if key in top and any(setting.stays == "bootstrap" for setting, _ in runs):
+            top.fault(key, "has nothing to learn from bootstrapped stays. Keep one.")
     baseline = top.choice("baseline", REPLAY_POLICIES)
     if baseline and policies and baseline not in policies:
         top.fault("baseline", f"is {baseline!r}, which the grid does not run.")
     start, end, confirm_from = map(top.date, ("start", "end", "confirm_from"))
     warm_up_days = top.integer("warm_up_days", minimum=0) or 0
-    cases, unit = (_located(top.text(key), folder, EXAMPLE) for key in ("cases", "unit"))
+    cases, unit, observed = (
+        _located(top.text(key), folder, EXAMPLE) for key in ("cases", "unit", "observations")
+    )
     spec = _located(top.text("spec"), folder, *feature_specs.names())
     date_order, column = top.choice("date_order", DATE_ORDERS), top.text("procedure_column")
     stretch_windows = bool(top.flag("stretch_windows"))
@@ -128,6 +141,7 @@ def read_design(source: PathLike) -> Design:
         name=Path(name).stem,
         cases=cases or "",
         unit=unit or "",
+        observations=observed,
         spec=spec,
         date_order=date_order,
         procedure_column=column,

@@ -11,10 +11,11 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster, read_cases
+from los_forecast import Forecaster, read_cases, read_observations
 from los_forecast._support.version import __version__
 from los_forecast.data import spec_of
-from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
+from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
+from los_forecast.data.observations import with_days
 from los_forecast.errors import InputError
 from scheduling_adapters.simulation.forecasts import Forecasts, fit_on
 from scheduling_adapters.simulation.history import History
@@ -56,20 +57,22 @@ class Inputs:
         )
         confirm_from = _confirm_from(design, history)
 
+        seen = _observations(design, cases)
         needed = [design.model for setting, _ in design.runs if setting.stays == "bootstrap"]
         needed += [setting.model for setting, _ in design.runs if setting.model]
         models = {
             name: models.get(name)
-            or fit_on(design.period.start, Forecaster(name, seed=seed), cases)
+            or fit_on(design.period.start, Forecaster(name, seed=seed), cases, seen)
             for name in dict.fromkeys(needed)
         }
         forecasts = {
-            name: Forecasts.at_start(model, cases, history, design.retrain_months)
+            name: Forecasts.at_start(model, cases, history, design.retrain_months, seen)
             for name, model in models.items()
         }
         fingerprint = _digest(
             pd.util.hash_pandas_object(cases, index=False).tolist(),
             [*cases, spec_of(cases).to_dict()],
+            None if seen is None else int(pd.util.hash_pandas_object(seen).sum()),
             asdict(unit),
             asdict(design.period),
             [
@@ -93,6 +96,13 @@ class Inputs:
 
 def _unit(source: str) -> Unit:
     return Unit(**tomllib.loads(EXAMPLE_UNIT)) if source == EXAMPLE else Unit.from_toml(source)
+
+
+def _observations(design: Design, cases: pd.DataFrame) -> pd.DataFrame | None:
+    if design.observations is None:
+        return None
+    source = example_observations(cases) if design.observations == EXAMPLE else design.observations
+    return with_days(read_observations(source, cases=cases, date_order=design.date_order), cases)
 
 
 def _confirm_from(design: Design, history: History) -> np.datetime64:

@@ -46,7 +46,9 @@ class Replayer:
         history, period = self.history, self.history.period
         forecasts = None if setting.model is None else self.forecasts[setting.model]
         if setting.stays == "bootstrap":
-            donors, stays = bootstrap(history, self.forecasts[self.own_model].stays, seed)
+            donors, stays = bootstrap(
+                history, self.forecasts[self.own_model].stays.at_booking, seed
+            )
             history = replace(history, stays=stays)
             forecasts = forecasts and replace(forecasts, stays=forecasts.stays[donors])
         with threadpool_limits(1), progress.showing(None):

@@ -35,6 +35,7 @@ def run_study(
     cluster: str | None = None,
     seed: int = 0,
     track: str | None = None,
+    observations: PathLike | None = None,
 ) -> StudyResult:
     """Replay one history under every setting of a study file, and write the results to ``out``.
 
@@ -56,11 +57,13 @@ def run_study(
         Seeds the models, and is added to each of the study's seeds.
     track : str, optional
         An MLflow store to log the study to, once its files are written.
+    observations : path, optional
+        A file of what was seen at the bedside, in place of the study file's key of that name.
     """
     if jobs is not None and cluster is not None:
         raise InputError("A cluster has its own workers, so give jobs or cluster, not both.")
     jobs = workers.usable_cores() if jobs is None else check_count("jobs", jobs, least=1)
-    design, out, seed = read_design(study), Path(out), check_count("seed", seed)
+    design, out, seed = read_design(study, observations), Path(out), check_count("seed", seed)
     _check_outputs(out, design)
     check_tracking(track)
     with ExitStack() as stack:
@@ -98,7 +101,9 @@ def run_study(
 
 def _check_outputs(out: Path, design: Design) -> None:
     check_writable(out / "runs", folder=True)
-    inputs = {Path(design.cases).resolve(), Path(design.unit).resolve()}
+    inputs = {
+        Path(name).resolve() for name in (design.cases, design.unit, design.observations) if name
+    }
     for path in (out / name for name in FILES):
         check_writable(path)
         if path.resolve() in inputs:

@@ -64,6 +64,41 @@ def test_the_plan_summary_and_report_all_name_the_model(run, example, tmp_path):
     assert "Synthetic data" in html
 
 
+def test_moves_are_listed_exported_and_carried_to_the_next_run(run, los, example, tmp_path):
+    flags = ("--move-cost", 2, "--notice-days", 3, "--equal-waits")
+    done = run(*flags, "--write-cases", "next.csv", "--out", "plan.xlsx", "--calendar", "plan.ics")
+    moves = pd.read_excel(tmp_path / "plan.xlsx", sheet_name="Moves")
+    assert (done.status, done.stderr.count(" moves from ")) == (0, len(moves))
+    assert moves[["from_date", "to_date"]].min().min() >= pd.Timestamp("2019-09-04")
+    assert (tmp_path / "plan.ics").read_text().startswith("BEGIN:VCALENDAR")
+    assert pd.read_csv(tmp_path / "next.csv")["moves"].sum() == len(moves) > 0
+    again = los(
+        "schedule",
+        example[0],
+        "next.csv",
+        "--unit",
+        "unit.toml",
+        "--as-of",
+        TODAY,
+        *flags,
+        "--beta",
+        0,
+    )
+    assert not set(pd.read_csv(io.StringIO(again.stdout))["case_id"]) & set(moves["case_id"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "n_dates"), [({}, 0, 2), ({"duration_hours": 23}, 3, 0)]
+)
+def test_an_offer_is_a_row_for_each_date(run, los, example, changes, status, n_dates):
+    run(**changes)
+    case = ("--case", example[2]["case_id"].iloc[-1], "-n", 2)
+    done = los("offer", example[0], "cases.csv", "--unit", "unit.toml", "--as-of", TODAY, *case)
+    offers = pd.read_csv(io.StringIO(done.stdout))
+    assert (done.status, len(offers)) == (status, n_dates)
+    assert {"surgery_date", "wait_days", "chance_of_overflow"} <= set(offers)
+
+
 def test_a_model_from_after_the_scheduling_day_draws_a_warning(run):
     assert "knows more" not in run().stderr
     assert "knows more than was known on 2019-08-01" in run("--as-of", "2019-08-01").stderr

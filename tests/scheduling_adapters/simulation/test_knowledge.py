@@ -31,7 +31,7 @@ def bookings_before_and_after(past, ward, **options):
         ("expected", {}),
         ("expected", {"batch": "daily"}),
         ("expected", {"retrain_months": 1}),
-        (ReplayPolicy(move_cost=3, equal_waits=True), {"batch": "weekly"}),
+        (ReplayPolicy(move_cost=3, equal_waits=True), {"batch": "weekly", "end": "2025-09-29"}),
         ("rdo", {"retrain_months": 1}),
         ("standard-rso", {"beta": 1}),
         ("conservative-rso", {"beta": 1}),
