@@ -89,9 +89,8 @@ def time_observations(path: Path) -> None:
         peak * (1 if sys.platform == "darwin" else 1024),
     )
     shown = " | ".join(f"{size / 1e9:.2f} GB" for size in sizes)
-    print(
-        f"| {len(seen):,} rows by `{seen.columns[1]}` | {reading:.1f} s | {aligning:.1f} s | {shown} |"
-    )
+    name = f"{len(seen):,} rows by `{seen.columns[1]}`"
+    print(f"| {name} | {reading:.1f} s | {aligning:.1f} s | {shown} |")
 
 
 def in_own_process(work: Callable[..., None], *arguments: object) -> None:

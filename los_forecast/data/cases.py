@@ -142,11 +142,13 @@ def _has_lost_zeros(column: str, earlier: Spec) -> bool:
 def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     source, values = parsed.table.cells, parsed.values.columns
     order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
-    columns = {name: _as_column(values[name][kept]) for name in order}
+    rows = pd.RangeIndex(int(kept.sum()))
+    columns: dict[str, Any] = {name: _as_column(values[name], kept) for name in order}
     for name, position in parsed.other_columns().items():
-        cells = parsed.cells(position)[kept].reset_index(drop=True)
+        cells = parsed.cells(position)[kept].set_axis(rows)
         columns[name] = cells.astype(object) if parsed.table.layout.separator else cells
-    cases = pd.DataFrame(columns)
+    # Copying joins the columns into blocks, which pandas only asks of a wide table.
+    cases = pd.DataFrame(columns, rows, copy=len(columns) > 50)
     if parsed.table.rows is None:
         cases.index = source.index[kept] if not kept.all() else source.index
     cases.attrs = dict(source.attrs)
@@ -157,7 +159,8 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     return cases
 
 
-def _as_column(values: np.ndarray) -> "np.ndarray | pd.Series[Any]":
+def _as_column(values: np.ndarray, kept: Bools) -> np.ndarray | pd.Index:
+    values = values.copy() if kept.all() else values[kept]
     if values.dtype == object:  # said outright, as pandas 2 and 3 would infer different types
-        return pd.Series(values, dtype=object, copy=False)
+        return pd.Index(values, dtype=object, copy=False, tupleize_cols=False)
     return values.astype("datetime64[ns]") if values.dtype.kind == "M" else values

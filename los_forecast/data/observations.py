@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.text import counted, with_noun
 from los_forecast.data import origin
-from los_forecast.data.bedside.reading import categories, long_table
-from los_forecast.data.bedside.values import from_surgery, meaning, number_text
+from los_forecast.data.bedside.reading import long_table
+from los_forecast.data.bedside.values import categories, from_surgery, meaning, number_text
 from los_forecast.data.cases import checked_order, read_every_row
 from los_forecast.data.outcomes import EPOCH
 from los_forecast.data.spec import Spec, SpecLike, as_spec

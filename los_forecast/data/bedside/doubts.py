@@ -8,6 +8,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.text import listing, with_noun
+from los_forecast.data.origin import observations_name
 from los_forecast.errors import warn
 
 _FEWEST_VALUES = 3
@@ -15,7 +16,7 @@ _FEWEST_VALUES = 3
 
 
 def warn_of_mixed_values(
-    observations: pd.DataFrame, source: str, numbers: Floats, units: "pd.Categorical[Any] | None"
+    observations: pd.DataFrame, numbers: Floats, units: "pd.Categorical[Any] | None"
 ) -> None:
     """Warn of mixed units, and of words among numbers, with the rows of the rarer kind."""
     names = observations["name"].array
@@ -29,6 +30,7 @@ def warn_of_mixed_values(
         for odd, problem in _doubts(name, numbers[rows], None if units is None else units[rows])
     ]
     if lines:
+        source = observations_name(observations)
         warn(f"{source}: some values are unlike the others of their measurement:{''.join(lines)}")
 
 

@@ -19,7 +19,7 @@ from los_forecast._support.text import listing
 from los_forecast.data import origin
 from los_forecast.data.bedside.columns import find_columns
 from los_forecast.data.bedside.doubts import warn_of_mixed_values
-from los_forecast.data.bedside.values import TypedCells, number_text, type_cells
+from los_forecast.data.bedside.values import TypedCells, categories, type_cells, value_column
 from los_forecast.data.guessing import identifies, names_a_date
 from los_forecast.data.rules import within_years
 from los_forecast.data.spec import OBSERVATION_ROLES, Spec
@@ -50,10 +50,17 @@ def long_table(source: Source, spec: Spec, date_order: str | None, skip: bool) -
     was_read = isinstance(source, pd.DataFrame) and origin.observations_name(source)
     if isinstance(source, pd.DataFrame) and was_read and _is_intact(source):
         return source
-    table = _ObservationTable(source, spec, date_order, was_read or None)
-    frame = table.assemble(skip)
-    origin.remember_observations(frame, table.table.name)
+    frame, numbers, units = _ObservationTable(source, spec, date_order, was_read or None).read(skip)
+    _release_cells()
+    warn_of_mixed_values(frame, numbers, units)
     return frame
+
+
+def _release_cells() -> None:
+    """Have Arrow hand back the memory of a file's cells, which fitting is about to need."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
 
 
 def _is_intact(frame: pd.DataFrame) -> bool:
@@ -89,52 +96,48 @@ class _ObservationTable(Reader):
             self.settle(np.ones(self.n_rows, dtype=bool), skip=False)
         self._names: dict[str, int] = {}
 
-    def assemble(self, skip: bool) -> pd.DataFrame:
+    def read(self, skip: bool) -> tuple[pd.DataFrame, Floats, "pd.Categorical[Any] | None"]:
+        """Return the long table, with each observation's number and the unit that it shows."""
         when, times, order = self._times()
         parts = list(self._long_entries() if "name" in self._roles else self._wide_entries())
+        fix, name = "Export those that bear on the stay.", self.table.name
         check_limit(
-            f"The number of measurements in {self.table.name}",
-            len(self._names),
-            MAX_MEASUREMENTS,
-            "Export those that bear on the stay.",
+            f"The number of measurements in {name}", len(self._names), MAX_MEASUREMENTS, fix
         )
-        check_limit(
-            f"The number of observations in {self.table.name}",
-            sum(len(part.rows) for part in parts),
-            MAX_OBSERVATIONS,
-        )
-        has_value = np.zeros(self.n_rows, dtype=bool)
-        for part in parts:
-            has_value[part.rows] = True
+        n_values = sum(len(part.rows) for part in parts)
+        check_limit(f"The number of observations in {name}", n_values, MAX_OBSERVATIONS, fix)
         cases = self._role("case_id")
         ids = identifiers(pd.Series(cases.distinct, dtype=object))
-        self._require("case_id", has_value & cases.spread(pd.isna(ids), True, bool), "it is empty")
-        is_reported = np.zeros(self.n_rows, dtype=bool)
-        for fault in self.faults:
-            is_reported |= False if fault.rows is None else fault.rows
-        timed_by = next(role for role in ("day", "date", "time") if role in self._roles)
-        self._require(timed_by, has_value & pd.isna(times) & ~is_reported, "it is empty")
+        self._check_filled(parts, cases.spread(pd.isna(ids), True, bool), pd.isna(times))
         kept = self.settle(np.ones(self.n_rows, dtype=bool), skip=skip)
 
         rows, names, codes, cells = _joined(parts)
         del parts
-        chosen = np.flatnonzero(kept[rows])
-        if order is not None or (np.diff(rows) < 0).any():
-            keys = (rows[chosen],) if order is None else (rows[chosen], order[rows[chosen]])
-            chosen = chosen[np.lexsort(keys)]
-        rows, names, codes = rows[chosen], names[chosen], codes[chosen]
-        del chosen
-        units = self._units(rows, codes, cells)
+        if order is not None or not kept.all() or (rows[1:] < rows[:-1]).any():
+            chosen = np.lexsort((rows,) if order is None else (rows, order[rows]))
+            chosen = chosen[kept[rows[chosen]]]
+            rows, names, codes = rows[chosen], names[chosen], codes[chosen]
         columns = {
             "case_id": categories(cases.codes[rows], ids),
             when: times[rows].astype(np.int32) if when == "day" else times[rows],
             "name": categories(names, list(self._names)),
-            "value": _values(codes, cells),
+            "value": value_column(codes, cells),
         }
         source_rows = self.table.cells.index if self.table.rows is None else self.table.rows
         frame = pd.DataFrame(columns, index=pd.Index(source_rows[rows]), copy=False)
-        warn_of_mixed_values(frame, self.table.name, cells.numbers[codes], units)
-        return frame
+        origin.remember_observations(frame, name)
+        return frame, cells.numbers[codes], self._units(rows, codes, cells)
+
+    def _check_filled(self, parts: list[_Entries], no_case: Bools, no_time: Bools) -> None:
+        """Ask for the case and the time of each row that has a value."""
+        has_value = np.zeros(self.n_rows, dtype=bool)
+        for part in parts:
+            has_value[part.rows] = True
+        for fault in self.faults:
+            has_value &= True if fault.rows is None else ~fault.rows  # its time may be the fault
+        timed_by = next(role for role in ("day", "date", "time") if role in self._roles)
+        self._require("case_id", has_value & no_case, "it is empty")
+        self._require(timed_by, has_value & no_time, "it is empty")
 
     def _times(self) -> tuple[str, np.ndarray, Floats | None]:
         """Return "day" or "time", each row's, and what else puts the rows of a day in order."""
@@ -145,42 +148,25 @@ class _ObservationTable(Reader):
             days = self.dates({"time": position})["time"]
             days, faults = within_years(self.headers.written[position], days, self._spec)
             self.faults += faults
-            return (
-                "time",
-                days.astype("datetime64[ns]") + seconds_of_day(clock).astype("timedelta64[s]"),
-                None,
-            )
+            seconds = seconds_of_day(clock).astype("timedelta64[s]")
+            return "time", days.astype("datetime64[ns]") + seconds, None
         numbers = self.numbers(roles["day"], exact=True)
-        self._require(
-            "day",
-            numbers % 1 > 0,
-            "not a whole number of days",
-            "Count the midnights since surgery, or give a `time`.",
-        )
-        self._require(
-            "day",
-            np.abs(numbers) > MAX_STAY_DAYS,
-            f"more than {MAX_STAY_DAYS:,} days from surgery",
-            "Give days since surgery here, and dates under `time`.",
-        )
+        fix = "Give the midnights since surgery here, or a date under `time`."
+        self._require("day", numbers % 1 > 0, "not a whole number of days", fix)
+        too_far = np.abs(numbers) > MAX_STAY_DAYS
+        self._require("day", too_far, f"more than {MAX_STAY_DAYS:,} days from surgery", fix)
         return "day", numbers, None if clock is None else seconds_of_day(clock)
 
     def _long_entries(self) -> Iterator[_Entries]:
         written, values = self._role("name"), self._role("value")
         spelt = [column_name(str(cell)) for cell in written.distinct]
-        is_wanted = written.spread(
-            (header_key(name) not in self._ignored for name in spelt), True, bool
+        wanted = [header_key(name) not in self._ignored for name in spelt]
+        numbers = (
+            self._number(name) if name and ok else -1
+            for name, ok in zip(spelt, wanted, strict=True)
         )
-        numbers = [
-            self._names.setdefault(name, len(self._names))
-            if name and header_key(name) not in self._ignored
-            else -1
-            for name in spelt
-        ]
-        names = written.spread(numbers, -1, np.int32)
-        is_dated = written.spread(
-            (names_a_date(str(cell)) for cell in written.distinct), False, bool
-        )
+        names, is_wanted = written.spread(numbers, -1, np.int32), written.spread(wanted, True, bool)
+        is_dated = written.spread(map(names_a_date, map(str, written.distinct)), False, bool)
         for dated in (False, True):
             if (among := is_wanted & (is_dated == dated)).any():
                 part = self._entries(values if among.all() else values.among(among), dated)
@@ -200,8 +186,7 @@ class _ObservationTable(Reader):
                 left_out.append(header or name)
                 continue
             part = self._entries(Column.of(self.cells(position), header), names_a_date(header))
-            number = self._names.setdefault(name, len(self._names))
-            yield replace(part, names=np.full(len(part.rows), number, dtype=np.int32))
+            yield replace(part, names=np.full(len(part.rows), self._number(name), dtype=np.int32))
         if not self._names:
             raise InputError(
                 f"{self.table.name} has no measurements: it needs the columns 'name' and "
@@ -238,6 +223,9 @@ class _ObservationTable(Reader):
             else None
         )
 
+    def _number(self, name: str) -> int:
+        return self._names.setdefault(name, len(self._names))
+
     def _role(self, role: str) -> Column:
         return self.column(self._roles[role])
 
@@ -265,23 +253,4 @@ def _joined(parts: list[_Entries]) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
             [none, *(part.codes + start for part, start in zip(parts, starts, strict=False))]
         ),
         cells,
-    )
-
-
-def _values(codes: np.ndarray, cells: TypedCells) -> "Floats | pd.Categorical[Any]":
-    is_used = np.bincount(codes, minlength=len(cells.texts)) > 0
-    if not np.isnan(cells.numbers[is_used]).any():
-        return cells.numbers.take(codes)
-    pairs = zip(cells.texts, cells.numbers.tolist(), strict=True)
-    return categories(codes, [text or number_text(number) for text, number in pairs])
-
-
-def categories(codes: np.ndarray, labels: Any) -> "pd.Categorical[Any]":
-    """Return the ``labels`` at ``codes``, with each label that occurs as a category, in order."""
-    is_used = np.bincount(codes, minlength=len(labels)) > 0
-    kinds, distinct = pd.factorize(
-        np.where(is_used, np.array(labels, dtype=object), np.nan), sort=True
-    )
-    return pd.Categorical.from_codes(
-        kinds.astype(np.int32)[codes], pd.Index(distinct, dtype=object)
     )

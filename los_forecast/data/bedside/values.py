@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from los_forecast._support.arrays import Floats
 from los_forecast.data.tables.cells import Column
@@ -67,6 +69,26 @@ def type_cells(reader: Reader, column: Column, *, dated: bool) -> tuple[TypedCel
     ]
     faults += column.faults(np.abs(numbers) > _LARGEST, "the number is too large", "Correct it.")
     return TypedCells(numbers, texts, vocabulary.units(alone)), faults
+
+
+def value_column(codes: np.ndarray, cells: TypedCells) -> "Floats | pd.Categorical[Any]":
+    """Return the ``cells`` at ``codes``: as floats if all are numbers, and else as text."""
+    is_used = np.bincount(codes, minlength=len(cells.texts)) > 0
+    if not np.isnan(cells.numbers[is_used]).any():
+        return cells.numbers.take(codes)
+    pairs = zip(cells.texts, cells.numbers.tolist(), strict=True)
+    return categories(codes, [text or number_text(number) for text, number in pairs])
+
+
+def categories(codes: np.ndarray, labels: Any) -> "pd.Categorical[Any]":
+    """Return the ``labels`` at ``codes``, with each label that occurs as a category, in order."""
+    is_used = np.bincount(codes, minlength=len(labels)) > 0
+    kinds, distinct = pd.factorize(
+        np.where(is_used, np.array(labels, dtype=object), np.nan), sort=True
+    )
+    return pd.Categorical.from_codes(
+        kinds.astype(np.int32)[codes], pd.Index(distinct, dtype=object)
+    )
 
 
 def number_text(number: float) -> str:

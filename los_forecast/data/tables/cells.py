@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import string
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ _UNIT = re.compile(
     r"|(?:[kmμudn]?(?:g|l|mol|eq)|mcg|i?u)(?:/\w+)*|lbs?|oz|[cm]?m|m2|in|mmhg|cmh2o|kpa|bpm|/min"
     r"|years?|yrs?|months?|weeks?|days?|hours?|hrs?|mins?|(?<= )[cf])"
 )
+_ID_CHARACTERS = f"{string.ascii_letters}{string.digits}-_".encode()
 _FLAGS = {"": False, "0": False, "f": False, "1": True, "t": True}
 
 
@@ -49,10 +51,11 @@ class Column:
     @classmethod
     def of(cls, cells: "pd.Series[Any]", header: str) -> "Column":
         """Gather the distinct cells of a Series of any type."""
-        if str(cells.dtype).lower() == "float32":  # widened, 1.1 would become 1.100000023841858
+        if cells.dtype.kind == "f" and getattr(cells.dtype, "itemsize", 8) == 4:
+            # Widened, 1.1 would become 1.100000023841858.
             cells = pd.Series(cells.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
         try:
-            codes, distinct = pd.factorize(cells)
+            codes, distinct = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
         except TypeError:  # lists and the like, from Parquet
             codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
         return cls(header, distinct.tolist(), codes.astype(np.int32))
@@ -224,11 +227,13 @@ def split_unit(word: str) -> tuple[str, str]:
 
 def identifiers(cells: "pd.Series[Any]") -> np.ndarray:
     """Return ids as text, NaN where there is none. "007" stays "007", and the number 7.0 is "7"."""
-    texts = cells.to_numpy(dtype=object).tolist()
-    with suppress(TypeError):  # some are not text
-        is_tidy = "".join(texts).replace("-", "").replace("_", "").isalnum()
-        if is_tidy and MISSING_WORDS.isdisjoint(map(str.lower, texts)):
-            return np.array(texts, dtype=object)
+    ids = cells.to_numpy(dtype=object)
+    texts = ids.tolist()
+    with suppress(TypeError, UnicodeError):  # some are not text
+        is_tidy = not "".join(texts).encode().translate(None, _ID_CHARACTERS)
+        is_long = min(map(len, texts), default=0) > len("empty")  # the longest such missing word
+        if is_tidy and (is_long or MISSING_WORDS.isdisjoint(map(str.lower, texts))):
+            return ids
     return np.array([_identifier(cell) for cell in texts], dtype=object)
 
 

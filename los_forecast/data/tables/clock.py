@@ -13,6 +13,7 @@ _ZONE = r" ?(?:z|utc|gmt|[a-z]{1,3}t|[a-z]+/[a-z_]+)? ?(?:[-+]\d\d(?::?\d\d)?)?"
 TIME = re.compile(rf"(?i)(\d)(?:,? +|[-t:]){_CLOCK}{_ZONE} *$")
 """A time of day after a date, with the date's last digit as its group."""
 _ENDS_IN_CLOCK = rf"(?i)(?:^|\d(?:,? +|[-t:]))(?P<clock>{_CLOCK}){_ZONE} *$"
+_ISO = r"^(\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?)?$"
 _FRACTION = re.compile(r"\d{5}[.,](\d+)")
 _COMPACT = re.compile(r"\d{8}[tT ]?(\d\d)(\d\d)(\d\d)?")
 
@@ -27,7 +28,10 @@ def without_times(cells: "pd.Series[Any]") -> "pd.Series[Any]":
     text = pa.array(cells)
     if not (pc.max(pc.binary_length(text)).as_py() or 0) > len("2026-03-01"):
         return cells
-    days = pc.replace_substring_regex(text, TIME.pattern, r"\1", max_replacements=1)
+    if _is_iso(text):
+        days = pc.utf8_slice_codeunits(text, 0, 10)
+    else:
+        days = pc.replace_substring_regex(text, TIME.pattern, r"\1", max_replacements=1)
     return pd.Series(pd.arrays.ArrowExtensionArray(days))
 
 
@@ -47,8 +51,12 @@ def seconds_of_day(cells: "pd.Series[Any]") -> Floats:
     else:
         codes, distinct = pd.factorize(cells)
         text = pa.array(list(map(str, distinct)), pa.string())
-    clocks = pc.struct_field(pc.extract_regex(text, _ENDS_IN_CLOCK), "clock")
-    found = pd.Series(pd.arrays.ArrowExtensionArray(pc.coalesce(clocks, text.cast(clocks.type))))
+    if _is_iso(text):
+        clocks = pc.utf8_slice_codeunits(text, 11)
+    else:
+        clocks = pc.struct_field(pc.extract_regex(text, _ENDS_IN_CLOCK), "clock")
+        clocks = pc.coalesce(clocks, text.cast(clocks.type))
+    found = pd.Series(pd.arrays.ArrowExtensionArray(clocks))
     kinds, distinct = pd.factorize(found)
     seconds: Floats = np.array([*map(_seconds, distinct.tolist()), 0.0])[kinds]
     return seconds if codes is None else np.append(seconds, 0.0)[codes]
@@ -57,6 +65,13 @@ def seconds_of_day(cells: "pd.Series[Any]") -> Floats:
 def _is_arrow_text(cells: "pd.Series[Any]") -> bool:
     is_arrow = isinstance(cells.array, pd.arrays.ArrowExtensionArray)
     return is_arrow and cells.dtype.type is str
+
+
+def _is_iso(text: Any) -> bool:
+    """Tell whether all of some Arrow text can be cut by position, which is ten times quicker."""
+    import pyarrow.compute as pc
+
+    return bool(pc.all(pc.match_substring_regex(text, _ISO)).as_py())
 
 
 def _seconds(text: str) -> float:

@@ -89,7 +89,8 @@ def parse_dates(
     such date goes by what was ``proved_elsewhere`` in its file. ``births`` need their century.
     """
     readings = _readings(column, vocabulary)
-    orders = {order} if order else proved_orders(column, vocabulary) or set(proved_elsewhere)
+    proved = {reading.proves for reading in set(readings) if reading.proves}
+    orders = {order} if order else proved or set(proved_elsewhere)
     settled = next(iter(orders)) if len(orders) == 1 else None
     numbers = {reading: _day_number(reading.under(settled)) for reading in set(readings)}
     days = column.spread(map(numbers.get, readings), _NO_DATE, np.int64).view("datetime64[D]")

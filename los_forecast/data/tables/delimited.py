@@ -27,7 +27,7 @@ from los_forecast.errors import InputError
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SPACED_HEADERS = re.compile(rb'"[^"\n]+"( "[^"\n]+")+\n')  # as R's write.table has them
-_BLOCK_BYTES = 1 << 24
+_BLOCK_BYTES = 1 << 22
 
 
 def open_delimited(content: bytes, sought: Sought) -> Table:

@@ -127,7 +127,7 @@ class Table:
     @cached_property
     def series(self) -> "list[pd.Series[Any]]":
         """The columns by position, as headers may repeat."""
-        bare = self.cells.copy(deep=False)
+        bare = pd.DataFrame(self.cells, copy=False)
         bare.attrs = {}  # or pandas copies them deeply into each column
         return [column for _, column in bare.items()]
 
