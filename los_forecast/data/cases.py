@@ -7,10 +7,15 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools
-from los_forecast._support.text import listing
 from los_forecast.data import origin
 from los_forecast.data.parsing import ParsedTable
-from los_forecast.data.remarks import note_absent_roles, note_guesses, warn_of_doubts, warn_of_leaks
+from los_forecast.data.remarks import (
+    note_absent_roles,
+    note_guesses,
+    warn_of_doubts,
+    warn_of_leaks,
+    warn_of_lossy_reading,
+)
 from los_forecast.data.rules import check_ids
 from los_forecast.data.selection import select_rows
 from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
@@ -18,7 +23,7 @@ from los_forecast.data.tables.formats import as_frame as as_frame
 from los_forecast.data.tables.formats import open_table
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame, Sought, Source, Table
-from los_forecast.errors import InputError, muted, warn
+from los_forecast.errors import InputError, muted
 
 _NO_SPEC = Spec()
 
@@ -110,11 +115,8 @@ def parse(
     earlier = origin.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
     table = open_cases(source, asked)
-    if earlier and (lost := [c for c in asked.codes if _has_lost_zeros(c, earlier)]):
-        warn(
-            f"{table.name} was read with another spec, which drops the zeros that tell codes apart "
-            f"in {listing(lost)}. Read its file with this one, such as a forecaster's `spec_`."
-        )
+    if earlier and earlier != asked:
+        warn_of_lossy_reading(table, earlier, asked)
     return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
 
 
@@ -134,11 +136,6 @@ def checked_order(date_order: str | None) -> str | None:
     return date_order and spellings[header_key(date_order)]
 
 
-def _has_lost_zeros(column: str, earlier: Spec) -> bool:
-    key = header_key(column)
-    return key in map(header_key, earlier.features) and key not in map(header_key, earlier.codes)
-
-
 def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     source, values = parsed.table.cells, parsed.values.columns
     order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
@@ -154,6 +151,8 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     cases.attrs = dict(source.attrs)
     if "case_id" not in parsed.roles:
         origin.remember_numbering(cases)
+    if origin.remembered_spec(cases) is None:
+        origin.remember_reduced(cases, parsed.reduced_columns())
     if asked.guess or parsed.spec != origin.remembered_spec(cases):
         origin.remember_spec(cases, parsed.spec, asked)
     return cases

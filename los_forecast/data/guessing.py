@@ -1,7 +1,7 @@
 """Without a list of features: which columns can be one, and which look like the outcome."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from los_forecast._support.arrays import Floats
 from los_forecast.data.tables.cells import Column, Vocabulary, usual_unit
 from los_forecast.data.tables.dates import NOT_A_DATE, read_date
+from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import column_name, header_key, header_words, plain_number
 from los_forecast.data.tables.reader import Reader
 
@@ -35,6 +36,7 @@ _ID = re.compile(
 _CODE = re.compile(r"(^|_)(id|cpt\d?|icd\w*|drg|opcs\d?|dx\d*|diagnosis)(_|$)|codes?(_|$)")
 _NOTES = _words("notes?|comments?|remarks?")
 _DATE = _words("date|dob|dt")
+_DISCHARGE_GUESS = _words(r"edd|(expected|estimated|planned|anticipated|target)_?(icu_)?disch\w*")
 _BEFORE = _words(r"pre(?!ss)\w*|prior\w*|past|history|hx|planned|expected|baseline")
 _AFTER = _words(
     r"(los|dis|disch|dod|died|dead|outcome|reop\w*|(case|op|ane|surgery)_?end|last_\w*(unit|ward)\w*)s?"
@@ -97,6 +99,18 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
     return Guess(None, "id-like") if all_differ or is_varied else Guess("categorical")
 
 
+def stray_words(column: Column, vocabulary: Vocabulary) -> list[Fault]:
+    """Return the few words, if any, that keep a column of measurements from being numeric."""
+    numbers, faults = vocabulary.numbers(column)
+    known = numbers[~np.isnan(numbers)]
+    n_words = sum(int(np.sum(fault.rows)) for fault in faults if fault.rows is not None)
+    are_grades = (known % 1 == 0).all() and (known <= 10).all()
+    if are_grades or 3 * n_words > len(known) or _CODE.search(header_words(column.header)):
+        return []
+    problem = "not a number, so the column is not a numeric feature as it seems meant to be"
+    return [replace(fault, problem=problem) for fault in faults]
+
+
 def identifies(header: str) -> bool:
     """Tell whether a header is that of a name, an id or free text."""
     name = header_words(header)
@@ -104,8 +118,9 @@ def identifies(header: str) -> bool:
 
 
 def names_a_date(header: str) -> bool:
-    """Tell whether a header says that its cells are dates."""
-    return bool(_DATE.search(header_words(header)))
+    """Tell whether a measurement's name says that its values are dates."""
+    name = header_words(header)
+    return bool(_DATE.search(name) or _DISCHARGE_GUESS.search(name))
 
 
 def leak_reason(header: str, values: np.ndarray, stays: Floats) -> str | None:

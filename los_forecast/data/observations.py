@@ -98,6 +98,11 @@ def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
     """Warn of the observations that do not fit a read case table, with their rows."""
     table = long_table(observations, _spec_for(cases, None), None, False)
     source, ids = origin.observations_name(table), table["case_id"]
+    if origin.is_numbered(cases):
+        warn(
+            f"{source} is matched to row numbers, since {origin.source_name(cases)} had no column "
+            "'case_id'. If it has ids under another header, name that in the spec."
+        )
     cases = cases[~cases["case_id"].duplicated()]
     found = pd.Index(cases["case_id"]).get_indexer(ids.cat.categories).astype(np.int32)
     case = found[ids.cat.codes.to_numpy()]

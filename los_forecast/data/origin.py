@@ -6,6 +6,7 @@ as JSON. So it is a few strings, which cost nothing to copy, and it holds no ids
 
 import base64
 import json
+from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
@@ -15,10 +16,12 @@ from numpy.typing import ArrayLike
 from los_forecast._support.arrays import Ints
 from los_forecast._support.text import with_noun
 from los_forecast.data.spec import Spec
+from los_forecast.data.tables.labels import header_key
 
 _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
 _FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
 _OBSERVED_IN = "los_forecast.observed_in"
+_REDUCED = "los_forecast.reduced"
 _NUMBERED = "los_forecast.numbered"
 
 
@@ -80,16 +83,30 @@ def observations_name(observations: pd.DataFrame) -> str | None:
     return str(observations.attrs[_OBSERVED_IN]) if _OBSERVED_IN in observations.attrs else None
 
 
+def remember_reduced(cases: pd.DataFrame, names: Collection[str]) -> None:
+    """Record the columns that lost something in reading, which another spec might have kept."""
+    cases.attrs[_REDUCED] = _AnyFile(" ".join(map(header_key, names)))
+
+
+def reduced_columns(cases: pd.DataFrame) -> list[str]:
+    """Return the keys of the columns given to :func:`remember_reduced`."""
+    return str(cases.attrs.get(_REDUCED, "")).split()
+
+
 def remember_numbering(cases: pd.DataFrame) -> None:
     """Record that the ids are row numbers of our own making."""
     cases.attrs[_NUMBERED] = True
 
 
+def is_numbered(cases: pd.DataFrame) -> bool:
+    """Tell whether the ids are row numbers of our own making, and not the user's, put in since."""
+    is_marked = cases.attrs.get(_NUMBERED) and "case_id" in cases
+    return bool(is_marked) and all(str(case).isdigit() for case in cases["case_id"])
+
+
 def without_clashing_numbers(cases: pd.DataFrame) -> pd.DataFrame:
     """Drop ids of our own making once they repeat, as they do when two tables are joined."""
-    if not (cases.attrs.get(_NUMBERED) and "case_id" in cases) or cases["case_id"].is_unique:
-        return cases
-    if not all(str(case).isdigit() for case in cases["case_id"]):  # the user's own, put in since
+    if not is_numbered(cases) or cases["case_id"].is_unique:
         return cases
     renumbered = cases.drop(columns="case_id")
     renumbered.attrs = {k: v for k, v in cases.attrs.items() if k not in (_FILE, _ROWS)}

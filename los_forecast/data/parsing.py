@@ -13,7 +13,9 @@ from los_forecast.data.guessing import (
     Guess,
     censoring_value,
     guess_kind,
+    identifies,
     leak_reason,
+    stray_words,
     tells_codes_apart,
 )
 from los_forecast.data.roles import find_roles, surgeon_label
@@ -27,6 +29,7 @@ from los_forecast.data.rules import (
 from los_forecast.data.spec import (
     AGE,
     DATE_ROLES,
+    FLAG_ROLES,
     ID_ROLES,
     MONTH,
     RESERVED_ROLES,
@@ -113,6 +116,16 @@ class ParsedTable(Reader):
         }
         return {name: reason for name, reason in reasons.items() if reason}
 
+    def reduced_columns(self) -> list[str]:
+        """Return the numbers that lost a unit, and the flags whose empty cells became no."""
+        typed = {name: at for name, at in self._positions.items() if not self.is_plain_numbers(at)}
+        numeric = (name for name in self.spec.numeric if name in typed and name not in self.roles)
+        flags = (role for role in FLAG_ROLES if role in self.roles)
+        return [
+            *(name for name in numeric if any(self.vocabulary.units(self.column(typed[name])))),
+            *(role for role in flags if pd.isna(self.labels(self.roles[role])).any()),
+        ]
+
     def spare_columns(self) -> list[int]:
         """Return the positions of the columns that have no role and are not accounted for."""
         named = (*self.spec.ignore, *self.spec.known_before)
@@ -147,6 +160,8 @@ class ParsedTable(Reader):
             guess = guess_kind(self.column(position), self.vocabulary)
             if "los" in self.roles and censoring_value(self, position):
                 guess = Guess(None, "like a flag for open stays")
+            if guess.kind != "numeric" and not identifies(self.headers.written[position]):
+                self.odd_cells += stray_words(self.column(position), self.vocabulary)
             if guess.kind is None:
                 self.left_out[self.headers.written[position] or name] = guess.reason
             elif self.headers.find(name) == position:

@@ -43,7 +43,9 @@ def read_yielding_role(
         bad, problem = numbers <= 0, "the weight is not above 0"
     if bad.any():
         faults = [*faults, Fault(column.header, problem, "Correct it.", bad, True, numbers)]
-    return numbers, faults, role == "wait_weight" and not np.isnan(numbers).all()
+    n_numbers = np.count_nonzero(~np.isnan(numbers))
+    are_slips = n_numbers > 0 and bad.sum() <= max(2, n_numbers / 10)
+    return numbers, faults, role == "wait_weight" and bool(are_slips)
 
 
 def role_values(cases: pd.DataFrame, role: str, default: Any) -> np.ndarray:

@@ -38,7 +38,7 @@ def _doubts(
     name: str, numbers: Floats, units: "pd.Categorical[Any] | None"
 ) -> Iterator[tuple[Bools, str]]:
     is_word = np.isnan(numbers)
-    if 0 < is_word.mean() <= 0.2:
+    if 0 < is_word.mean() <= 1 / 3:
         yield (
             is_word,
             'words among numbers. Add any that means "no value" to `missing` in the spec.',

@@ -67,6 +67,9 @@ def type_cells(reader: Reader, column: Column, *, dated: bool) -> tuple[TypedCel
             np.asarray(fault.rows), fault.problem, fault.fix, by_row=fault.by_row
         )
     ]
+    first, last = np.datetime64(f"{FIRST_YEAR}-01-01"), np.datetime64("2250-12-31")
+    fix = 'Correct it, or add the date to `missing` in the spec if it means "no date".'
+    faults += column.faults((days < first) | (days > last), "the year cannot be right", fix)
     faults += column.faults(np.abs(numbers) > _LARGEST, "the number is too large", "Correct it.")
     return TypedCells(numbers, texts, vocabulary.units(alone)), faults
 
@@ -123,6 +126,7 @@ def _is_date(word: str, dated: bool) -> bool:
     date = reading.day_first or reading.month_first
     if date is None:
         return False
+    if dated:  # but 3000 is no day in 1908
+        return date.year >= FIRST_YEAR or not reading.is_number
     # Settings and scores such as 12/5/40 look like dates with short years.
-    is_doubtful = reading.short_year and not re.search("[a-z]", word)
-    return date.year >= FIRST_YEAR or not word.isdigit() if dated else not is_doubtful
+    return not reading.short_year or bool(re.search("[a-z]", word))

@@ -55,7 +55,7 @@ class Reader:
         )
         self.date_order = date_order or conventions.date_order
         self.faults: list[Fault] = []
-        self._odd_cells: list[Fault] = []
+        self.odd_cells: list[Fault] = []
         self.proved_orders: set[str] = set()
         self._columns: dict[int, Column] = {}
         for problem, positions in table.misshapen.items():
@@ -105,7 +105,7 @@ class Reader:
             odd = min(has_unit, ~has_unit & ~np.isnan(numbers), key=np.count_nonzero)
             if odd.any():
                 problem = f"only some numbers have a unit, and all are taken to be in {usual}"
-                self._odd_cells.append(Fault(column.header, problem, "", odd, True, column))
+                self.odd_cells.append(Fault(column.header, problem, "", odd, True, column))
         return numbers
 
     def flags(self, position: int) -> Bools:
@@ -157,7 +157,7 @@ class Reader:
 
     def warn_of_odd_cells(self) -> None:
         """Name the cells that were read, and deserve a look."""
-        for odd in self._odd_cells:
+        for odd in self.odd_cells:
             warn(f"{self.table.name}: {odd.describe(self.name_rows)}")
 
     def settle(self, kept: Bools, *, skip: bool) -> Bools:

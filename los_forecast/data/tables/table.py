@@ -191,7 +191,7 @@ def finished_table(
 ) -> Table:
     """Put the headers on the cells, and look for a blank margin and a row of totals."""
     if len(cells) and _TOTALS.fullmatch(str(next(filter(is_filled, cells.iloc[-1]), "")).strip()):
-        misshapen["totals, not a case"] = [len(cells) - 1]
+        misshapen["totals, which are not data"] = [len(cells) - 1]
     used = [i for i, header in enumerate(headers) if header or _has_content(cells[i])]
     if len(used) < len(headers):
         cells = cells[used]

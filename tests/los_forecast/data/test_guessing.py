@@ -63,6 +63,12 @@ def test_a_word_among_many_numbers_is_a_fault_not_a_category(history):
         read_cases(history.assign(Lipid=["high", *history.Lipid[1:]]))
 
 
+def test_a_word_among_a_few_measurements_is_named_but_one_among_grades_is_not():
+    with pytest.warns(LosWarning, match=r"'weight', row 3: not a number.*'about 12'"):
+        read_cases({"weight": [7.25, 18, 9, "about 12"]})
+    assert spec_of(read_cases({"asa": [1, 2, 3, "3E"]})).categorical == ("asa",)
+
+
 @pytest.mark.parametrize(
     ("header", "make", "reason"),
     [

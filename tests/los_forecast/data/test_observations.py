@@ -110,8 +110,9 @@ def test_no_cell_changes_how_another_is_read(cases):
         assert [value for _, _, value in found] == expected[:n]
 
 
-def test_a_measurement_named_as_a_date_takes_every_form_of_one(cases):
-    seen = align(one("Discharge date", [20260305, 46087, "23/3/26", "unsure"]), cases)
+@pytest.mark.parametrize("name", ["Discharge date", "Expected discharge", "EDD"])
+def test_a_measurement_named_as_a_date_takes_every_form_of_one(cases, name):
+    seen = align(one(name, [20260305, 46087, "23/3/26", "unsure"]), cases)
     assert [value for _, _, value in of_each_case(seen)[0]] == [3, 4, 21, "unsure"]
 
 
@@ -127,6 +128,11 @@ def test_rows_that_do_not_fit_the_cases_are_named(write, cases):
     ):
         assert part in str(caught[0].message)
     assert of_each_case(align(table, cases)) == [[], [(1, "x", 1), (2, "x", 1)], []]
+
+
+def test_cases_that_were_only_numbered_are_not_matched_in_silence():
+    with pytest.warns(LosWarning, match="matched to row numbers"):
+        read_observations({"case_id": 1, "day": 0, "x": 5}, cases=read_cases({"los": 2}))
 
 
 def test_times_need_surgery_dates(write, cases):
@@ -161,6 +167,7 @@ def test_values_unlike_the_others_are_named(table, message):
         ("case_id,day,x\na,1,1/2/2026", "day-first or month-first"),
         ('case_id,day,x\na,1,"1,234"', "decimals or for thousands"),
         ("case_id,day,x,X\na,1,1,2", "duplicate header"),
+        ("case_id,day,x\na,1,9999-12-31", "the year cannot be right"),
         ("case_id,x\na,1", "need day or time"),
         ("case_id,day,item,result\na,1,hr,80", r"need name.*\[observations\]"),
         ("case_id,day\na,1", "has no measurements"),
@@ -182,6 +189,6 @@ def test_bad_rows_can_be_skipped(write):
 @pytest.mark.parametrize("name", ["eicu", "icap", "physionet"])
 def test_real_observations_read_as_pandas_reads_them(data_dir, name):
     path = data_dir / "bedside" / name / "observations.csv"
-    ours, theirs = read_observations(path), pd.read_csv(path, float_precision="round_trip")
-    assert_array_equal(ours.value, theirs.value)
-    assert_array_equal(ours.case_id.astype(int), theirs.case_id)
+    ours, theirs = read_observations(path), pd.read_csv(path, dtype=str)
+    assert_array_equal(ours.value, theirs.value.astype(float))
+    assert_array_equal(ours.case_id, theirs.case_id)

@@ -115,6 +115,23 @@ def test_a_listed_feature_keeps_its_values_and_still_plays_the_role(kind, values
     assert is_unplanned(cases).tolist() == [True, False, False]
 
 
+@pytest.mark.parametrize(
+    ("table", "spec"),
+    [
+        ({"unplanned": [1, None]}, Spec(numeric=("unplanned",))),
+        ({"ef": "40%"}, Spec(categorical=("ef",))),
+    ],
+)
+def test_a_feature_that_another_reading_has_changed_draws_a_warning(table, spec):
+    with pytest.warns(LosWarning, match="was read with another spec"):
+        read_every_row(read_cases(table), spec)
+
+
+def test_weights_that_are_mostly_impossible_are_something_else():
+    with pytest.warns(LosWarning, match="not read as the role wait_weight"):
+        assert wait_weights(read_cases({"wait_weight": [-1, 0, -2, 3]})).tolist() == [1] * 4
+
+
 def test_an_ignored_column_plays_no_role():
     cases = read_cases(read_cases({"locked": [True]}, Spec(ignore=("locked",))))
     assert not is_locked(cases)[0]
