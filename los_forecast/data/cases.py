@@ -18,7 +18,8 @@ from los_forecast.data.remarks import (
 )
 from los_forecast.data.rules import check_ids
 from los_forecast.data.selection import select_rows
-from los_forecast.data.spec import DATE_ORDERS, ROLES, Spec, SpecLike, as_spec
+from los_forecast.data.spec import Spec, SpecLike, as_spec
+from los_forecast.data.spec_keys import DATE_ORDERS, ROLES
 from los_forecast.data.tables.formats import as_frame as as_frame
 from los_forecast.data.tables.formats import open_table
 from los_forecast.data.tables.labels import header_key
@@ -114,9 +115,10 @@ def parse(
     """Return the spec that applies to ``source``, and its parsed cells, faults and all."""
     earlier = origin.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
+    if isinstance(source, pd.DataFrame) and earlier and earlier != asked:
+        warn_of_lossy_reading(source, earlier, asked)
+        source = origin.with_empty_flags(source, asked)
     table = open_cases(source, asked)
-    if earlier and earlier != asked:
-        warn_of_lossy_reading(table, earlier, asked)
     return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
 
 
@@ -152,7 +154,8 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     if "case_id" not in parsed.roles:
         origin.remember_numbering(cases)
     if origin.remembered_spec(cases) is None:
-        origin.remember_reduced(cases, parsed.reduced_columns())
+        origin.remember_units(cases, parsed.features_with_units())
+        origin.remember_empty_flags(cases, parsed.empty_flags(kept))
     if asked.guess or parsed.spec != origin.remembered_spec(cases):
         origin.remember_spec(cases, parsed.spec, asked)
     return cases

@@ -15,7 +15,8 @@ from los_forecast.data.parsing import ParsedTable
 from los_forecast.data.remarks import leak_warning, warn_of_doubts
 from los_forecast.data.roles import find_roles
 from los_forecast.data.rules import check_ids
-from los_forecast.data.spec import FORMAT_VERSION, ROLES, Spec
+from los_forecast.data.spec import Spec
+from los_forecast.data.spec_keys import FORMAT_VERSION, ROLES
 from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import header_words

@@ -6,14 +6,14 @@ as JSON. So it is a few strings, which cost nothing to copy, and it holds no ids
 
 import base64
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.text import with_noun
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.labels import header_key
@@ -21,7 +21,7 @@ from los_forecast.data.tables.labels import header_key
 _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
 _FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
 _OBSERVED_IN = "los_forecast.observed_in"
-_REDUCED = "los_forecast.reduced"
+_HAD_UNITS, _EMPTY_FLAGS = "los_forecast.had_units", "los_forecast.empty_flags"
 _NUMBERED = "los_forecast.numbered"
 
 
@@ -70,7 +70,7 @@ def remember_file(cases: pd.DataFrame, name: str, rows: Ints) -> None:
     """Attach the file's name and each case's row, found by a hash of its id in any later order."""
     pairs = np.stack([_hashes(cases["case_id"].to_numpy()), rows.astype(np.uint64)])
     cases.attrs[_FILE] = _AnyFile(name)
-    cases.attrs[_ROWS] = _AnyFile(base64.b64encode(pairs.astype("<u8").tobytes()).decode())
+    cases.attrs[_ROWS] = _AnyFile(_packed(pairs))
 
 
 def remember_observations(observations: pd.DataFrame, name: str) -> None:
@@ -83,14 +83,31 @@ def observations_name(observations: pd.DataFrame) -> str | None:
     return str(observations.attrs[_OBSERVED_IN]) if _OBSERVED_IN in observations.attrs else None
 
 
-def remember_reduced(cases: pd.DataFrame, names: Collection[str]) -> None:
-    """Record the columns that lost something in reading, which another spec might have kept."""
-    cases.attrs[_REDUCED] = _AnyFile(" ".join(map(header_key, names)))
+def remember_units(cases: pd.DataFrame, names: Collection[str]) -> None:
+    """Record the columns whose numbers had a unit, which a category would have kept."""
+    cases.attrs[_HAD_UNITS] = _AnyFile(" ".join(map(header_key, names)))
 
 
-def reduced_columns(cases: pd.DataFrame) -> list[str]:
-    """Return the keys of the columns given to :func:`remember_reduced`."""
-    return str(cases.attrs.get(_REDUCED, "")).split()
+def had_units(cases: pd.DataFrame) -> set[str]:
+    """Return the keys of the columns given to :func:`remember_units`."""
+    return set(cases.attrs.get(_HAD_UNITS, "").split())
+
+
+def remember_empty_flags(cases: pd.DataFrame, empty: Mapping[str, Bools]) -> None:
+    """Record the cases whose yes or no was empty, for a model that has it as a mere feature."""
+    ids = cases["case_id"].to_numpy() if empty else np.empty(0)
+    packed = {role: _packed(_hashes(ids[rows])) for role, rows in empty.items()}
+    cases.attrs[_EMPTY_FLAGS] = _AnyFile(json.dumps(packed))
+
+
+def with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+    """Empty those cells again, in each column that ``spec`` takes as a feature and not a role."""
+    features = set(map(header_key, spec.features)) - spec.columns.keys()
+    for role, packed in json.loads(cases.attrs.get(_EMPTY_FLAGS, "{}")).items():
+        if role in features and {role, "case_id"} <= set(cases) and cases[role].dtype == bool:
+            was_empty = np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(packed))
+            cases = cases.assign(**{role: cases[role].astype(float).mask(was_empty & ~cases[role])})
+    return cases
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:
@@ -122,7 +139,7 @@ def file_rows(cases: pd.DataFrame) -> Ints:
     """Return each case's row in its file, or 0 where that is not known."""
     if _ROWS not in cases.attrs or "case_id" not in cases:
         return np.zeros(len(cases), dtype=np.int64)
-    hashes, rows = np.frombuffer(base64.b64decode(cases.attrs[_ROWS]), "<u8").reshape(2, -1)
+    hashes, rows = _unpacked(cases.attrs[_ROWS]).reshape(2, -1)
     found = pd.Index(hashes).get_indexer(pd.Index(_hashes(cases["case_id"].to_numpy())))
     numbers: Ints = np.append(rows.astype(np.int64), 0)[found]
     return numbers
@@ -153,6 +170,14 @@ def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
 @lru_cache(maxsize=32)
 def _parse_spec(text: str) -> Spec:
     return Spec.from_dict(json.loads(text))
+
+
+def _packed(numbers: np.ndarray) -> str:
+    return base64.b64encode(numbers.astype("<u8").tobytes()).decode()
+
+
+def _unpacked(text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), "<u8")
 
 
 def _hashes(ids: np.ndarray) -> np.ndarray:

@@ -26,7 +26,8 @@ from los_forecast.data.rules import (
     surgery_months,
     within_years,
 )
-from los_forecast.data.spec import (
+from los_forecast.data.spec import Spec
+from los_forecast.data.spec_keys import (
     AGE,
     DATE_ROLES,
     FLAG_ROLES,
@@ -34,7 +35,6 @@ from los_forecast.data.spec import (
     MONTH,
     RESERVED_ROLES,
     YIELDING_ROLES,
-    Spec,
 )
 from los_forecast.data.stays import read_stays_column, settle_stays
 from los_forecast.data.tables.cells import identifiers
@@ -116,15 +116,19 @@ class ParsedTable(Reader):
         }
         return {name: reason for name, reason in reasons.items() if reason}
 
-    def reduced_columns(self) -> list[str]:
-        """Return the numbers that lost a unit, and the flags whose empty cells became no."""
-        typed = {name: at for name, at in self._positions.items() if not self.is_plain_numbers(at)}
-        numeric = (name for name in self.spec.numeric if name in typed and name not in self.roles)
-        flags = (role for role in FLAG_ROLES if role in self.roles)
+    def features_with_units(self) -> list[str]:
+        """Return the numeric features whose cells give a unit."""
         return [
-            *(name for name in numeric if any(self.vocabulary.units(self.column(typed[name])))),
-            *(role for role in flags if pd.isna(self.labels(self.roles[role])).any()),
+            name
+            for name, at in self._positions.items()
+            if name in self.spec.numeric and not self.is_plain_numbers(at)
+            if any(self.vocabulary.units(self.column(at)))
         ]
+
+    def empty_flags(self, rows: Bools) -> dict[str, Bools]:
+        """Return, for each role of yes or no, which of ``rows`` are empty."""
+        flags = (role for role in FLAG_ROLES if role in self.roles)
+        return {role: pd.isna(self.labels(self.roles[role]))[rows] for role in flags}
 
     def spare_columns(self) -> list[int]:
         """Return the positions of the columns that have no role and are not accounted for."""

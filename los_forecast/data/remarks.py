@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.text import listing
-from los_forecast.data.origin import reduced_columns
+from los_forecast.data.origin import had_units
 from los_forecast.data.parsing import ParsedTable
-from los_forecast.data.spec import FLAG_ROLES, Spec
+from los_forecast.data.spec import Spec
 from los_forecast.data.stays import warn_of_censoring_flags, warn_of_unit
 from los_forecast.data.tables.labels import header_key, suggestion
-from los_forecast.data.tables.table import Table
 from los_forecast.errors import InputError, note, warn
 
 _OUTCOMES = frozenset(("los", "discharge_date"))
@@ -42,21 +42,18 @@ def warn_of_leaks(parsed: ParsedTable, asked: Spec, rows: Bools) -> None:
         )
 
 
-def warn_of_lossy_reading(table: Table, earlier: Spec, asked: Spec) -> None:
-    """Warn if an earlier reading dropped what this spec needs: zeros, units or empty cells."""
+def warn_of_lossy_reading(cases: pd.DataFrame, earlier: Spec, asked: Spec) -> None:
+    """Warn if an earlier reading dropped what this spec needs: zeros or units."""
 
     def keys(names: Iterable[str]) -> set[str]:
         return set(map(header_key, names))
 
-    reduced = set(reduced_columns(table.cells))
     lost = keys(asked.codes) & keys(earlier.features) - keys(earlier.codes)
-    lost |= reduced & keys(asked.categorical) - keys(earlier.categorical)
-    lost |= reduced & keys(FLAG_ROLES) - keys(asked.columns)
+    lost |= had_units(cases) & keys(asked.categorical) & keys(earlier.numeric)
     if names := [name for name in asked.features if header_key(name) in lost]:
         warn(
-            f"{table.name} was read with another spec, which drops the zeros, units or empty cells "
-            f"that this one tells apart in {listing(names)}. Read its file with this one, such as "
-            "a forecaster's `spec_`."
+            f"The table was read with another spec, which drops the zeros or units in "
+            f"{listing(names)}. Read its file with this one, such as a forecaster's `spec_`."
         )
 
 

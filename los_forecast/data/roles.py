@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
-from los_forecast.data.spec import ROLES, YIELDING_ROLES, Spec
+from los_forecast.data.spec import Spec
+from los_forecast.data.spec_keys import ROLES, YIELDING_ROLES
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import fold, plain_number
 from los_forecast.data.tables.ranges import date_ranges

@@ -10,7 +10,8 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.text import listing
 from los_forecast.data.origin import remembered_spec
-from los_forecast.data.spec import FLAG_ROLES, Spec
+from los_forecast.data.spec import Spec
+from los_forecast.data.spec_keys import FLAG_ROLES
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import category_label, header_key
 from los_forecast.data.tables.ranges import read_ranges

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
-from los_forecast.data.spec import OBSERVATION_ROLES
+from los_forecast.data.spec_keys import OBSERVATION_ROLES
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import header_key, suggestion

@@ -22,7 +22,8 @@ from los_forecast.data.bedside.doubts import warn_of_mixed_values
 from los_forecast.data.bedside.values import TypedCells, categories, type_cells, value_column
 from los_forecast.data.guessing import identifies, names_a_date
 from los_forecast.data.rules import within_years
-from los_forecast.data.spec import OBSERVATION_ROLES, Spec
+from los_forecast.data.spec import Spec
+from los_forecast.data.spec_keys import OBSERVATION_ROLES
 from los_forecast.data.tables.cells import Column, identifiers, unit_name
 from los_forecast.data.tables.clock import seconds_of_day
 from los_forecast.data.tables.faults import Fault

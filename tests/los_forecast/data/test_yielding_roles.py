@@ -115,16 +115,16 @@ def test_a_listed_feature_keeps_its_values_and_still_plays_the_role(kind, values
     assert is_unplanned(cases).tolist() == [True, False, False]
 
 
-@pytest.mark.parametrize(
-    ("table", "spec"),
-    [
-        ({"unplanned": [1, None]}, Spec(numeric=("unplanned",))),
-        ({"ef": "40%"}, Spec(categorical=("ef",))),
-    ],
-)
-def test_a_feature_that_another_reading_has_changed_draws_a_warning(table, spec):
+def test_a_model_that_has_a_flag_as_a_feature_gets_back_its_empty_cells():
+    cases = read_cases({"unplanned": ["yes", None, "no"]})[::-1]
+    assert_array_equal(
+        read_every_row(cases, Spec(numeric=("unplanned",))).unplanned, [0, np.nan, 1]
+    )
+
+
+def test_a_model_whose_categories_have_a_unit_warns_of_a_table_that_lost_it():
     with pytest.warns(LosWarning, match="was read with another spec"):
-        read_every_row(read_cases(table), spec)
+        read_every_row(read_cases({"ef": "40%"}), Spec(categorical=("ef",)))
 
 
 def test_weights_that_are_mostly_impossible_are_something_else():
