@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.checks import Seed, check_count, check_seed
+from los_forecast._support.files import PathLike
 from los_forecast._support.limits import MAX_DRAWS, MAX_HORIZON_DAYS, check_limit
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.distribution import StayDistribution
@@ -60,6 +61,11 @@ class Load(_DailyCounts):
 
     def __repr__(self) -> str:
         return f"<Load of {len(self.probabilities)} days, {self.mean()[-1]:.1f} beds on the last>"
+
+    def __add__(self, other: Load) -> Load:
+        days = zip(self.probabilities, other.probabilities, strict=False)
+        total = np.array([np.convolve(ours, theirs) for ours, theirs in days])
+        return Load(total, max(self.persistence, other.persistence))
 
     @classmethod
     def steady(cls, per_day: float, mean_stay: float, days: int) -> Load:
@@ -185,6 +191,20 @@ class Census(_DailyCounts):
         days = np.arange(len(self.probabilities)) if self.first_day is None else self.dates
         parts = self.parts or {"expected": self.mean()}
         return draw_census(ax, days, parts, self.quantile([0.1, 0.9]), beds)
+
+    def write_report(
+        self, path: PathLike, *, beds: ArrayLike | None = None, about: str = ""
+    ) -> None:
+        """Write a self-contained HTML page, with ``about`` as its subtitle."""
+        from los_forecast.reports.census import census_page
+        from los_forecast.reports.style import new_figure
+
+        figure, (ax,) = new_figure(height=3.8)
+        self.plot(ax, beds=beds)
+        table = self.to_frame(beds=beds)
+        if beds is not None:
+            table["beds"] = np.broadcast_to(beds, len(table))
+        census_page(table, figure, about).write(path)
 
 
 def count_probabilities(mean: Floats, variance: Floats) -> Floats:

@@ -10,20 +10,21 @@ import pandas as pd
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.checks import Seed, check_count
 from los_forecast._support.files import PathLike
-from los_forecast.census import Census
-from los_forecast.data import Spec, name_rows, read_cases, read_every_row, spec_of
+from los_forecast.census import Census, Load
+from los_forecast.data import Spec, name_rows, read_cases, read_every_row, source_name, spec_of
 from los_forecast.data.cases import as_frame
 from los_forecast.data.observations import (
     Observations,
     align,
 )
-from los_forecast.data.outcomes import Outcomes, observed
+from los_forecast.data.outcomes import Outcomes, day_number, observed
 from los_forecast.data.spec import SpecLike, filtered_id_column
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame
-from los_forecast.data.timeline import CaseStatus, DateLike, current_status
+from los_forecast.data.timeline import CaseStatus, DateLike, current_status, is_unplanned, to_day
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, LosError, note, warn
+from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from los_forecast.estimators.bedside.trends import checked_and_aligned
@@ -177,15 +178,55 @@ class Forecaster:
         return frame.assign(model=self.model_id_)
 
     def census(
-        self, cases: Frame, as_of: DateLike, *, days: int = 60, observations: Frame | None = None
+        self,
+        cases: Frame,
+        as_of: DateLike,
+        *,
+        days: int = 60,
+        observations: Frame | None = None,
+        unreferred: bool = False,
+        load: Load | None = None,
     ) -> Census:
-        """Return the beds taken by current and booked patients, for ``days`` from ``as_of``."""
+        """Return the beds taken on ``days`` from ``as_of``: by those here, booked and to come.
+
+        Parameters
+        ----------
+        unreferred : bool
+            Also count the elective cases that have not been referred yet.
+        load : Load, optional
+            The unplanned patients to come. By default, those of :meth:`unplanned_load`.
+        """
         table, status = self._read(cases, as_of)
         if status is None or "surgery_date" not in table:
             raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
-        counted = status.in_icu | status.booked
+        load, booked = load or self.unplanned_load(table, as_of, days=days), status.booked
+        if unreferred:
+            if (arrivals := self._fitted.arrivals) is None:
+                raise InputError(
+                    "This model knows nothing of referrals. Train it again, with surgery dates."
+                )
+            if "referral_date" in table:
+                booked = booked & ~(table["referral_date"] > to_day(as_of)).to_numpy()
+            later = arrivals.unreferred_load(day_number(as_of), status.start_days[booked], days)
+            load = load + later if load else later
+        counted = status.in_icu | booked
         stays = self._forecast(table[counted], status[counted], observations)
-        return Census.from_stays(stays, status.start_days[counted], days, first_day=as_of)
+        starts = status.start_days[counted]
+        return Census.from_stays(stays, starts, days, load=load, first_day=as_of)
+
+    def unplanned_load(self, cases: Frame, as_of: DateLike, *, days: int = 60) -> Load | None:
+        """Return the beds that unplanned patients who come from ``as_of`` on will take.
+
+        It follows the recent admissions in ``cases``, or those at the end of training if the table
+        has only current patients. It is None for a model that was trained without unplanned rows.
+        """
+        loads = self._loads(cases)
+        if loads is None and (is_unplanned(table := self._table(cases))).any():
+            warn(
+                f"{source_name(table)} has unplanned admissions, but the model was trained without "
+                "any, so those still to come are not counted. Train it on the whole unit."
+            )
+        return loads.on(as_of, days) if loads else None
 
     def relative_errors(self) -> Floats:
         """Return the pool of ``true / point`` from held-out folds, in ascending order.
@@ -249,6 +290,22 @@ class Forecaster:
             return read_every_row(cases.loc[:, kept], self.spec_), None
         table = read_every_row(cases, self.spec_)
         return table, current_status(table, as_of, self.spec_.max_open_days)
+
+    def _table(self, cases: Frame) -> pd.DataFrame:
+        self._check_fitted()
+        return read_every_row(as_frame(cases), self.spec_)
+
+    def _loads(self, cases: Frame) -> UnplannedLoads | None:
+        """Return the unplanned load on any morning of ``cases``, for a replay to ask each day."""
+        self._check_fitted()
+        if (arrivals := self._fitted.arrivals) is None or arrivals.unplanned is None:
+            return None
+        if "unplanned" not in (table := self._table(cases)):
+            warn(
+                f"{source_name(table)} does not say which patients are unplanned, so any whose "
+                "date is still to come count twice. Add the column 'unplanned'."
+            )
+        return arrivals.loads(table, self.spec_.max_open_days)
 
     def _stays_by_day(self, cases: Frame, observations: Frame | None) -> StaysByDay:
         """Forecast ``cases`` once, for a replay to condition on each of its days."""

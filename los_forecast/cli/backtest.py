@@ -1,8 +1,12 @@
 """``los backtest``."""
 
+from typing import Annotated, Any
+
+from typer import Option
+
 from los_forecast.cli import options
 from los_forecast.cli.inputs import folds_from, open_observations, thresholds_from
-from los_forecast.errors import note
+from los_forecast.errors import InputError, note
 
 
 def backtest(
@@ -13,6 +17,12 @@ def backtest(
     as_of: options.AsOf = None,
     folds: options.Folds = "4",
     thresholds: options.Thresholds = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Also score each group, or band, of this column.")
+    ] = None,
+    census: Annotated[
+        bool, Option("--census", help="Score the census of the next 14 days instead of the stays.")
+    ] = False,
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
@@ -25,19 +35,24 @@ def backtest(
     from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
+    if census and (by or thresholds):
+        raise InputError("--by and --thresholds are for stays, so they cannot go with --census.")
     check_writable(out, folder=True)
     check_tracking(track)
     history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
-    result = evaluation.backtest(
-        history,
-        model,
-        as_of=as_of,
-        folds=folds_from(folds),
-        thresholds=thresholds_from(thresholds),
-        tune=tune,
-        seed=seed,
-        observations=open_observations(observations, history, date_order, skip_bad_rows),
-    )
+    shared: dict[str, Any] = {
+        "as_of": as_of,
+        "folds": folds_from(folds),
+        "tune": tune,
+        "seed": seed,
+    }
+    shared["observations"] = open_observations(observations, history, date_order, skip_bad_rows)
+    result: evaluation.Backtest | evaluation.CensusBacktest
+    if census:
+        result = evaluation.backtest_census(history, model, **shared)
+    else:
+        days = thresholds_from(thresholds)
+        result = evaluation.backtest(history, model, thresholds=days, by=by, **shared)
     result.write(out)
     print(result.summary())
     note(f"Wrote the tables and report.html to {out}.")

@@ -12,7 +12,7 @@ from los_forecast.cli.inputs import (
     open_model_and_cases,
     open_observations,
 )
-from los_forecast.errors import note
+from los_forecast.errors import InputError, note
 
 
 def census(
@@ -23,23 +23,45 @@ def census(
         int | None, Option(min=0, help="Also give the chance of more patients than this.")
     ] = None,
     unit: Annotated[
-        Path | None, Option(metavar="FILE", help="Take the beds from this unit file.")
+        Path | None, Option(metavar="FILE", help="Take beds and emergencies from this unit file.")
     ] = None,
     days: Annotated[int, Option(min=1, help="How many days to forecast.")] = 60,
+    unreferred: Annotated[
+        bool, Option("--unreferred", help="Also count elective cases not yet referred.")
+    ] = False,
     out: options.OutFile = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page.")] = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Forecast the beds that current and booked patients will take."""
+    """Forecast the beds of patients here now, booked and still to come."""
+    from los_forecast.census import Load
     from los_forecast.data.beds import read_unit_beds
+    from los_forecast.data.example import is_synthetic
 
-    check_output(out, cases, *filter(None, [unit, observations]))
-    if beds is None and unit is not None:
-        beds = read_unit_beds(unit)[0].usual
+    for output in (out, report):
+        check_output(output, cases, *filter(None, [unit, observations]))
+    if out and report and out.resolve() == report.resolve():
+        raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
+    unit_beds, stated = read_unit_beds(unit) if unit else (None, None)
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
     seen = open_observations(observations, table, date_order, skip_bad_rows)
-    frame = forecaster.census(table, as_of, days=days, observations=seen).to_frame(as_of, beds=beds)
-    if beds is None:
+    load = None
+    if stated and forecaster._loads(table):
+        note("The model has learned the unplanned admissions, so the unit's rate is not used.")
+    elif stated:
+        load = Load.steady(stated.per_day, stated.mean_stay, days)
+    result = forecaster.census(
+        table, as_of, days=days, observations=seen, unreferred=unreferred, load=load
+    )
+    limit = unit_beds.on(result.dates.to_numpy()) if beds is None and unit_beds else beds
+    if limit is None:
         note("Give --beds or --unit for the chance of exceeding the beds.")
-    emit_table(frame.round(4).assign(model=forecaster.model_id_), out)
+    frame = result.to_frame(beds=limit)
+    digits = dict.fromkeys(["mean", *result.parts], 3) | {"chance_over_beds": 4}
+    emit_table(frame.round(digits).assign(model=forecaster.model_id_), out)
+    if report:
+        label = " Synthetic data." if is_synthetic(table) else ""
+        result.write_report(report, beds=limit, about=f"Model {forecaster.model_id_}.{label}")
+        note(f"Wrote the page to {report}.")

@@ -14,6 +14,7 @@ from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
+from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
@@ -28,12 +29,13 @@ _FEWEST_FOR_FEATURES = 20
 @storable
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An encoder, the estimator behind it, any trials that chose settings, and any second stage."""
+    """An encoder, the estimator behind it, any trials that chose settings, and two more stages."""
 
     encoder: Encoder
     estimator: Estimator
     trials: tuple[Trial, ...]
     bedside: Bedside | None = None
+    arrivals: Arrivals | None = None
 
     def predict(self, cases: pd.DataFrame) -> StayDistribution:
         """Forecast the rows of a read table afresh."""
@@ -74,14 +76,14 @@ def fit_model(
         trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
         best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
         estimator = estimator.unfitted(**best)
-        if not validate and seen is None:
-            return Model(encoder, estimator.fit(features, outcomes), trials), None
-        out_of_fold, bedside = estimator.fit_folds(features, outcomes), None
+        needs_folds, bedside = validate or seen is not None, None
+        out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
         estimator.fit(features, outcomes, out_of_fold)
-        if seen is not None:
+        if seen is not None and out_of_fold is not None:
             forecasts = out_of_fold.covering(features)
             bedside = fit_bedside(seen, features.numbers, outcomes, forecasts, estimator.seed)
-        return Model(encoder, estimator, trials, bedside), out_of_fold
+        arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
+        return Model(encoder, estimator, trials, bedside, arrivals), out_of_fold
 
 
 def _why_no_model(features: Features, outcomes: Outcomes) -> str | None:

@@ -137,7 +137,9 @@ class TrainingSummary:
             fingerprint=training_fingerprint(features, outcomes),
             case_mix=describe(cases, encoder),
             long_stays=tuple(LongStays.of(outcomes, days) for days in sorted(long_days)),
-            remarks=tuple(str(stage) for stage in (model.bedside,) if stage),
+            remarks=tuple(
+                filter(None, (str(stage or "") for stage in (model.bedside, model.arrivals)))
+            ),
         )
 
 

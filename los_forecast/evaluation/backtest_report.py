@@ -84,6 +84,26 @@ def add_calibration(page: Page, card: Scorecard, calibration: pd.DataFrame) -> N
     page.table(_classifier_scores(card.summary(), card.thresholds), _FORMATS)
 
 
+def add_groups(page: Page, groups: pd.DataFrame) -> None:
+    page.heading("By group")
+    page.text(
+        "With 95% intervals. A bias is named where stays fall too high or too low in their own "
+        "forecasts, beyond what chance gives among this many groups."
+    )
+    columns = {
+        "CRPS": ("crps", ".2f"),
+        "Against the baseline": ("change", "+.0%"),
+        "Bed-days, actual over expected": ("bed_days_ratio", ".2f"),
+        "In 80% interval": ("pit_coverage_80", ".0%"),
+    }
+    table = pd.DataFrame(
+        {"Group": groups["group"], "Cases": groups["cases"]}
+        | {header: findings.changes_text(groups, *own) for header, own in columns.items()}
+        | {"Bias": groups["bias"]}
+    )
+    page.table(table, highlight=table.index[groups["bias"].str.startswith("stays")])
+
+
 def add_point_errors(page: Page, card: Scorecard) -> None:
     page.heading("Errors of the point forecast")
     page.figure(

@@ -20,6 +20,7 @@ from los_forecast.estimators.catalogue import make_estimator
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.evaluation import backtest_report as report
 from los_forecast.evaluation import findings
+from los_forecast.evaluation.groups import groups_of, score_groups
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.reports.page import Page
 from los_forecast.scoring.bootstrap import Difference, paired_difference
@@ -44,6 +45,8 @@ class Backtest:
     by_day, measurements : DataFrame or None
         With observations: scores of the remaining stay on each day beside the days-so-far
         forecast's, and the rise in its CRPS when each measurement is shuffled.
+    groups : DataFrame or None
+        With ``by``: each group's scores and calibration with 95% intervals, and its ``bias``.
     """
 
     model: str
@@ -57,6 +60,7 @@ class Backtest:
     _run: CrossValidation = field(repr=False)
     by_day: pd.DataFrame | None = None
     measurements: pd.DataFrame | None = None
+    groups: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.model}: CRPS {self._run.scorecard.mean('crps'):.3f}>"
@@ -72,7 +76,15 @@ class Backtest:
 
     def _totals(self) -> dict[str, pd.DataFrame]:
         """The tables that hold no patient."""
-        names = ("scores", "buckets", "calibration", "importance", "by_day", "measurements")
+        names = (
+            "scores",
+            "buckets",
+            "calibration",
+            "importance",
+            "by_day",
+            "measurements",
+            "groups",
+        )
         return {name: table for name in names if (table := getattr(self, name)) is not None}
 
     def _findings(self) -> list[str]:
@@ -80,7 +92,7 @@ class Backtest:
         found = findings.backtest_findings(self.model, card, self.against_baseline, self.importance)
         if self.by_day is not None and self.measurements is not None:
             found += findings.on_observations(self.by_day, self.measurements)
-        return found
+        return found if self.groups is None else [*found, findings.on_groups(self.groups)]
 
     def _leak_caution(self) -> str | None:
         caution = leak_caution(self._run.scorecard.summary(), self.scores["crps"].iloc[-1])
@@ -105,6 +117,8 @@ class Backtest:
         page.text(*self._findings())
         report.add_folds(page, self.scores, self.model)
         report.add_calibration(page, card, self.calibration)
+        if self.groups is not None:
+            report.add_groups(page, self.groups)
         report.add_point_errors(page, card)
         report.add_remaining_stays(page, self.scores)
         if self.by_day is not None and self.measurements is not None:
@@ -125,6 +139,7 @@ def backtest(
     tune: int = 0,
     seed: int = 0,
     observations: Frame | None = None,
+    by: str | None = None,
 ) -> Backtest:
     """Validate one model on rolling calendar cut-offs.
 
@@ -141,11 +156,19 @@ def backtest(
         Score, and train prolonged-stay classifiers for, stays over each of these many days.
     observations : DataFrame, optional
         Also score the forecasts that they give on each day of a stay.
+    by : str, optional
+        Also score each group of this column, or each fifth if it is a number.
     """
     estimator = make_estimator(model, seed, settings, thresholds)
     splits = Splits.of(cases, spec, as_of, folds, thresholds, seed, observations)
+    patients, tested = splits.tested.patients, splits.cases.iloc[splits.tested_rows]
+    groups = None if by is None else groups_of(tested, by, patients)
     run = splits.cross_validate(estimator, check_count("tune", tune))
-    result = examine(splits, model, run, replace(splits, seen=None).cross_validate(Baseline()))
+    baseline = replace(splits, seen=None).cross_validate(Baseline())
+    result = examine(splits, model, run, baseline)
+    if groups is not None:
+        table = score_groups(run.scorecard, baseline.scorecard, groups, patients, seed)
+        result = replace(result, groups=table)
     if splits.seen is None:
         return result
     warn_of_leaks(splits.seen, splits.outcomes)

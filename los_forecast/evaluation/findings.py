@@ -45,10 +45,21 @@ def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame) -> list[st
     return found
 
 
-def changes_text(table: pd.DataFrame, name: str = "change") -> list[str]:
+def on_groups(groups: pd.DataFrame) -> str:
+    """Say where the model is biased."""
+    biased = [
+        f"{row.group} ({row.bias} than forecast, with {row.bed_days_ratio:.0%} of the bed-days)"
+        for row in groups[groups["bias"].str.startswith("stays")].itertuples()
+    ]
+    if not biased:
+        return f"These cases show no bias in any of the {len(groups)} groups."
+    return f"It is biased for: {'; '.join(biased)}."
+
+
+def changes_text(table: pd.DataFrame, name: str = "change", spec: str = "+.1%") -> list[str]:
     """Return each row's change with its interval."""
     changes = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-    return ["{:+.1%} ({:+.1%}, {:+.1%})".format(*row) for row in changes]
+    return [f"{value:{spec}} ({low:{spec}}, {high:{spec}})" for value, low, high in changes]
 
 
 def comparison_findings(board: pd.DataFrame) -> list[str]:

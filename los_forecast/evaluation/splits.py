@@ -84,9 +84,13 @@ class Splits:
         return is_chronological(self.folds)
 
     @property
+    def tested_rows(self) -> Ints:
+        """Every fold's test cases, one fold after another."""
+        return np.concatenate([fold.test for fold in self.folds])
+
+    @property
     def tested(self) -> Outcomes:
-        """The stays of every fold's test cases, one fold after another."""
-        return self.outcomes[np.concatenate([fold.test for fold in self.folds])]
+        return self.outcomes[self.tested_rows]
 
     @property
     def fold_names(self) -> list[str]:
@@ -121,7 +125,7 @@ class Splits:
         """Return the forecasts for every fold's test cases on each day of their stays."""
         with muted():
             parts = [
-                model.by_day(self.cases.iloc[fold.test], self._seen(fold.test))
+                model.by_day(self.cases.iloc[fold.test], self.observed(fold.test))
                 for model, fold in zip(run.models, self.folds, strict=True)
             ]
         return DailyForecasts(parts, self.tested)
@@ -153,11 +157,12 @@ class Splits:
 
     def _fit(self, estimator: Estimator, fold: Fold, n_trials: int) -> Model:
         known, cases = fold.known(self.outcomes), self.cases.iloc[fold.train]
-        seen = self._seen(fold.train)
+        seen = self.observed(fold.train)
         with muted():
             return fit_model(estimator, cases, self.spec, known, n_trials=n_trials, seen=seen)[0]
 
-    def _seen(self, rows: Ints) -> Observations | None:
+    def observed(self, rows: Ints) -> Observations | None:
+        """Return the observations of some rows, in ascending order."""
         return self.seen and some_observations(self.seen, rows, self.outcomes.days[rows])
 
 

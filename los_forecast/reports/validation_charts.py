@@ -65,6 +65,16 @@ def by_day_chart(by_day: pd.DataFrame) -> Figure:
     return figure
 
 
+def census_errors_chart(scores: pd.DataFrame) -> Figure:
+    figure, (ax,) = new_figure()
+    labels = ("Forecast", "Yesterday's count", "Mean of the last eight weeks")
+    for column, label in zip(("mae", "yesterday_mae", "eight_weeks_mae"), labels, strict=True):
+        ax.plot(scores["days_ahead"], scores[column], "o-", ms=4, label=label)
+    ax.set(xlabel="Days ahead", ylabel="Error in beds", ylim=(0, None))
+    ax.legend(frameon=False)
+    return figure
+
+
 def importance_chart(importance: pd.DataFrame) -> Figure:
     shown = importance[:_MOST_FEATURES]
     figure, (ax,) = new_figure(height=0.9 + 0.26 * len(shown))

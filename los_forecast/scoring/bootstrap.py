@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Ints
 from los_forecast.scoring.scores import Scorecard
@@ -36,17 +37,21 @@ def paired_difference(
     scores: Scorecard, reference: Scorecard, patients: Ints, seed: int
 ) -> Difference:
     """Compare two scorecards of the same cases, resampling patients with both their scores."""
+    ours, theirs = (card.cases["crps"] * card.cases["weight"] for card in (scores, reference))
+    return ratio_interval(ours.to_numpy() - theirs.to_numpy(), theirs, patients, seed)
+
+
+def ratio_interval(
+    top: ArrayLike, bottom: ArrayLike, patients: Ints, seed: int, *, doubt: float = 0.05
+) -> Difference:
+    """Return the sum of ``top`` over that of ``bottom``, with an interval over ``patients``."""
     _, patient = np.unique(patients, return_inverse=True)
-    ours, theirs = (
-        np.bincount(patient, card.cases["crps"] * card.cases["weight"])
-        for card in (scores, reference)
-    )
+    tops, bottoms = np.bincount(patient, np.asarray(top)), np.bincount(patient, np.asarray(bottom))
     rng = np.random.default_rng(seed)
 
-    def change(drawn: Ints | slice) -> float:
-        total = theirs[drawn].sum()
-        return float((ours[drawn].sum() - total) / max(total, 1e-9))
+    def ratio(drawn: Ints | slice) -> float:
+        return float(tops[drawn].sum() / max(bottoms[drawn].sum(), 1e-9))
 
-    changes = [change(rng.integers(len(ours), size=len(ours))) for _ in range(_RESAMPLES)]
-    low, high = np.quantile(changes, [0.025, 0.975])
-    return Difference(change(slice(None)), float(low), float(high))
+    ratios = [ratio(rng.integers(len(tops), size=len(tops))) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(ratios, [doubt / 2, 1 - doubt / 2])
+    return Difference(ratio(slice(None)), float(low), float(high))

@@ -63,6 +63,8 @@ def _training(kind: str, fitted: Model, summary: TrainingSummary) -> Iterator[tu
         if tail.n_followed:
             share = tail.n_over / tail.n_followed
             yield f"Stays over {counted(tail.days, 'day')}", f"{share:.1%} ({tail.n_over:,})"
+    if arrivals := str(fitted.arrivals or ""):
+        yield "Arrivals", arrivals
     yield "Data fingerprint", summary.fingerprint
 
 

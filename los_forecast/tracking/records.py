@@ -18,6 +18,7 @@ from los_forecast.estimators.case_mix import training_fingerprint
 from los_forecast.estimators.catalogue import MODELS
 from los_forecast.estimators.tuning import Trial
 from los_forecast.evaluation.backtesting import Backtest
+from los_forecast.evaluation.census_backtest import CensusBacktest
 from los_forecast.evaluation.comparison import Comparison
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
@@ -51,7 +52,7 @@ class Record:
     model: Forecaster | None = None
 
 
-Loggable = Forecaster | Backtest | Comparison | Record
+Loggable = Forecaster | Backtest | CensusBacktest | Comparison | Record
 
 
 def record_of(result: Loggable) -> Record:
@@ -63,6 +64,10 @@ def record_of(result: Loggable) -> Record:
             return _training(result)
         case Backtest():
             return _backtest(result)
+        case CensusBacktest():
+            by_day = result.scores.set_index("days_ahead")["mae"].add_prefix("mae_day_")
+            files = {"census_scores.csv": csv_text(result.scores)}
+            return Record(name="backtest census", metrics=_numbers(by_day), files=files)
         case Comparison():
             return _comparison(result)
     raise InputError(

@@ -130,3 +130,36 @@ def test_scores_that_are_too_good_say_so_and_name_the_suspect(make_cases, tmp_pa
     result.write(tmp_path)
     assert "too good" in result.summary()
     assert "too good" in (tmp_path / "report.html").read_text()
+
+
+def test_groups_are_scored_as_by_hand_and_a_biased_one_is_named(make_cases, tmp_path):
+    cases = make_cases(900)
+    cases["los"] *= np.where(cases["ward"] == "west", 2, 1)
+    result = backtest(cases, "per-procedure", spec=Spec(categorical=("procedure",)), by="Ward")
+    groups = result.groups.set_index("group")
+    assert groups["bias"].to_dict() == {"east": "stays are shorter", "west": "stays are longer"}
+    west = result.forecasts[
+        result.forecasts["case_id"].isin(cases.query("ward == 'west'")["case_id"])
+    ]
+    row = groups.loc["west"]
+    assert (row["cases"], row["crps"]) == (len(west), pytest.approx(west["crps"].mean()))
+    assert row["bed_days_ratio"] == pytest.approx(west["days"].sum() / west["mean"].sum(), rel=0.01)
+    error = west["crps"].std() / np.sqrt(len(west))
+    assert row["crps_high"] - row["crps_low"] == pytest.approx(2 * 1.96 * error, rel=0.1)
+    assert "biased for: east" in result.summary()
+    result.write(tmp_path)
+    assert (tmp_path / "groups.csv").exists()
+
+
+def test_a_number_is_scored_in_fifths_and_no_patient_is_named(make_cases):
+    result = backtest(make_cases(), "per-procedure", by="age")
+    assert np.ptp(result.groups["cases"]) <= 2
+    assert result.groups["group"].str.match(r"[\d.]+ to [\d.]+").tolist() == [True] * 5
+    assert "no bias in any of the 5 groups" in result.summary()
+    assert backtest(make_cases(), "baseline", by="case_id").groups["group"].tolist() == ["(others)"]
+
+
+@pytest.mark.parametrize(("by", "message"), [("wardd", "Did you mean 'ward'"), ("los", "outcome")])
+def test_a_column_that_cannot_be_grouped_by_is_refused(make_cases, by, message):
+    with pytest.raises(InputError, match=message):
+        backtest(make_cases(), "baseline", by=by)

@@ -1,0 +1,171 @@
+"""The census, forecast on each past morning and set beside what happened and two naive guesses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.checks import check_count
+from los_forecast._support.files import PathLike, write_results
+from los_forecast._support.progress import track
+from los_forecast.census import Census, check_horizon
+from los_forecast.data.outcomes import EPOCH, iso_date
+from los_forecast.data.spec import SpecLike
+from los_forecast.data.tables.table import Frame
+from los_forecast.data.timeline import DateLike, is_unplanned
+from los_forecast.errors import InputError, muted
+from los_forecast.estimators.arrivals.admissions import Admissions
+from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.estimators.model import Model
+from los_forecast.evaluation.splits import Splits
+from los_forecast.reports.page import Page
+from los_forecast.reports.validation_charts import census_errors_chart
+from los_forecast.scoring.scores import THRESHOLDS
+
+_NAIVE_DAYS = 56
+_SHOWN_DAYS = (1, 3, 7, 14, 28)
+_HEADERS = {
+    "days_ahead": ("Days ahead", ""),
+    "mae": ("Mean error", ".2f"),
+    "yesterday_mae": ("Yesterday's count", ".2f"),
+    "eight_weeks_mae": ("Mean of eight weeks", ".2f"),
+    "over_naive": ("Over the better of them", ".2f"),
+    "bias": ("Bias", "+.2f"),
+    "coverage_80": ("In 80% band", ".0%"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CensusBacktest:
+    """The result of :func:`backtest_census`.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        A row for each of ``days_ahead``, where 1 is the day of the forecast: the mean absolute
+        error of the expected beds and of both naive forecasts, its ratio to the better of them,
+        the bias, and the share of days inside the 80% band.
+    forecasts : DataFrame
+        A row for each morning and day ahead. It holds counts, and no patient.
+    """
+
+    scores: pd.DataFrame
+    forecasts: pd.DataFrame
+    _scope: str
+    _caution: str
+
+    def __repr__(self) -> str:
+        return f"<CensusBacktest of {self.forecasts['as_of'].nunique()} mornings>"
+
+    def summary(self) -> str:
+        """Return the errors in beds at a few distances, and what they rest on."""
+        shown = self._table(self.scores[self.scores["days_ahead"].isin(_SHOWN_DAYS)])
+        formats = {header: f"{{:{spec}}}".format for header, spec in _HEADERS.values()}
+        table = shown.to_string(index=False, formatters=formats)
+        return "\n".join([self._scope, "", table, "", self._caution])
+
+    def write(self, folder: PathLike) -> None:
+        """Write both tables as CSV, and ``report.html``."""
+        page = Page("Backtest of the census", self._scope)
+        page.caution(self._caution)
+        page.figure(
+            census_errors_chart(self.scores),
+            "Mean absolute error. Neighbouring days share their patients, so a few months say less "
+            "than their number of days suggests.",
+        )
+        page.table(self._table(self.scores), dict(_HEADERS.values()))
+        tables = {"census_scores": self.scores, "census_forecasts": self.forecasts}
+        write_results(folder, tables, page.html())
+
+    def _table(self, scores: pd.DataFrame) -> pd.DataFrame:
+        return scores[list(_HEADERS)].rename(columns={k: v[0] for k, v in _HEADERS.items()})
+
+
+def backtest_census(
+    cases: Frame,
+    model: str = "ensemble",
+    *,
+    days: int = 14,
+    spec: SpecLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    as_of: DateLike | None = None,
+    folds: int | Sequence[DateLike] = 4,
+    tune: int = 0,
+    seed: int = 0,
+    observations: Frame | None = None,
+) -> CensusBacktest:
+    """Forecast the next ``days`` of beds on every morning after each cut-off, and score that.
+
+    An elective case counts as booked from its referral on, or always if it has no referral date.
+    Unplanned patients are unseen until they come. The other parameters are those of
+    :func:`backtest`.
+    """
+    estimator, days = make_estimator(model, seed, settings), check_horizon(days)
+    splits = Splits.of(cases, spec, as_of, folds, THRESHOLDS, seed, observations)
+    if not splits.chronological:
+        raise InputError("A census can be backtested only on cases that have a surgery_date.")
+    models = splits.cross_validate(estimator, check_count("tune", tune)).models
+    end = int(np.nanmax(splits.outcomes.surgery_days)) + 1
+    cutoffs = [int(fold.cutoff) for fold in splits.folds]
+    spans = map(range, cutoffs, [*cutoffs[1:], end])
+    with muted():
+        rows = [
+            table
+            for fitted, span in track(list(zip(models, spans, strict=True)), "Forecasting beds")
+            for table in _forecasts(splits, fitted, span, days, end)
+        ]
+    forecasts = pd.concat(rows, ignore_index=True)
+    scope = f"The census by {model} on {len(rows):,} mornings, with {splits}."
+    since = "its referral" if "referral_date" in splits.cases else "the start"
+    caution = f"Each elective case counts as booked from {since}, on the date that it really had."
+    return CensusBacktest(_scores(forecasts), forecasts, scope, caution)
+
+
+def _forecasts(
+    splits: Splits, model: Model, mornings: range, days: int, end: int
+) -> Iterator[pd.DataFrame]:
+    outcomes, arrivals = splits.outcomes, model.arrivals
+    assert arrivals is not None
+    came, first = outcomes.surgery_days, int(np.nanmin(outcomes.surgery_days))
+    beds = Admissions.known(outcomes, ~np.isnan(came)).beds(range(first, end))
+    rows = np.flatnonzero((came < mornings.stop + days) & (came + outcomes.days >= mornings.start))
+    cases, came, stays = splits.cases.iloc[rows], came[rows].astype(np.int64), outcomes.days[rows]
+    by_day = model.by_day(cases, splits.observed(rows))
+    loads = arrivals.loads(splits.cases, splits.spec.max_open_days)
+    referrals = cases.get("referral_date", pd.Series(pd.NaT, cases.index, dtype="datetime64[ns]"))
+    referred, elective = (referrals - EPOCH).dt.days.to_numpy(float), ~is_unplanned(cases)
+    for today in mornings:
+        n_days, starts = min(days, end - today), came - today
+        booked = elective & (starts >= 0) & ~(referred > today)
+        counted = booked | ((starts < 0) & (starts + stays >= 0))
+        load = loads.on(iso_date(today), n_days) if loads else None
+        if arrivals.unreferred is not None:
+            later = arrivals.unreferred_load(today, starts[booked], n_days)
+            load = load + later if load else later
+        forecast = by_day[counted].given((-starts[counted]).clip(0))
+        census = Census.from_stays(forecast, starts[counted], n_days, load=load)
+        past, (low, high) = beds[: today - first], census.quantile([0.1, 0.9]).T
+        yield pd.DataFrame(
+            {"as_of": pd.Timestamp(iso_date(today)), "days_ahead": np.arange(n_days) + 1}
+            | {"actual": beds[today - first :][:n_days], "mean": census.mean()}
+            | {"p10": low, "p90": high, "yesterday": past[-1]}
+            | {"eight_weeks": past[-_NAIVE_DAYS:].mean()}
+        )
+
+
+def _scores(forecasts: pd.DataFrame) -> pd.DataFrame:
+    actual = forecasts["actual"]
+    errors = forecasts[["days_ahead"]].assign(
+        mae=(forecasts["mean"] - actual).abs(),
+        yesterday_mae=(forecasts["yesterday"] - actual).abs(),
+        eight_weeks_mae=(forecasts["eight_weeks"] - actual).abs(),
+        bias=forecasts["mean"] - actual,
+        coverage_80=actual.between(forecasts["p10"], forecasts["p90"]),
+    )
+    scores = errors.groupby("days_ahead", as_index=False).mean()
+    naive = scores[["yesterday_mae", "eight_weeks_mae"]].min(axis=1)
+    return scores.assign(over_naive=scores["mae"] / naive)

@@ -1,0 +1,48 @@
+"""The page of ``los census``."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from los_forecast.reports.page import Page
+
+_AT_RISK = 0.25
+_COLUMNS = {
+    "day": ("Day", ""),
+    "here_now": ("Here now", ".1f"),
+    "booked": ("Booked", ".1f"),
+    "to_come": ("Still to come", ".1f"),
+    "mean": ("Expected", ".1f"),
+    "range": ("Nine days in ten", ""),
+    "beds": ("Beds", ""),
+    "chance_over_beds": ("Chance of more patients than beds", ".0%"),
+}
+
+
+def census_page(days: pd.DataFrame, chart: Figure, about: str) -> Page:
+    """Return the page for a census table and its chart."""
+    days = days.assign(
+        day=days["date"].dt.strftime("%a %Y-%m-%d"),
+        range=[f"{low} to {high}" for low, high in zip(days["p5"], days["p95"], strict=True)],
+    )
+    page = Page(f"Occupied beds from {days['date'].iloc[0]:%Y-%m-%d}", about)
+    fullest = days.iloc[int(days["mean"].to_numpy().argmax())]
+    facts = {"Expected on the first day": f"{days['mean'].iloc[0]:.1f}"}
+    facts[f"Expected on the fullest, {fullest['day']}"] = f"{fullest['mean']:.1f}"
+    at_risk = days.index[:0]
+    if "chance_over_beds" in days:
+        at_risk = days.index[days["chance_over_beds"] >= _AT_RISK]
+        facts[f"Days with a {_AT_RISK:.0%} chance of overflow, or more"] = (
+            f"{len(at_risk)} of {len(days)}"
+        )
+    page.facts(facts)
+    if "to_come" in days and not days["to_come"].any():
+        page.caution(
+            "Only current and booked patients are counted. Emergencies and later referrals will "
+            "make the unit fuller than it looks."
+        )
+    page.figure(chart, "Expected beds, in parts. Cases that are waiting for a date are in none.")
+    headers = {name: header for name, (header, _) in _COLUMNS.items() if name in days}
+    page.table(
+        days[list(headers)].rename(columns=headers), dict(_COLUMNS.values()), highlight=at_risk
+    )
+    return page
