@@ -14,7 +14,7 @@ from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.planning.day import SchedulingDay
 from scheduling_adapters.planning.outlook import Outlook
 from scheduling_adapters.planning.plan import Plan
-from scheduling_adapters.planning.waits import who_waits
+from scheduling_adapters.planning.waits import who_waits_for
 from scheduling_adapters.policy import Policy, effort_of
 
 
@@ -31,14 +31,13 @@ def plan_of(
     intake, problem = today.intake, today.batch.problem
     waiting, after = problem.waiting, today.outlook(solution.days)
     moved = waiting.is_booked & (solution.days != waiting.booked_day)
-    operations, new = _operations(today, solution, moved), solution.placed & ~waiting.is_booked
+    operations = _operations(today, solution, moved)
     cases = _cases(today, solution, operations).assign(model_id=model_id)
     if policy.move_cost is not None:
         cases["moved_from"] = today.batch.dates(waiting.booked_day).astype("datetime64[ns]")
     shown = (operations["surgery_date"] >= intake.day) & ~is_unplanned(intake.cases)[
         today.batch.patients
     ]
-    means = today.sampler.distribution[: len(waiting)].mean()
     first = solve_greedy(problem, effort_of(policy, seed))
     return Plan(
         as_of=pd.Timestamp(intake.day).date(),
@@ -50,7 +49,7 @@ def plan_of(
         before=today.outlook(waiting.booked_day),
         after=after,
         first_free=today.outlook(first.days),
-        who_waits=who_waits((solution.days - waiting.earliest)[new], means[new]),
+        who_waits=who_waits_for(waiting, solution.days, today.sampler.distribution.mean()),
         expected_cost=today.cost(solution.slots).total,
         status=str(solution.status),
         objective=solution.objective,

@@ -15,7 +15,7 @@ import numpy as np
 from los_forecast._support.arrays import Floats
 from scheduling_adapters.optimization import Solution
 from scheduling_adapters.planning.batch import Batch, Caseload
-from scheduling_adapters.planning.waits import who_waits
+from scheduling_adapters.planning.waits import who_waits, who_waits_for
 from scheduling_adapters.policy import BASELINES, Policy
 
 AnyPolicy = TypeVar("AnyPolicy", bound=Policy)
@@ -56,8 +56,7 @@ def solve_batch(
     tried, power = [], _USUAL_POWER
     for step in _REACH / 2 ** np.arange(1, _MOST_SOLVES + 1):
         solution = solve(weighted := _weighted(batch, mean_stays, power), policy)
-        new = np.flatnonzero(solution.placed & ~waiting.is_booked)
-        split = who_waits((solution.days - waiting.earliest)[new], mean_stays[new])
+        split = who_waits_for(waiting, solution.days, mean_stays)
         gap = split.gap if split else 0.0
         tried.append((max(2 * gap, -gap), weighted, solution))
         if abs(gap) <= _CLOSED_DAYS:

@@ -53,7 +53,7 @@ class Plan:
     first_free : Outlook
         The beds if each new case took its first free day instead, and no booking moved.
     who_waits : WhoWaits or None
-        The new cases' mean waits: of the fifth with the longest forecast stays, and of the rest.
+        Mean waits of the cases with a new date: the fifth with the longest forecasts, and the rest.
     expected_cost : float
         The wait plus beta times the exact expected overflow cost (and any moves and idle hours).
     status : str
@@ -138,7 +138,10 @@ class Plan:
         lines = [f"Plan as of {self.as_of}{label}: {self._placed_text()}"]
         lines += [f"  {name:<16}{fact}" for name, fact in self._facts().items()]
         lists = {
-            "Moves:": wording.move_texts(self._moves),
+            "Moves, with each day's chance of overflow:": [
+                "{}: from {} to {}, {}; {} of overflow".format(*move)
+                for move in wording.moves_table(self._moves).itertuples(index=False)
+            ],
             "Not placed:": [f"{case_id}: {why}" for case_id, why in self.unplaced.items()],
         }
         for heading, items in lists.items():

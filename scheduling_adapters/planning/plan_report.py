@@ -46,7 +46,10 @@ def add_risks(page: Page, outlook: Outlook) -> None:
 def add_moves(page: Page, moves: pd.DataFrame) -> None:
     page.heading("Patients to call")
     if len(moves):
-        page.items(wording.move_texts(moves))
+        page.text(
+            "These bookings move. In brackets is the day's chance of more patients than beds."
+        )
+        page.table(wording.moves_table(moves))
     else:
         page.text("No booking needs to move.")
 
@@ -106,8 +109,8 @@ def add_comparison(
     page.table(pd.DataFrame(columns).reset_index(names=""), dict.fromkeys(columns, ".1f"))
     if split:
         page.text(
-            f"In this plan the fifth with the longest forecast stays waits {split.long_stays:.0f} "
-            f"days on average, and the rest {split.others:.0f}."
+            f"Of the cases with a new date, the fifth with the longest forecast stays waits "
+            f"{split.long_stays:.0f} days on average, and the rest {split.others:.0f}."
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
+from scheduling_adapters.optimization import WaitingCases
 
 WIDE_GAP_DAYS = 14
 
@@ -46,3 +47,9 @@ def who_waits(waits: Ints, mean_stays: Floats) -> WhoWaits | None:
     shares_above = 1 - counts.cumsum()[:-1] / len(waits)
     long = mean_stays.round(6) > cuts[np.abs(shares_above - 0.2).argmin()]
     return WhoWaits(float(waits[long].mean()), float(waits[~long].mean()))
+
+
+def who_waits_for(waiting: WaitingCases, days: Ints, mean_stays: Floats) -> WhoWaits | None:
+    """Split the waits of the cases to which the plan ``days`` gives a new date."""
+    dated = np.flatnonzero(days != waiting.booked_day)
+    return who_waits((days - waiting.earliest)[dated], mean_stays[dated])

@@ -47,16 +47,18 @@ def days_at_risk(outlook: Outlook) -> list[str]:
     return sentences
 
 
-def move_texts(moves: pd.DataFrame) -> list[str]:
-    """Return a sentence for each row of `Plan.moves`."""
-    sentences = []
+def moves_table(moves: pd.DataFrame) -> pd.DataFrame:
+    """Return `Plan.moves` as a person reads them."""
+    rows = []
     for move in moves.to_dict("records"):
         old, new, removed = move["from_date"], move["to_date"], move["overflow_bed_days_removed"]
-        shift = f"{counted(abs((new - old).days), 'day')} {'later' if new > old else 'sooner'}"
-        sentences.append(
-            f"Case {move['case_id']} moves from {day_text(old)} to {day_text(new)}, {shift}. That "
-            f"{'removes' if removed >= 0 else 'adds'} {abs(removed):.1f} bed-days of overflow. The "
-            f"chance of overflow was {move['from_chance_of_overflow']:.0%} on the old day, and is "
-            f"{move['to_chance_of_overflow']:.0%} on the new."
+        rows.append(
+            {
+                "Case": move["case_id"],
+                "From": f"{day_text(old)} ({move['from_chance_of_overflow']:.0%})",
+                "To": f"{day_text(new)} ({move['to_chance_of_overflow']:.0%})",
+                "Change": f"{counted(abs((new - old).days), 'day')} {'later' if new > old else 'sooner'}",
+                "Expected overflow": f"{'removes' if removed >= 0 else 'adds'} {abs(removed):.1f} bed-days",
+            }
         )
-    return sentences
+    return pd.DataFrame(rows)

@@ -68,7 +68,7 @@ def test_moves_are_listed_exported_and_carried_to_the_next_run(run, los, example
     flags = ("--move-cost", 2, "--notice-days", 3, "--equal-waits")
     done = run(*flags, "--write-cases", "next.csv", "--out", "plan.xlsx", "--calendar", "plan.ics")
     moves = pd.read_excel(tmp_path / "plan.xlsx", sheet_name="Moves")
-    assert (done.status, done.stderr.count(" moves from ")) == (0, len(moves))
+    assert (done.status, done.stderr.count(": from ")) == (0, len(moves))
     assert moves[["from_date", "to_date"]].min().min() >= pd.Timestamp("2019-09-04")
     assert (tmp_path / "plan.ics").read_text().startswith("BEGIN:VCALENDAR")
     assert pd.read_csv(tmp_path / "next.csv")["moves"].sum() == len(moves) > 0

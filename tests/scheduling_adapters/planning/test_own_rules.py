@@ -95,7 +95,7 @@ def test_a_booking_moves_off_a_full_unit_and_says_what_that_removes(case_table, 
     assert plan.moves.to_numpy().tolist() == [["b", *days, 1, 0, 3]]
     assert plan.expected_cost == 7 + 5
     assert (plan.before.overflow_bed_days, plan.after.overflow_bed_days) == (3, 0)
-    assert "b moves from Wed 4 Mar to Mon 9 Mar, 5 days later. That removes 3.0" in str(plan)
+    assert "b: from Wed 4 Mar (100%) to Mon 9 Mar (0%), 5 days later; removes 3.0" in str(plan)
 
 
 @pytest.mark.parametrize(

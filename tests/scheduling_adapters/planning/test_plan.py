@@ -90,7 +90,7 @@ def test_the_page_opens_with_the_risks_and_the_moves(busy_plan, tmp_path):
     text = " ".join(re.sub("<[^>]+>", " ", body).split())
     in_order = (
         "Wed 18 Mar to Thu 19 Mar: up to 100% chance",
-        "Case moved moves from Mon 2 Mar to Wed 4 Mar",
+        "moved Mon 2 Mar (100%) Wed 4 Mar (0%) 2 days later removes 2.0 bed-days",
         "4 Mar 0% A \N{RIGHTWARDS ARROW} moved valve 5 Mar",
         "18 Mar 100% A y 19 Mar",
         "This plan First free day Expected bed-days above 1 bed 2.0 6.0",
