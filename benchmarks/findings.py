@@ -30,6 +30,7 @@ _REAL_GRID = """
 start = 2012-07-01
 model = "ratio"
 paper_update = true
+stretch_windows = true
 seeds = 20
 
 [[grid]]

@@ -2,9 +2,9 @@
 
     LOS_DATA_DIR=... python -m benchmarks.scheduling [SECTION ...]
 
-The sections are scale, peers, policies and offline. Together they take about 15 minutes of one
-core. Times are processor seconds, with the search already compiled, and the solver is HiGHS.
-Without LOS_DATA_DIR only the synthetic example cohort is used.
+The sections are scale, peers, policies, stratified and offline. Together they take about ten
+minutes of one core. Times are processor seconds, with the search already compiled,
+and the solver is HiGHS. Without LOS_DATA_DIR only the synthetic example cohort is used.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from benchmarks.compact_formulation import solve_compact
 from benchmarks.literal_formulation import solve_literal
 from benchmarks.mip_model import PeerPlan
 from benchmarks.scheduling_batches import History, Month, merged
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast.errors import muted
 from scheduling_adapters import Policy, policy
 from scheduling_adapters.optimization import (
@@ -38,10 +38,10 @@ from scheduling_adapters.optimization import (
     solve_min_beds,
     solve_sampled,
 )
+from scheduling_adapters.simulation.study.tables import Interval
 
 PEER_CAP_SECONDS = 30
-MANY_TRACES_SECONDS = 60
-PEER_MONTHS = {"example": (1, 5, 9, 13), "cabg": (13,)}
+PEER_MONTHS = {"example": (1, 13), "cabg": (13,)}
 """The peers are too slow to run on every month."""
 
 Arguments = ParamSpec("Arguments")
@@ -98,7 +98,6 @@ class Contest:
     sampled_100: Solution
     literal: Timed[PeerPlan]
     compact: Timed[PeerPlan]
-    compact_100: Timed[PeerPlan]
 
     @classmethod
     def on(cls, month: Month) -> Contest:
@@ -110,7 +109,6 @@ class Contest:
             sampled_100=solve_sampled(problem, many),
             literal=timed(solve_literal, problem, few, cpu_seconds=PEER_CAP_SECONDS),
             compact=timed(solve_compact, problem, few, cpu_seconds=PEER_CAP_SECONDS),
-            compact_100=timed(solve_compact, problem, many, cpu_seconds=MANY_TRACES_SECONDS),
         )
 
     def expected_row(self) -> list[object]:
@@ -118,7 +116,6 @@ class Contest:
             *self._speeds(self.expected, self.compact),
             self._true_cost(self.expected.result.days),
             self._true_cost(self.compact.result.days),
-            f"{self._true_cost(self.compact_100.result.days)} ({self.compact_100.seconds:.0f} s)",
             self._true_cost(self.sampled_100.days),
         ]
 
@@ -156,7 +153,7 @@ def peers(cohorts: list[Cohort]) -> None:
     table(
         f"`expected` beside the compact MIP, with each plan's true expected cost; {cap}",
         "month | cases | expected, s | 10-trace MIP, s | ratio | expected | 10-trace MIP"
-        " | 100-trace MIP | our 100-trace RSO",
+        " | our 100-trace RSO",
         (contest.expected_row() for contest in as_solved),
     )
     table(
@@ -191,6 +188,27 @@ def policies(cohorts: list[Cohort]) -> None:
     table("Every policy at the default effort", header, rows())
 
 
+def stratified(cohorts: list[Cohort]) -> None:
+    """Each month has its own seed, and the two kinds of draws are paired by month."""
+    months = cohorts[0].months
+    best = np.array([solve_expected(month.problem, month.survival).objective for month in months])
+
+    def excess(chosen: Policy) -> Floats:
+        plans = [policy.solve(m.problem, m.sampler, chosen, seed) for seed, m in enumerate(months)]
+        costs = [
+            expected_cost(m.problem, plan.days, m.survival).total
+            for m, plan in zip(months, plans, strict=True)
+        ]
+        return np.asarray(100 * (costs / best - 1))
+
+    def row(name: str) -> list[object]:
+        plain, even = (excess(Policy(name, stratified=flag)) for flag in (False, True))
+        return [name, *(Interval.of(values).text() for values in (plain, even, even - plain))]
+
+    header = "policy | independent | stratified | difference"
+    table("True expected cost above `expected`'s, in percent", header, map(row, policy.SAMPLED))
+
+
 def offline(cohorts: list[Cohort]) -> None:
     def rows() -> Iterable[list[object]]:
         for cohort in cohorts:
@@ -207,7 +225,9 @@ def offline(cohorts: list[Cohort]) -> None:
 
 def main() -> None:
     # Scale comes first, while the process's peak memory is not yet the peers'.
-    sections = {section.__name__: section for section in (scale, peers, policies, offline)}
+    sections = {
+        section.__name__: section for section in (scale, peers, policies, stratified, offline)
+    }
     parser = argparse.ArgumentParser(description="Benchmark the schedulers.")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     chosen = parser.parse_args().sections or list(sections)

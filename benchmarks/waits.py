@@ -17,8 +17,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.replay import REAL_START, with_new_referrals
 from los_forecast import Forecaster, read_cases
 from los_forecast._support.arrays import Floats
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
@@ -27,6 +27,7 @@ from scheduling_adapters import Policy, Unit
 from scheduling_adapters.simulation import Replay, simulate
 from scheduling_adapters.simulation.study.tables import Interval
 
+REAL_START = "2012-07-01"
 EXAMPLE_START, EXAMPLE_END = "2018-09-01", "2020-03-01"
 
 _STEP = 1.5  # between the betas that are tried
@@ -40,6 +41,7 @@ _COLUMNS = {
     "gap": "+.1f",
     "moved, %": ".0f",
     "late": ".0f",
+    "overflow cost": ",.0f",
     "CPU s": ".0f",
 }
 _WITH_INTERVALS = ("high-occupancy days", "gap")
@@ -80,10 +82,10 @@ def at_unchanged_wait(replayer: Replayer, row: Row) -> Floats:
     return tried[-1]
 
 
-def print_table(replayers: Sequence[Replayer], rows: Mapping[str, Row]) -> None:
-    """Print a line for each of ``rows``, over ``replayers``, of which each is one seed."""
+def print_table(rows: Mapping[str, tuple[Row, Sequence[Replayer]]]) -> None:
+    """Print a line for each of ``rows``, over its replayers, of which each is one seed."""
     print(f"| policy | {' | '.join(_COLUMNS)} |\n|---|{'--:|' * len(_COLUMNS)}")
-    for name, row in rows.items():
+    for name, (row, replayers) in rows.items():
         seeds = np.array([at_unchanged_wait(replayer, row) for replayer in replayers])
         cells = [
             Interval.of(values).text(spec)
@@ -102,7 +104,8 @@ def _figures(replayer: Replayer, row: Row, beta: float) -> Floats:
     assert new.who_waits
     figures = [beta, new.high_occupancy_days, new.mean_wait_change]
     figures += [*np.subtract(new.who_waits, old.who_waits), new.who_waits.gap]
-    figures += [100 * (new.share_moved or 0), new.late_cases, time.process_time() - began]
+    figures += [100 * (new.share_moved or 0), new.late_cases, new.overflow_cost]
+    figures += [time.process_time() - began]
     return np.array(figures, dtype=float)
 
 
@@ -113,6 +116,13 @@ def real(folder: Path, n_seeds: int) -> list[Replayer]:
         simulate, unit=unit, start=REAL_START, forecaster=Forecaster().fit(cases, REAL_START)
     )
     return [partial(run, with_new_referrals(cases, seed), seed=seed) for seed in range(n_seeds)]
+
+
+def with_new_referrals(cases: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Draw each lead time again from the table's own, and let the paper's rule open the windows."""
+    lead = (cases["surgery_date"] - cases["referral_date"]).to_numpy()
+    drawn = np.random.default_rng(seed).choice(lead, len(lead))
+    return cases.assign(referral_date=cases["surgery_date"] - drawn, earliest_date=None)
 
 
 def example(n_seeds: int, *, observed: bool) -> list[Replayer]:
@@ -134,15 +144,12 @@ def main() -> None:
     parser.add_argument("--observations", action="store_true")
     options = parser.parse_args()
     if options.part == "example":
-        print_table(
-            example(options.seeds, observed=options.observations),
-            {name: rows_for(10, 16)[name] for name in options.rows},
-        )
+        rows, seeds = rows_for(10, 16), example(options.seeds, observed=options.observations)
     elif folder := os.environ.get("LOS_DATA_DIR"):
-        seeds = real(Path(folder, "replay"), options.seeds)
-        print_table(seeds, {name: rows_for(5, 8)[name] for name in options.rows})
+        rows, seeds = rows_for(5, 8), real(Path(folder, "replay"), options.seeds)
     else:
         parser.error("Set LOS_DATA_DIR to the folder that holds replay/cabg.csv.")
+    print_table({name: (rows[name], seeds) for name in options.rows})
 
 
 if __name__ == "__main__":

@@ -61,8 +61,8 @@ def stays_of(
 def load_of(forecast: object, intake: Intake, n_days: int) -> Load | None:
     """Return the emergencies to come: those that the model has learned, or else the unit's."""
     day, stated = pd.Timestamp(intake.day), stated_load(intake.unit, n_days)
-    predict = getattr(forecast, "unplanned_load", None)
-    learned: Load | None = predict and predict(intake.cases, day, days=n_days)
+    loads = forecast._loads(intake.cases) if hasattr(forecast, "_loads") else None
+    learned: Load | None = loads.on(day, n_days) if loads else None
     if learned and stated:
         intake.note(
             "The model has learned the emergencies, so those in the unit file are not used."

@@ -52,13 +52,15 @@ def moves_table(moves: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for move in moves.to_dict("records"):
         old, new, removed = move["from_date"], move["to_date"], move["overflow_bed_days_removed"]
+        shift = counted(abs((new - old).days), "day")
+        effect = "removes" if removed >= 0 else "adds"
         rows.append(
             {
                 "Case": move["case_id"],
                 "From": f"{day_text(old)} ({move['from_chance_of_overflow']:.0%})",
                 "To": f"{day_text(new)} ({move['to_chance_of_overflow']:.0%})",
-                "Change": f"{counted(abs((new - old).days), 'day')} {'later' if new > old else 'sooner'}",
-                "Expected overflow": f"{'removes' if removed >= 0 else 'adds'} {abs(removed):.1f} bed-days",
+                "Change": f"{shift} {'later' if new > old else 'sooner'}",
+                "Expected overflow": f"{effect} {abs(removed):.1f} bed-days",
             }
         )
     return pd.DataFrame(rows)

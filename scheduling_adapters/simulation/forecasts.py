@@ -15,6 +15,7 @@ from los_forecast.census import Load
 from los_forecast.data.observations import with_days
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import InputError, muted, warn
+from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from scheduling_adapters.planning.forecasts import NO_LOAD
 from scheduling_adapters.simulation.history import History
@@ -36,6 +37,8 @@ class Forecasts:
 
     Attributes
     ----------
+    loads : UnplannedLoads or None
+        The emergencies to come on any morning, if the model has learned them.
     made_on : datetime64[D]
     cautions : tuple of str
         Why the replay may misjudge the model.
@@ -43,6 +46,7 @@ class Forecasts:
 
     model_id: str
     stays: StaysByDay
+    loads: UnplannedLoads | None
     made_on: np.datetime64
     cautions: tuple[str, ...] = ()
     retraining: RetrainingRule | None = None
@@ -67,16 +71,18 @@ class Forecasts:
         if not hasattr(forecaster, "model_id_"):
             forecaster = fit_on(start, forecaster, cases, observations)
         cautions = tuple(_cautions(forecaster, start, retraining))
-        if history.emergency.any() and not history.unit.emergencies:
+        loads = forecaster._loads(cases)
+        if history.emergency.any() and not (loads or history.unit.emergencies):
             cautions += (NO_LOAD,)
         for caution in cautions:
             warn(caution)
         stays = _forecast(forecaster, cases, history, observations)
-        return cls(forecaster.model_id_, stays, start, cautions, retraining)
+        return cls(forecaster.model_id_, stays, loads, start, cautions, retraining)
 
     def load_on(self, day: np.datetime64, n_days: int) -> Load | None:
         """Return the emergencies to come, as foreseen on the morning of ``day``."""
-        return None
+        with muted():  # past the last emergency it would ask, each day, if the export is old
+            return self.loads.on(day, n_days) if self.loads else None
 
     def current_on(self, day: np.datetime64, history: History, surgery: Days) -> Forecasts:
         """Return these forecasts, or new ones if retraining is due under the dates ``surgery``."""
@@ -91,7 +97,8 @@ class Forecasts:
             replayed = _as_replayed(rule.cases, history, surgery)
             model = fit_on(day, rule.template, replayed, rule.observations)
             stays = _forecast(model, rule.cases, history, rule.observations)
-        return replace(self, model_id=model.model_id_, stays=stays, made_on=day)
+            loads = model._loads(rule.cases)
+        return replace(self, model_id=model.model_id_, stays=stays, loads=loads, made_on=day)
 
 
 def by_day_of_stay(observations: pd.DataFrame | None, cases: pd.DataFrame) -> pd.DataFrame | None:

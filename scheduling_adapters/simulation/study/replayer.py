@@ -85,5 +85,6 @@ def bootstrap(history: History, forecast: StayDistribution, seed: int) -> tuple[
     rng, replayed = np.random.default_rng([seed, _BOOTSTRAP_STREAM]), history.replayed
     donors = np.arange(len(replayed))
     donors[replayed] = rng.choice(donors[replayed], replayed.sum())
-    drawn = Sampler(forecast[donors]).sample(1, seed=int(rng.integers(2**63)))[0]
+    # By row, so that a seed draws the stays that it did in stored studies.
+    drawn = Sampler(forecast[donors]).sample(1, seed=int(rng.integers(2**63)), keyed=False)[0]
     return donors, np.where(replayed, drawn.clip(max=MAX_STAY_DAYS), history.stays)

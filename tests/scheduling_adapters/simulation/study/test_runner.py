@@ -85,7 +85,7 @@ def test_all_policies_face_the_same_draws_and_each_seed_draws_anew(result):
     drawn = result.to_frame().query("stays == 'bootstrap'").groupby("seed")
     assert (drawn["whole_actual_overflow_cost"].nunique() == 1).all()
     assert (drawn["whole_bed_days"].nunique() == 1).all()
-    assert drawn["whole_bed_days"].first().nunique() > 1
+    assert drawn["whole_bed_days"].first().is_unique
 
 
 def test_a_bootstrapped_stay_is_drawn_from_its_donors_forecast(past, ward):
