@@ -189,18 +189,19 @@ class StayDistribution:
         target, width = above * self._reach()[rows], self._table.shape[1]
 
         # Bisect every row at once for the number of days whose survival is still above target.
-        flat, before_row = self._table.ravel(), rows * width - 1
-        day = np.zeros(len(rows), dtype=np.int64)
-        for step in 1 << np.arange(width.bit_length())[::-1]:
-            probe = np.minimum(day + step, width)
-            day = np.where(flat[before_row + probe] > target, probe, day)
+        flat, first, span = self._table.ravel(), rows * width, width
+        cell = first.copy()
+        while half := span // 2:
+            cell += half * (flat[half - 1 :].take(cell) > target)
+            span -= half
+        day = cell - first + (flat.take(cell) > target)
 
         in_tail, tail_mass, tail_start = self._tail_entry()
         late = np.flatnonzero(in_tail[rows] | (day == width))
         cases = rows[late]
         day[late] = self._tail.first_day_below(above[late] / tail_mass[cases], tail_start[cases])
         elapsed = self.elapsed_days[rows]
-        return np.where(self.discharged[rows], elapsed, np.maximum(day, elapsed))
+        return np.where(self.discharged.take(rows), elapsed, np.maximum(day, elapsed))
 
     def _columns(self, name: str, values: ArrayLike) -> Floats:
         columns = np.atleast_2d(_numbers(name, values))
@@ -218,7 +219,7 @@ def from_survival(
         point=np.zeros(n_cases),
         elapsed_days=np.zeros(n_cases, dtype=np.int64),
         discharged=np.zeros(n_cases, dtype=bool),
-        _table=np.minimum.accumulate(np.clip(table, 0, 1), axis=1),
+        _table=np.minimum.accumulate(np.ascontiguousarray(table).clip(0, 1), axis=1),
         _tail=tail,
         _longest_seen=longest_seen,
     )

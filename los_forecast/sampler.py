@@ -1,13 +1,13 @@
 """Draws of every case's stay at once: what an optimizer consumes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support import streams
-from los_forecast._support.arrays import Bools, Floats, Ints, round_days
+from los_forecast._support.arrays import Bools, Ints, round_days
 from los_forecast._support.checks import Seed, check_count, check_seed
 from los_forecast._support.limits import MAX_DRAWS, check_limit
 from los_forecast._support.text import listing
@@ -15,6 +15,7 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
 
 _MOST_CELL_BITS = 11
+_UNSURE = 255  # a guide table holds bytes, so that it stays in cache
 _GUIDED_FROM = 64  # traces; for fewer, a guide table costs more than it saves
 
 
@@ -91,9 +92,11 @@ class Sampler:
         if stratified and not keyed:
             raise InputError("keyed=False only repeats earlier draws, and none was stratified.")
         n_traces, seed = int(n_traces), check_seed(seed)
-        stream = streams.stratified if stratified else streams.independent
-        blocks = stream(self._keys, seed, n_traces) if keyed else _by_row(len(self), seed, n_traces)
-        traces = _draw(self.distribution, n_traces, blocks)
+        if keyed:
+            stream = streams.stratified if stratified else streams.independent
+            traces = _draw(self.distribution, n_traces, stream(self._keys, seed, n_traces))
+        else:
+            traces = _draw_by_row(self.distribution, n_traces, seed)
         return np.maximum(traces, self._floor(), out=traces) if conservative else traces
 
     def to_frame(
@@ -144,43 +147,38 @@ def check_draws(n_traces: int, n_cases: int) -> None:
     check_limit("Traces times cases", n_draws, MAX_DRAWS, "Draw in parts, each with its own seed.")
 
 
-def _by_row(n_cases: int, seed: int, n_traces: int) -> Iterator[Floats]:
-    rng, step = np.random.default_rng(seed), max(streams.BLOCK // n_cases, 1)
-    for start in range(0, n_traces, step):
-        yield rng.random((min(step, n_traces - start), n_cases))
-
-
-def _draw(stays: StayDistribution, n_traces: int, blocks: Iterable[np.ndarray]) -> Ints:
-    """Invert the cdf at blocks of levels or of words, nearly always by a guide table."""
-    n_cases = len(stays)
-    traces = np.empty((n_traces, n_cases), dtype=np.int64)
-    if not n_cases:
-        return traces
-    bits = min(n_traces.bit_length() - 1, _MOST_CELL_BITS) if n_traces >= _GUIDED_FROM else 0
-    guide = _guide_table(stays, 1 << bits) if bits else np.full(n_cases, -1)
-    first_cell, flat, start = np.arange(n_cases, dtype=np.uint32) << bits, traces.ravel(), 0
-    unsure, levels = [], []
-    for block in blocks:
-        is_words = block.dtype == np.uint32
-        cell = block >> (32 - bits) if is_words else (block * (1 << bits)).astype(np.uint32)
-        cell += first_cell
-        found = guide.take(cell.ravel(), mode="wrap")
-        flat[start : start + block.size] = found
-        misses = np.flatnonzero(found < 0)
-        unsure.append(misses + start)
-        levels.append((block.take(misses) + 0.5) / 2**32 if is_words else block.take(misses))
-        start += block.size
-    position = np.concatenate(unsure)
-    flat[position] = stays._invert(position % n_cases, np.concatenate(levels))
+def _draw_by_row(stays: StayDistribution, n_traces: int, seed: int) -> Ints:
+    traces, rng = np.empty((n_traces, len(stays)), dtype=np.int64), np.random.default_rng(seed)
+    for block in np.array_split(traces, min(traces.size // streams.BLOCK + 1, n_traces)):
+        block[:] = stays.quantile(rng.random(block.shape).T).T
     return traces
 
 
-def _guide_table(stays: StayDistribution, cells: int) -> np.typing.NDArray[np.int16]:
-    """Cut each case's levels into ``cells``: a cell's stay, or -1 if the cdf steps inside it."""
-    n_days = min(cells, 256)
+def _draw(stays: StayDistribution, n_traces: int, blocks: Iterable[streams.Words]) -> Ints:
+    """Invert the cdf at each case's words, nearly always by one look-up in a guide table."""
+    bits = min(n_traces.bit_length() - 1, _MOST_CELL_BITS) if n_traces >= _GUIDED_FROM else 0
+    guide = _guide_table(stays, 1 << bits) if bits else np.full((len(stays), 1), _UNSURE, np.uint8)
+    found, case = np.empty((len(stays), n_traces), dtype=np.uint8), 0
+    unsure, unsure_words = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.uint32)]
+    for words in blocks:
+        own, cells = slice(case, case + len(words)), words >> (32 - bits)
+        cells += np.arange(len(words), dtype=np.uint32)[:, None] << bits
+        misses = np.flatnonzero(guide[own].take(cells, out=found[own], mode="wrap") == _UNSURE)
+        unsure.append(misses + case * n_traces)
+        unsure_words.append(words.take(misses))
+        case = own.stop
+    traces = found.T.astype(np.int64, order="C")
+    cases, numbers = np.divmod(np.concatenate(unsure), n_traces)
+    traces[numbers, cases] = stays._invert(cases, (np.concatenate(unsure_words) + 0.5) / 2**32)
+    return traces
+
+
+def _guide_table(stays: StayDistribution, cells: int) -> np.typing.NDArray[np.uint8]:
+    """Cut each case's levels into ``cells``: a cell's stay, unless the cdf steps inside it."""
+    n_days = min(cells, _UNSURE)
     cell_of_step = np.minimum(stays.cdf(np.arange(n_days)) * cells, cells - 1).astype(np.int64)
     runs = np.diff(cell_of_step, axis=1, prepend=0, append=cells)
-    days = np.append(np.arange(n_days), -1).astype(np.int16)
+    days = np.append(np.arange(n_days), _UNSURE).astype(np.uint8)
     guide = np.repeat(np.tile(days, len(stays)), runs.ravel()).reshape(len(stays), cells)
-    np.put_along_axis(guide, cell_of_step, -1, axis=1)
-    return guide.ravel()
+    np.put_along_axis(guide, cell_of_step, _UNSURE, axis=1)
+    return guide

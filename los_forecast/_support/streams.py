@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 Keys = NDArray[np.uint64]
 Words = NDArray[np.uint32]
 
-BLOCK = 1 << 16
+BLOCK = 1 << 15
 """Numbers made at a time, so that temporaries stay in cache."""
 
 
@@ -29,26 +29,24 @@ def keys_of(names: Iterable[str]) -> Keys:
     return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
 
 
-def independent(keys: Keys, seed: int, n_rows: int) -> Iterator[Words]:
-    """Yield blocks of rows of uniform 32-bit words, with a column for each key."""
-    mixed = _mix(keys ^ np.random.SeedSequence(seed).generate_state(1, np.uint64))
+def independent(keys: Keys, seed: int, n_words: int) -> Iterator[Words]:
+    """Yield a row of uniform 32-bit words for each key, a few rows at a time."""
+    mixed = _mix(keys ^ np.random.SeedSequence(seed).generate_state(1, np.uint64))[:, None]
     masks, factors = (mixed >> 32).astype(np.uint32), mixed.astype(np.uint32) | 1
-    counters = _scramble(np.arange(n_rows, dtype=np.uint32))[:, None]
-    step = max(BLOCK // len(keys), 1)
-    for start in range(0, n_rows, step):
-        words = counters[start : start + step] ^ masks
-        words *= factors
+    counters, step = _scramble(np.arange(n_words, dtype=np.uint32)), BLOCK // n_words + 1
+    for start in range(0, len(keys), step):
+        words = counters ^ masks[start : start + step]
+        words *= factors[start : start + step]
         words ^= words >> 16
         words *= 0x735A2D97
         yield words
 
 
-def stratified(keys: Keys, seed: int, n_rows: int) -> Iterator[Words]:
-    """Like `independent`, but each column has one word in each of ``n_rows`` equal parts."""
-    parts = np.concatenate(list(independent(~keys, seed, n_rows))).argsort(axis=0, kind="stable")
-    for within in independent(keys, seed, n_rows):
-        part, parts = parts[: len(within)], parts[len(within) :]
-        yield (((part << 32) + within) // n_rows).astype(np.uint32)
+def stratified(keys: Keys, seed: int, n_words: int) -> Iterator[Words]:
+    """Like `independent`, but each row has one word in each of ``n_words`` equal parts."""
+    streams = independent(~keys, seed, n_words), independent(keys, seed, n_words)
+    for order, within in zip(*streams, strict=True):
+        yield (((order.argsort(axis=1) << 32) + within) // n_words).astype(np.uint32)
 
 
 def _mix(values: Keys) -> Keys:

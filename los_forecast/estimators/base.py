@@ -25,6 +25,7 @@ from los_forecast.estimators.folds import Fold, make_folds
 from los_forecast.estimators.marginal import Marginal
 
 _N_FOLDS = 4
+_FORECAST_AT_A_TIME = 6_000
 _MOST_TRAINING, _MOST_TESTED = 10_000, 5_000  # cases per fold; more would add time and little else
 
 
@@ -82,7 +83,9 @@ class Estimator(ABC):
         """Return each case's total stay."""
         if not len(features):
             return self.marginal_.repeated(0)
-        return self._distribution(self._outputs(features))
+        starts = range(0, len(features), _FORECAST_AT_A_TIME)
+        outputs = [self._outputs(features[start : start + _FORECAST_AT_A_TIME]) for start in starts]
+        return self._distribution(np.concatenate(outputs))
 
     def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
         """Learn and forecast fold by fold inside the training data, leaving ``self`` as it is."""

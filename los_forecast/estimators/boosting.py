@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-import lightgbm as lgb
 import numpy as np
+from scipy.special import expit, softmax
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.leaf_masks import LeafMasks
 
 _MOST_ROUNDS, _PATIENCE = 600, 20
 _N_PARTS = 3
@@ -27,19 +29,19 @@ class Trees:
     text: bytes
 
     @cached_property
-    def _booster(self) -> lgb.Booster:
-        return lgb.Booster(model_str=self.text.decode())
+    def _masks(self) -> LeafMasks:
+        return LeafMasks.parse(self.text.decode())
 
-    def predict(self, matrix: Floats, *, raw: bool = False) -> Floats:
-        """Return a prediction per row; ``raw`` leaves it on the scale on which trees add up."""
-        return np.asarray(self._booster.predict(matrix, raw_score=raw, num_threads=1))
+    def predict(self, matrix: Floats) -> Floats:
+        """Return a prediction per row, or with several classes a row of their chances."""
+        if classes := re.search(rb"\nobjective=multiclass num_class:(\d+)", self.text):
+            return softmax(self._masks.sums(matrix, int(classes[1])), axis=1)
+        sums = self._masks.sums(matrix)[:, 0]
+        return expit(sums) if b"\nobjective=binary" in self.text else sums
 
     def by_interval(self, matrix: Floats, n_intervals: int) -> Floats:
-        """Return raw predictions with a last column of 0, 1, ... added: ``(n, n_intervals)``."""
-        columns = [np.full(len(matrix), interval) for interval in range(n_intervals)]
-        return np.column_stack(
-            [self.predict(np.column_stack([matrix, c]), raw=True) for c in columns]
-        )
+        """Return log odds with a last column of 0, 1, ... added: ``(n_rows, n_intervals)``."""
+        return self._masks.sums_over_last(matrix, np.arange(n_intervals))
 
 
 def repeatable(seed: int) -> dict[str, Any]:
@@ -79,6 +81,8 @@ class Boosting(Estimator):
         **objective: Any,
     ) -> Trees:
         """Boost for as many rounds as help on held-out ``patients``, given for each row."""
+        import lightgbm as lgb
+
         settings = {
             "learning_rate": self.learning_rate,
             "num_leaves": self.leaves,

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, minimize
 from scipy.special import expit, logit
 
 from los_forecast._support.arrays import Floats
@@ -85,6 +84,8 @@ class Ensemble(Estimator):
 
     def _calibrate(self, evidence: Floats) -> None:
         """Lower held-out CRPS, leaving the usual weights only as far as the evidence warrants."""
+        from scipy.optimize import Bounds, LinearConstraint, minimize
+
         products = evidence.sum(axis=0) / max(evidence.mean(), 1e-12)
         products -= products.mean()  # changes no mixture's rank, and keeps the solver's scale small
 

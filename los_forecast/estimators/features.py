@@ -79,8 +79,12 @@ class Encoder:
         """Return the features of ``cases``, in row order."""
         codes = np.empty((len(cases), len(self.categories)), dtype=np.int64)
         for column, (name, known) in enumerate(self.categories.items()):
-            codes[:, column] = pd.Index(known, dtype=object).get_indexer(_labels(cases[name]))
-        numbers = cases[list(self.numeric)].to_numpy(dtype=float, na_value=np.nan)
+            code = {label: number for number, label in enumerate(known)}
+            found, labels = pd.factorize(cases[name].to_numpy())
+            codes[:, column] = np.take([code.get(c, OTHER) for c in (*labels, MISSING)], found)
+        numbers = np.empty((len(cases), len(self.numeric)))
+        for column, name in enumerate(self.numeric):
+            numbers[:, column] = cases[name].to_numpy(dtype=float, na_value=np.nan)
         return Features(numbers, codes, {name: len(c) for name, c in self.categories.items()})
 
     def note_fallbacks(self, features: Features) -> None:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
 
 _MOST_LEAVES = 400  # per tree, which keeps a saved model to a few megabytes
-_BATCH = 10_000
+_COUNTED, _PREDICTED = 10_000, 300  # rows at a time; the second keeps a walk in cache
+_STEPS = 4
 
 
 @storable
@@ -36,14 +37,14 @@ class Forest:
     means: np.typing.NDArray[np.float32]
 
     @classmethod
-    def from_sklearn(cls, grown: RandomForestRegressor, matrix: Floats, values: Floats) -> Forest:
+    def from_sklearn(cls, grown: Any, matrix: Floats, values: Floats) -> Forest:
         """Copy the trees, and average ``values`` over the rows of ``matrix`` in each leaf."""
         trees = [member.tree_ for member in grown.estimators_]
         sizes = np.array([tree.node_count for tree in trees])
         roots, nodes = np.cumsum(sizes) - sizes, np.arange(sizes.sum())
         local = np.hstack([[tree.children_left, tree.children_right] for tree in trees])
         totals, counted = np.zeros((len(nodes), values.shape[1] + 1)), np.ones((len(values), 1))
-        for rows in _batches(len(matrix)):
+        for rows in _batches(len(matrix), _COUNTED):
             members = _membership(grown.apply(matrix[rows]) + roots, len(nodes))
             totals += members.T @ np.hstack([values[rows], counted[rows]])
         return cls(
@@ -56,20 +57,40 @@ class Forest:
 
     def predict(self, matrix: Floats) -> Floats:
         """Return the mean over trees of each row's leaf, of shape ``(n_rows, n_outputs)``."""
+        means = self._means
         sums = [
-            _membership(self._leaves(matrix[rows]), len(self.means)) @ self.means
-            for rows in _batches(len(matrix))
+            _membership(self._leaves(matrix[rows]), len(means)) @ means
+            for rows in _batches(len(matrix), _PREDICTED)
         ]
         return np.concatenate(sums) / len(self.roots)
 
+    @cached_property
+    def _means(self) -> Floats:
+        return self.means.astype(float)
+
+    @cached_property
+    def _next(self) -> Ints:
+        """Each node's left child, then its right one."""
+        return self.children.T.ravel()
+
     def _leaves(self, matrix: Floats) -> Ints:
-        single = matrix.astype(np.float32)  # the precision at which the trees were grown
-        node = np.tile(self.roots, (len(matrix), 1))
-        while True:
-            right = np.take_along_axis(single, self.feature[node], axis=1) > self.threshold[node]
-            node, before = self.children[right.astype(np.intp), node], node
-            if np.array_equal(node, before):
-                return node
+        """Walk all rows down all trees at once, setting aside now and then those that arrive."""
+        cells = matrix.astype(np.float32).ravel()  # the precision at which the trees were grown
+        leaves = np.repeat(self.roots, len(matrix))
+        walking, node = np.arange(len(leaves)), leaves
+        first_cell = np.tile(np.arange(0, cells.size, matrix.shape[1]), len(self.roots))
+        while len(node):
+            for _ in range(_STEPS):
+                right = cells.take(first_cell + self.feature.take(node)) > self.threshold.take(node)
+                node = self._next.take(2 * node + right)
+            leaves[walking] = node
+            going = np.flatnonzero(self.children[0].take(node) != node)
+            walking, node, first_cell = (
+                walking.take(going),
+                node.take(going),
+                first_cell.take(going),
+            )
+        return leaves.reshape(len(self.roots), -1).T
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -93,6 +114,8 @@ class Foresting(Estimator):
 
         ``extra`` draws split points at random, which gives smoother forecasts.
         """
+        from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+
         grown = (ExtraTreesRegressor if extra else RandomForestRegressor)(
             self.trees,
             min_samples_leaf=max(self.leaf_size, len(matrix) // _MOST_LEAVES),
@@ -102,8 +125,8 @@ class Foresting(Estimator):
         return Forest.from_sklearn(grown, matrix, targets if values is None else values)
 
 
-def _batches(n_rows: int) -> list[slice]:
-    return [slice(start, start + _BATCH) for start in range(0, n_rows, _BATCH)]
+def _batches(n_rows: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
 def _membership(leaves: Ints, n_nodes: int) -> sparse.csr_array:

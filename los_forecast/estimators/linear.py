@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.special import logit
-from sklearn.linear_model import LogisticRegression
 
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.storable import storable
@@ -39,6 +38,8 @@ def fit_logistic(matrix: sparse.csr_array, labels: Bools, l2: float) -> tuple[Fl
     """Return the slopes and intercept of a ridge logistic regression, even if labels are alike."""
     if labels.all() or not labels.any():
         return np.zeros(matrix.shape[1]), float(logit((labels.sum() + 0.5) / (len(labels) + 1)))
+    from sklearn.linear_model import LogisticRegression
+
     # Against the default penalty of 1, weights say the same in every version of scikit-learn.
     weights = np.full(len(labels), 1 / l2)
     fitted = LogisticRegression(max_iter=2_000).fit(matrix, labels, sample_weight=weights)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.storable import storable
@@ -27,6 +26,8 @@ def trust_in(finished: Bools) -> float:
 
 def kaplan_meier(values: Floats, exact: Bools, at: Floats | Ints) -> Floats:
     """Return ``P(X > at)`` from ``values``, each either ``exact`` or known to be exceeded."""
+    from scipy import stats
+
     sample = stats.CensoredData(uncensored=values[exact], right=values[~exact])
     return stats.ecdf(sample).sf.evaluate(at)
 
@@ -98,7 +99,8 @@ class Marginal:
         where_empty = np.isin(days, ends, invert=True).astype(float)  # all of it on the knot
         left = np.divide(self.survival(days) - own[interval + 1], mass, where_empty, where=mass > 0)
         bounds = np.pad(survival, ((0, 0), (1, 1)), constant_values=(1, 0))
-        table: Floats = bounds[:, interval] * left + bounds[:, interval + 1] * (1 - left)
+        table: Floats = bounds.take(interval, axis=1) * left
+        table += bounds.take(interval + 1, axis=1) * (1 - left)
         return table
 
 

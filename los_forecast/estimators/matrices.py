@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
@@ -110,6 +109,8 @@ class TreeMatrix:
 
         In that matrix, a case in a column of many categories is scored without its own stay.
         """
+        from scipy.stats import rankdata
+
         normal_scores = ndtri((rankdata(days) - 0.5) / len(days))
         normal_scores -= normal_scores.mean()
 

@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from los_forecast._support.arrays import Floats, Ints
@@ -99,6 +98,7 @@ class BoostedQuantiles(QuantileModel, Boosting):
 
 def fit_quantiles(matrix: sparse.csr_array, targets: Floats, l2: float) -> tuple[Floats, Floats]:
     """Return slopes and intercepts for all levels. The exact linear program would take minutes."""
+    from scipy.optimize import minimize
 
     def loss(flat: Floats) -> tuple[float, Floats]:
         intercepts, slopes = flat[: len(LEVELS)], flat[len(LEVELS) :].reshape(-1, len(LEVELS))

@@ -3,10 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn import linear_model
 
 from los_forecast._support.arrays import Floats
 from los_forecast._support.limits import MAX_STAY_DAYS
@@ -114,7 +113,9 @@ class LeastSquares(Regressor):
         fitted = self._solver(days).fit(matrix.build(features), days)
         self.lines_ = Lines(matrix, fitted.coef_[:, None], np.atleast_1d(fitted.intercept_))
 
-    def _solver(self, days: Floats) -> linear_model.LinearRegression:
+    def _solver(self, days: Floats) -> Any:
+        from sklearn import linear_model
+
         return linear_model.LinearRegression()
 
     def _points(self, features: Features) -> Floats:
@@ -130,7 +131,9 @@ class Lasso(LeastSquares):
 
     l1: float = 0.3
 
-    def _solver(self, days: Floats) -> linear_model.Lasso | linear_model.LinearRegression:
+    def _solver(self, days: Floats) -> Any:
+        from sklearn import linear_model
+
         if not np.ptp(days):  # nothing to shrink, and the lasso would never see itself converge
             return super()._solver(days)
         standard_error = days.std() / np.sqrt(len(days))

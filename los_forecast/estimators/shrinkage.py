@@ -11,7 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.special import expit, log_expit
 
 from los_forecast._support.arrays import Floats, Ints
@@ -73,6 +73,8 @@ def fit_effects(
     columns: Columns, profiles: Floats, asked: Floats, discharged: Floats, offset: Floats
 ) -> Effects:
     """Fit by Newton's method. ``profiles`` has shape ``(n_intervals, n_profiles)``."""
+    from scipy import linalg
+
     n_intervals, n_profiles = profiles.shape
     _, column_group = np.unique(columns.groups, return_inverse=True)
     group = (

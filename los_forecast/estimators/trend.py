@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
-from scipy.stats import rankdata
 
 from los_forecast._support.arrays import Floats
 from los_forecast.estimators.additive import profiles, waves
@@ -22,6 +21,8 @@ def latest_shift(
     A random walk over the calendar is fitted on top of ``offset``, the log odds that features
     explain. It counts by the odds that it is real, so steady data pays next to nothing for it.
     """
+    from scipy.stats import rankdata
+
     dated = ~np.isnan(surgery_days)
     if len(np.unique(surgery_days[dated])) <= _N_WAVES:
         return np.zeros(len(intervals))

@@ -84,3 +84,14 @@ check_tracking("sqlite:///mlflow.db")
 def test_telemetry_is_off_before_mlflow_is_imported_unless_the_user_chose(chosen, seen):
     others = {k: v for k, v in os.environ.items() if k != "MLFLOW_DISABLE_TELEMETRY"}
     assert python(SEEN_AT_IMPORT, env=others | chosen).strip() == seen
+
+
+def test_forecasting_loads_none_of_the_libraries_that_fitting_needs(fitted, make_cases, tmp_path):
+    fitted.save(tmp_path / "model")
+    make_cases(5).to_csv(tmp_path / "cases.csv", index=False)
+    code = (
+        "import sys; from los_forecast import Forecaster, read_cases\n"
+        "Forecaster.load('model').predict(read_cases('cases.csv'), '2023-06-01')\n"
+        "print(*{'lightgbm', 'sklearn', 'scipy.stats', 'matplotlib', 'numba'} & set(sys.modules))"
+    )
+    assert python(code, cwd=tmp_path).strip() == ""

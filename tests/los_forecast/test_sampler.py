@@ -1,3 +1,4 @@
+import hashlib
 import pickle
 
 import numpy as np
@@ -27,7 +28,7 @@ def test_sample_frequencies_match_the_cdf(sampler):
 
 
 @pytest.mark.parametrize("n_traces", [1, 7, 30_000])
-def test_the_guide_table_gives_exactly_the_inverse_cdf(sampler, n_traces):
+def test_unkeyed_draws_are_those_that_were_released(sampler, n_traces):
     levels = np.random.default_rng(3).random((n_traces, 5))
     expected = sampler.distribution.quantile(levels.T).T
     assert_array_equal(sampler.sample(n_traces, seed=3, keyed=False), expected, strict=True)
@@ -89,7 +90,7 @@ def dice(ids, sides=16):
 @pytest.mark.parametrize("n_traces", [7, 30_000])
 def test_keyed_draws_are_the_inverse_cdf_of_their_words(sampler, n_traces):
     words = np.concatenate(list(streams.independent(streams.keys_of("abcde"), 3, n_traces)))
-    expected = sampler.distribution.quantile((words.T + 0.5) / 2**32).T
+    expected = sampler.distribution.quantile((words + 0.5) / 2**32).T
     assert_array_equal(sampler.sample(n_traces, seed=3), expected)
 
 
@@ -150,3 +151,19 @@ def test_a_generator_repeats_from_its_own_seed_and_moves_on(sampler):
     first, second = sampler.sample(20, seed=rng), sampler.sample(20, seed=rng)
     assert_array_equal(first, sampler.sample(20, seed=np.random.default_rng(5)))
     assert (first != second).any()
+
+
+def test_a_seed_keeps_its_meaning():
+    """Worked with Python's own integers from the description of the streams."""
+
+    def avalanche(value, bits, *rounds):
+        for shift, factor in rounds:
+            value = (value ^ value >> shift) * factor % 2**bits
+        return value
+
+    key = int.from_bytes(hashlib.blake2b(b"1 a", digest_size=8).digest(), "little")
+    key ^= int(np.random.SeedSequence(7).generate_state(1, np.uint64)[0])
+    key = avalanche(key, 64, (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
+    counters = [avalanche(n, 32, (16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)) for n in range(20)]
+    words = [avalanche((n ^ key >> 32) * (key | 1) % 2**32, 32, (16, 0x735A2D97)) for n in counters]
+    assert dice(["a"]).sample(20, seed=7)[:, 0].tolist() == [word >> 28 for word in words]
