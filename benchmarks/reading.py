@@ -52,6 +52,8 @@ def time_cases(folder: Path) -> None:
         ours, theirs = best_seconds(partial(read_cases, path), 3), best_seconds(peer, 3)
         name = f"{N_ROWS:,} rows, {path.suffix[1:]}"
         print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f} |")
+    undated = best_seconds(partial(pd.read_csv, text), 3)
+    print(f"\nLeaving the dates as text, pandas reads the CSV in {undated:.2f} s.")
     cases = read_cases(parquet)
     for n_rows, repeats in ((29, 200), (100_000, 5)):
         read = read_every_row(cases[:n_rows], spec_of(cases))

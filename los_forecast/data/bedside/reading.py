@@ -100,13 +100,7 @@ class _ObservationTable(Reader):
     def read(self, skip: bool) -> tuple[pd.DataFrame, Floats, "pd.Categorical[Any] | None"]:
         """Return the long table, with each observation's number and the unit that it shows."""
         when, times, order = self._times()
-        parts = list(self._long_entries() if "name" in self._roles else self._wide_entries())
-        fix, name = "Export those that bear on the stay.", self.table.name
-        check_limit(
-            f"The number of measurements in {name}", len(self._names), MAX_MEASUREMENTS, fix
-        )
-        n_values = sum(len(part.rows) for part in parts)
-        check_limit(f"The number of observations in {name}", n_values, MAX_OBSERVATIONS, fix)
+        parts = self._entries_within_limits()
         cases = self._role("case_id")
         ids = identifiers(pd.Series(cases.distinct, dtype=object))
         self._check_filled(parts, cases.spread(pd.isna(ids), True, bool), pd.isna(times))
@@ -126,8 +120,17 @@ class _ObservationTable(Reader):
         }
         source_rows = self.table.cells.index if self.table.rows is None else self.table.rows
         frame = pd.DataFrame(columns, index=pd.Index(source_rows[rows]), copy=False)
-        origin.remember_observations(frame, name)
+        origin.remember_observations(frame, self.table.name)
         return frame, cells.numbers[codes], self._units(rows, codes, cells)
+
+    def _entries_within_limits(self) -> list[_Entries]:
+        parts, fix, name = [], "Export those that bear on the stay.", self.table.name
+        for part in self._long_entries() if "name" in self._roles else self._wide_entries():
+            parts.append(part)
+            n_values, n_names = sum(len(part.rows) for part in parts), len(self._names)
+            check_limit(f"The number of observations in {name}", n_values, MAX_OBSERVATIONS, fix)
+            check_limit(f"The number of measurements in {name}", n_names, MAX_MEASUREMENTS, fix)
+        return parts
 
     def _check_filled(self, parts: list[_Entries], no_case: Bools, no_time: Bools) -> None:
         """Ask for the case and the time of each row that has a value."""

@@ -9,7 +9,6 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.limits import MAX_COLUMNS
@@ -18,6 +17,7 @@ from los_forecast.data.tables.table import (
     HEAD_ROWS,
     Sought,
     Table,
+    arrow_frame,
     finished_table,
     header_of,
     table_from_rows,
@@ -43,7 +43,7 @@ def open_delimited(content: bytes, sought: Sought) -> Table:
     table = _regular_table(content, separator, sought, head, top, headers)
     if table is None:
         rows = islice(split_rows(content, separator, sought), top + 1, None)
-        table = table_from_rows(rows, sought, head, top, headers, ragged=False)
+        table = table_from_rows(rows, sought, head, top, headers, is_text=True)
     remarks = ("each row has one cell more than the header, so the first is its name",) * row_names
     layout = replace(table.layout, separator=separator, row_names=row_names)
     return replace(table, layout=layout, remarks=table.remarks + remarks)
@@ -143,8 +143,8 @@ def _regular_table(
             filled |= pc.not_equal(pc.utf8_trim(column, BLANKS), "").to_numpy()
     if not filled.all():
         columns = [column.filter(filled) for column in columns]
-    cells = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, columns))), copy=False)
-    return finished_table(cells, np.flatnonzero(filled) + top + 2, {}, sought, head, top, headers)
+    rows = np.flatnonzero(filled) + top + 2
+    return finished_table(arrow_frame(columns), rows, {}, sought, head, top, headers)
 
 
 def _quotes_are_regular(body: memoryview, separator: str) -> bool:

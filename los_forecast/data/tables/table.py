@@ -153,12 +153,12 @@ def table_from_rows(
     top: int,
     headers: list[str],
     *,
-    ragged: bool,
+    is_text: bool,
 ) -> Table:
-    """Gather the ``rows`` below a header. With ``ragged``, they may stop at their last value."""
+    """Gather the ``rows`` below a header. Unless ``is_text``, they may stop at their last value."""
     width, n_rows = len(headers), 0
     misshapen: dict[str, list[int]] = {}
-    blocks, numbers = [np.empty((0, width), dtype=object)], [np.empty(0, dtype=np.int64)]
+    blocks, numbers = [_block([], width, is_text)], [np.empty(0, dtype=np.int64)]
     numbered = enumerate(rows, top + 2)
     while batch := list(islice(numbered, _BLOCK_ROWS)):
         # Empty rows, with which a sheet may be padded, count half.
@@ -167,16 +167,16 @@ def table_from_rows(
         block = []
         for position, (_, row) in enumerate(batch, n_rows):
             if len(row) != width:
-                if _has_content(row[width:]) or (len(row) < width and not ragged):
+                if _has_content(row[width:]) or (len(row) < width and is_text):
                     problem = f"{'more' if len(row) > width else 'fewer'} cells than the header"
                     misshapen.setdefault(problem, []).append(position)
-                row = [*row[:width], *[None] * (width - len(row))]
+                row = [*row[:width], *["" if is_text else None] * (width - len(row))]
             block.append(row)
         n_rows += len(block)
         sought.check_size(n_rows, width)
         numbers.append(np.array([number for number, _ in batch], dtype=np.int64))
-        blocks.append(_grid(block, width) if ragged else _shared(block, width))
-    cells = pd.DataFrame(np.concatenate(blocks), dtype=object)
+        blocks.append(_block(block, width, is_text))
+    cells = pd.concat(blocks, ignore_index=True)
     return finished_table(cells, np.concatenate(numbers), misshapen, sought, head, top, headers)
 
 
@@ -202,20 +202,24 @@ def finished_table(
     return Table(cells, sought.name, rows, misshapen, remarks, layout)
 
 
+def arrow_frame(columns: Iterable[Any]) -> pd.DataFrame:
+    """Return Arrow arrays as a frame, uncopied, with their positions as headers."""
+    return pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, columns))), copy=False)
+
+
 def is_filled(cell: object) -> bool:
     """Tell whether a cell shows anything."""
     return cell is not None and bool(str(cell).strip(BLANKS))
 
 
-def _grid(block: list[Row], width: int) -> np.ndarray:
-    return np.array(block, dtype=object).reshape(len(block), width)
+def _block(rows: list[Row], width: int, is_text: bool) -> pd.DataFrame:
+    """Return some rows as a frame. Text goes into Arrow, where it takes far less space."""
+    grid = np.array(rows, dtype=object).reshape(len(rows), width)
+    if not is_text:
+        return pd.DataFrame(grid, dtype=object)
+    import pyarrow as pa
 
-
-def _shared(block: list[Row], width: int) -> np.ndarray:
-    """Return text cells with one string for all equal ones, which saves most of the memory."""
-    codes, distinct = pd.factorize(_grid(block, width).ravel())
-    shared: np.ndarray = np.append(distinct, np.array([None]))[codes]
-    return shared.reshape(len(block), width)
+    return arrow_frame(pa.array(column, pa.string()) for column in grid.T)
 
 
 def _has_content(row: Iterable[object]) -> bool:

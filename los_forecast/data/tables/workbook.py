@@ -53,7 +53,7 @@ def open_workbook(content: bytes, sought: Sought) -> Table:
             if any(map(is_filled, lowest)):
                 top, headers = last - 1, header_of([lowest], sought)[1]
         rows = islice(_rows(sheet, sought, markup), top + 1, None)
-        table = table_from_rows(rows, sought, head, top, headers, ragged=True)
+        table = table_from_rows(rows, sought, head, top, headers, is_text=False)
         remarks = (f"read the sheet {sheet.title!r}",) * (len(book.worksheets) > 1)
         day_zero = book.epoch.date() if book.epoch == CALENDAR_MAC_1904 else None
     _tell_of_markup(table, markup)

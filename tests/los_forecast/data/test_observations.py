@@ -178,6 +178,11 @@ def test_a_fault_is_named(write, text, message):
         read_observations(write(text))
 
 
+def test_too_many_measurements_are_refused():
+    with pytest.raises(InputError, match=r"measurements .* is 1,001"):
+        read_observations(one([f"x{number}" for number in range(1001)], 1))
+
+
 def test_bad_rows_can_be_skipped(write):
     with pytest.warns(LosWarning, match="skipped 2 rows"):
         table = read_observations(
