@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Bools, Floats, Ints, round_days
@@ -13,6 +15,10 @@ from los_forecast._support.limits import MAX_STAY_DAYS, check_limit
 from los_forecast._support.tail import LAST_DAY, Tail
 from los_forecast.errors import InputError
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_SHOWN = 8
 # Lets a level that a case's cdf meets exactly, such as 0.8 of ten samples, survive rounding.
 _SLACK = 1 + 1e-11
 
@@ -89,6 +95,25 @@ class StayDistribution:
     def __repr__(self) -> str:
         return f"<StayDistribution of {len(self)} cases, {self.discharged.sum()} discharged>"
 
+    def _repr_html_(self) -> str:
+        shown = self[:_MOST_SHOWN]
+        table = pd.DataFrame({"days so far": shown.elapsed_days, "mean": shown.mean().round(1)})
+        table[["median", "p80", "p90", "p95"]] = shown.quantile([0.5, 0.8, 0.9, 0.95])
+        return f"<p>Total stays in days: {len(shown)} of {len(self):,} cases</p>{table.to_html()}"
+
+    def plot(self, ax: Axes | None = None, *, labels: Sequence[str] | None = None) -> Axes:
+        """Draw each case's chance of still being in the ICU; of many cases, a spread of them."""
+        from los_forecast.reports.forecast_charts import draw_stays
+
+        if not len(self) or (labels is not None and len(labels) != len(self)):
+            raise InputError(f"Plotting takes some cases and a label for each, got {len(self)}.")
+        rows = np.arange(len(self))
+        if len(self) > _MOST_SHOWN:
+            rows = np.argsort(self.mean())[np.linspace(0, len(self) - 1, _MOST_SHOWN).astype(int)]
+        shown, names = self[rows], np.arange(len(self)) if labels is None else np.asarray(labels)
+        days = np.arange(max(shown.quantile(0.9).max(), 7) + 1)
+        return draw_stays(ax, shown.survival(days), names[rows].tolist())
+
     def given(self, elapsed_days: ArrayLike, discharged: ArrayLike = False) -> StayDistribution:
         """Condition on ``LOS >= elapsed_days``, or on ``LOS == elapsed_days`` where discharged.
 
@@ -135,6 +160,12 @@ class StayDistribution:
     def cdf(self, days: ArrayLike) -> Floats:
         """Return ``P(LOS <= day)``, of shape ``(n_cases, len(days))``."""
         return 1 - self.survival(days)
+
+    def pmf(self, days: ArrayLike) -> Floats:
+        """Return ``P(LOS = day)``, of shape ``(n_cases, len(days))``."""
+        day = self._columns("days", days)
+        chances: Floats = (self.survival(day - 1) - self.survival(day)) * (day == np.floor(day))
+        return chances
 
     def quantile(self, levels: ArrayLike) -> Ints:
         """Return the first day whose cdf reaches each level, shape ``(n_cases, len(levels))``."""

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from copy import deepcopy
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Floats, Ints
-from los_forecast._support.checks import Seed, check_count
+from los_forecast._support.checks import Seed, check_choice, check_count
 from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
-from los_forecast.data import Spec, name_rows, read_cases, read_every_row, source_name, spec_of
+from los_forecast.data import Spec, read_cases, read_every_row, source_name, spec_of
 from los_forecast.data.cases import as_frame
 from los_forecast.data.observations import (
     Observations,
-    align,
 )
+from los_forecast.data.origin import is_numbered
 from los_forecast.data.outcomes import Outcomes, day_number, observed
 from los_forecast.data.spec import SpecLike, filtered_id_column
 from los_forecast.data.tables.labels import header_key
@@ -28,7 +30,9 @@ from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from los_forecast.estimators.bedside.trends import checked_and_aligned
-from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.estimators.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.explanation import explain
+from los_forecast.estimators.external import name_of
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.estimators.model import Model, fit_model
 from los_forecast.estimators.summary import TrainingSummary
@@ -38,7 +42,7 @@ from los_forecast.storage.card import CARD, card_text
 from los_forecast.storage.registry import downloaded
 
 _OUTCOMES = ("los", "discharge_date")
-_FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
+_OPTIONS = ("model", "settings", "tune", "seed")
 
 
 class Forecaster:
@@ -46,8 +50,9 @@ class Forecaster:
 
     Parameters
     ----------
-    model : str
-        "ensemble", the paper's "ratio", or any other name that ``los compare`` lists.
+    model : str or estimator
+        "ensemble", the paper's "ratio", or any other name that ``los compare`` lists. Or your own
+        scikit-learn regressor, classifier or pipeline, which is cloned.
     spec : Spec, path or shipped name, optional
         Which column means what. By default, the spec that the history was read with.
     settings : mapping, optional
@@ -71,10 +76,11 @@ class Forecaster:
     summary_: TrainingSummary
     model_id_: str
     _fitted: Model
+    _options: dict[str, Any]  # those of the fit, whatever has been set since
 
     def __init__(
         self,
-        model: str = "ensemble",
+        model: ModelLike = "ensemble",
         *,
         spec: SpecLike | None = None,
         settings: Mapping[str, Any] | None = None,
@@ -88,11 +94,28 @@ class Forecaster:
         self.seed = seed
 
     def __repr__(self) -> str:
-        return f"<Forecaster {getattr(self, 'model_id_', f'{self.model}, not fitted')}>"
+        return f"<Forecaster {getattr(self, 'model_id_', f'{name_of(self.model)}, not fitted')}>"
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import Tags, TargetTags
+
+        return Tags(estimator_type=None, target_tags=TargetTags(required=False))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the constructor's arguments, as scikit-learn's estimators do."""
-        return {name: getattr(self, name) for name in ("model", "spec", "settings", "tune", "seed")}
+        """Return the constructor's arguments and, if ``deep``, a model's as ``model__name``."""
+        params = {name: getattr(self, name) for name in ("spec", *_OPTIONS)}
+        if deep and not isinstance(self.model, str):
+            params |= {f"model__{name}": value for name, value in self.model.get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some of :meth:`get_params`, for the next fit."""
+        for name, value in sorted(params.items(), key=lambda item: "__" in item[0]):
+            if name.startswith("model__") and not isinstance(self.model, str):
+                self.model.set_params(**{name.removeprefix("model__"): value})
+            else:
+                setattr(self, check_choice("A parameter", name, ("spec", *_OPTIONS)), value)
+        return self
 
     def fit(
         self, history: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
@@ -105,6 +128,11 @@ class Forecaster:
         With ``observations``, as from `read_observations`, it also learns to revise the forecast
         of a patient in the ICU each morning. Then give them to the other methods too.
         """
+        if np.ndim(as_of) or isinstance(history, np.ndarray):  # type: ignore[arg-type]
+            raise InputError(
+                "Forecaster.fit takes one case table, with the stay in its column 'los', and then "
+                "a date. For fit(X, y), use los_forecast.sklearn.StayRegressor."
+            )
         self._unfitted()  # bad settings are refused before any reading
         table = read_cases(history, self.spec)
         cases, outcomes = observed(table, as_of, spec_of(table).max_open_days)
@@ -129,7 +157,8 @@ class Forecaster:
                 "and scores are out-of-fold, and do not show drift."
             )
         self.spec_, self.summary_, self._fitted = spec, summary, fitted
-        self.model_id_ = f"{self.model}-{saving.checksum(self._state())[:10]}"
+        self._options = deepcopy({name: getattr(self, name) for name in _OPTIONS})
+        self.model_id_ = f"{name_of(self.model)}-{saving.checksum(self._state())[:10]}"
         return self
 
     def predict_distribution(
@@ -141,14 +170,22 @@ class Forecaster:
         ``observations`` of earlier days, and a discharged one is the true stay. Without it every
         row is forecast afresh, whatever its outcome.
         """
-        return self._forecast(*self._read(cases, as_of), observations)
+        table, status = self._read(cases, as_of)
+        return self._fitted.forecast(self.spec_, table, status, observations)
 
     def sampler(
         self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> Sampler:
         """Return a reusable sampler of :meth:`predict_distribution`, as schedulers take."""
-        table, status = self._read(cases, as_of)
-        return Sampler(self._forecast(table, status, observations), table["case_id"])
+        table, status = self._read(cases := as_frame(cases), as_of)
+        if is_numbered(table):
+            (warn if len(table) == 1 and not is_numbered(cases) else note)(
+                "With no case_id, draws go by row number. So calls for other patients get the same "
+                "random numbers, unless each has its own seed."
+            )
+        return Sampler(
+            self._fitted.forecast(self.spec_, table, status, observations), table["case_id"]
+        )
 
     def sample_traces(
         self,
@@ -173,9 +210,29 @@ class Forecaster:
         """Return the table of ``los predict``: a row per case, with the index of ``cases``."""
         table, status = self._read(cases, as_of)
         frame = forecast_table(
-            self._forecast(table, status, observations), table["case_id"], status
+            self._fitted.forecast(self.spec_, table, status, observations), table["case_id"], status
         )
         return frame.assign(model=self.model_id_)
+
+    def explain(
+        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+    ) -> pd.DataFrame:
+        """Split each case's ``mean`` into the ``average`` and the days that each feature adds.
+
+        The parts are Shapley values, and add up exactly. They describe the model, and not causes.
+        With ``as_of`` there is a part for the ``stay_so_far``, and one for any ``observations``.
+        """
+        (table, status), fitted = self._read(cases, as_of), self._fitted
+        mixes, features = self.summary_.case_mix, fitted.encoder.encode(table)
+        average, days = explain(fitted, mixes, self.summary_.n_cases, features)
+        parts = pd.DataFrame(days, table.index, [mix.name for mix in mixes])
+        if status is not None:
+            plain = fitted.predict(table).given(status.elapsed_days, status.discharged).mean()
+            parts["stay_so_far"] = plain - average - days.sum(axis=1)
+        if observations is not None:
+            revised = fitted.forecast(self.spec_, table, status, observations).mean()
+            parts["observations"] = revised - average - parts.to_numpy().sum(axis=1)
+        return pd.concat([table[["case_id"]].assign(average=average), parts], axis=1)
 
     def census(
         self,
@@ -210,7 +267,7 @@ class Forecaster:
             later = arrivals.unreferred_load(day_number(as_of), status.start_days[booked], days)
             load = load + later if load else later
         counted = status.in_icu | booked
-        stays = self._forecast(table[counted], status[counted], observations)
+        stays = self._fitted.forecast(self.spec_, table[counted], status[counted], observations)
         starts = status.start_days[counted]
         return Census.from_stays(stays, starts, days, load=load, first_day=as_of)
 
@@ -248,29 +305,31 @@ class Forecaster:
         saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: self._card()})
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike, *, trusted: Collection[str] = ()) -> Self:
         """Open a saved model. It gives the same forecasts and traces as before it was saved.
 
         ``path`` is a folder, or ``models:/name@alias`` or ``models:/name/3`` in the MLflow
-        registry that ``MLFLOW_TRACKING_URI`` names.
+        registry that ``MLFLOW_TRACKING_URI`` names. ``trusted`` names the types in your own
+        estimator that are not scikit-learn's; the error for one that is missing lists them.
         """
         if saving.in_registry(path):
             with downloaded(str(path)) as folder:
-                return cls.load(folder)
-        state = saving.load_state(path)
+                return cls.load(folder, trusted=trusted)
+        state = saving.load_state(path, [trusted] if isinstance(trusted, str) else trusted)
         spec = Spec.from_dict(state["spec"])
         loaded = cls(spec=spec, **state["options"])
-        loaded.spec_, loaded.model_id_ = spec, state["id"]
+        loaded.spec_, loaded.model_id_, loaded._options = spec, state["id"], state["options"]
         loaded.summary_, loaded._fitted = state["summary"], state["fitted"]
         return loaded
 
     def _card(self) -> str:
-        return card_text(self.model_id_, self.model, self._fitted, self.summary_)
+        return card_text(
+            self.model_id_, name_of(self._options["model"]), self._fitted, self.summary_
+        )
 
     def _state(self) -> dict[str, Any]:
-        options = {name: getattr(self, name) for name in ("model", "settings", "tune", "seed")}
         return {
-            "options": options,
+            "options": self._options,
             "spec": self.spec_.to_dict(),
             "summary": self.summary_,
             "fitted": self._fitted,
@@ -310,41 +369,4 @@ class Forecaster:
     def _stays_by_day(self, cases: Frame, observations: Frame | None) -> StaysByDay:
         """Forecast ``cases`` once, for a replay to condition on each of its days."""
         table = self._read(cases, None)[0]
-        return self._fitted.by_day(table, self._align(observations, table))
-
-    def _usable(self, observations: Frame | None) -> Frame | None:
-        """Return ``observations`` if this model takes them, and say so if the two do not match."""
-        bedside = self._fitted.bedside
-        if observations is None and bedside and bedside.trust:
-            note("This model learned from observations, and was given none.")
-        if observations is not None and bedside is None:
-            warn("This model was trained without observations, so it cannot use these.")
-            return None
-        return observations
-
-    def _align(self, observations: Frame | None, table: pd.DataFrame) -> Observations | None:
-        usable = self._usable(observations)
-        return None if usable is None else align(usable, table, self.spec_)
-
-    def _forecast(
-        self, table: pd.DataFrame, status: CaseStatus | None, observations: Frame | None
-    ) -> StayDistribution:
-        if status is None and observations is not None:
-            warn("Without as_of every case is forecast as at booking, so no observation is used.")
-        if status is None:
-            return self._fitted.predict(table)
-        seen = self._align(observations, table) if status.in_icu.any() else None
-        by_day = self._fitted.by_day(table, seen)
-        stays = by_day.given(status.elapsed_days, status.discharged)
-        if len(unobserved := by_day.unobserved(stays)):
-            tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
-            tell(
-                "In the ICU with no recent observation that the model knows, so forecast by the "
-                f"days so far: {name_rows(table, unobserved)}."
-            )
-        if stays.extrapolated.any():
-            note(
-                "In the ICU for longer than the history can speak to, so forecast by the fitted "
-                f"tail alone: {name_rows(table, stays.extrapolated)}."
-            )
-        return stays
+        return self._fitted.by_day(table, self._fitted.aligned(self.spec_, table, observations))

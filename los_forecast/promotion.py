@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -17,7 +18,7 @@ from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
-from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.estimators.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.folds import FEWEST_FINISHED
 from los_forecast.evaluation.by_day import DAYS, DailyForecasts
 from los_forecast.forecaster import Forecaster
@@ -103,11 +104,12 @@ def retrain(
     *,
     as_of: DateLike | None = None,
     margin: float = 0.01,
-    model: str | None = None,
+    model: ModelLike | None = None,
     spec: SpecLike | None = None,
     tune: int | None = None,
     seed: int | None = None,
     observations: Frame | None = None,
+    trusted: Collection[str] = (),
 ) -> Retraining:
     """Try a challenger against the model at ``path``, and promote it unless it is shown worse.
 
@@ -132,10 +134,12 @@ def retrain(
         The challenger's, as for :class:`~los_forecast.Forecaster`. By default, the model's own.
     observations : DataFrame, optional
         The challenger learns from them, and both models are scored on each day of a stay too.
+    trusted
+        As for `Forecaster.load`.
     """
     if not (isinstance(margin, Real) and 0 <= margin < 1):
         raise InputError(f"margin must be a share from 0 to below 1, as in 0.01, got {margin!r}.")
-    current = Forecaster.load(path)
+    current = Forecaster.load(path, trusted=trusted)
     if in_registry(path):
         registry.alias_of(str(path))
     else:
@@ -148,7 +152,7 @@ def retrain(
     wanted = current.spec_ if spec is None else as_spec(spec)
     history, outcomes = read_stays(cases, wanted, as_of)
     challenger = Forecaster(
-        model or current.model,
+        current.model if model is None else model,
         spec=spec_of(history),
         settings=current.settings if model in (None, current.model) else None,
         tune=current.tune if tune is None else tune,
@@ -163,7 +167,7 @@ def retrain(
     challenger.fit(
         history, iso_date(last_day) if np.isfinite(last_day) else None, observations=seen
     )
-    if Forecaster.load(path).model_id_ != current.model_id_:
+    if Forecaster.load(path, trusted=trusted).model_id_ != current.model_id_:
         raise LosError(f"{path} was replaced during the retraining, and is left as it is now.")
     if in_registry(path):
         _promote_in_registry(str(path), challenger, trial)
@@ -172,7 +176,7 @@ def retrain(
     return replace(trial, model_id=challenger.model_id_)
 
 
-def rollback(path: PathLike) -> Forecaster:
+def rollback(path: PathLike, *, trusted: Collection[str] = ()) -> Forecaster:
     """Undo the last promotion at a model folder or ``models:/name@alias``, and return the model.
 
     The model that is withdrawn is kept. Rolling back again goes one promotion further.
@@ -181,7 +185,7 @@ def rollback(path: PathLike) -> Forecaster:
         registry.roll_back(str(path))
     else:
         versions.roll_back(Path(path))
-    return Forecaster.load(path)
+    return Forecaster.load(path, trusted=trusted)
 
 
 def _try(
@@ -223,11 +227,14 @@ def _try(
     def change_from(reference: Scorecard) -> Difference:
         return paired_difference(ours, reference, patients, challenger.seed)
 
-    refit, against_refit = Forecaster(**current.get_params() | {"seed": challenger.seed}), None
+    refit, against_refit = (
+        Forecaster(**current.get_params(deep=False) | {"seed": challenger.seed}),
+        None,
+    )
     with muted():
         ours = scored(challenger.fit(history[days < split], trial.held_out_from, observations=seen))
         theirs = scored(current)
-        if refit.get_params() != challenger.get_params():
+        if refit.get_params(deep=False) != challenger.get_params(deep=False):
             refit.fit(history[days < split], trial.held_out_from, observations=seen)
             against_refit = change_from(scored(refit))
     difference = change_from(theirs)

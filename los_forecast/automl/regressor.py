@@ -72,6 +72,10 @@ class AutoML(Regressor):
 
     model_key_: str = field(init=False)
 
+    def settings(self) -> dict[str, Any]:
+        leader = {"algorithm": str(self.recipe), **self.recipe.settings} if self.recipe else {}
+        return {"max_models": self.max_models, **leader}
+
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
         with talking():
             self.recipe = self.recipe or self._search(features, days, outcomes)

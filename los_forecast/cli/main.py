@@ -14,7 +14,7 @@ from los_forecast.errors import LosError
 
 _GROUP = "los_forecast.commands"
 _OWN = (
-    *("spec", "train", "predict", "sample", "census"),
+    *("spec", "train", "predict", "explain", "sample", "census"),
     *("backtest", "compare", "drift", "retrain", "rollback"),
 )
 

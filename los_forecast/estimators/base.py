@@ -16,6 +16,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.describing import described
 from los_forecast._support.progress import track
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
@@ -64,6 +65,10 @@ class Estimator(ABC):
         """Return the settings by name."""
         names = [field.name for field in fields(self) if field.init and field.name != "seed"]
         return {name: getattr(self, name) for name in names}
+
+    def settings_text(self) -> str:
+        """Return the settings for a person to read."""
+        return ", ".join(f"{name} = {described(value)}" for name, value in self.settings().items())
 
     def unfitted(self, **settings: Any) -> Self:
         """Return a new estimator with the same settings, apart from any given."""

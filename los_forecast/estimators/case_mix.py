@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.features import FEWEST_PATIENTS, MISSING, Encoder
@@ -25,6 +25,7 @@ class NumericMix:
     n_missing: int
     edges: tuple[float, ...]
     counts: Ints
+    medians: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, name: str, column: pd.Series) -> NumericMix:
@@ -32,7 +33,16 @@ class NumericMix:
         n_bins = min(len(values) // _CASES_PER_BIN, _MOST_BINS)
         quantiles = np.quantile(values, np.arange(1, n_bins) / n_bins) if n_bins > 1 else []
         edges = tuple(sorted({float(f"{edge:.3g}") for edge in quantiles}))
-        return cls(name, len(column) - len(values), edges, _count_ranges(edges, column))
+        ranges = [values[np.searchsorted(edges, values) == at] for at in range(len(edges) + 1)]
+        medians = [np.median(own) if len(own) >= FEWEST_PATIENTS else np.nan for own in ranges]
+        rounded = tuple(float(f"{median:.3g}") for median in medians)
+        return cls(name, len(column) - len(values), edges, _count_ranges(edges, column), rounded)
+
+    @property
+    def typical(self) -> Floats:
+        """A value for each range: its median, or for a model that has none, one by its edges."""
+        ends = np.pad(self.edges or (np.nan,), 1, mode="edge")[: len(self.counts) + 1]
+        return np.array(self.medians) if self.medians else (ends[:-1] + ends[1:]) / 2
 
     @property
     def labels(self) -> list[str]:

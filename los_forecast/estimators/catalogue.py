@@ -1,13 +1,25 @@
 """Every model by the name that users give it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from los_forecast._support.checks import check_choice
 from los_forecast.errors import InputError
 from los_forecast.estimators import baselines, classifiers, hazards, quantiles, regressors
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.ensemble import Ensemble
+from los_forecast.estimators.external import wrap
+
+
+class SklearnEstimator(Protocol):
+    """A scikit-learn regressor, classifier or pipeline."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+    def set_params(self, **params: Any) -> Any: ...
+
+
+ModelLike = str | SklearnEstimator
 
 MODELS: Mapping[str, type[Estimator]] = {
     "ensemble": Ensemble,
@@ -32,12 +44,14 @@ MODELS: Mapping[str, type[Estimator]] = {
 
 
 def make_estimator(
-    name: str,
+    name: ModelLike,
     seed: int,
     settings: Mapping[str, Any] | None = None,
     thresholds: Sequence[int] | None = None,
 ) -> Estimator:
     """Return the unfitted model of that name. ``thresholds`` go to a model that takes them."""
+    if not isinstance(name, str):
+        return wrap(name, seed, settings)
     kind = MODELS[check_choice("model", name, MODELS)]
     allowed = kind().settings()
     if unknown := [key for key in settings or {} if key not in allowed]:

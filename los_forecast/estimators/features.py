@@ -1,4 +1,4 @@
-"""Feature columns as arrays. Estimators see positions and codes, never a hospital's own names."""
+"""Feature columns as arrays. Our own estimators see positions and codes, and no names."""
 
 from __future__ import annotations
 
@@ -34,13 +34,26 @@ class Features:
         NaN where missing.
     codes : ndarray of shape (n_cases, n_categorical)
         Each category's rank by frequency in training, or :data:`OTHER`.
-    n_categories : dict
-        The number of codes in each column of ``codes``, by the column's name.
+    encoder : Encoder
+        What the columns and the codes stand for.
     """
 
     numbers: Floats
     codes: Ints
-    n_categories: dict[str, int]
+    encoder: Encoder
+
+    @property
+    def n_categories(self) -> dict[str, int]:
+        """The number of codes in each column of ``codes``, by the column's name."""
+        return {name: len(labels) for name, labels in self.encoder.categories.items()}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the columns under their own names, with categories as text."""
+        frame = pd.DataFrame(self.numbers, columns=list(self.encoder.numeric))
+        for (name, known), codes in zip(self.encoder.categories.items(), self.codes.T, strict=True):
+            labels = np.array([*(label or "(empty)" for label in known), "(other)"], dtype=object)
+            frame[name] = pd.Series(labels[codes], dtype=object)
+        return frame
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -85,7 +98,7 @@ class Encoder:
         numbers = np.empty((len(cases), len(self.numeric)))
         for column, name in enumerate(self.numeric):
             numbers[:, column] = cases[name].to_numpy(dtype=float, na_value=np.nan)
-        return Features(numbers, codes, {name: len(c) for name, c in self.categories.items()})
+        return Features(numbers, codes, self)
 
     def note_fallbacks(self, features: Features) -> None:
         """Say in which columns a forecast had to do without a case's own value."""

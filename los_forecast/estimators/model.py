@@ -9,11 +9,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from los_forecast._support.storable import storable
-from los_forecast.data import Spec
-from los_forecast.data.observations import Observations
+from los_forecast.data import Spec, name_rows
+from los_forecast.data.observations import Observations, align
 from los_forecast.data.outcomes import Outcomes
+from los_forecast.data.tables.table import Frame
+from los_forecast.data.timeline import CaseStatus
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import note
+from los_forecast.errors import note, warn
 from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.baselines import Baseline
@@ -24,6 +26,7 @@ from los_forecast.estimators.features import Encoder, Features
 from los_forecast.estimators.tuning import Trial, tune
 
 _FEWEST_FOR_FEATURES = 20
+_FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
 
 
 @storable
@@ -40,6 +43,46 @@ class Model:
     def predict(self, cases: pd.DataFrame) -> StayDistribution:
         """Forecast the rows of a read table afresh."""
         return self.by_day(cases, None).at_booking
+
+    def forecast(
+        self, spec: Spec, cases: pd.DataFrame, status: CaseStatus | None, observations: Frame | None
+    ) -> StayDistribution:
+        """Forecast the rows of a read table as they stand, and say where little is known."""
+        if status is None:
+            if observations is not None:
+                warn("Without as_of each case is forecast as at booking, with no observations.")
+            return self.predict(cases)
+        seen = self.aligned(spec, cases, observations) if status.in_icu.any() else None
+        by_day = self.by_day(cases, seen)
+        stays = by_day.given(status.elapsed_days, status.discharged)
+        if len(unobserved := by_day.unobserved(stays)):
+            tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
+            tell(
+                "In the ICU with no recent observation that the model knows, so forecast by the "
+                f"days so far: {name_rows(cases, unobserved)}."
+            )
+        if stays.extrapolated.any():
+            note(
+                "In the ICU for longer than the history can speak to, so forecast by the fitted "
+                f"tail alone: {name_rows(cases, stays.extrapolated)}."
+            )
+        return stays
+
+    def usable(self, observations: Frame | None) -> Frame | None:
+        """Return ``observations`` if this model takes them, and say so if the two do not match."""
+        if observations is None and self.bedside and self.bedside.trust:
+            note("This model learned from observations, and was given none.")
+        if observations is not None and self.bedside is None:
+            warn("This model was trained without observations, so it cannot use these.")
+            return None
+        return observations
+
+    def aligned(
+        self, spec: Spec, cases: pd.DataFrame, observations: Frame | None
+    ) -> Observations | None:
+        """Return the usable observations of each row of a read table."""
+        usable = self.usable(observations)
+        return None if usable is None else align(usable, cases, spec)
 
     def by_day(self, cases: pd.DataFrame, seen: Observations | None) -> StaysByDay:
         """Forecast the rows of a read table, for any day of their stays."""

@@ -48,6 +48,8 @@ def add_leaderboard(page: Page, board: pd.DataFrame, longest_threshold: int) -> 
         "Paired 95% bootstrap intervals. Where one crosses zero, the difference may be noise.",
     )
     page.table(findings.standings(board), _FORMATS, highlight=[0])
+    page.heading("Settings in the last fold")
+    page.table(board.loc[board["settings"] != "", ["model", "settings"]].rename(columns=str.title))
     page.heading("Other scores")
     days = longest_threshold
     auc = {f"AUC over {days}": board[f"auc_over_{days}"], "Accuracy 1": board["accuracy_1"]}
@@ -72,6 +74,11 @@ def add_folds(page: Page, scores: pd.DataFrame, model: str) -> None:
     page.text(_ABOUT_CRPS)
     shown = scores[(scores["fold"] == "all") | (scores["model"] == model)].reset_index()
     page.table(_labelled(shown), _FORMATS, highlight=shown.index[shown["fold"] == "all"])
+
+
+def overall(scores: pd.DataFrame) -> pd.DataFrame:
+    """Return the main scores over all folds, under their labels."""
+    return _labelled(scores[scores["fold"] == "all"]).drop(columns="Fold")
 
 
 def add_calibration(page: Page, card: Scorecard, calibration: pd.DataFrame) -> None:

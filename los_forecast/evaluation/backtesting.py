@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from los_forecast._support.checks import check_count
 from los_forecast._support.files import PathLike, write_results
@@ -16,13 +18,16 @@ from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, warn
 from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
-from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.estimators.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.external import name_of
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.evaluation import backtest_report as report
 from los_forecast.evaluation import findings
 from los_forecast.evaluation.groups import groups_of, score_groups
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.reports.page import Page
+from los_forecast.reports.style import axes_or_new
+from los_forecast.reports.validation_charts import draw_calibration
 from los_forecast.scoring.bootstrap import Difference, paired_difference
 from los_forecast.scoring.scores import THRESHOLDS, Scorecard, leak_caution
 
@@ -64,6 +69,14 @@ class Backtest:
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.model}: CRPS {self._run.scorecard.mean('crps'):.3f}>"
+
+    def _repr_html_(self) -> str:
+        text = "".join(f"<p>{html.escape(line)}</p>" for line in self.summary().splitlines())
+        return text + report.overall(self.scores).to_html(index=False, float_format="{:.3f}".format)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the calibration: the forecast chances of a prolonged stay, and what happened."""
+        return draw_calibration(axes_or_new(ax), self.calibration)
 
     def summary(self) -> str:
         """Return what the scores mean, in a few plain sentences."""
@@ -129,7 +142,7 @@ class Backtest:
 
 def backtest(
     cases: Frame,
-    model: str = "ensemble",
+    model: ModelLike = "ensemble",
     *,
     spec: SpecLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -165,7 +178,7 @@ def backtest(
     groups = None if by is None else groups_of(tested, by, patients)
     run = splits.cross_validate(estimator, check_count("tune", tune))
     baseline = replace(splits, seen=None).cross_validate(Baseline())
-    result = examine(splits, model, run, baseline)
+    result = examine(splits, name_of(model), run, baseline)
     if groups is not None:
         table = score_groups(run.scorecard, baseline.scorecard, groups, patients, seed)
         result = replace(result, groups=table)

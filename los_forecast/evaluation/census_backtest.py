@@ -19,7 +19,8 @@ from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike, is_unplanned
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.arrivals.admissions import Admissions
-from los_forecast.estimators.catalogue import make_estimator
+from los_forecast.estimators.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.external import name_of
 from los_forecast.estimators.model import Model
 from los_forecast.evaluation.splits import Splits
 from los_forecast.reports.page import Page
@@ -87,7 +88,7 @@ class CensusBacktest:
 
 def backtest_census(
     cases: Frame,
-    model: str = "ensemble",
+    model: ModelLike = "ensemble",
     *,
     days: int = 14,
     spec: SpecLike | None = None,
@@ -119,7 +120,7 @@ def backtest_census(
             for table in _forecasts(splits, fitted, span, days, end)
         ]
     forecasts = pd.concat(rows, ignore_index=True)
-    scope = f"The census by {model} on {len(rows):,} mornings, with {splits}."
+    scope = f"The census by {name_of(model)} on {len(rows):,} mornings, with {splits}."
     since = "its referral" if "referral_date" in splits.cases else "the start"
     caution = f"Each elective case counts as booked from {since}, on the date that it really had."
     return CensusBacktest(_scores(forecasts), forecasts, scope, caution)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -13,13 +14,16 @@ from los_forecast._support.files import PathLike, write_results
 from los_forecast._support.progress import track
 from los_forecast.automl import regressor, server
 from los_forecast.data.spec import SpecLike
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import note
-from los_forecast.estimators.catalogue import MODELS, make_estimator
+from los_forecast.errors import InputError, note
+from los_forecast.estimators.catalogue import MODELS, ModelLike, make_estimator
+from los_forecast.estimators.external import name_of
 from los_forecast.evaluation.backtest_report import add_leaderboard
 from los_forecast.evaluation.backtesting import Backtest, examine
 from los_forecast.evaluation.findings import comparison_findings, standings
 from los_forecast.evaluation.splits import CrossValidation, Splits
+from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
 from los_forecast.scoring.bootstrap import paired_difference
 from los_forecast.scoring.scores import THRESHOLDS
@@ -35,7 +39,7 @@ class Comparison:
         A row per model, lowest CRPS first. ``change`` is its CRPS against the baseline's as a
         share, with a paired 95% interval from ``change_low`` to ``change_high``.
         ``against_baseline`` and ``against_leader`` say "better", "worse" or "within noise".
-        Every score follows.
+        Every score follows, and then its ``settings`` in the last fold: for AutoML, its leader's.
     leader : Backtest
         The first model, in depth.
     """
@@ -46,6 +50,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
+
+    def _repr_html_(self) -> str:
+        return standings(self.leaderboard).to_html(index=False, float_format="{:.3f}".format)
 
     def summary(self) -> str:
         """Return the leaderboard's main columns, and what they mean."""
@@ -67,8 +74,8 @@ class Comparison:
 
 
 def compare(
-    cases: pd.DataFrame,
-    models: Sequence[str] | None = None,
+    cases: Frame,
+    models: Sequence[ModelLike] | Mapping[str, Forecaster | ModelLike] | None = None,
     *,
     spec: SpecLike | None = None,
     as_of: DateLike | None = None,
@@ -80,26 +87,48 @@ def compare(
 ) -> Comparison:
     """Backtest ``models`` (by default all) and the baseline on the same folds.
 
+    They are names or estimators, or a mapping from your own names to those or to forecasters. A
+    forecaster brings its own settings, tuning, seed and features, and is fitted afresh.
+
     ``automl`` adds H2O AutoML: True, or how many models it may try in each fold (20 by default).
     The other parameters are those of :func:`backtest`.
     """
-    asked = MODELS if models is None else [models] if isinstance(models, str) else models
-    entrants = {name: make_estimator(name, seed, None, thresholds) for name in [*asked, "baseline"]}
-    n_trials = check_count("tune", tune)
+    forecasters = _named(models, check_count("tune", tune), seed)
+    entrants = {
+        name: make_estimator(own.model, own.seed, own.settings, thresholds)
+        for name, own in forecasters.items()
+    }
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
     splits = Splits.of(cases, spec, as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:
         if h2o:
             entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)
-        runs = {
-            name: splits.cross_validate(entrants[name], n_trials)
-            for name in track(entrants, "Comparing")
-        }
+        runs = {}
+        for name in track(entrants, "Comparing"):
+            own = forecasters.get(name, Forecaster(tune=tune))
+            runs[name] = splits.read_with(own.spec).cross_validate(entrants[name], own.tune)
         if h2o:
             fitted = (model.estimator for model in runs[regressor.NAME].models)
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note(f"AutoML's leader in each fold, of {budget} models: {leaders}.")
         return rank(splits, runs)  # with the server still up: the leader is examined in depth
+
+
+def _named(
+    models: Sequence[ModelLike] | Mapping[str, Forecaster | ModelLike] | None, tune: int, seed: int
+) -> dict[str, Forecaster]:
+    if not isinstance(models, Mapping):
+        is_one = isinstance(models, str) or hasattr(models, "get_params")
+        listed: list[Any] = list(MODELS) if models is None else [models] if is_one else list(models)
+        models = {name_of(getattr(model, "model", model)): model for model in listed}
+        if any(not isinstance(model, str) for model in listed) and len(models) < len(listed):
+            raise InputError('Two models have one name. Name each, as in {"a": ..., "b": ...}.')
+    if models.get("baseline", "baseline") != "baseline":
+        raise InputError("The name 'baseline' is taken by the model that uses no features.")
+    return {
+        name: model if isinstance(model, Forecaster) else Forecaster(model, tune=tune, seed=seed)
+        for name, model in {**models, "baseline": "baseline"}.items()
+    }
 
 
 def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
@@ -122,5 +151,5 @@ def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
             "against_leader": "" if run is leader else lag.verdict,
             "seconds": run.seconds,
         }
-        rows.append(standing | scores)
-    return Comparison(pd.DataFrame(rows), examine(splits, order[0], leader, baseline), runs)
+        rows.append(standing | scores | {"settings": run.models[-1].estimator.settings_text()})
+    return Comparison(pd.DataFrame(rows), examine(leader.splits, order[0], leader, baseline), runs)

@@ -135,7 +135,7 @@ def drift(
     summary, fitted = forecaster.summary_, forecaster._fitted
     table = read_cases(cases, forecaster.spec_)
     recent, outcomes = _recent(*read_stays(table, None, as_of), summary, since)
-    seen = checked_and_aligned(forecaster._usable(observations), table, recent)
+    seen = checked_and_aligned(fitted.usable(observations), table, recent)
     with muted():
         by_day = fitted.by_day(recent, seen)
     stays, daily = by_day.at_booking, DailyForecasts([by_day], outcomes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,11 @@ from los_forecast._support.checks import check_count, check_thresholds
 from los_forecast._support.limits import check_limit
 from los_forecast._support.progress import track
 from los_forecast._support.text import counted
-from los_forecast.data import Spec, read_cases, source_name, spec_of
+from los_forecast.data import Spec, read_cases, read_every_row, source_name, spec_of
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
-from los_forecast.data.spec import SpecLike
+from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
@@ -49,6 +49,7 @@ class CrossValidation:
     models: list[Model]
     scorecard: Scorecard
     seconds: float
+    splits: Splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,13 @@ class Splits:
             return f"{tested}, forecast from {cutoffs} ({', '.join(self.fold_names)})"
         return f"{tested}, in {len(self.folds)} random folds"
 
+    def read_with(self, spec: SpecLike | None) -> Splits:
+        """Return the same cases and folds, with the features of another spec."""
+        if spec is None:
+            return self
+        cases = read_every_row(self.cases, as_spec(spec))
+        return replace(self, cases=cases, spec=spec_of(cases))
+
     def cross_validate(self, estimator: Estimator, n_trials: int = 0) -> CrossValidation:
         """Fit ``estimator`` for each fold on what was known at its cut-off, and score it."""
         started = time.perf_counter()
@@ -113,7 +121,7 @@ class Splits:
         seconds = time.perf_counter() - started
         forecasts = map(self.forecast, models, self.folds)
         return CrossValidation(
-            models, Scorecard.of(forecasts, self.tested, self.thresholds), seconds
+            models, Scorecard.of(forecasts, self.tested, self.thresholds), seconds, self
         )
 
     def forecast(self, model: Model, fold: Fold) -> StayDistribution:

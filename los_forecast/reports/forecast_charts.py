@@ -1,11 +1,11 @@
 """The charts of forecasts: occupied beds, and stays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Floats, Ints
@@ -37,4 +37,16 @@ def draw_census(
     else:
         ax.set_xlabel("Day")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
+    return ax
+
+
+def draw_stays(ax: Axes | None, survival: Floats, labels: Sequence[object]) -> Axes:
+    """Draw each row's chance of taking a bed on each day after surgery."""
+    ax = axes_or_new(ax)
+    for chances, label in zip(survival, labels, strict=True):
+        ax.step(np.arange(len(chances)), chances, where="post", label=str(label))
+    ax.set(xlabel="Days after surgery", ylabel="Chance of taking a bed", xmargin=0, ylim=(0, 1.02))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(title="Case", frameon=False)
     return ax

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
@@ -12,18 +13,25 @@ _MOST_FEATURES = 15
 _LONGEST_LABEL = 40
 
 
+def draw_calibration(ax: Axes, calibration: pd.DataFrame) -> Axes:
+    for days, groups in calibration.groupby("over_days"):
+        ax.plot(groups["forecast"], groups["actual"], "o-", ms=4, label=f"over {days} days")
+    top = max(calibration[["forecast", "actual"]].max().max(), 0.01)
+    ax.plot([0, top], [0, top], "--", color=GREY, linewidth=1, zorder=1)
+    ax.set(xlabel="Forecast chance", ylabel="Share that stayed so long")
+    ax.legend(frameon=False)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
 def calibration_chart(calibration: pd.DataFrame, shares: Floats) -> Figure:
     figure, (chances, pit) = new_figure(2, height=3.6)
-    for days, groups in calibration.groupby("over_days"):
-        chances.plot(groups["forecast"], groups["actual"], "o-", ms=4, label=f"over {days} days")
-    top = max(calibration[["forecast", "actual"]].max().max(), 0.01)
-    chances.plot([0, top], [0, top], "--", color=GREY, linewidth=1, zorder=1)
-    chances.set(xlabel="Forecast chance", ylabel="Share that stayed so long")
-    chances.legend(frameon=False)
+    draw_calibration(chances, calibration)
     pit.bar(np.arange(len(shares)) / len(shares), shares, 0.94 / len(shares), align="edge")
     pit.axhline(1 / len(shares), color=GREY, linestyle="--", linewidth=1)
     pit.set(xlabel="Where the stay fell in its forecast", ylabel="Share of stays")
-    for axis in (chances.xaxis, chances.yaxis, pit.xaxis, pit.yaxis):
+    for axis in (pit.xaxis, pit.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
     return figure
 

@@ -12,8 +12,10 @@ from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.bedside.stage import Bedside
 from los_forecast.estimators.bedside.trends import STALE_DAYS
 from los_forecast.estimators.case_mix import CategoricalMix, Mix
+from los_forecast.estimators.external import External
 from los_forecast.estimators.model import Model
 from los_forecast.estimators.summary import TrainingSummary, Validation
+from los_forecast.storage.foreign import libraries
 
 CARD = "model-card.md"
 
@@ -50,13 +52,13 @@ def card_text(model_id: str, name: str, fitted: Model, summary: TrainingSummary)
 
 
 def _training(kind: str, fitted: Model, summary: TrainingSummary) -> Iterator[tuple[str, str]]:
-    settings = ", ".join(
-        f"{name} = {value:.3g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in fitted.estimator.settings().items()
-    )
+    settings = fitted.estimator.settings_text()
     tuned = f" (the best of {len(fitted.trials)} trials)" if fitted.trials else ""
     yield "Model", f"{kind}, seed {fitted.estimator.seed}"
     yield "Settings", f"{settings or 'none'}{tuned}"
+    if isinstance(fitted.estimator, External):
+        versions = libraries(fitted.estimator.estimator)
+        yield "Needs", ", ".join(f"{name} {version}" for name, version in versions.items())
     yield "Rows", f"{summary.n_cases:,} stays, {summary.n_open:,} of them still open"
     yield "Training period", _period(summary)
     for tail in summary.long_stays:

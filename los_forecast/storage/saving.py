@@ -11,7 +11,7 @@ import json
 import shutil
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from los_forecast._support.files import (
 from los_forecast._support.storable import flatten, restore
 from los_forecast._support.version import __version__
 from los_forecast.errors import InputError
+from los_forecast.storage import foreign
 
 FORMAT_VERSION = 2
 MANIFEST, ARRAYS = "model.json", "arrays.npz"
@@ -65,7 +66,7 @@ def save_state(path: PathLike, state: Mapping[str, Any], documents: Mapping[str,
     """Replace the model at ``path`` in one step. Other files in its folder are kept."""
     check_model_folder(path)
     arrays: dict[str, Any] = {}
-    flat, packed = flatten(state, arrays), io.BytesIO()
+    flat, packed = flatten(state, arrays, foreign.pack), io.BytesIO()
     np.savez_compressed(packed, **arrays)
     manifest = {
         "format": _FORMAT,
@@ -83,8 +84,11 @@ def save_state(path: PathLike, state: Mapping[str, Any], documents: Mapping[str,
             write_text(draft / name, text)
 
 
-def load_state(path: PathLike) -> dict[str, Any]:
-    """Return the state that :func:`save_state` was given."""
+def load_state(path: PathLike, trusted: Collection[str] | None = None) -> dict[str, Any]:
+    """Return the state that :func:`save_state` was given.
+
+    A user's own estimator is opened only if ``trusted`` lists types, even none, for it.
+    """
     folder = Path(path)
     _undo_interrupted_swap(folder)
     if not (folder / MANIFEST).is_file():
@@ -108,8 +112,12 @@ def load_state(path: PathLike) -> dict[str, Any]:
         raise InputError(
             f"The model in {folder} is damaged: {cause}. Restore a copy, or train it again."
         ) from error
+
+    def unpack(stored: Any) -> Any:
+        return stored if trusted is None else foreign.unpack(stored, trusted)
+
     try:
-        return dict(restore(manifest["state"], arrays))
+        return dict(restore(manifest["state"], arrays, unpack))
     except KeyError as error:
         raise InputError(
             f"{folder} was written by {manifest.get('written_by')} and uses {error}, which this "

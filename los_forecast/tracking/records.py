@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import csv_text
+from los_forecast.automl.regressor import NAME as AUTOML
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
 from los_forecast.errors import InputError, muted
-from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.case_mix import training_fingerprint
 from los_forecast.estimators.catalogue import MODELS
+from los_forecast.estimators.external import External
 from los_forecast.estimators.tuning import Trial
 from los_forecast.evaluation.backtesting import Backtest
 from los_forecast.evaluation.census_backtest import CensusBacktest
@@ -124,7 +125,7 @@ def _backtest(result: Backtest) -> Record:
             files={f"{name}.csv": csv_text(table) for name, table in result._totals().items()}
             | {"report.html": result._page().html()},
             children=folds,
-            model=_refitted(splits, result.model, result._run),
+            model=_refitted(result._run),
         ),
     )
 
@@ -132,7 +133,7 @@ def _backtest(result: Backtest) -> Record:
 def _comparison(result: Comparison) -> Record:
     splits, runs, board = result.leader._splits, result._runs, result.leaderboard
     rows = {row["model"]: _numbers(row) for _, row in board.iterrows()}
-    best_to_save = next(name for name in rows if name in MODELS)
+    best_to_save = next(name for name in rows if name != AUTOML)
     return _on_splits(
         splits,
         Record(
@@ -151,7 +152,7 @@ def _comparison(result: Comparison) -> Record:
                 replace(_contender(splits, name, runs[name]), metrics=row)
                 for name, row in rows.items()
             ],
-            model=_refitted(splits, best_to_save, runs[best_to_save]),
+            model=_refitted(runs[best_to_save]),
         ),
     )
 
@@ -161,7 +162,7 @@ def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
     folds = [
         Record(
             name=f"fold {label}",
-            settings={"fold": label} | _settings(model.estimator),
+            settings={"fold": label} | model.estimator.settings(),
             metrics={"cases": len(fold.test), "crps": crps},
             children=_trials(model.trials),
         )
@@ -175,10 +176,6 @@ def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
         metrics=run.scorecard.summary() | {"seconds": run.seconds},
         children=folds,
     )
-
-
-def _settings(estimator: Estimator) -> dict[str, Any]:
-    return {name: value for name, value in estimator.settings().items() if name != "server"}
 
 
 def _fold_crps(splits: Splits, run: CrossValidation) -> list[float]:
@@ -203,10 +200,14 @@ def _on_splits(splits: Splits, record: Record) -> Record:
     )
 
 
-def _refitted(splits: Splits, name: str, run: CrossValidation) -> Forecaster:
+def _refitted(run: CrossValidation) -> Forecaster:
     """No fold's model has seen every case, so fit the last fold's settings on them all."""
-    settings = run.models[-1].estimator.settings()
-    forecaster = Forecaster(name, spec=splits.spec, settings=settings, seed=splits.seed)
+    last, splits = run.models[-1].estimator, run.splits
+    if isinstance(last, External):
+        forecaster = Forecaster(last.estimator, spec=splits.spec, seed=last.seed)
+    else:
+        name = next(name for name, kind in MODELS.items() if type(last) is kind)
+        forecaster = Forecaster(name, spec=splits.spec, settings=last.settings(), seed=last.seed)
     with muted():
         return forecaster._learn(splits.cases, splits.outcomes, splits.seen)
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 from los_forecast import InputError, StayDistribution
@@ -100,3 +101,17 @@ def test_conditioning_is_bayes_rule(stays, elapsed):
     else:
         expected = np.minimum(stays.survival(EVERY_DAY) / reached, 1)
         assert_allclose(stays.given(elapsed).survival(EVERY_DAY), expected, atol=1e-12)
+
+
+def test_the_pmf_is_what_was_given_and_follows_conditioning():
+    stays = StayDistribution.from_probabilities([[0.1, 0.2, 0.3, 0.4]] * 2).given([0, 2])
+    expected = [[0, 0.1, 0, 0.2, 0.3, 0.4, 0], [0, 0, 0, 0, 3 / 7, 4 / 7, 0]]
+    assert_allclose(stays.pmf([-1, 0, 0.5, 1, 2, 3, 4]), expected, atol=1e-12)
+
+
+def test_a_distribution_draws_itself_and_shows_in_a_notebook():
+    stays = StayDistribution.from_probabilities([[0.1, 0.2, 0.3, 0.4]] * 20)
+    ax = stays[:2].plot(Figure().subplots(), labels=["a", "b"])
+    assert [line.get_label() for line in ax.lines] == ["a", "b"]
+    assert_allclose(ax.lines[0].get_ydata()[:4], [0.9, 0.7, 0.4, 0], atol=1e-12)
+    assert "8 of 20 cases" in stays._repr_html_()

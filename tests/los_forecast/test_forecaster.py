@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -155,3 +156,20 @@ def test_forecasting_needs_a_fit_and_every_feature(fitted, unit):
         Forecaster().predict_distribution(unit)
     with pytest.raises(InputError, match="age"):
         fitted.predict_distribution(unit.drop(columns="age"))
+
+
+def test_polars_frames_and_one_case_as_a_dict_are_taken(fitted, make_cases):
+    cases = make_cases(5)
+    expected = fitted.predict(cases)
+    assert fitted.predict(pl.from_pandas(cases)).equals(expected)
+    assert fitted.predict(cases.iloc[0].to_dict())["mean"][0] == pytest.approx(expected["mean"][0])
+
+
+def test_a_case_keeps_its_draws_from_call_to_call_and_one_without_an_id_is_warned_of(
+    fitted, make_cases
+):
+    cases = make_cases(6)
+    alone = [fitted.sample_traces(cases[row : row + 1], 50)[:, 0] for row in range(6)]
+    assert np.array_equal(np.transpose(alone), fitted.sample_traces(cases, 50))
+    with pytest.warns(LosWarning, match="draws go by row number"):
+        fitted.sample_traces(cases[:1].drop(columns="case_id"), 5)

@@ -68,6 +68,7 @@ def test_automl_is_ranked_beside_the_others_on_the_same_folds(los, make_cases, s
     assert automl["pit_coverage_80"] == pytest.approx(0.8, abs=0.12)  # of about 120 cases
     assert automl["bed_days_actual"] == peer["bed_days_actual"]
     assert automl["seconds"] > 0
+    assert automl["settings"].startswith("max_models = 2, algorithm = ")
 
 
 def test_leaders_refit_as_they_were_on_a_private_server_that_an_error_stops(make_cases, scratch):

@@ -3,6 +3,7 @@ import logging
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from los_forecast import Forecaster, InputError, LosWarning, Spec, read_cases
 from los_forecast.data.outcomes import observed
@@ -163,3 +164,10 @@ def test_a_number_is_scored_in_fifths_and_no_patient_is_named(make_cases):
 def test_a_column_that_cannot_be_grouped_by_is_refused(make_cases, by, message):
     with pytest.raises(InputError, match=message):
         backtest(make_cases(), "baseline", by=by)
+
+
+def test_a_backtest_draws_itself_and_shows_in_a_notebook(make_cases):
+    result = backtest(make_cases(300), "per-procedure", thresholds=[5])
+    line = result.plot(Figure().subplots()).lines[0]
+    assert line.get_ydata().tolist() == result.calibration["actual"].tolist()
+    assert "<td>per-procedure</td>" in result._repr_html_()

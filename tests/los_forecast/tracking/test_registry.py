@@ -3,8 +3,10 @@ import urllib.request
 
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
 from los_forecast import Forecaster, InputError
+from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.tracking import TrackingError, log_run
 
 pytestmark = pytest.mark.filterwarnings("ignore:::mlflow", "ignore:::sqlalchemy")
@@ -82,3 +84,22 @@ def test_the_pyfunc_forecasts_as_the_model_does_in_python_and_over_http(
     assert {"in_icu", "booked"} <= set(served["status"])
     for column in ("case_id", "mean", "p90", "model"):
         assert served[column].tolist() == expected[column].tolist()
+
+
+def test_a_logged_model_has_a_full_signature_and_is_served_observations(mlflow, registry):
+    cases = example_cohort()[:400]
+    seen, as_of = example_observations(cases), "2014-12-10"
+    model = Forecaster(Ridge(), spec="paper").fit(cases, observations=seen)
+    log_run(model, registry, register="bedside@champion")
+    served = mlflow.pyfunc.load_model("models:/bedside@champion")
+    signature, expected = served.metadata.signature, model.predict(cases, as_of, observations=seen)
+    assert {"procedure", "weight"} <= set(signature.inputs.required_input_names())
+    assert signature.outputs.input_names() == list(expected)
+    assert not expected.equals(model.predict(cases, as_of))
+
+    own = {case: rows.drop(columns="case_id") for case, rows in seen.groupby("case_id")}
+    for form in (lambda rows: rows.to_json(orient="records"), lambda rows: rows.to_dict("records")):
+        nested = cases.assign(
+            observations=cases["case_id"].map({c: form(r) for c, r in own.items()})
+        )
+        assert served.predict(nested, {"as_of": as_of})["mean"].equals(expected["mean"])

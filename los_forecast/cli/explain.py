@@ -1,0 +1,25 @@
+"""``los explain``."""
+
+from los_forecast.cli import options
+from los_forecast.cli.inputs import (
+    check_output,
+    emit_table,
+    open_model_and_cases,
+    open_observations,
+)
+
+
+def explain(
+    model: options.Model,
+    cases: options.Cases,
+    as_of: options.AsOf = None,
+    out: options.OutFile = None,
+    observations: options.Observations = None,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Split each case's mean stay into days from each column."""
+    check_output(out, cases, *filter(None, [observations]))
+    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
+    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    emit_table(forecaster.explain(table, as_of, observations=seen).round(6), out)

@@ -1,0 +1,189 @@
+"""The forecaster in scikit-learn's ``fit(X, y)`` form, with a scorer and a splitter to match."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import BaseCrossValidator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from los_forecast._support.arrays import Floats, Ints, round_days
+from los_forecast._support.checks import check_count
+from los_forecast.data import Spec, read_every_row
+from los_forecast.data.cases import as_frame
+from los_forecast.data.outcomes import EPOCH, Outcomes
+from los_forecast.data.roles import find_roles
+from los_forecast.data.tables.headers import Headers
+from los_forecast.data.timeline import days_after
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, muted
+from los_forecast.estimators.catalogue import ModelLike
+from los_forecast.estimators.folds import is_chronological, make_folds
+from los_forecast.forecaster import Forecaster
+from los_forecast.scoring.scores import mean_crps
+
+__all__ = ["CalendarSplit", "StayRegressor", "crps_scorer"]
+
+_OUTCOMES = ("los", "los_at_least", "discharge_date")
+_ROLE_FEATURES = {"surgeon": "categorical", "unplanned": "numeric", "full_day": "numeric"}
+_FIRST_CUTOFF = 0.5
+
+
+class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A :class:`~los_forecast.Forecaster` for finished stays ``y``, in days.
+
+    ``X`` is an array of numbers or a DataFrame, and may have gaps. Each column is a feature, apart
+    from dates and those named like a role: ``surgery_date`` orders the inner folds, and ids and
+    outcomes are never learned from. The parameters are the forecaster's.
+
+    Attributes
+    ----------
+    forecaster_ : Forecaster
+        To save, sample from or schedule with.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike = "ensemble",
+        *,
+        settings: Mapping[str, Any] | None = None,
+        tune: int = 0,
+        seed: int = 0,
+    ) -> None:
+        self.model = model
+        self.settings = settings
+        self.tune = tune
+        self.seed = seed
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.target_tags.positive_only = True
+        return tags
+
+    def fit(self, X: Any, y: ArrayLike) -> Self:
+        """Learn the stays ``y`` of the rows of ``X``."""
+        table, stays = self._table(X, reset=True), _stays(y, X)
+        forecaster = Forecaster(spec=_spec_for(table), **self.get_params(deep=False))
+        self.forecaster_ = forecaster.fit(table.assign(los=stays))
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Return the mean stay of each row."""
+        return self.predict_distribution(X).mean()
+
+    def predict_distribution(self, X: Any) -> StayDistribution:
+        """Return the whole distribution of each row's stay."""
+        check_is_fitted(self)
+        return self.forecaster_.predict_distribution(self._table(X, reset=False))
+
+    def _table(self, X: Any, *, reset: bool) -> pd.DataFrame:
+        frame = _frame(X)
+        if frame is None:
+            numbers = validate_data(
+                self, X, reset=reset, ensure_all_finite="allow-nan", dtype=float
+            )
+            names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(numbers.shape[1])])
+            return pd.DataFrame(numbers, columns=names)
+        validate_data(self, frame, reset=reset, skip_check_array=True)
+        if not hasattr(self, "feature_names_in_"):
+            frame.columns = pd.Index([f"x{i}" for i in range(frame.shape[1])])
+        outcomes = [at for role, at in _roles(frame).items() if role in _OUTCOMES]
+        return frame.drop(columns=frame.columns[outcomes])
+
+
+def crps_scorer(estimator: Any, X: Any, y: ArrayLike) -> float:
+    """Return minus the mean CRPS in days, for ``scoring=``: higher is better.
+
+    ``estimator`` is a `StayRegressor`, a pipeline that ends in one, or a fitted search over either.
+    """
+    if isinstance(estimator, Pipeline):
+        return crps_scorer(estimator[-1], estimator[:-1].transform(X) if estimator[1:] else X, y)
+    if hasattr(estimator, "best_estimator_"):
+        return crps_scorer(estimator.best_estimator_, X, y)
+    if not hasattr(estimator, "predict_distribution"):
+        name = type(estimator).__name__
+        raise InputError(f"CRPS needs a distribution. Wrap it, as in StayRegressor({name}()).")
+    return -mean_crps([estimator.predict_distribution(X)], _outcomes(_stays(y, X)))
+
+
+class CalendarSplit(BaseCrossValidator):  # type: ignore[misc]
+    """Folds that each test on surgery after a cut-off, as a backtest's do.
+
+    The dates are the column ``surgery_date`` of ``X``, or else ``groups``. A fold learns only from
+    stays that had ended by its cut-off. ``fit(X, y)`` has no place for the open ones, so it leaves
+    out a few long stays that :func:`~los_forecast.evaluation.backtest` would use.
+    """
+
+    def __init__(self, n_splits: int = 4) -> None:
+        self.n_splits = n_splits
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of folds."""
+        return check_count("n_splits", self.n_splits, least=1)
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
+        """Yield the rows to learn from and those to test on, earliest cut-off first."""
+        frame = _frame(X)
+        if frame is not None and (at := _roles(frame).get("surgery_date")) is not None:
+            groups = frame.iloc[:, at]
+        if groups is None or y is None:
+            raise InputError(
+                "CalendarSplit needs y, and a column 'surgery_date' or dates as groups."
+            )
+        with muted():
+            dates = read_every_row(pd.DataFrame({"surgery_date": groups}), Spec(guess=False))
+        outcomes = _outcomes(_stays(y, X), days_after(dates, EPOCH))
+        folds = make_folds(outcomes, self.get_n_splits(), 0, _FIRST_CUTOFF)
+        if len(folds) < self.n_splits or not is_chronological(folds):
+            raise InputError(f"These cases have too few dates or stays for {self.n_splits} folds.")
+        for fold in folds:
+            yield fold.train[fold.known(outcomes).finished], fold.test
+
+
+def _frame(X: Any) -> pd.DataFrame | None:
+    """Return a pandas or polars frame as a new one that remembers no spec, and else None."""
+    if not hasattr(X, "columns"):
+        return None
+    frame = as_frame(X).copy(deep=False)
+    frame.attrs = {}
+    return frame
+
+
+def _roles(frame: pd.DataFrame) -> dict[str, int]:
+    return find_roles(Headers(list(map(str, frame.columns))), Spec(), renamed=False)
+
+
+def _spec_for(table: pd.DataFrame) -> Spec:
+    roles = {at: role for role, at in _roles(table).items()}
+    kinds: dict[str | None, list[str]] = {"numeric": [], "categorical": [], None: []}
+    for at, (name, dtype) in enumerate(table.dtypes.items()):
+        kind = None if dtype.kind in "Mm" else "numeric" if dtype.kind in "biuf" else "categorical"
+        kinds[_ROLE_FEATURES.get(roles[at]) if at in roles else kind].append(str(name))
+    return Spec(
+        numeric=tuple(kinds["numeric"]),
+        categorical=tuple(kinds["categorical"]),
+        guess=False,
+        los_unit="days",
+    )
+
+
+def _stays(y: Any, X: Any) -> Floats:
+    if y is None:
+        raise InputError("A stay regressor requires y to be passed, but the target y is None.")
+    stays: Floats = column_or_1d(
+        check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True
+    )
+    check_consistent_length(X, stays)
+    return stays
+
+
+def _outcomes(stays: Floats, surgery_days: Floats | None = None) -> Outcomes:
+    days = np.full(len(stays), np.nan) if surgery_days is None else surgery_days
+    return Outcomes(round_days(stays), np.ones(len(stays), bool), days, np.arange(len(stays)))
