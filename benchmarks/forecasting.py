@@ -1,21 +1,22 @@
-"""Time and memory to fit as rows grow, and time to sample, each beside a peer. Synthetic data."""
+"""Time and memory to fit as rows grow, beside a peer, and with ten million observations. Synthetic data."""
 
 import multiprocessing
 import resource
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from timeit import repeat
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster
-from los_forecast.data.example import example_cohort
+from los_forecast import Forecaster, read_cases, read_observations
+from los_forecast.data.example import example_cohort, example_observations
 
 SIZES = (2_500, 25_000, 250_000)
 LARGEST_FOR_PEER = 25_000
-N_TRACES, N_CASES = 10_000, 600
+FLOWSHEET_ROWS = 10_000_000
 
 
 def cohort(n_rows: int) -> pd.DataFrame:
@@ -39,16 +40,46 @@ def fit_peer(cases: pd.DataFrame) -> None:
 
 
 def cost(fit: Callable[[pd.DataFrame], None], cases: pd.DataFrame) -> tuple[float, float]:
-    """Return the seconds of one fit, and the process's peak gigabytes (Linux counts KiB)."""
+    """Return the seconds of one fit, and the process's peak gigabytes."""
     fit(cases[:100])  # imports
-    started = time.perf_counter()
+    started = time.process_time()
     fit(cases)
-    return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return time.process_time() - started, _peak_gigabytes()
+
+
+def fit_on_observations(folder: Path) -> tuple[int, float, float]:
+    """Return the rows of a flowsheet, and the seconds and peak gigabytes to read and fit it."""
+    started, cases = time.process_time(), read_cases(folder / "cases.csv")
+    seen = read_observations(folder / "observations.csv")
+    Forecaster().fit(cases, observations=seen)
+    return len(seen), time.process_time() - started, _peak_gigabytes()
+
+
+def write_flowsheet(folder: Path) -> None:
+    """Forty noisy measurements, twice a day, of 20,000 stays."""
+    cases = cohort(20_000).assign(case_id=np.arange(20_000).astype(str))
+    cases.to_csv(folder / "cases.csv", index=False)
+    daily, rng = example_observations(cases), np.random.default_rng(0)
+    with (folder / "observations.csv").open("w") as file:
+        for number in range(FLOWSHEET_ROWS // len(daily) + 1):
+            values = (daily["inotrope_score"] + rng.normal(0, 9, len(daily))).round(1)
+            rows = daily[["case_id", "day"]].assign(name=f"m{number % 40}", value=values)
+            rows.to_csv(file, header=not number, index=False)
+
+
+def _peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux counts KiB
 
 
 def main() -> None:
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as fresh:
+        with tempfile.TemporaryDirectory() as folder:
+            fresh.submit(write_flowsheet, Path(folder)).result()
+            n_rows, seconds, gigabytes = fresh.submit(fit_on_observations, Path(folder)).result()
+        print(
+            f"read and fit {n_rows:,} observations: {seconds:.0f} s, {gigabytes:.2f} GB", flush=True
+        )
         for n_rows in SIZES:
             cases = cohort(n_rows)
             seconds, gigabytes = fresh.submit(cost, fit_ours, cases).result()
@@ -57,17 +88,6 @@ def main() -> None:
                 peer = fresh.submit(cost, fit_peer, cases).result()[0]
                 line += f"; quantile-forest {peer:.1f} s, ratio {seconds / peer:.2f}"
             print(line, flush=True)
-
-    history = cohort(SIZES[0])
-    forecaster, cases = Forecaster().fit(history), history[:N_CASES]
-    sampler, rng = forecaster.sampler(cases), np.random.default_rng(0)
-    uniform = min(repeat(lambda: rng.random((N_TRACES, N_CASES)), number=1, repeat=20))
-    for name, draw in {
-        "sampler.sample": lambda: sampler.sample(N_TRACES),
-        "forecaster.sample_traces": lambda: forecaster.sample_traces(cases, N_TRACES),
-    }.items():
-        seconds = min(repeat(draw, number=1, repeat=20))
-        print(f"{name}: {seconds * 1000:.0f} ms, {seconds / uniform:.1f} times NumPy's uniforms")
 
 
 if __name__ == "__main__":

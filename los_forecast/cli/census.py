@@ -8,6 +8,7 @@ from typer import Option
 from los_forecast.cli import options
 from los_forecast.cli.inputs import (
     check_output,
+    check_table_output,
     emit_table,
     open_model_and_cases,
     open_observations,
@@ -40,8 +41,8 @@ def census(
     from los_forecast.data.beds import read_unit_beds
     from los_forecast.data.example import is_synthetic
 
-    for output in (out, report):
-        check_output(output, cases, *filter(None, [unit, observations]))
+    check_table_output(out, cases, unit, observations)
+    check_output(report, cases, *filter(None, [unit, observations]))
     if out and report and out.resolve() == report.resolve():
         raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
     unit_beds, stated = read_unit_beds(unit) if unit else (None, None)

@@ -51,6 +51,15 @@ def check_output(out: Path | None, *inputs: Path) -> None:
         raise InputError(f"{out} is also an input of this command. Give the output another name.")
 
 
+def check_table_output(out: Path | None, *inputs: Path | None) -> None:
+    """Like `check_output`, and also refuse a name whose format cannot be written."""
+    from los_forecast._support.files import check_table_name
+
+    check_output(out, *filter(None, inputs))
+    if out is not None:
+        check_table_name(out)
+
+
 def emit_table(frame: pd.DataFrame, out: Path | None) -> None:
     """Write a table to ``out`` in the format that its name says, or as CSV to stdout."""
     from los_forecast._support.files import csv_text, write_table

@@ -2,7 +2,7 @@
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import (
-    check_output,
+    check_table_output,
     emit_table,
     open_model_and_cases,
     open_observations,
@@ -19,7 +19,7 @@ def predict(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast each case's stay, as CSV."""
-    check_output(out, cases, *filter(None, [observations]))
+    check_table_output(out, cases, observations)
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
     seen = open_observations(observations, table, date_order, skip_bad_rows)
     emit_table(forecaster.predict(table, as_of, observations=seen).round(4), out)

@@ -6,7 +6,7 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import (
-    check_output,
+    check_table_output,
     emit_table,
     open_model_and_cases,
     open_observations,
@@ -35,7 +35,7 @@ def sample(
 ) -> None:
     """Draw total stays, as CSV with a row per trace."""
 
-    check_output(out, cases, *filter(None, [observations]))
+    check_table_output(out, cases, observations)
     forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
     seen = open_observations(observations, table, date_order, skip_bad_rows)
     sampler = forecaster.sampler(table, as_of, observations=seen)
