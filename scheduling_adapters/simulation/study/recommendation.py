@@ -85,7 +85,8 @@ class TradeOff:
         days, wait = self.high_occupancy_days.text(), self.mean_wait.text()
         text = f"high-occupancy days {days}, mean wait {wait} days"
         if not math.isnan(self.gap):
-            text += f" (long stays {self.long_stay_wait:+z.0f}, the rest {self.other_wait:+z.0f})"
+            long_stays, others = self.long_stay_wait, self.other_wait
+            text += f" (longest-staying fifth {long_stays:+z.0f}, the rest {others:+z.0f})"
         text += f", late cases {self.late_cases:+z.1f}"
         return f"{text}, {self.share_moved:.0%} moved" if self.share_moved > 0 else text
 

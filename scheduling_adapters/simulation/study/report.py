@@ -79,8 +79,9 @@ def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> N
     page.text("Against the actual schedule. Fewer bed-days mean work moved out of the period.")
     page.table(_against_actual(study, groups))
     page.text(
-        "Who pays. The long stays are the fifth with the longest forecasts, and the gap is how",
-        "many days longer they wait than the rest.",
+        "Who pays. Waits and late cases are changes from the actual schedule. The long stays are",
+        "the fifth with the longest forecasts, and the gap is how much longer they now wait than",
+        "the rest.",
     )
     page.table(
         _who_pays(study, groups),
