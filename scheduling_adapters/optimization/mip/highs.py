@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import signal
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -24,6 +22,7 @@ _STATUSES = {
     highspy.HighsModelStatus.kSolutionLimit: Status.WORK_LIMIT,
     highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
 }
+_POLL_SECONDS, _GRACE_SECONDS = 0.1, 2.0
 
 
 class Highs:
@@ -38,8 +37,7 @@ class Highs:
         if start is not None:
             columns = np.arange(len(start), dtype=np.int32)
             _check(highs.setSolution(len(start), columns, start), "take the starting plan")
-        with _stopped_by_ctrl_c(highs):
-            _check(highs.run(), "solve the problem")
+        _check(_run(highs), "solve the problem")
 
         status = _STATUSES.get(highs.getModelStatus())
         if status is None:
@@ -78,23 +76,29 @@ def program_file(
         return path.read_bytes()
 
 
-@contextmanager
-def _stopped_by_ctrl_c(highs: highspy.Highs) -> Iterator[None]:
-    """Stop at Ctrl-C, and pass the signal on afterwards: HiGHS would swallow an exception."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not (on_main_thread and callable(signal.getsignal(signal.SIGINT))):
-        yield
-        return
-    pressed = threading.Event()
+def _run(highs: highspy.Highs) -> highspy.HighsStatus:
+    """Solve on another thread, so that this one can answer Ctrl-C.
+
+    HiGHS is asked to stop. In the relaxation of a MIP it does not listen, and is left to notice.
+    """
+    stop, done, outcome = threading.Event(), threading.Event(), [highspy.HighsStatus.kError]
     for poll in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        poll.subscribe(lambda event: event.interrupt(pressed.is_set()))
-    previous = signal.signal(signal.SIGINT, lambda *_: pressed.set())
+        poll.subscribe(lambda event: event.interrupt(stop.is_set()))
+
+    def work() -> None:
+        try:
+            outcome[0] = highs.run()
+        finally:
+            done.set()
+
     try:
-        yield
+        threading.Thread(target=work, daemon=True).start()
+        while not done.wait(_POLL_SECONDS):
+            pass
     finally:
-        signal.signal(signal.SIGINT, previous)
-        if pressed.is_set():
-            signal.raise_signal(signal.SIGINT)
+        stop.set()
+        done.wait(_GRACE_SECONDS)
+    return outcome[0]
 
 
 def _options(limits: Limits) -> dict[str, Any]:

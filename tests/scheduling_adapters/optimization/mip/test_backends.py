@@ -1,5 +1,6 @@
 import signal
 import sys
+import threading
 
 import highspy
 import numpy as np
@@ -66,22 +67,45 @@ def dense_linear_program():
     [(market_split, False), (dense_linear_program, False), (dense_linear_program, True)],
 )
 def test_ctrl_c_stops_highs_before_it_is_done(program, interior_point, monkeypatch):
-    run, ended = highspy.Highs.run, []
+    run, ended, over = highspy.Highs.run, [], threading.Event()
 
     def run_after_ctrl_c(highs):
         signal.raise_signal(signal.SIGINT)
         outcome = run(highs)
         ended.append(highs.getModelStatus())
+        over.set()
         return outcome
 
     monkeypatch.setattr(highspy.Highs, "run", run_after_ctrl_c)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            load_backend("highs").solve(program(), Limits(seconds=9, interior_point=interior_point))
+            load_backend("highs").solve(
+                program(), Limits(seconds=30, interior_point=interior_point)
+            )
     finally:
         signal.signal(signal.SIGINT, previous)
+    assert over.wait(60)
     assert ended == [highspy.HighsModelStatus.kInterrupt]
+
+
+def test_ctrl_c_is_answered_even_while_highs_does_not_listen(monkeypatch):
+    released = threading.Event()
+
+    def deaf(highs):
+        signal.raise_signal(signal.SIGINT)
+        released.wait(60)
+        released.set()
+
+    monkeypatch.setattr(highspy.Highs, "run", deaf)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            load_backend("highs").solve(knapsack(), Limits())
+        assert not released.is_set()
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_gurobi_keeps_to_one_thread_whatever_the_machine(monkeypatch):
