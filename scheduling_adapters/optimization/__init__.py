@@ -6,13 +6,13 @@ from scheduling_adapters.optimization.effort import Effort
 from scheduling_adapters.optimization.expected import solve_expected
 from scheduling_adapters.optimization.min_beds import solve_min_beds
 from scheduling_adapters.optimization.mip.program import SolverError
+from scheduling_adapters.optimization.objective import Objective
 from scheduling_adapters.optimization.placement import place_late
 from scheduling_adapters.optimization.problem import (
     UNPLACED,
     BatchProblem,
     Bookings,
     Calendar,
-    Objective,
     WaitingCases,
 )
 from scheduling_adapters.optimization.robust import solve_robust

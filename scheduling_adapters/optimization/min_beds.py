@@ -14,7 +14,8 @@ from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.assignment import Assignment
 from scheduling_adapters.optimization.mip.overflow import minimise_peak
 from scheduling_adapters.optimization.mip.program import Limits, Program
-from scheduling_adapters.optimization.problem import BatchProblem, Objective, Slots
+from scheduling_adapters.optimization.objective import Objective
+from scheduling_adapters.optimization.problem import BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution
 from scheduling_adapters.optimization.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays

@@ -1,20 +1,20 @@
-"""The batch problem: who waits, who is booked, when surgeons work, and what a plan costs.
+"""The batch problem: who waits, who is booked, and when surgeons work.
 
 Days are whole numbers counted from the scheduling day, which is day 0.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.errors import InputError
+from scheduling_adapters.optimization.objective import Objective
 
 UNPLACED = -1
 """The day of a case that has none."""
@@ -25,9 +25,7 @@ NO_SURGEON = -1
 HOURS_TOLERANCE = 1e-6
 """Lets 4.1 + 7.9 hours fit a 12-hour day whatever the rounding."""
 
-TIE_BREAK = 1e-3
-"""Weight of the total wait beside the longest, so that nobody else waits for nothing."""
-
+_DEFAULT_OBJECTIVE = Objective()
 _MATRICES = ("other_surgeons", "unavailable")
 
 
@@ -188,57 +186,6 @@ class Bookings:
         return cls(nothing, nothing, np.zeros(0), np.zeros(0, dtype=np.bool_))
 
 
-@dataclass(frozen=True, kw_only=True)
-class Objective:
-    """What a plan costs: wait + moves + beta * overflow cost + idle_hour_cost * idle hours.
-
-    Attributes
-    ----------
-    beta : float
-        Days of waiting that one unit of overflow cost is worth.
-    overflow : {"quadratic", "linear"}
-        A day's cost of each further patient above the beds: 1, 3, 5, 7, 9, 9, ... or always 1.
-    wait : {"total", "longest"}
-        The sum of the weighted waits in days, or the longest plus a thousandth of the sum.
-    idle_hour_cost : float
-        Days of waiting that one idle hour is worth. Hours are idle when a surgeon operates on a
-        day without filling it; a day with no case, or with a full-day case, has none.
-    """
-
-    beta: float = 10.0
-    overflow: Literal["quadratic", "linear"] = "quadratic"
-    wait: Literal["total", "longest"] = "total"
-    idle_hour_cost: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name in ("beta", "idle_hour_cost"):
-            if not 0 <= (value := getattr(self, name)) < math.inf:
-                raise InputError(f"{name} must be a finite number, 0 or more; got {value}.")
-        if self.overflow not in ("quadratic", "linear"):
-            raise InputError(f"overflow must be 'quadratic' or 'linear'; got {self.overflow!r}.")
-        if self.wait not in ("total", "longest"):
-            raise InputError(f"wait must be 'total' or 'longest'; got {self.wait!r}.")
-
-    @property
-    def slopes(self) -> Floats:
-        """Cost of the first, second, ... patient above the beds; the last goes on for ever."""
-        return np.array([1.0, 3.0, 5.0, 7.0, 9.0] if self.overflow == "quadratic" else [1.0])
-
-    @property
-    def total_wait_weight(self) -> float:
-        """Cost of one day of any one case's wait, apart from its being the longest."""
-        return 1.0 if self.wait == "total" else TIE_BREAK
-
-    def bed_cost(self, above: ArrayLike) -> Floats:
-        """Return what the patient adds who brings a day to `above` patients over its beds."""
-        return np.take(np.append(0.0, self.slopes), np.asarray(above), mode="clip")
-
-    def overflow_cost(self, above: Ints) -> Floats:
-        """Return the cost of a day with `above` patients over its beds, before `beta`."""
-        costs = np.cumsum(self.bed_cost(np.arange(above.max(initial=0) + 1)))
-        return np.take(costs, above, mode="clip")
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BatchProblem:
     """One scheduling day's problem, apart from the stays.
@@ -264,7 +211,7 @@ class BatchProblem:
     waiting: WaitingCases
     booked: Bookings = field(default_factory=Bookings.none)
     beds: int | Ints
-    objective: Objective = Objective()
+    objective: Objective = _DEFAULT_OBJECTIVE
     notice_days: int = 0
 
     def __post_init__(self) -> None:

@@ -1,19 +1,25 @@
-"""A plan's operations for other programs: a calendar, and the surgeons that it chose."""
+"""A plan's operations for other programs: a calendar, and the user's own case table."""
 
 from __future__ import annotations
 
 import datetime as dt
 import uuid
 from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from los_forecast._support.files import PathLike
 from los_forecast._support.version import __version__
-from los_forecast.data import Spec
+from los_forecast.data import Spec, spec_of
 from los_forecast.data.cases import parse
 from los_forecast.data.tables.table import Source
-from los_forecast.data.tables.write_back import Entries
+from los_forecast.data.tables.write_back import Entries, check_same_format, write_copy
 from los_forecast.errors import muted
+from scheduling_adapters.planning.booking import booked_frame, write_booked_file
+from scheduling_adapters.planning.day import SchedulingDay
 
 
 def calendar_file(operations: pd.DataFrame, as_of: dt.date) -> bytes:
@@ -41,12 +47,55 @@ def calendar_file(operations: pd.DataFrame, as_of: dt.date) -> bytes:
     return bytes(calendar.to_ical())
 
 
-def surgeon_entries(
-    source: Source, surgeons: Mapping[str, str], spec: Spec, date_order: str | None
-) -> Entries:
-    """Return the cells that put the chosen ``surgeons``, by case id, in place of several."""
-    with muted():
-        parsed = parse(source, spec, date_order)[1]
-    ids = parsed.values.columns["case_id"]
-    cells = {row: surgeons[case_id] for row, case_id in enumerate(ids) if case_id in surgeons}
-    return Entries(parsed.table, {parsed.table.headers[parsed.roles["surgeon"]]: cells})
+@dataclass(frozen=True)
+class Changes:
+    """What a plan enters in the case table, by case id.
+
+    That is its new ``dates``, the counts of ``moves``, and the ``surgeons`` chosen out of several.
+    """
+
+    spec: Spec
+    dates: Mapping[str, dt.date]
+    moves: Mapping[str, int]
+    surgeons: Mapping[str, str]
+
+    @classmethod
+    def of(cls, today: SchedulingDay, operations: pd.DataFrame) -> Changes:
+        """Take them from a plan's ``operations``, which are indexed by position in the batch."""
+        changed = operations[operations["change"] != ""]
+        had_choice = today.caseload.has_choice[today.batch.patients[changed.index]]
+        rows = changed.set_index("case_id")
+        return cls(
+            spec_of(today.intake.cases),
+            dates=dict(rows["surgery_date"].dt.date),
+            moves=dict(rows["moves"][rows["change"] == "moved"].astype(object)),
+            surgeons=dict(rows["surgeon"][had_choice]),
+        )
+
+    def in_frame(self, cases: pd.DataFrame, date_order: str | None) -> pd.DataFrame:
+        """Return a copy of ``cases`` with the changes."""
+        booked = booked_frame(cases, self.dates, self.spec, date_order, moves=self.moves)
+        if self.surgeons:
+            [(header, cells)] = self._surgeon_cells(cases, date_order).columns.items()
+            booked[header] = [cells.get(row, old) for row, old in enumerate(booked[header])]
+        return booked
+
+    def write_file(self, source: PathLike, out: PathLike, date_order: str | None) -> None:
+        """Write a copy of the file ``source`` with the changes."""
+        check_same_format(source, out)
+        with TemporaryDirectory() as folder:
+            if self.surgeons:
+                cells, settled = (
+                    self._surgeon_cells(source, date_order),
+                    Path(folder, Path(source).name),
+                )
+                write_copy(source, settled, cells, self.spec.encoding)
+                source = settled
+            write_booked_file(source, out, self.dates, self.spec, date_order, moves=self.moves)
+
+    def _surgeon_cells(self, source: Source, date_order: str | None) -> Entries:
+        with muted():
+            parsed = parse(source, self.spec, date_order)[1]
+        ids = enumerate(parsed.values.columns["case_id"])
+        cells = {row: self.surgeons[case_id] for row, case_id in ids if case_id in self.surgeons}
+        return Entries(parsed.table, {parsed.table.headers[parsed.roles["surgeon"]]: cells})

@@ -7,7 +7,6 @@ import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -15,12 +14,9 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast._support.files import PathLike, write_bytes, write_table, write_workbook
 from los_forecast._support.text import counted
-from los_forecast.data import spec_of
-from los_forecast.data.tables.write_back import check_same_format, write_copy
 from scheduling_adapters.planning import peers, wording
-from scheduling_adapters.planning.booking import booked_frame, write_booked_file
 from scheduling_adapters.planning.day import SchedulingDay
-from scheduling_adapters.planning.exports import calendar_file, surgeon_entries
+from scheduling_adapters.planning.exports import Changes, calendar_file
 from scheduling_adapters.planning.outlook import Outlook
 from scheduling_adapters.planning.waits import WhoWaits
 from scheduling_adapters.policy import BASELINES, Policy
@@ -164,12 +160,7 @@ class Plan:
 
     def book(self, cases: pd.DataFrame, *, date_order: str | None = None) -> pd.DataFrame:
         """Return a copy of the table that was scheduled, with the plan's bookings entered."""
-        spec, (dates, moves, surgeons) = spec_of(self._today.intake.cases), self._bookings()
-        booked = booked_frame(cases, dates, spec, date_order, moves=moves)
-        if surgeons:
-            [(header, cells)] = surgeon_entries(cases, surgeons, spec, date_order).columns.items()
-            booked[header] = [cells.get(row, old) for row, old in enumerate(booked[header])]
-        return booked
+        return Changes.of(self._today, self._operations).in_frame(cases, date_order)
 
     def write_cases(
         self, source: PathLike, out: PathLike, *, date_order: str | None = None
@@ -179,17 +170,7 @@ class Plan:
         It keeps the file's format, headers, other cells and style of dates, so it is ready for the
         next plan. ``date_order`` is as for ``read_cases``.
         """
-        spec, (dates, moves, surgeons) = spec_of(self._today.intake.cases), self._bookings()
-        check_same_format(source, out)
-        with TemporaryDirectory() as folder:
-            if surgeons:
-                entries, settled = (
-                    surgeon_entries(source, surgeons, spec, date_order),
-                    Path(folder, Path(source).name),
-                )
-                write_copy(source, settled, entries, encoding=spec.encoding)
-                source = settled
-            write_booked_file(source, out, dates, spec, date_order, moves=moves)
+        Changes.of(self._today, self._operations).write_file(source, out, date_order)
 
     def write(self, path: PathLike) -> None:
         """Write the plan in the format that its name says, which is `to_frame` as CSV by default.
@@ -268,17 +249,6 @@ class Plan:
     def _warnings(self) -> list[str]:
         warning = self.who_waits and self.who_waits.warning(equal_waits=self.policy.equal_waits)
         return [warning] if warning else []
-
-    def _bookings(self) -> tuple[dict[str, dt.date], dict[str, int], dict[str, str]]:
-        """Return by case id the new dates, the counts of moves, and surgeons out of several."""
-        today, changed = self._today, self._operations[self._operations["change"] != ""]
-        had_choice = today.caseload.has_choice[today.batch.patients[changed.index]]
-        rows = changed.set_index("case_id")
-        return (
-            dict(zip(rows.index, rows["surgery_date"].dt.date, strict=True)),
-            dict(rows["moves"][rows["change"] == "moved"].astype(object)),
-            dict(rows["surgeon"][had_choice]),
-        )
 
     def _new_waits(self) -> pd.Series:
         new = self._cases[~self._cases["case_id"].isin(self._moves["case_id"])]

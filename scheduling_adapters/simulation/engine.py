@@ -110,8 +110,8 @@ def replay(
             sampler = Sampler(stays, keys[patients].astype(str))
             load = forecasts.load_on(day, today.problem.n_days)
         if today.waiting.size:
-            expected = load or stated_load(history.unit, today.problem.n_days)
-            decide = partial(_decide, history, sampler, expected, seed, number)
+            foreseen = load or stated_load(history.unit, today.problem.n_days)
+            decide = partial(_decide, history, sampler, foreseen, seed, number)
             solution = solve_batch(today, log.caseload, log.mean_stays[patients], policy, decide)[1]
             plan = _with_late_cases(history, today, solution.slots)  # if a time limit left any out
             log.enter(today, plan, plan.days != today.problem.waiting.booked_day)

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
 from los_forecast import Forecaster, Spec, read_cases
 from los_forecast.errors import LosWarning
+from scheduling_adapters import schedule
 from scheduling_adapters.simulation import ReplayPolicy, simulate
 from scheduling_adapters.simulation.policies import bucket_stays, paper_update
 
@@ -135,6 +137,23 @@ def test_retraining_on_a_table_shorter_than_the_models_history_is_called_out(pas
 def test_training_at_the_start_gives_the_model_that_a_user_would_train(past, ward, model):
     replay = simulate(past, ward, START, forecaster=Forecaster("ratio-ols"), end="2025-10-01")
     assert replay.models == {START: model.model_id_}
+
+
+def test_a_users_own_estimator_is_retrained_and_planned_with(past, ward):
+    estimator = Ridge()
+    replay = simulate(
+        past, ward, START, forecaster=Forecaster(estimator), retrain_months=1, end="2025-09-20"
+    )
+    trained = Forecaster(estimator).fit(past, as_of=START)
+    assert not hasattr(estimator, "coef_")
+    assert replay.models[START] == trained.model_id_ != replay.models["2025-10-01"]
+    cases = past[past["referral_date"] < START]
+    cases = cases.assign(
+        **{c: cases[c].mask(cases["surgery_date"] >= START) for c in ("los", "surgery_date")}
+    )
+    plan = schedule(cases, ward, trained, START)
+    assert (plan.complete, plan.model_id) == (True, trained.model_id_)
+    assert plan.after.overflow_bed_days < plan.first_free.overflow_bed_days
 
 
 def test_a_model_trained_past_the_start_is_called_out(past, ward, model):
