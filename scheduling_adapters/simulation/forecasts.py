@@ -110,7 +110,7 @@ def by_day_of_stay(observations: pd.DataFrame | None, cases: pd.DataFrame) -> pd
 
 def _unfitted(forecaster: Forecaster) -> Forecaster:
     spec = getattr(forecaster, "spec_", forecaster.spec)
-    return Forecaster(**forecaster.get_params() | {"spec": spec})
+    return Forecaster(**forecaster.get_params(deep=False) | {"spec": spec})
 
 
 def fit_on(
