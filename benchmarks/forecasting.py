@@ -1,4 +1,4 @@
-"""Time and memory to fit as rows grow, beside a peer, and with ten million observations. Synthetic data."""
+"""Time and memory to fit as rows and observations grow, beside a peer. Synthetic data."""
 
 import multiprocessing
 import resource

@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from timeit import repeat
@@ -33,7 +34,7 @@ def timings(demo: Path) -> dict[str, float]:
     cases = read_cases(demo / "cases.csv", model.spec_)
     some, few, many = cases[:600], cases[-29:], cases.sample(100_000, replace=True, random_state=0)
     many = many.assign(age=many["age"] * rng.uniform(0.9, 1.1, len(many)))  # no two rows alike
-    jobs = {
+    jobs: dict[str, tuple[Callable[[], object], int]] = {
         UNIFORMS: (partial(rng.random, (10_000, 600)), 10),
         "sampler.sample, the same": (partial(model.sampler(some).sample, 10_000), 10),
         "sample_traces, the same": (partial(model.sample_traces, some, 10_000), 10),
@@ -52,6 +53,7 @@ def timings(demo: Path) -> dict[str, float]:
 
 def run_in(checkout: Path, *arguments: str | Path) -> str:
     environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OMP_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     command = [sys.executable, "-P", *arguments]
     return subprocess.run(command, env=environment, check=True, capture_output=True).stdout.decode()
 

@@ -14,7 +14,7 @@ from los_forecast._support.text import listing
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
 
-_MOST_CELL_BITS = 11
+_MOST_CELL_BITS, _GUIDED_DAYS = 11, 100
 _UNSURE = 255  # a guide table holds bytes, so that it stays in cache
 _GUIDED_FROM = 64  # traces; for fewer, a guide table costs more than it saves
 
@@ -175,7 +175,7 @@ def _draw(stays: StayDistribution, n_traces: int, blocks: Iterable[streams.Words
 
 def _guide_table(stays: StayDistribution, cells: int) -> np.typing.NDArray[np.uint8]:
     """Cut each case's levels into ``cells``: a cell's stay, unless the cdf steps inside it."""
-    n_days = min(cells, _UNSURE)
+    n_days = min(cells, _GUIDED_DAYS)
     cell_of_step = np.minimum(stays.cdf(np.arange(n_days)) * cells, cells - 1).astype(np.int64)
     runs = np.diff(cell_of_step, axis=1, prepend=0, append=cells)
     days = np.append(np.arange(n_days), _UNSURE).astype(np.uint8)

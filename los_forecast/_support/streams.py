@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 Keys = NDArray[np.uint64]
 Words = NDArray[np.uint32]
 
-BLOCK = 1 << 15
+BLOCK = 1 << 16
 """Numbers made at a time, so that temporaries stay in cache."""
 
 

@@ -1,5 +1,7 @@
 """Gathers the commands, and turns errors into one message and an exit status."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -30,6 +32,9 @@ def main(args: Sequence[str] | None = None) -> None:
         sys.exit(2)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8, whatever the locale
+    # Loading pandas makes many objects and no garbage, so searching them only takes time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         with speaking():
             _app()(args=args, prog_name="los")

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,18 @@ _ISO_DAY = re.compile(r"\d{4}-\d{1,2}-\d{1,2}([T ].*)?|\d{8}")
 def to_day(value: object, name: str = "as_of") -> pd.Timestamp:
     """Return the start of a day given as a date or as ISO text. Other text could be ambiguous."""
     is_iso = isinstance(value, str) and _ISO_DAY.fullmatch(value.strip())
-    if is_iso or isinstance(value, dt.date | np.datetime64):
-        day = pd.to_datetime(str(value).strip(), errors="coerce", format="ISO8601")
-        if not pd.isna(day) and 1900 <= day.year <= 2200:
-            return day.tz_localize(None).normalize().as_unit("ns")
+    is_date = is_iso or isinstance(value, dt.date | np.datetime64)
+    if is_date and (day := _iso_day(str(value).strip())) is not None:
+        return day
     raise InputError(f"{name} must be a date such as 2026-03-01, got {value!r}.")
+
+
+@lru_cache(maxsize=1024)
+def _iso_day(text: str) -> pd.Timestamp | None:
+    day = pd.to_datetime(text, errors="coerce", format="ISO8601")
+    if pd.isna(day) or not 1900 <= day.year <= 2200:
+        return None
+    return day.tz_localize(None).normalize().as_unit("ns")
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,8 +93,11 @@ class Encoder:
         codes = np.empty((len(cases), len(self.categories)), dtype=np.int64)
         for column, (name, known) in enumerate(self.categories.items()):
             code = {label: number for number, label in enumerate(known)}
-            found, labels = pd.factorize(cases[name].to_numpy())
-            codes[:, column] = np.take([code.get(c, OTHER) for c in (*labels, MISSING)], found)
+            empty = code.get(MISSING, OTHER)
+            codes[:, column] = [
+                code.get(label, OTHER) if isinstance(label, str) else empty
+                for label in cases[name].tolist()
+            ]
         numbers = np.empty((len(cases), len(self.numeric)))
         for column, name in enumerate(self.numeric):
             numbers[:, column] = cases[name].to_numpy(dtype=float, na_value=np.nan)
