@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import PathLike
-from los_forecast.data import read_observations, source_name, spec_of
+from los_forecast.data import read_cases, read_observations, source_name, spec_of
+from los_forecast.data.observations import align
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
 from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.tables.table import Frame
@@ -150,7 +151,7 @@ def retrain(
             "lose that. Give observations (--observations), or start afresh with `los train`."
         )
     wanted = current.spec_ if spec is None else as_spec(spec)
-    history, outcomes = read_stays(cases, wanted, as_of)
+    history, outcomes = read_stays(table := read_cases(cases, wanted), None, as_of)
     challenger = Forecaster(
         current.model if model is None else model,
         spec=spec_of(history),
@@ -159,14 +160,11 @@ def retrain(
         seed=current.seed if seed is None else seed,
     )
     make_estimator(challenger.model, challenger.seed)  # a misspelt name is an error, cases or not
-    seen = None if observations is None else read_observations(observations, spec_of(history))
+    seen = None if observations is None else read_observations(observations, cases=table)
     trial = _try(current, challenger, history, outcomes, seen, float(margin))
     if not trial.promoted:
         return trial
-    last_day = outcomes.as_of_day
-    challenger.fit(
-        history, iso_date(last_day) if np.isfinite(last_day) else None, observations=seen
-    )
+    challenger._learn(history, outcomes, None if seen is None else align(seen, history))
     if Forecaster.load(path, trusted=trusted).model_id_ != current.model_id_:
         raise LosError(f"{path} was replaced during the retraining, and is left as it is now.")
     if in_registry(path):

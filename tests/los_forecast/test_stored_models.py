@@ -4,6 +4,8 @@ The fixtures are never made again. For a new model or format version, run this f
 it adds the examples that are missing.
 """
 
+import shutil
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +13,10 @@ import pytest
 
 from los_forecast import Forecaster, read_cases
 from los_forecast._support.files import write_csv
-from los_forecast.data.example import example_cohort
+from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.estimators.catalogue import MODELS
 from los_forecast.storage.card import CARD
+from los_forecast.storage.mlflow_store import load_mlflow
 from los_forecast.storage.saving import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -39,6 +42,36 @@ def test_a_stored_model_gives_its_forecasts_and_can_be_saved_again(folder, tmp_p
         pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6)
 
 
+def whole_unit():
+    """The example with every third patient taken for an emergency, and its observations."""
+    cases = example_cohort()[:450]
+    cases = cases.assign(unplanned=cases.index % 3 == 0)
+    return cases, example_observations(cases)
+
+
+def beds(model):
+    cases, seen = whole_unit()
+    return model.census(cases, AS_OF, days=5, observations=seen, unreferred=True).to_frame()
+
+
+def test_a_stored_model_with_observations_and_arrivals_gives_its_census():
+    folder = FIXTURES / "whole-unit-v2"
+    now, then = beds(Forecaster.load(folder)), pd.read_csv(folder / "census.csv")
+    pd.testing.assert_frame_equal(now.drop(columns="date"), then.drop(columns="date"), rtol=1e-6)
+
+
+def test_a_model_that_the_first_release_logged_to_mlflow_is_still_served(tmp_path):
+    stored = FIXTURES / "model-v1" / "per-procedure"
+    shutil.copytree(stored, tmp_path / "data" / "forecaster")
+    shutil.copy(FIXTURES / "mlflow-v1" / "MLmodel", tmp_path)
+    with warnings.catch_warnings(action="ignore"):
+        served = load_mlflow().pyfunc.load_model(str(tmp_path))
+    table = served.predict(pd.read_csv(FIXTURES / "synthetic-cases.csv"), {"as_of": AS_OF})
+    assert table["mean"].tolist() == pytest.approx(
+        pd.read_csv(stored / "forecasts.csv")["mean"].tolist()
+    )
+
+
 def test_every_model_has_an_example_in_the_current_format():
     assert {folder.name for folder in CURRENT.iterdir()} == set(MODELS)
 
@@ -53,3 +86,10 @@ if __name__ == "__main__":
             model.fit(example_cohort(), AS_OF).save(CURRENT / name)
             (CURRENT / name / CARD).unlink()
             write_csv(CURRENT / name / "forecasts.csv", forecasts(model))
+    if not (folder := FIXTURES / f"whole-unit-v{FORMAT_VERSION}").exists():
+        cases, seen = whole_unit()
+        model = Forecaster("baseline", spec="paper").fit(cases, "2014-09-01", observations=seen)
+        assert model._fitted.bedside.trust
+        model.save(folder)
+        (folder / CARD).unlink()
+        write_csv(folder / "census.csv", beds(model))
