@@ -144,8 +144,7 @@ def align(observations: Frame, cases: pd.DataFrame, spec: Spec | None = None) ->
     Those of other cases and those before surgery are dropped in silence, as are times and dates of
     a case that has no surgery date. :func:`check_observations` tells of them.
     """
-    with muted():
-        table = long_table(observations, _spec_for(cases, spec), None, False)
+    table = long_table(observations, _spec_for(cases, spec), None, False)
     rows, case = _rows_of_cases(table, cases["case_id"])
     surgery = days_after(cases, EPOCH).astype(np.float32)[case]
     day, values = _days(table, rows, surgery), _Values.of(table["value"], rows)

@@ -13,15 +13,16 @@ from los_forecast.data import Spec, name_rows
 from los_forecast.data.observations import Observations, align
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.tables.table import Frame
-from los_forecast.data.timeline import CaseStatus
+from los_forecast.data.timeline import CaseStatus, open_days
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note, warn
 from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.baselines import Baseline
+from los_forecast.estimators.bedside.mismatches import warn_of_mismatches
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
-from los_forecast.estimators.bedside.trends import Trends
+from los_forecast.estimators.bedside.trends import Trends, some_observations
 from los_forecast.estimators.features import Encoder, Features
 from los_forecast.estimators.tuning import Trial, tune
 
@@ -52,7 +53,18 @@ class Model:
             if observations is not None:
                 warn("Without as_of each case is forecast as at booking, with no observations.")
             return self.predict(cases)
+        if (undated := status.waiting & (open_days(cases) > 0)).any():
+            warn(
+                "Forecast as at booking, as an open stay needs a surgery_date to be placed on "
+                f"as_of: {name_rows(cases, undated)}. Give the day on which each began."
+            )
         seen = self.aligned(spec, cases, observations) if status.in_icu.any() else None
+        if seen is not None:
+            seen = some_observations(
+                seen, np.arange(len(cases)), status.elapsed_days * status.in_icu
+            )
+        elif observations is not None and "surgery_date" not in cases:
+            warn("With no surgery_date nobody is in the ICU, so the observations are not used.")
         by_day = self.by_day(cases, seen)
         stays = by_day.given(status.elapsed_days, status.discharged)
         if len(unobserved := by_day.unobserved(stays)):
@@ -91,6 +103,7 @@ class Model:
         stays = self.estimator.predict(features)
         if seen is None or self.bedside is None or not self.bedside.trust:
             return StaysByDay(stays)
+        warn_of_mismatches(self.bedside.measures, self.bedside.first_day, seen)
         trends = Trends.of(self.bedside.measures, seen)
         return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers))
 

@@ -1,6 +1,7 @@
 """Forecasts that learn from the bedside, through the front door."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,39 @@ def test_a_patient_with_no_observation_or_only_stale_ones_gets_the_days_so_far(m
 
 def test_a_whole_unit_without_fresh_observations_draws_a_warning(model, later):
     with pytest.warns(LosWarning, match="no recent observation"):
-        model.predict(on_day(later, 2)[0], TODAY, observations=observe(later, name="renamed"))
+        model.predict(on_day(later, 12)[0], TODAY, observations=observe(later).query("day < 2"))
+
+
+@pytest.mark.parametrize(
+    ("change", "why"),
+    [
+        (lambda seen: seen.assign(name="severity"), "no patient has it.*not know severity"),
+        (
+            lambda seen: seen.assign(value=np.where(seen["value"] > 1, "ill", "well")),
+            "another kind",
+        ),
+        (lambda seen: seen.assign(value=seen["value"] * 18), "its median is"),
+        (lambda seen: seen.assign(value=seen["value"].mask(seen.index == 0, -999)), "far too low"),
+    ],
+)
+def test_a_measurement_unlike_that_of_training_draws_a_warning(model, later, change, why):
+    current = on_day(later, 2)[0][:8]
+    seen = observe(current.assign(los=9))
+    model.predict(current, TODAY, observations=seen)
+    with pytest.warns(LosWarning) as caught:
+        model.predict(current, TODAY, observations=change(seen))
+    assert re.search(why, " ".join(str(warning.message) for warning in caught), re.DOTALL)
+
+
+def test_an_open_stay_with_no_date_is_not_forecast_afresh_in_silence(model, later):
+    with pytest.warns(LosWarning, match="an open stay needs a surgery_date"):
+        model.predict(later[:2].drop(columns="surgery_date").assign(los="6+"), TODAY)
+
+
+def test_the_stay_itself_among_the_observations_draws_warnings(cases):
+    seen = observe(cases).merge(cases[["case_id", "los"]]).drop(columns=["name", "value"])
+    with pytest.warns(LosWarning, match="too good"), pytest.warns(match="follows the whole stay"):
+        Forecaster("baseline").fit(cases, observations=seen)
 
 
 def test_useless_measurements_and_few_patients_change_nothing(cases, later):
@@ -111,6 +144,7 @@ def test_useless_measurements_and_few_patients_change_nothing(cases, later):
     assert "are too few" in str(few.summary_)
 
 
+@pytest.mark.filterwarnings("ignore:The observations look too good")  # as the good guesses are
 def test_the_teams_expected_discharge_date_is_trusted_as_far_as_it_deserves(cases, later):
     def guesses(table, guess):
         seen = observe(table, guess, "expected_discharge")

@@ -18,7 +18,7 @@ _NEARLY_ALWAYS, _NOT_USUALLY, _NEARLY_EXACT = 0.95, 0.75, 0.98
 
 
 def warn_of_leaks(seen: Observations, outcomes: Outcomes) -> None:
-    """Warn of each measurement that is named like the discharge, marks it, or counts down to it."""
+    """Warn of each measurement that is named like the discharge, marks it, or foretells it."""
     seen = some_observations(seen, np.arange(len(outcomes)), outcomes.days + outcomes.finished)
     over = outcomes.finished[seen.case]
     left = outcomes.days.astype(np.int32)[seen.case] - seen.day
@@ -30,8 +30,10 @@ def warn_of_leaks(seen: Observations, outcomes: Outcomes) -> None:
     for measure in measures:
         rows, values = measure.read(seen)
         rows, values = rows[over[rows]][:_MOST_ROWS], values[over[rows]][:_MOST_ROWS].astype(float)
-        if _counts_down(values - seen.day[rows] * measure.is_date, left[rows]):
+        if _follows(values - seen.day[rows] * measure.is_date, left[rows]):
             reasons[measure.name] = "it follows the remaining stay almost exactly"
+        elif _follows(values, left[rows] + seen.day[rows]):
+            reasons[measure.name] = "it follows the whole stay almost exactly"
         elif can_mark and _marks_the_end(values, left[rows]):
             reasons[measure.name] = "it is recorded only on the last day or the one before"
         elif _is_named_like_one(measure):
@@ -45,10 +47,10 @@ def warn_of_leaks(seen: Observations, outcomes: Outcomes) -> None:
         )
 
 
-def _counts_down(values: Floats, left: Ints) -> bool:
-    if len(values) < _FEWEST_ROWS or not (np.ptp(values) and np.ptp(left)):
+def _follows(values: Floats, days: Ints) -> bool:
+    if len(values) < _FEWEST_ROWS or not (np.ptp(values) and np.ptp(days)):
         return False
-    return abs(pd.Series(values).corr(pd.Series(left), method="spearman")) > _NEARLY_EXACT
+    return abs(pd.Series(values).corr(pd.Series(days), method="spearman")) > _NEARLY_EXACT
 
 
 def _marks_the_end(values: Floats, left: Ints) -> bool:

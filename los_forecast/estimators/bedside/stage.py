@@ -15,7 +15,7 @@ from los_forecast._support.storable import storable
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import note
+from los_forecast.errors import note, warn
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
 from los_forecast.estimators.bedside.learners import Learners, Mornings
 from los_forecast.estimators.bedside.trends import (
@@ -38,6 +38,7 @@ _FEWEST_PATIENTS, _FEWEST_REACHING = 50, 10
 _N_PARTS = 4
 _MOST_MORNINGS, _MOST_CELLS, _DAILY_UNTIL = 40_000, 6_000_000, 14
 _TRUSTS = np.linspace(0, 1.5, 16)
+_TOO_GOOD = 0.7
 _SURE = 0.002  # no hazard is taken to be nearer than this to 0 or 1
 
 
@@ -149,6 +150,11 @@ def fit_bedside(
     if not trust:
         note(str(idle))
         return idle
+    if gain > _TOO_GOOD:
+        warn(
+            f"The observations look too good: they cut the CRPS by {gain:.0%}, where real ones "
+            "give about 10%. Check that each was known on its day, and not filled in afterwards."
+        )
     usual_age = int(np.quantile(age, 0.95, method="lower"))
     return Bedside(
         trends.measures, n_patients, mixes, ends, tuple(learners), trust, gain, usual_age

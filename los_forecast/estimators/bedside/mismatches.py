@@ -1,0 +1,56 @@
+"""Observations that are unlike those a model learned from: renamed, missing or in other units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from los_forecast._support.arrays import Floats
+from los_forecast._support.text import listing
+from los_forecast.data.observations import Observations
+from los_forecast.errors import warn
+from los_forecast.estimators.bedside.trends import Measure
+from los_forecast.estimators.case_mix import NumericMix
+
+_UNLIKELY, _UNLIKELY_BESIDE_NEW_NAMES = 0.001, 0.05
+_FEW = 3
+_MEDIAN_SPANS, _VALUE_SPANS = 2, 20  # a span runs from about the 10th percentile to the 90th
+
+
+def warn_of_mismatches(
+    measures: Sequence[Measure], mixes: Sequence[NumericMix], seen: Observations
+) -> None:
+    """Compare ``seen`` with the measures of a fit, and their ``mixes`` on the day of surgery."""
+    given = {seen.names[code] for code in np.flatnonzero(np.bincount(seen.name))}
+    new = given - {measure.name for measure in measures}
+    n_cases = np.count_nonzero(np.bincount(seen.case))
+    reasons, unrecognised = {}, given - new
+    for measure, mix in zip(measures, mixes, strict=True):
+        rows, values = measure.read(seen)
+        all_lack_it = (mix.n_missing / max(mix.n_missing + mix.counts.sum(), 1)) ** n_cases
+        if measure.name not in given:
+            if all_lack_it < (_UNLIKELY_BESIDE_NEW_NAMES if new else _UNLIKELY):
+                reasons[measure.name] = "it was usual, and no patient has it"
+        elif values.any() if measure.label else len(rows):
+            unrecognised.discard(measure.name)
+            is_many = len(np.unique(seen.case[rows])) > _FEW
+            if not measure.is_date and (why := _out_of_range(values, mix, is_many=is_many)):
+                reasons[measure.name] = why
+    reasons |= dict.fromkeys(sorted(unrecognised), "its values are of another kind")
+    if reasons:
+        lines = "".join(f"\n- {name!r}: {why}" for name, why in reasons.items())
+        unknown = f" It does not know {listing(sorted(new))}." if new else ""
+        warn(
+            f"These observations are unlike those that the model learned from:{lines}\nForecasts "
+            f"may be far off. Give them as they were in training, or train again.{unknown}"
+        )
+
+
+def _out_of_range(values: Floats, mix: NumericMix, *, is_many: bool) -> str | None:
+    """One patient's values can be very high and true, but not as far below the rest."""
+    low, high = mix.typical[[0, -1]]
+    if not (span := high - low) > 0:
+        return None
+    usual, median = f"where most were {low:g} to {high:g}", np.median(values)
+    if is_many and not low - _MEDIAN_SPANS * span <= median <= high + _MEDIAN_SPANS * span:
+        return f"its median is {median:.3g}, {usual}"
+    return f"it goes far too low, {usual}" if values.min() < low - _VALUE_SPANS * span else None
