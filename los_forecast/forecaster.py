@@ -15,9 +15,7 @@ from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
 from los_forecast.data import Spec, read_cases, read_every_row, source_name, spec_of
 from los_forecast.data.cases import as_frame
-from los_forecast.data.observations import (
-    Observations,
-)
+from los_forecast.data.observations import Observations
 from los_forecast.data.origin import is_numbered
 from los_forecast.data.outcomes import Outcomes, day_number, observed
 from los_forecast.data.spec import SpecLike, filtered_id_column
@@ -42,6 +40,7 @@ from los_forecast.storage.card import CARD, card_text
 from los_forecast.storage.registry import downloaded
 
 _OUTCOMES = ("los", "discharge_date")
+_EXPLAINED = ("average", "stay_so_far", "observations")  # a feature of such a name gets a "_"
 _OPTIONS = ("model", "settings", "tune", "seed")
 
 
@@ -112,7 +111,10 @@ class Forecaster:
         """Change some of :meth:`get_params`, for the next fit."""
         for name, value in sorted(params.items(), key=lambda item: "__" in item[0]):
             if name.startswith("model__") and not isinstance(self.model, str):
-                self.model.set_params(**{name.removeprefix("model__"): value})
+                own = {name.removeprefix("model__"): value}
+                self.model.set_params(**own)
+                if self.settings and own.keys() & self.settings.keys():  # or they would undo it
+                    self.settings = {**self.settings, **own}
             else:
                 setattr(self, check_choice("A parameter", name, ("spec", *_OPTIONS)), value)
         return self
@@ -225,7 +227,8 @@ class Forecaster:
         (table, status), fitted = self._read(cases, as_of), self._fitted
         mixes, features = self.summary_.case_mix, fitted.encoder.encode(table)
         average, days = explain(fitted, mixes, self.summary_.n_cases, features)
-        parts = pd.DataFrame(days, table.index, [mix.name for mix in mixes])
+        names = [mix.name + "_" * (mix.name in _EXPLAINED) for mix in mixes]
+        parts = pd.DataFrame(days, table.index, names)
         if status is not None:
             plain = fitted.predict(table).given(status.elapsed_days, status.discharged).mean()
             parts["stay_so_far"] = plain - average - days.sum(axis=1)
@@ -256,6 +259,8 @@ class Forecaster:
         table, status = self._read(cases, as_of)
         if status is None or "surgery_date" not in table:
             raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
+        if not isinstance(load, Load | None):
+            raise InputError(f"load must be a Load, as from Load.steady(), got {load!r}.")
         load, booked = load or self.unplanned_load(table, as_of, days=days), status.booked
         if unreferred:
             if (arrivals := self._fitted.arrivals) is None:
@@ -359,12 +364,7 @@ class Forecaster:
         self._check_fitted()
         if (arrivals := self._fitted.arrivals) is None or arrivals.unplanned is None:
             return None
-        if "unplanned" not in (table := self._table(cases)):
-            warn(
-                f"{source_name(table)} does not say which patients are unplanned, so any whose "
-                "date is still to come count twice. Add the column 'unplanned'."
-            )
-        return arrivals.loads(table, self.spec_.max_open_days)
+        return arrivals.loads(self._table(cases), self.spec_.max_open_days)
 
     def _stays_by_day(self, cases: Frame, observations: Frame | None) -> StaysByDay:
         """Forecast ``cases`` once, for a replay to condition on each of its days."""

@@ -22,6 +22,8 @@ _EMPTY, _OTHERS = "(empty)", "(others)"
 
 def groups_of(cases: pd.DataFrame, column: str, patients: Ints) -> pd.Series:
     """Return each case's group, as an ordered category. Small groups are merged, and not named."""
+    if not isinstance(column, str):
+        raise InputError(f"by must be the name of one column, got {column!r}.")
     headers, roles = list(map(str, cases.columns)), spec_of(cases).columns
     own = Headers(list(roles.values())).find(column)
     if (at := Headers(headers).find(column if own is None else list(roles)[own])) is None:

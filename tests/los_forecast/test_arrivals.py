@@ -83,6 +83,22 @@ def test_a_table_of_current_patients_gets_the_level_of_the_training(model, cases
     assert_allclose(part, whole, rtol=0.02)
 
 
+def test_a_table_that_lacks_some_discharged_patients_does_not_lose_the_load(model, cases):
+    ago = (TODAY - cases["surgery_date"]).dt.days - cases["los"]
+    whole = model.unplanned_load(cases, TODAY, days=14).mean()
+    stray = cases.index == cases[cases["unplanned"] & (ago == 30)].index[0]
+    for kept in ((ago <= 0) | stray, ~ago.between(1, 21)):
+        assert_allclose(model.unplanned_load(cases[kept], TODAY, days=14).mean(), whole, rtol=0.05)
+    with pytest.warns(LosWarning, match="under half of the usual"):
+        model.unplanned_load(cases[::3], TODAY)
+
+
+def test_a_table_that_marks_nobody_as_unplanned_draws_a_warning(model, cases):
+    with pytest.warns(LosWarning, match="count twice"):
+        model.census(cases.drop(columns="unplanned"), TODAY)
+    model.census(cases[~cases["unplanned"] & (cases["surgery_date"] >= TODAY)], TODAY)
+
+
 def test_unplanned_rows_from_as_of_on_are_never_used(model, cases):
     future = cases["unplanned"] & (cases["surgery_date"] >= TODAY)
     staying = cases["surgery_date"] + pd.to_timedelta(cases["los"], "D") >= TODAY

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtr
 
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.storable import storable
@@ -20,7 +21,9 @@ from los_forecast.estimators.marginal import Marginal
 
 _FEWEST_STAYS = 20  # of one kind, to have a distribution of their own
 _MOST_DAYS, _RECENT_DAYS, _LONGEST_LEAD = 1_100, 365, 365
-_IMPLAUSIBLE_LULL = 15  # admissions expected, and none recorded
+_IMPLAUSIBLE_LULL = 15  # patients expected, and none recorded
+_LONG_WEEKEND, _UNLIKELY = 4, 0.01
+_SOME = 5  # patients expected, of whom none at all would be a surprise
 
 
 @storable
@@ -78,7 +81,8 @@ class Arrivals:
         came, stays = days_after(cases, EPOCH), recorded_stays(cases)
         stays = np.where(np.isnan(stays), max_open_days or np.nan, stays)
         admissions = Admissions.of(came, stays, is_unplanned(cases))
-        return UnplannedLoads(self.unplanned, self.correction, admissions)
+        share = self.unplanned.level / max(self.unplanned.level + self.elective.level, 1e-9)
+        return UnplannedLoads(self.unplanned, self.correction, admissions, came, share)
 
     def unreferred_load(self, day: int, booked_days: np.ndarray, n_days: int) -> Load:
         """Return the load of elective cases to come, beside those booked so many days ahead.
@@ -103,11 +107,19 @@ class UnplannedLoads:
     flow: Flow
     correction: Correction
     admissions: Admissions
+    all_days: Floats  # of every row in the table
+    usual_share: float
 
     def on(self, day: DateLike, n_days: int) -> Load:
         """Return the beds that unplanned patients who come from ``day`` on will take."""
         flow, today, n_days = self.flow, day_number(day), check_horizon(n_days)
         known = self.admissions.before(today)
+        if not len(known.came) and (self.all_days < today).sum() * self.usual_share > _SOME:
+            warn(
+                f"No patient in the table is marked as unplanned, though {self.usual_share:.0%} "
+                "were in training. Any whose date is still to come count twice. Check the column "
+                "'unplanned', and its words in the spec."
+            )
         level, usual = (x[-1] for x in flow.recent(known, self._complete_days(known, today)))
         load = flow.filling(flow.rates(np.array([today]), np.array([level]), n_days))[0][0]
         here = known.staying(range(today, today + 1), flow.stay, n_days)[0][0]
@@ -117,20 +129,31 @@ class UnplannedLoads:
     def _complete_days(self, known: Admissions, today: int) -> range:
         """The days whose admissions are all in the table: none, if it has only current patients.
 
-        However an export was cut, it is whole from its first discharge on.
+        However an export was cut, it is whole throughout its last unbroken run of discharges.
         """
-        if (first := known.left.min(initial=today)) >= today:
+        level = self.flow.level
+        if known.left.min(initial=today) >= today:
             return range(today, today)
         end = int(known.came.max()) + 1
-        if (today - end) * self.flow.level < _IMPLAUSIBLE_LULL:
+        if (today - end) * level < _IMPLAUSIBLE_LULL:
             end = today
         else:
             warn(
                 f"The table has no unplanned admission after {iso_date(end - 1)}, though "
-                f"{self.flow.level:.1f} a day are usual. Is it an older export? Those who came "
+                f"{level:.1f} a day are usual. Is it an older export? Those who came "
                 "since are not counted."
             )
-        return range(max(min(first, end), end - _RECENT_DAYS), end)
+        left = np.append(np.unique(known.left[known.left < end]), end)
+        lulls = np.diff(left) - 1
+        breaks = np.flatnonzero((lulls > _LONG_WEEKEND) & (lulls * level > _IMPLAUSIBLE_LULL))
+        days = range(max(left[breaks[-1] + 1 if len(breaks) else 0], end - _RECENT_DAYS), end)
+        found, usual = known.per_day(days).sum(), level * len(days)
+        if found < usual / 2 and pdtr(found, usual) < _UNLIKELY:
+            warn(
+                f"The table has under half of the usual {level:.1f} unplanned admissions a day, "
+                "and the forecast follows it. If discharged patients are missing, give all or none."
+            )
+        return days
 
 
 def _recorded_days(came: Floats, as_of_day: float) -> range:
