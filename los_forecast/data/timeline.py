@@ -19,6 +19,7 @@ DateLike = str | dt.date | np.datetime64
 
 _STALE_DAYS = 7
 """This long after an open stay was last heard of, nothing says that it goes on."""
+_FEW = 3
 _ISO_DAY = re.compile(r"\d{4}-\d{1,2}-\d{1,2}([T ].*)?|\d{8}")
 
 
@@ -108,6 +109,13 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
             f"ICU: {name_rows(cases, status.gap)}."
         )
     warn_of_stays_so_far(cases, status.discharged)
+    yesterday = (status.start_days + status.elapsed_days == -1) & (status.elapsed_days > 0)
+    if "discharge_date" not in cases and not status.in_icu.any() and yesterday.sum() > _FEW:
+        warn(
+            f"The ICU is empty, as all of its patients left the day before: "
+            f"{name_rows(cases, yesterday)}. If their 'los' is the days so far, empty it, or add "
+            "an empty column 'discharge_date'."
+        )
     if gap.any():
         note(
             f"Open for more than max_open_days = {max_open_days}, and so taken for gaps in the "
