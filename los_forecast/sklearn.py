@@ -16,14 +16,17 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast._support.checks import check_count
+from los_forecast._support.text import listing
 from los_forecast.data import Spec, read_every_row
 from los_forecast.data.cases import as_frame
+from los_forecast.data.guessing import guess_kind, identifies
 from los_forecast.data.outcomes import EPOCH, Outcomes
 from los_forecast.data.roles import find_roles
+from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.timeline import days_after
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, muted
+from los_forecast.errors import InputError, muted, note
 from los_forecast.estimators.catalogue import ModelLike
 from los_forecast.estimators.folds import is_chronological, make_folds
 from los_forecast.forecaster import Forecaster
@@ -31,8 +34,10 @@ from los_forecast.scoring.scores import mean_crps
 
 __all__ = ["CalendarSplit", "StayRegressor", "crps_scorer"]
 
-_OUTCOMES = ("los", "los_at_least", "discharge_date")
-_ROLE_FEATURES = {"surgeon": "categorical", "unplanned": "numeric", "full_day": "numeric"}
+_OUTCOMES = ("los", "los_at_least", "censored", "discharge_date")
+_ROLE_FEATURES = {"surgeon": "categorical"} | dict.fromkeys(
+    ("unplanned", "full_day", "duration_hours"), "numeric"
+)
 _FIRST_CUTOFF = 0.5
 
 
@@ -64,7 +69,7 @@ class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.target_tags.positive_only = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = tags.target_tags.positive_only = True
         return tags
 
     def fit(self, X: Any, y: ArrayLike) -> Self:
@@ -87,7 +92,11 @@ class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         frame = _frame(X)
         if frame is None:
             numbers = validate_data(
-                self, X, reset=reset, ensure_all_finite="allow-nan", dtype=float
+                self,
+                X.toarray() if hasattr(X, "toarray") else X,
+                reset=reset,
+                ensure_all_finite="allow-nan",
+                dtype=float,
             )
             names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(numbers.shape[1])])
             return pd.DataFrame(numbers, columns=names)
@@ -163,15 +172,26 @@ def _roles(frame: pd.DataFrame) -> dict[str, int]:
 def _spec_for(table: pd.DataFrame) -> Spec:
     roles = {at: role for role, at in _roles(table).items()}
     kinds: dict[str | None, list[str]] = {"numeric": [], "categorical": [], None: []}
-    for at, (name, dtype) in enumerate(table.dtypes.items()):
-        kind = None if dtype.kind in "Mm" else "numeric" if dtype.kind in "biuf" else "categorical"
-        kinds[_ROLE_FEATURES.get(roles[at]) if at in roles else kind].append(str(name))
+    for at, (name, cells) in enumerate(table.items()):
+        kind = _ROLE_FEATURES.get(roles[at]) if at in roles else _kind(str(name), cells)
+        kinds[kind].append(str(name))
+    if left_out := kinds[None]:
+        note(f"Not learned from, as dates, ids, free text or roles: {listing(left_out, None)}.")
     return Spec(
         numeric=tuple(kinds["numeric"]),
         categorical=tuple(kinds["categorical"]),
         guess=False,
         los_unit="days",
     )
+
+
+def _kind(name: str, cells: pd.Series) -> str | None:
+    """A column's type says what it is, unless it is text or is named like an id."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return "categorical"
+    if cells.dtype.kind == "O" or identifies(name):
+        return guess_kind(Column.of(cells, name), Vocabulary()).kind
+    return None if cells.dtype.kind in "Mm" else "numeric"
 
 
 def _stays(y: Any, X: Any) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
+from los_forecast._support.text import listing
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
@@ -50,11 +51,16 @@ class External(Estimator):
                 part.set_params(random_state=self.seed % 2**31)
             elif type(part).__module__.startswith("catboost"):  # it would litter the user's folder
                 part.set_params(allow_writing_files=settings.get("allow_writing_files", False))
-        with self._blamed("fit"):
+        if features.codes.size and any(map(_selects_category_dtype, parts_of(own))):
+            raise InputError(
+                "Categories are given as text, so a selector of the dtype 'category' finds none. "
+                "Select them with dtype_exclude='number'."
+            )
+        with self._blamed("fit", features):
             self.fitted_ = own.fit(self._inputs(features), targets)
 
     def _ask(self, method: str, features: Features) -> Floats:
-        with self._blamed("forecast"):
+        with self._blamed("forecast", features):
             answers = np.asarray(getattr(self.fitted_, method)(self._inputs(features)), dtype=float)
         if not np.isfinite(answers).all():
             raise InputError(
@@ -66,18 +72,19 @@ class External(Estimator):
         return self.matrix_.build(features).toarray() if self.matrix_ else features.to_frame()
 
     @contextmanager
-    def _blamed(self, step: str) -> Iterator[None]:
+    def _blamed(self, step: str, features: Features) -> Iterator[None]:
         try:
             yield
         except Exception as error:
             given = (
                 "standardised numbers and one-hot categories"
                 if self.matrix_
-                else "the features by name, with NaN for a missing number. Categories are text in "
+                else f"the features by name ({listing(features.to_frame().columns, 30)}), with NaN "
+                "for a missing number. Categories are text in "
                 "lower case, and it must ignore those that it has not seen"
             )
             raise InputError(
-                f"{name_of(self.estimator)} failed to {step}: {error}\nIt is given {given}."
+                f"{described(self.estimator)} failed to {step}: {error}\nIt is given {given}."
             ) from error
 
 
@@ -164,14 +171,30 @@ def name_of(model: Any) -> str:
     return name_of(model.steps[-1][1]) if hasattr(model, "steps") else type(model).__name__
 
 
+def described(estimator: Any) -> str:
+    """Name an estimator in an error, for which any step of a pipeline may be to blame."""
+    return name_of(estimator) + ", or a step before it," * hasattr(estimator, "steps")
+
+
 def parts_of(estimator: Any) -> list[Any]:
     """Return an estimator and all those that are nested in it."""
     nested = estimator.get_params().values()
     return [estimator, *(p for p in nested if hasattr(p, "get_params") and not isinstance(p, type))]
 
 
+def _selects_category_dtype(part: Any) -> bool:
+    selectors = (step[2] for step in getattr(part, "transformers", ()))
+    return any(getattr(own, "dtype_include", 0) in ("category", ["category"]) for own in selectors)
+
+
 def _reads_columns(estimator: Any) -> bool:
-    for part in parts_of(estimator):
+    parts = parts_of(estimator)
+    of_the_target = [
+        part.transformer
+        for part in parts
+        if hasattr(part, "inverse_func") and hasattr(part, "regressor")
+    ]
+    for part in (part for part in parts if part not in of_the_target):
         kind, settings = type(part), part.get_params(deep=False)
         is_foreign_step = not (kind.__module__.startswith("sklearn.") or hasattr(part, "predict"))
         names_some = any(isinstance(settings.get(key), list | tuple) for key in _NAMES_CATEGORIES)

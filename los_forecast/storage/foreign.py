@@ -8,19 +8,21 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+import numpy as np
+
 from los_forecast._support.extras import require
 from los_forecast._support.text import listing
 from los_forecast.errors import InputError, warn
-from los_forecast.estimators.external import name_of, parts_of
+from los_forecast.estimators.external import described, parts_of
 
 TRUSTED_VARIABLE = "LOS_TRUSTED_TYPES"
 
-_PLAIN = ("numpy.dtype", "collections.OrderedDict", "collections.defaultdict")
+_PLAIN = ("builtins.object", "numpy.dtype", "collections.OrderedDict", "collections.defaultdict")
 _NOT_MODELS = re.compile(r"sklearn\.(datasets|externals|utils\._testing|conftest)|.*\.tests\b")
 _SCORE_FUNCTIONS = ("sklearn.feature_selection.", "sklearn.metrics.")
 _TRAINING_ROWS = ("_fit_X", "X_train_", "X_fit_", "support_vectors_", "X_", "_X", "_y", "y_train_")
 _KEEP_ROWS = ("Nystroem",)
-_MOST_DEPTH = 8
+_MOST_DEPTH = 20
 
 
 def libraries(estimator: Any) -> dict[str, str]:
@@ -43,8 +45,8 @@ def pack(estimator: Any) -> dict[str, Any]:
         skops.loads(packed, trusted=skops.get_untrusted_types(data=packed))
     except Exception as error:
         raise InputError(
-            f"{refusal} {name_of(estimator)} cannot be stored without pickle ({error}). Any class "
-            "or function in it must be importable by name, which a lambda is not."
+            f"{refusal} {described(estimator)} cannot be stored without pickle ({error}). Any "
+            "class or function in it must be importable by name, which a lambda is not."
         ) from error
     return {"skops": packed, "libraries": libraries(estimator)}
 
@@ -87,7 +89,8 @@ def _is_sklearns(name: str) -> bool:
 
 
 def _holders_of_rows(value: Any, depth: int) -> Iterator[str]:
-    if hasattr(value, "get_params") and not isinstance(value, type):
+    is_part = hasattr(value, "get_params") or type(value).__module__.startswith("sklearn.")
+    if is_part and not isinstance(value, type):
         state, name = getattr(value, "__dict__", {}), type(value).__name__
         is_fitted_sample = name in _KEEP_ROWS and "components_" in state
         if is_fitted_sample or any(state.get(key) is not None for key in _TRAINING_ROWS):
@@ -95,6 +98,8 @@ def _holders_of_rows(value: Any, depth: int) -> Iterator[str]:
         value = state
     if isinstance(value, Mapping):
         value = list(value.values())
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.ravel().tolist()
     if isinstance(value, list | tuple) and depth:
         for item in value:
             yield from _holders_of_rows(item, depth - 1)

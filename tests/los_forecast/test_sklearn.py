@@ -86,3 +86,12 @@ def test_a_forecaster_clones_and_explains_itself_when_handed_x_and_y(cases, tmp_
         cross_val_score(copy, cases, cases["los"], scoring=crps_scorer, error_score="raise")
     fitted.set_params(model="baseline").save(tmp_path / "model")
     assert Forecaster.load(tmp_path / "model").model.alpha == 3
+
+
+def test_flags_of_the_outcome_ids_and_dates_as_text_are_not_learned_from(cases):
+    X, y, rows = cases[["age", "procedure"]], cases["los"], np.arange(len(cases))
+    untidy = X.astype(object).assign(
+        censored=rows % 2, mrn=rows * 7, seen=cases["surgery_date"].dt.strftime("%Y-%m-%d")
+    )
+    first, second = (StayRegressor("ratio-ols").fit(x, y).predict(x) for x in (X, untidy))
+    assert_allclose(first, second)

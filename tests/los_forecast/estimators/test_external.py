@@ -6,11 +6,16 @@ from catboost import CatBoostClassifier, CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from numpy.testing import assert_allclose
 from sklearn.base import clone
-from sklearn.compose import make_column_transformer
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import (
+    TransformedTargetRegressor,
+    make_column_selector,
+    make_column_transformer,
+)
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.svm import SVR
@@ -170,3 +175,36 @@ def test_an_own_model_is_retrained_and_rolled_back(cases, tmp_path):
     assert (trial.promoted, trial.against_refit) == (True, None)
     assert trial.model_id.startswith("LGBMRegressor-")
     assert rollback(folder, trusted=LIGHTGBM).model_id_ == first.model_id_
+
+
+def test_rows_kept_deep_inside_an_estimator_are_not_saved(cases, tmp_path):
+    model = Forecaster(CalibratedClassifierCV(KNeighborsClassifier(), cv=2)).fit(cases)
+    with pytest.raises(InputError, match="KNeighborsClassifier keeps its training rows"):
+        model.save(tmp_path / "model")
+
+
+def test_a_transformer_of_the_target_reads_no_columns(cases):
+    given = {"transformer": FunctionTransformer(np.log1p, np.expm1, check_inverse=False)}
+    first, second = (
+        Forecaster(TransformedTargetRegressor(Ridge(), **how)).fit(cases).predict(cases)["mean"]
+        for how in (given, {"func": np.log1p, "inverse_func": np.expm1})
+    )
+    assert_allclose(first, second)
+
+
+def test_a_selector_of_columns_finds_the_categories_or_is_refused(cases, tmp_path):
+    def selecting(**dtypes):
+        encode = (OneHotEncoder(handle_unknown="ignore"), make_column_selector(**dtypes))
+        return Forecaster(make_pipeline(make_column_transformer(encode), Ridge())).fit(cases)
+
+    selecting(dtype_include=object).save(tmp_path / "model")
+    assert Forecaster.load(tmp_path / "model").predict(cases)["mean"].std() > 0.5
+    with pytest.raises(InputError, match="dtype_exclude"):
+        selecting(dtype_include="category")
+
+
+def test_a_parameter_that_is_set_later_beats_the_settings(cases):
+    model = Forecaster(Ridge(), settings={"alpha": 1}).set_params(model__alpha=1e4).fit(cases)
+    assert_allclose(
+        model.predict(cases)["mean"], Forecaster(Ridge(1e4)).fit(cases).predict(cases)["mean"]
+    )
