@@ -39,7 +39,7 @@ _COLUMNS = {
     "long stays": "+.0f",
     "the rest": "+.0f",
     "gap": "+.1f",
-    "moved, %": ".0f",
+    "moved, %": ".1f",
     "late": ".0f",
     "overflow cost": ",.0f",
     "CPU s": ".0f",
@@ -144,9 +144,9 @@ def main() -> None:
     parser.add_argument("--observations", action="store_true")
     options = parser.parse_args()
     if options.part == "example":
-        rows, seeds = rows_for(10, 16), example(options.seeds, observed=options.observations)
+        rows, seeds = rows_for(10, 8), example(options.seeds, observed=options.observations)
     elif folder := os.environ.get("LOS_DATA_DIR"):
-        rows, seeds = rows_for(5, 8), real(Path(folder, "replay"), options.seeds)
+        rows, seeds = rows_for(5, 9.5), real(Path(folder, "replay"), options.seeds)
     else:
         parser.error("Set LOS_DATA_DIR to the folder that holds replay/cabg.csv.")
     print_table({name: (rows[name], seeds) for name in options.rows})

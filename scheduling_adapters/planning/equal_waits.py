@@ -23,7 +23,7 @@ AnyPolicy = TypeVar("AnyPolicy", bound=Policy)
 # These were chosen on other draws of the example cohort than the one that is reported on.
 _USUAL_POWER = 0.8
 _REACH = 0.4  # of the power, to either side of the usual one
-_DAYS_PER_POWER = 50.0
+_DAYS_PER_POWER = 25.0
 _RECENT_DAYS = 14
 _LONG_LIST = 20  # new cases; the gap of fewer is mostly chance
 _CLOSED_DAYS = 2
@@ -72,8 +72,10 @@ def weighted_by_bookings(
     if not (policy.equal_waits and batch.waiting.size):
         return batch
     surgery, earliest = caseload.surgery[batch.patients], caseload.earliest[batch.patients]
-    # Of the cases that were ready long ago, only those that waited long are still to come.
-    booked = (surgery >= batch.day) & (earliest >= batch.day - _RECENT_DAYS)
+    # Of the cases that were ready long ago, only those that waited long are still to come. So
+    # they do not count, unless it was a move that put them off.
+    recent = (earliest >= batch.day - _RECENT_DAYS) | (caseload.moves[batch.patients] > 0)
+    booked = recent & (surgery >= batch.day)
     split = who_waits((surgery - earliest)[booked].astype(np.int64), mean_stays[booked])
     gap = split.gap if split and booked.sum() >= _LONG_LIST else 0.0
     return _weighted(

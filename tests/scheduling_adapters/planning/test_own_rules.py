@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import poisson
 
 from los_forecast import InputError, LosWarning, StayDistribution
-from scheduling_adapters import Policy, Surgeon, Unit, schedule
+from scheduling_adapters import Policy, Surgeon, Unit, offer, schedule
 from scheduling_adapters.planning.waits import who_waits
 from scheduling_adapters.policy import BASELINES, POLICIES
 
@@ -200,6 +200,20 @@ def test_equal_waits_closes_the_gap_of_which_the_default_warns(case_table, small
     assert "Warning: the fifth with the longest forecast stays waits" in str(default)
     assert default.who_waits == (waits[long].mean(), waits[~long].mean())
     assert equal.who_waits.gap <= 2
+
+
+def test_a_long_stay_waits_dearer_while_moves_have_put_such_cases_off(case_table, small_unit):
+    def cost_of_a_days_wait(moves):
+        usual = {"surgery_date": "2026-04-01", "earliest_date": "2026-03-30", "duration_hours": 0}
+        put_off = usual | {"earliest_date": "2026-01-05", "moves": moves}
+        rows = {f"b{k}": put_off if k < 5 else usual for k in range(25)}
+        cases = case_table(new={}, **rows).assign(latest_date="2026-04-30")
+        stays = StayDistribution.from_samples([[8] * 6 + [1] * 20])
+        policy = Policy(beta=0, equal_waits=True)
+        return offer(cases, small_unit, stays, TODAY, "new", policy=policy)["cost"][1]
+
+    weight = [8**power / ((6 * 8**power + 20) / 26) for power in (0.8, 1.2)]
+    assert [cost_of_a_days_wait(0), cost_of_a_days_wait(1)] == pytest.approx(weight)
 
 
 @pytest.mark.parametrize(
