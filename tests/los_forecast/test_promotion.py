@@ -108,6 +108,7 @@ def test_in_quarterly_trials_the_baseline_seldom_replaces_a_better_model(tmp_pat
     assert promotions <= 2
 
 
+@pytest.mark.filterwarnings("ignore:.*long for an ICU")
 def test_a_broken_export_does_not_replace_a_good_model(folder, cases):
     old = cases["surgery_date"] < CUTOFF
     assert (
