@@ -244,7 +244,7 @@ class ParsedTable(Reader):
         if "case_id" not in self.roles:
             columns["case_id"] = np.arange(1, self.values.n_rows + 1).astype(str).astype(object)
         self.faults += check_rows(self.values, is_bound)
-        settle_stays(self.values, self.spec.rounding, is_bound)
+        settle_stays(self.values, self.spec.rounding, is_bound, is_new=self._earlier is None)
 
     def _stay_unit(self) -> str:
         if self._is_translated("los"):

@@ -40,7 +40,7 @@ def read_stays_column(reader: Reader, position: int, unit: str) -> tuple[Floats,
     return days, column.spread(is_bound, False, bool)
 
 
-def settle_stays(values: Values, rounding: str, is_bound: Bools) -> None:
+def settle_stays(values: Values, rounding: str, is_bound: Bools, *, is_new: bool) -> None:
     """Turn ``los`` into midnights, from the dates where both are known, and part the open stays.
 
     An open stay has no ``los``, and its days so far in ``los_at_least``. A stay that lacks the
@@ -54,7 +54,7 @@ def settle_stays(values: Values, rounding: str, is_bound: Bools) -> None:
     stays = np.where(is_dated, midnights, rounded)
     is_open = ((is_bound & ~is_dated) | columns.get("censored", False)) & ~np.isnan(stays)
     at_least = np.where(is_open, stays, np.floor(values.numbers("los_at_least")))
-    if {"surgery_date", "discharge_date"} <= columns.keys():
+    if is_new and {"surgery_date", "discharge_date"} <= columns.keys():
         may_go_on = ~np.isnat(columns["surgery_date"]) & ~is_dated & (given > 0)
         at_least = np.where(may_go_on, stays, at_least)
     columns["los"] = np.where(is_open, np.nan, stays)

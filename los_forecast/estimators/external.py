@@ -49,6 +49,8 @@ class External(Estimator):
             settings = part.get_params(deep=False)
             if settings.get("random_state", 0) is None:
                 part.set_params(random_state=self.seed % 2**31)
+            if type(part).__module__.startswith("lightgbm"):  # to it, None means every core
+                part.set_params(n_jobs=settings.get("n_jobs") or 1)
             elif type(part).__module__.startswith("catboost"):  # it would litter the user's folder
                 part.set_params(allow_writing_files=settings.get("allow_writing_files", False))
         if features.codes.size and any(map(_selects_category_dtype, parts_of(own))):
