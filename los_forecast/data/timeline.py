@@ -109,13 +109,7 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
             f"ICU: {name_rows(cases, status.gap)}."
         )
     warn_of_stays_so_far(cases, status.discharged)
-    yesterday = (status.start_days + status.elapsed_days == -1) & (status.elapsed_days > 0)
-    if "discharge_date" not in cases and not status.in_icu.any() and yesterday.sum() > _FEW:
-        warn(
-            f"The ICU is empty, as all of its patients left the day before: "
-            f"{name_rows(cases, yesterday)}. If their 'los' is the days so far, empty it, or add "
-            "an empty column 'discharge_date'."
-        )
+    _warn_of_emptied_unit(cases, status)
     if gap.any():
         note(
             f"Open for more than max_open_days = {max_open_days}, and so taken for gaps in the "
@@ -153,6 +147,17 @@ def warn_of_stays_so_far(cases: pd.DataFrame, ended: Bools) -> None:
             "Taken as ended, though they have no discharge date and last until the table's last "
             f"day: {name_rows(cases, odd)}. If they are days so far, give the day of the export "
             "as as_of (--as-of)."
+        )
+
+
+def _warn_of_emptied_unit(cases: pd.DataFrame, status: CaseStatus) -> None:
+    left = (status.start_days + status.elapsed_days == -1) & (status.elapsed_days > 0)
+    if status.in_icu.any() or left.sum() <= _FEW:
+        return
+    if "discharge_date" not in cases or cases["discharge_date"][left].isna().all():
+        warn(
+            "The ICU is empty, as all of its patients left the day before: "
+            f"{name_rows(cases, left)}. If their 'los' is the days so far, empty it."
         )
 
 

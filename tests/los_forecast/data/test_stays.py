@@ -75,13 +75,12 @@ def test_a_stay_without_a_discharge_that_reaches_the_day_is_open(write):
     assert_array_equal(status_on(known_on(cases, "2025-05-10"), "2025-05-10").in_icu, status.in_icu)
 
 
-def test_days_so_far_that_would_empty_the_unit_draw_a_warning_or_stay_open():
+def test_days_so_far_that_would_empty_the_unit_draw_a_warning():
     came = pd.date_range("2025-05-01", periods=4)
     cases = read_cases(pd.DataFrame({"surgery_date": came, "los": [8, 7, 6, 5]}))
-    with pytest.warns(LosWarning, match="The ICU is empty"):
-        current_status(cases, "2025-05-10", None)
-    said = read_cases(cases.assign(discharge_date=pd.NaT))
-    assert current_status(said, "2025-05-10", None).in_icu.all()
+    for table in (cases, read_cases(cases.assign(discharge_date=pd.NaT))):
+        with pytest.warns(LosWarning, match="The ICU is empty"):
+            current_status(table, "2025-05-10", None)
 
 
 @pytest.mark.parametrize("as_of", [None, "2025-05-20"])

@@ -92,6 +92,7 @@ def test_least_squares_matches_scikit_learn(make_cases):
     assert_allclose(points, expected, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*may leak the outcome")
 @pytest.mark.parametrize("name", ["buckets-boosting", "buckets-forest", "buckets-ordinal"])
 def test_a_bucket_becomes_the_papers_number_of_days(make_cases, name):
     cases = make_cases(400).drop(columns=["age", "procedure"])

@@ -8,6 +8,8 @@ from los_forecast import Forecaster, InputError, StayDistribution
 from scheduling_adapters import Policy, offer, schedule
 from scheduling_adapters.simulation import run_study, simulate
 
+pytestmark = pytest.mark.filterwarnings("ignore:The observations look too good")
+
 START, DAY = "2025-09-01", pd.Timestamp("2025-10-06")
 OPTIONS = {"policy": Policy(move_cost=3, max_moves=9), "batch": "weekly"}
 

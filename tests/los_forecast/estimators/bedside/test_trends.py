@@ -6,7 +6,7 @@ from los_forecast import read_cases
 from los_forecast.data.observations import align
 from los_forecast.estimators.bedside.trends import NEVER, Measure, Trends, common_measures
 
-CASES = pd.DataFrame({"case_id": list("abcdef"), "surgery_date": "2026-03-01", "los": 30})
+CASES = pd.DataFrame({"case_id": list("abcdef"), "surgery_date": "2026-03-01", "los": 20})
 NAN = np.nan
 
 
