@@ -78,7 +78,7 @@ def main() -> None:
         ]
     table = 1000 * pd.DataFrame(rounds).groupby("checkout").min().T
     table["ours over other"] = table["ours"] / table["other"]
-    table["ours over NumPy"] = table["ours"][:3] / table["ours"][UNIFORMS]
+    table["ours over NumPy"] = table["ours"][:3] / table[list(checkouts)].min(axis=1)[UNIFORMS]
     print(table.to_string(float_format="{:.2f}".format, na_rep=""))
 
 
