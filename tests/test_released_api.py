@@ -20,7 +20,7 @@ RELEASED = Path(__file__).with_name("released-api.json")
 MODULES = (
     *("feature_specs", "los_forecast", "scheduling_adapters"),
     *(f"los_forecast.{name}" for name in ("data", "data.example", "data.toml_files")),
-    *(f"los_forecast.{name}" for name in ("evaluation", "promotion", "tracking")),
+    *(f"los_forecast.{name}" for name in ("evaluation", "promotion", "sklearn", "tracking")),
     *(f"scheduling_adapters.{name}" for name in ("expected", "rdo", "robust", "saa")),
     *(f"scheduling_adapters.{name}" for name in ("optimization", "simulation")),
 )
