@@ -58,7 +58,7 @@ def test_with_many_columns_pairwise_effects_are_still_exact_and_others_near():
 
 def test_the_parts_add_up_point_at_what_matters_and_ignore_the_other_rows(fitted, make_cases):
     history, cases = make_cases(), make_cases(40, seed=1)
-    cases.loc[:1, ["age", "procedure"]] = [np.nan, "long"], [50, "new"]
+    cases.loc[:1, "age"], cases.loc[:1, "procedure"] = [np.nan, 50], ["long", "new"]
     parts = fitted.explain(cases)
     assert list(parts) == ["case_id", "average", "age", "procedure", "ward"]
     assert_allclose(parts.iloc[:, 1:].sum(axis=1), fitted.predict(cases)["mean"])
