@@ -147,7 +147,7 @@ def write_results(folder: PathLike, tables: Mapping[str, pd.DataFrame], report: 
     """Write finished tables and their report. Other files in ``folder`` are left alone."""
     check_writable(folder, folder=True)
     for name, table in tables.items():
-        digits = dict.fromkeys(table.select_dtypes("floating"), 5)
+        digits = dict.fromkeys(table.select_dtypes("number"), 5)
         write_csv(Path(folder, f"{name}.csv"), table.round(digits))
     write_text(Path(folder, "report.html"), report)
 
