@@ -28,13 +28,16 @@ def booked_frame(
     date_order: str | None,
     *,
     moves: Mapping[str, int] | None = None,
+    surgeons: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Return a copy of ``cases`` with the surgery ``dates``, which are given by case id.
 
     Only a case in ``moves`` may have a date already. It gets that count in the column ``moves``.
+    ``surgeons`` are those chosen out of several.
     """
     booked = cases.copy()
-    for header, entered in _entries(cases, dates, moves or {}, spec, date_order).columns.items():
+    entries = _entries(cases, dates, moves or {}, surgeons or {}, spec, date_order)
+    for header, entered in entries.columns.items():
         old = booked.get(header, pd.Series(None, index=booked.index, dtype=object))
         zone = getattr(old.dtype, "tz", None)
         cells = old.to_numpy(dtype=object, copy=True)
@@ -56,10 +59,11 @@ def write_booked_file(
     date_order: str | None,
     *,
     moves: Mapping[str, int] | None = None,
+    surgeons: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a copy of the file ``source`` with the ``dates`` and ``moves`` of `booked_frame`."""
+    """Write a copy of the file ``source`` with the changes that `booked_frame` makes."""
     check_same_format(source, out)
-    entries = _entries(source, dates, moves or {}, spec, date_order)
+    entries = _entries(source, dates, moves or {}, surgeons or {}, spec, date_order)
     write_copy(source, out, entries, spec.encoding)
 
 
@@ -67,6 +71,7 @@ def _entries(
     source: Source,
     dates: Mapping[str, dt.date],
     moves: Mapping[str, int],
+    surgeons: Mapping[str, str],
     spec: Spec,
     date_order: str | None,
 ) -> Entries:
@@ -98,6 +103,9 @@ def _entries(
         )
         kind: type[int | str] = str if is_text else int
         columns[header] = {at: kind(moves[case]) for at, case in rows.items() if case in moves}
+    if surgeons:
+        header = _header(parsed, "surgeon")
+        columns[header] = {at: surgeons[case] for at, case in rows.items() if case in surgeons}
     return Entries(parsed.table, columns)
 
 

@@ -6,18 +6,12 @@ import datetime as dt
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from los_forecast._support.files import PathLike
 from los_forecast._support.version import __version__
 from los_forecast.data import Spec, spec_of
-from los_forecast.data.cases import parse
-from los_forecast.data.tables.table import Source
-from los_forecast.data.tables.write_back import Entries, check_same_format, write_copy
-from los_forecast.errors import muted
 from scheduling_adapters.planning.booking import booked_frame, write_booked_file
 from scheduling_adapters.planning.day import SchedulingDay
 
@@ -74,28 +68,12 @@ class Changes:
 
     def in_frame(self, cases: pd.DataFrame, date_order: str | None) -> pd.DataFrame:
         """Return a copy of ``cases`` with the changes."""
-        booked = booked_frame(cases, self.dates, self.spec, date_order, moves=self.moves)
-        if self.surgeons:
-            [(header, cells)] = self._surgeon_cells(cases, date_order).columns.items()
-            booked[header] = [cells.get(row, old) for row, old in enumerate(booked[header])]
-        return booked
+        return booked_frame(
+            cases, self.dates, self.spec, date_order, moves=self.moves, surgeons=self.surgeons
+        )
 
     def write_file(self, source: PathLike, out: PathLike, date_order: str | None) -> None:
         """Write a copy of the file ``source`` with the changes."""
-        check_same_format(source, out)
-        with TemporaryDirectory() as folder:
-            if self.surgeons:
-                cells, settled = (
-                    self._surgeon_cells(source, date_order),
-                    Path(folder, Path(source).name),
-                )
-                write_copy(source, settled, cells, self.spec.encoding)
-                source = settled
-            write_booked_file(source, out, self.dates, self.spec, date_order, moves=self.moves)
-
-    def _surgeon_cells(self, source: Source, date_order: str | None) -> Entries:
-        with muted():
-            parsed = parse(source, self.spec, date_order)[1]
-        ids = enumerate(parsed.values.columns["case_id"])
-        cells = {row: self.surgeons[case_id] for row, case_id in ids if case_id in self.surgeons}
-        return Entries(parsed.table, {parsed.table.headers[parsed.roles["surgeon"]]: cells})
+        write_booked_file(
+            source, out, self.dates, self.spec, date_order, moves=self.moves, surgeons=self.surgeons
+        )
