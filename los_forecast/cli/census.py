@@ -10,8 +10,7 @@ from los_forecast.cli.inputs import (
     check_output,
     check_table_output,
     emit_table,
-    open_model_and_cases,
-    open_observations,
+    open_inputs,
 )
 from los_forecast.errors import InputError, note
 
@@ -46,8 +45,7 @@ def census(
     if out and report and out.resolve() == report.resolve():
         raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
     unit_beds, stated = read_unit_beds(unit) if unit else (None, None)
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     load = None
     if stated and forecaster._loads(table):
         note("The model has learned the unplanned admissions, so the unit's rate is not used.")

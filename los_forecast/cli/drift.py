@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import open_model_and_cases, open_observations
+from los_forecast.cli.inputs import open_inputs
 from los_forecast.errors import note
 
 
@@ -31,8 +31,7 @@ def drift(
     """Check whether recent cases differ from a model's training."""
     from los_forecast import evaluation
 
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     result = evaluation.drift(forecaster, table, since=since, as_of=as_of, observations=seen)
     print(result.summary())
     if out is not None:

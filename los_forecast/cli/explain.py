@@ -1,12 +1,7 @@
 """``los explain``."""
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import (
-    check_table_output,
-    emit_table,
-    open_model_and_cases,
-    open_observations,
-)
+from los_forecast.cli.inputs import check_table_output, emit_table, open_inputs
 
 
 def explain(
@@ -20,6 +15,5 @@ def explain(
 ) -> None:
     """Split each case's mean stay into days from each column."""
     check_table_output(out, cases, observations)
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     emit_table(forecaster.explain(table, as_of, observations=seen).round(6), out)

@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from los_forecast import Forecaster
 
 
-def open_model_and_cases(
-    model: str, cases: Path, date_order: str | None, skip_bad_rows: bool
-) -> tuple[Forecaster, pd.DataFrame]:
-    """Load a model, and read a case table with the spec that the model was trained with."""
+def open_inputs(
+    model: str, cases: Path, observations: Path | None, date_order: str | None, skip_bad_rows: bool
+) -> tuple[Forecaster, pd.DataFrame, pd.DataFrame | None]:
+    """Load a model, and read the cases and any observations with the model's own spec."""
     from los_forecast import Forecaster, read_cases
 
     forecaster = Forecaster.load(model)
     note(f"Using model {forecaster.model_id_}.")
     table = read_cases(cases, forecaster.spec_, date_order=date_order, skip_bad_rows=skip_bad_rows)
-    return forecaster, table
+    return forecaster, table, open_observations(observations, table, date_order, skip_bad_rows)
 
 
 def open_observations(

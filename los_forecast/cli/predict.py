@@ -1,12 +1,7 @@
 """``los predict``."""
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import (
-    check_table_output,
-    emit_table,
-    open_model_and_cases,
-    open_observations,
-)
+from los_forecast.cli.inputs import check_table_output, emit_table, open_inputs
 
 
 def predict(
@@ -20,6 +15,5 @@ def predict(
 ) -> None:
     """Forecast each case's stay, as CSV."""
     check_table_output(out, cases, observations)
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     emit_table(forecaster.predict(table, as_of, observations=seen).round(4), out)

@@ -5,12 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import (
-    check_table_output,
-    emit_table,
-    open_model_and_cases,
-    open_observations,
-)
+from los_forecast.cli.inputs import check_table_output, emit_table, open_inputs
 
 
 def sample(
@@ -36,8 +31,7 @@ def sample(
     """Draw total stays, as CSV with a row per trace."""
 
     check_table_output(out, cases, observations)
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     sampler = forecaster.sampler(table, as_of, observations=seen)
     drawn = sampler.to_frame(traces, conservative, seed, stratified=stratified, keyed=not unkeyed)
     emit_table(drawn, out)

@@ -34,8 +34,7 @@ def offer(
     from los_forecast.cli.inputs import (
         check_output,
         emit_table,
-        open_model_and_cases,
-        open_observations,
+        open_inputs,
     )
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Policy, Unit
@@ -44,8 +43,7 @@ def offer(
     chosen, day = Policy(**policies.settings_for(Policy, locals())), to_day(as_of, "--as-of")
     check_output(out, cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     dates = offers.offer(
         table,
         rules,

@@ -70,7 +70,7 @@ def schedule(
     import sys
 
     from los_forecast._support.files import check_table_name
-    from los_forecast.cli.inputs import emit_table, open_model_and_cases, open_observations
+    from los_forecast.cli.inputs import emit_table, open_inputs
     from los_forecast.data.tables.write_back import check_same_format
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Policy, Unit
@@ -90,8 +90,7 @@ def schedule(
     if write_cases:
         check_same_format(cases, write_cases)
     rules = Unit.from_toml(unit)
-    forecaster, table = open_model_and_cases(model, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     if skip_bad_rows:
         table = scheduler.without_faulty_rows(table, rules, day)
 

@@ -81,7 +81,7 @@ def simulate(
     Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
     """
     from los_forecast import Forecaster, read_cases
-    from los_forecast.cli.inputs import check_output, open_model_and_cases, open_observations
+    from los_forecast.cli.inputs import check_output, open_inputs, open_observations
     from scheduling_adapters import Unit, simulation
     from scheduling_adapters.simulation.history import without_faulty_rows
     from scheduling_adapters.simulation.period import Period
@@ -97,11 +97,13 @@ def simulate(
     if model_dir is None:
         forecaster = Forecaster(model or "ensemble", seed=seed)
         table = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
+        seen = open_observations(observations, table, date_order, skip_bad_rows)
     elif model or spec:
         raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
     else:
-        forecaster, table = open_model_and_cases(model_dir, cases, date_order, skip_bad_rows)
-    seen = open_observations(observations, table, date_order, skip_bad_rows)
+        forecaster, table, seen = open_inputs(
+            model_dir, cases, observations, date_order, skip_bad_rows
+        )
     if skip_bad_rows:
         table = without_faulty_rows(table, rules, period)
 
