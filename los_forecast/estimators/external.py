@@ -175,7 +175,8 @@ def name_of(model: Any) -> str:
 
 def described(estimator: Any) -> str:
     """Name an estimator in an error, for which any step of a pipeline may be to blame."""
-    return name_of(estimator) + ", or a step before it," * hasattr(estimator, "steps")
+    name = name_of(estimator)
+    return f"{name}, or a step before it," if hasattr(estimator, "steps") else name
 
 
 def parts_of(estimator: Any) -> list[Any]:
