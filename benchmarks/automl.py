@@ -7,7 +7,7 @@ from los_forecast.automl.regressor import DEFAULT_MODELS, AutoML
 from los_forecast.automl.server import running
 from los_forecast.data import read_every_row, spec_of
 from los_forecast.data.outcomes import observed
-from los_forecast.estimators.model import fit_model
+from los_forecast.estimators.training.model import fit_model
 
 
 def automl_forecast(

@@ -23,8 +23,8 @@ from scheduling_adapters.optimization import (
     place_late,
     solve_expected,
 )
-from scheduling_adapters.planning.batch import Caseload, batch_on
-from scheduling_adapters.planning.intake import Intake
+from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
+from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.planning.offline import past_caseload
 
 POLICY = policy.Policy(beta=10)

@@ -14,11 +14,12 @@ from los_forecast._support.checks import Seed, check_choice, check_count
 from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
 from los_forecast.data import Spec, read_cases, read_every_row, source_name, spec_of
-from los_forecast.data.cases import as_frame
+from los_forecast.data.cases.provenance import is_numbered
+from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.observations import Observations
-from los_forecast.data.origin import is_numbered
 from los_forecast.data.outcomes import Outcomes, day_number, observed
-from los_forecast.data.spec import SpecLike, filtered_id_column
+from los_forecast.data.spec import SpecLike
+from los_forecast.data.spec.definition import filtered_id_column
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import CaseStatus, DateLike, current_status, is_unplanned, to_day
@@ -28,12 +29,12 @@ from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from los_forecast.estimators.bedside.trends import checked_and_aligned
-from los_forecast.estimators.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.explanation import explain
-from los_forecast.estimators.external import name_of
 from los_forecast.estimators.forecast_table import forecast_table
-from los_forecast.estimators.model import Model, fit_model
-from los_forecast.estimators.summary import TrainingSummary
+from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.models.external import name_of
+from los_forecast.estimators.training.model import Model, fit_model
+from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.sampler import Sampler, check_draws
 from los_forecast.storage import saving
 from los_forecast.storage.card import CARD, card_text

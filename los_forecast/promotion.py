@@ -19,8 +19,8 @@ from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
-from los_forecast.estimators.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.folds import FEWEST_FINISHED
+from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
 from los_forecast.evaluation.by_day import DAYS, DailyForecasts
 from los_forecast.forecaster import Forecaster
 from los_forecast.scoring.bootstrap import Difference, paired_difference

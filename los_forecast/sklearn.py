@@ -18,17 +18,17 @@ from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast._support.checks import check_count
 from los_forecast._support.text import listing
 from los_forecast.data import Spec, read_every_row
-from los_forecast.data.cases import as_frame
-from los_forecast.data.guessing import guess_kind, identifies
+from los_forecast.data.cases.guessing import guess_kind, identifies
+from los_forecast.data.cases.reading import as_frame
+from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
-from los_forecast.data.roles import find_roles
 from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.timeline import days_after
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, note
-from los_forecast.estimators.catalogue import ModelLike
 from los_forecast.estimators.folds import is_chronological, make_folds
+from los_forecast.estimators.models.catalogue import ModelLike
 from los_forecast.forecaster import Forecaster
 from los_forecast.scoring.scores import mean_crps
 

@@ -7,7 +7,7 @@ from los_forecast._support.lazy import lazy_exports
 if TYPE_CHECKING:
     from scheduling_adapters.planning.offers import offer
     from scheduling_adapters.planning.offline import BedCount, fewest_beds, schedule_offline
-    from scheduling_adapters.planning.plan import Plan
+    from scheduling_adapters.planning.results.plan import Plan
     from scheduling_adapters.planning.scheduler import schedule
     from scheduling_adapters.policy import Policy
     from scheduling_adapters.unit import Surgeon, Unit
@@ -28,7 +28,7 @@ __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "BedCount": "planning.offline",
-        "Plan": "planning.plan",
+        "Plan": "planning.results.plan",
         "Policy": "policy",
         "Surgeon": "unit",
         "Unit": "unit",

@@ -41,7 +41,7 @@ def surface():
             found |= describe(f"{module}.{name}", getattr(import_module(module), name))
     for name, command in typer.main.get_command(_app()).commands.items():
         found[f"los {name}"] = flags(command)
-    import_module("los_forecast.estimators.catalogue")
+    import_module("los_forecast.estimators.models.catalogue")
     storable = next(m for name, m in sys.modules.items() if name.endswith(".storable"))
     for name, kind in storable._CLASSES.items():
         found |= {f"stored {name}.{field.name}": {} for field in dataclasses.fields(kind)}

@@ -16,9 +16,9 @@ from los_forecast._support.arrays import Floats
 from los_forecast._support.extras import require
 from los_forecast.automl.server import AutoMLError, Server, talking
 from los_forecast.data.outcomes import Outcomes
-from los_forecast.estimators.features import OTHER, Features
+from los_forecast.estimators.encoding.features import OTHER, Features
 from los_forecast.estimators.folds import make_folds
-from los_forecast.estimators.regressors import Regressor
+from los_forecast.estimators.models.regressors import Regressor
 
 NAME = "h2o-automl"
 DEFAULT_MODELS = 20

@@ -24,7 +24,7 @@ def spec(
 ) -> None:
     """Draft a spec from a file: which column means what."""
     from los_forecast._support.files import write_text
-    from los_forecast.data.draft import draft_spec
+    from los_forecast.data.cases.draft import draft_spec
 
     check_output(out, cases)
     if out is not None and out.is_file():

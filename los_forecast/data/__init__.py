@@ -1,9 +1,9 @@
 """Case tables and observations: specs, reading and checking, and the synthetic example."""
 
-from los_forecast.data.cases import read_cases, read_every_row, spec_of
+from los_forecast.data.cases.provenance import name_rows, source_name
+from los_forecast.data.cases.reading import read_cases, read_every_row, spec_of
+from los_forecast.data.cases.roles import surgeon_label
 from los_forecast.data.observations import read_observations
-from los_forecast.data.origin import name_rows, source_name
-from los_forecast.data.roles import surgeon_label
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.labels import category_label
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
-from los_forecast.data.cases import read_cases
-from los_forecast.data.example_bedside import example_observations
+from los_forecast.data.cases.reading import read_cases
+from los_forecast.data.example_observations import example_observations
 from los_forecast.errors import muted
 
 __all__ = ["EXAMPLE_UNIT", "example_cohort", "example_observations", "is_synthetic"]

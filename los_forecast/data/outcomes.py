@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
-from los_forecast.data.cases import read_cases, spec_of
-from los_forecast.data.origin import name_rows, remembered_spec, source_name
+from los_forecast.data.cases.provenance import name_rows, remembered_spec, source_name
+from los_forecast.data.cases.reading import read_cases, spec_of
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.timeline import (
     DateLike,

@@ -10,9 +10,9 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.limits import MAX_STAY_DAYS
-from los_forecast.data.origin import name_rows
+from los_forecast.data.cases.optional_roles import role_values
+from los_forecast.data.cases.provenance import name_rows
 from los_forecast.data.tables.ranges import date_ranges as date_ranges
-from los_forecast.data.yielding_roles import role_values
 from los_forecast.errors import InputError, note, warn
 
 DateLike = str | dt.date | np.datetime64

@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from los_forecast.data.tables.decoding import decode, read_bytes
+from los_forecast.data.tables.files.decoding import decode, read_bytes
 from los_forecast.data.tables.labels import YES_NO, fold, header_key, suggestion
 from los_forecast.errors import InputError
 

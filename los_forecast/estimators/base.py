@@ -21,7 +21,7 @@ from los_forecast._support.progress import track
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted
-from los_forecast.estimators.features import Features
+from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.folds import Fold, make_folds
 from los_forecast.estimators.marginal import Marginal
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.progress import track
-from los_forecast.estimators.case_mix import CategoricalMix, Mix
-from los_forecast.estimators.features import MISSING, OTHER, Encoder, Features
-from los_forecast.estimators.model import Model
+from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix
+from los_forecast.estimators.encoding.features import MISSING, OTHER, Encoder, Features
+from los_forecast.estimators.training.model import Model
 
 N_REFERENCES = 50
 _MOST_FOR_EVERY_ORDER = 4  # columns

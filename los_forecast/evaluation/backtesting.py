@@ -16,11 +16,11 @@ from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, warn
-from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
-from los_forecast.estimators.catalogue import ModelLike, make_estimator
-from los_forecast.estimators.external import name_of
 from los_forecast.estimators.forecast_table import forecast_table
+from los_forecast.estimators.models.baselines import Baseline
+from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.models.external import name_of
 from los_forecast.evaluation import backtest_report as report
 from los_forecast.evaluation import findings
 from los_forecast.evaluation.groups import groups_of, score_groups

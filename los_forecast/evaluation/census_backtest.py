@@ -19,9 +19,9 @@ from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike, is_unplanned
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.arrivals.admissions import Admissions
-from los_forecast.estimators.catalogue import ModelLike, make_estimator
-from los_forecast.estimators.external import name_of
-from los_forecast.estimators.model import Model
+from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.models.external import name_of
+from los_forecast.estimators.training.model import Model
 from los_forecast.evaluation.splits import Splits
 from los_forecast.reports.page import Page
 from los_forecast.reports.validation_charts import census_errors_chart

@@ -17,8 +17,8 @@ from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, note
-from los_forecast.estimators.catalogue import MODELS, ModelLike, make_estimator
-from los_forecast.estimators.external import name_of
+from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
+from los_forecast.estimators.models.external import name_of
 from los_forecast.evaluation.backtest_report import add_leaderboard
 from los_forecast.evaluation.backtesting import Backtest, examine
 from los_forecast.evaluation.findings import comparison_findings, standings

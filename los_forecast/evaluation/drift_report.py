@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from los_forecast._support.text import listing
-from los_forecast.estimators.summary import VERY_LONG_DAYS
+from los_forecast.estimators.training.summary import VERY_LONG_DAYS
 from los_forecast.evaluation import shifts
 from los_forecast.reports.page import Page
 

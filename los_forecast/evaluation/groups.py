@@ -10,7 +10,7 @@ from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
 from los_forecast.errors import InputError
-from los_forecast.estimators.features import FEWEST_PATIENTS
+from los_forecast.estimators.encoding.features import FEWEST_PATIENTS
 from los_forecast.scoring.bootstrap import ratio_interval
 from los_forecast.scoring.scores import Scorecard
 

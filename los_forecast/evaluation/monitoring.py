@@ -13,14 +13,14 @@ from los_forecast.data import read_cases, source_name
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
-from los_forecast.data.spec import MONTH
+from los_forecast.data.spec.keys import MONTH
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note, warn
 from los_forecast.estimators.bedside.stage import Bedside, first_day
 from los_forecast.estimators.bedside.trends import Trends, checked_and_aligned
-from los_forecast.estimators.case_mix import CategoricalMix
-from los_forecast.estimators.summary import TrainingSummary
+from los_forecast.estimators.encoding.case_mix import CategoricalMix
+from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.evaluation import shifts
 from los_forecast.evaluation.by_day import DailyForecasts
 from los_forecast.evaluation.drift_report import add_checks, advice, checks_text

@@ -16,8 +16,8 @@ from los_forecast._support.arrays import Ints
 from los_forecast._support.text import counted
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.estimators.case_mix import CategoricalMix, LongStays, Mix
-from los_forecast.estimators.summary import TrainingSummary
+from los_forecast.estimators.encoding.case_mix import CategoricalMix, LongStays, Mix
+from los_forecast.estimators.training.summary import TrainingSummary
 
 TAIL, CALIBRATION = "tail", "calibration"
 CASE_MIX, NEW, MISSING = "case mix", "new categories", "missing values"

@@ -33,7 +33,7 @@ from los_forecast.estimators.folds import (
     is_chronological,
     make_folds,
 )
-from los_forecast.estimators.model import Model, fit_model
+from los_forecast.estimators.training.model import Model, fit_model
 from los_forecast.evaluation.by_day import DailyForecasts
 from los_forecast.scoring.scores import Scorecard, mean_crps
 

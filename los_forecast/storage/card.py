@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from los_forecast._support.text import counted
-from los_forecast.estimators.baselines import Baseline
 from los_forecast.estimators.bedside.stage import Bedside
 from los_forecast.estimators.bedside.trends import STALE_DAYS
-from los_forecast.estimators.case_mix import CategoricalMix, Mix
-from los_forecast.estimators.external import External
-from los_forecast.estimators.model import Model
-from los_forecast.estimators.summary import TrainingSummary, Validation
+from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix
+from los_forecast.estimators.models.baselines import Baseline
+from los_forecast.estimators.models.external import External
+from los_forecast.estimators.training.model import Model
+from los_forecast.estimators.training.summary import TrainingSummary, Validation
 from los_forecast.storage.foreign import libraries
 
 CARD = "model-card.md"

@@ -13,7 +13,7 @@ import numpy as np
 from los_forecast._support.extras import require
 from los_forecast._support.text import listing
 from los_forecast.errors import InputError, warn
-from los_forecast.estimators.external import described, parts_of
+from los_forecast.estimators.models.external import described, parts_of
 
 TRUSTED_VARIABLE = "LOS_TRUSTED_TYPES"
 

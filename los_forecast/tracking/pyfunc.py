@@ -16,10 +16,9 @@ import pandas as pd
 
 from los_forecast._support.extras import require
 from los_forecast.data import read_every_row
-from los_forecast.data.spec import MONTH
-from los_forecast.data.spec_keys import AGE, ROLES
+from los_forecast.data.spec.keys import AGE, MONTH, ROLES
 from los_forecast.errors import muted
-from los_forecast.estimators.external import External
+from los_forecast.estimators.models.external import External
 from los_forecast.forecaster import Forecaster
 from los_forecast.storage.foreign import libraries
 from los_forecast.storage.mlflow_store import load_mlflow

@@ -14,10 +14,10 @@ from los_forecast.automl.regressor import NAME as AUTOML
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
 from los_forecast.errors import InputError, muted
-from los_forecast.estimators.case_mix import training_fingerprint
-from los_forecast.estimators.catalogue import MODELS
-from los_forecast.estimators.external import External
-from los_forecast.estimators.tuning import Trial
+from los_forecast.estimators.encoding.case_mix import training_fingerprint
+from los_forecast.estimators.models.catalogue import MODELS
+from los_forecast.estimators.models.external import External
+from los_forecast.estimators.training.tuning import Trial
 from los_forecast.evaluation.backtesting import Backtest
 from los_forecast.evaluation.census_backtest import CensusBacktest
 from los_forecast.evaluation.comparison import Comparison

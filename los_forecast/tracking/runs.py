@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from los_forecast._support.version import __version__
-from los_forecast.data.spec import filtered_id_column
+from los_forecast.data.spec.definition import filtered_id_column
 from los_forecast.errors import InputError, note
 from los_forecast.storage import registry
 from los_forecast.storage.mlflow_store import Store, TrackingError, load_mlflow, opened

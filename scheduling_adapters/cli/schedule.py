@@ -71,11 +71,11 @@ def schedule(
 
     from los_forecast._support.files import check_table_name
     from los_forecast.cli.inputs import emit_table, open_inputs
-    from los_forecast.data.tables.write_back import check_same_format
+    from los_forecast.data.tables.files.write_back import check_same_format
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Policy, Unit
     from scheduling_adapters.planning import scheduler
-    from scheduling_adapters.planning.peers import check_mip_file
+    from scheduling_adapters.planning.results.mip_export import check_mip_file
 
     chosen = Policy(policy, **policies.settings_for(Policy, locals()))
     day = to_day(as_of, "--as-of")

@@ -14,8 +14,8 @@ import numpy as np
 
 from los_forecast._support.arrays import Floats
 from scheduling_adapters.optimization import Solution
-from scheduling_adapters.planning.batch import Batch, Caseload
-from scheduling_adapters.planning.waits import who_waits, who_waits_for
+from scheduling_adapters.planning.inputs.batch import Batch, Caseload
+from scheduling_adapters.planning.who_waits import who_waits, who_waits_for
 from scheduling_adapters.policy import BASELINES, Policy
 
 AnyPolicy = TypeVar("AnyPolicy", bound=Policy)

@@ -11,7 +11,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.checks import check_count
 from los_forecast.data import source_name
-from los_forecast.data.roles import is_locked
+from los_forecast.data.cases.roles import is_locked
 from los_forecast.data.tables.labels import suggestion
 from los_forecast.data.timeline import DateLike, status_on, to_day
 from los_forecast.distribution import StayDistribution
@@ -19,9 +19,9 @@ from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import UNPLACED
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
-from scheduling_adapters.planning.day import SchedulingDay
 from scheduling_adapters.planning.equal_waits import weighted_by_bookings
 from scheduling_adapters.planning.scheduler import prepare, table_for
+from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy
 from scheduling_adapters.unit import Unit
 

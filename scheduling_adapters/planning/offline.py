@@ -13,11 +13,11 @@ from los_forecast.data.timeline import DateLike, recorded_stays, status_on, to_d
 from los_forecast.distribution import StayDistribution
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import solve_min_beds
-from scheduling_adapters.planning.assembly import plan_of
-from scheduling_adapters.planning.batch import Caseload, batch_on
-from scheduling_adapters.planning.day import SchedulingDay
-from scheduling_adapters.planning.intake import WINDOW_DAYS, Intake
-from scheduling_adapters.planning.plan import Plan
+from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
+from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS, Intake
+from scheduling_adapters.planning.results.assembly import plan_of
+from scheduling_adapters.planning.results.plan import Plan
+from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy, effort_of, solve_known
 from scheduling_adapters.unit import Unit
 

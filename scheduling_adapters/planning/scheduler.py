@@ -14,19 +14,19 @@ from los_forecast.data.timeline import CaseStatus, DateLike, current_status, sta
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError
 from los_forecast.sampler import Sampler
-from scheduling_adapters.planning.assembly import plan_of
-from scheduling_adapters.planning.batch import batch_on, with_surgeons_settled
-from scheduling_adapters.planning.day import SchedulingDay
-from scheduling_adapters.planning.forecasts import load_of, stays_of
-from scheduling_adapters.planning.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
-from scheduling_adapters.planning.plan import Plan
-from scheduling_adapters.planning.remarks import (
+from scheduling_adapters.planning.inputs.batch import batch_on, with_surgeons_settled
+from scheduling_adapters.planning.inputs.forecasts import load_of, stays_of
+from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
+from scheduling_adapters.planning.inputs.warnings import (
     referred_after,
     remark_on_bookings,
     remark_on_model,
     remark_on_records,
     remark_on_referrals,
 )
+from scheduling_adapters.planning.results.assembly import plan_of
+from scheduling_adapters.planning.results.plan import Plan
+from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy, solve
 from scheduling_adapters.unit import Unit
 

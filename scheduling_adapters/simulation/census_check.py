@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.census import Census
-from scheduling_adapters.planning.batch import days_since
+from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.simulation.history import occupied_beds
 from scheduling_adapters.simulation.scores import Outcome
 

@@ -17,11 +17,11 @@ from scheduling_adapters.optimization import UNPLACED, Solution
 from scheduling_adapters.optimization.greedy import solve_greedy
 from scheduling_adapters.optimization.placement import with_late_cases
 from scheduling_adapters.optimization.problem import Slots
-from scheduling_adapters.planning.batch import NO_DATE, Batch, Caseload, batch_on, days_since
-from scheduling_adapters.planning.calendars import calendar_of
 from scheduling_adapters.planning.equal_waits import solve_batch
-from scheduling_adapters.planning.forecasts import stated_load
-from scheduling_adapters.planning.intake import WINDOW_DAYS
+from scheduling_adapters.planning.inputs.batch import NO_DATE, Batch, Caseload, batch_on, days_since
+from scheduling_adapters.planning.inputs.calendars import calendar_of
+from scheduling_adapters.planning.inputs.forecasts import stated_load
+from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
 from scheduling_adapters.policy import effort_of, less_load, solve, solve_known
 from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History

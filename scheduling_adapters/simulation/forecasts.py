@@ -12,12 +12,12 @@ from los_forecast import Forecaster, read_observations
 from los_forecast._support.arrays import Days
 from los_forecast._support.checks import check_count
 from los_forecast.census import Load
-from los_forecast.data.observations import with_days
+from los_forecast.data.observations.alignment import with_days
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import InputError, muted, warn
 from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
-from scheduling_adapters.planning.forecasts import NO_LOAD
+from scheduling_adapters.planning.inputs.forecasts import NO_LOAD
 from scheduling_adapters.simulation.history import History
 
 

@@ -12,8 +12,8 @@ from los_forecast.data import source_name
 from los_forecast.data.outcomes import EPOCH, end_of_records
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
 from los_forecast.errors import InputError
-from scheduling_adapters.planning.batch import Caseload, days_since
-from scheduling_adapters.planning.intake import Intake
+from scheduling_adapters.planning.inputs.batch import Caseload, days_since
+from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.planning.offline import past_caseload
 from scheduling_adapters.simulation.period import Period
 from scheduling_adapters.unit import Unit

@@ -10,7 +10,7 @@ import numpy as np
 from los_forecast._support.arrays import Ints
 from los_forecast._support.checks import check_choice
 from los_forecast.errors import InputError
-from los_forecast.estimators.classifiers import BUCKET_DAYS
+from los_forecast.estimators.models.classifiers import BUCKET_DAYS
 from los_forecast.scoring.scores import BUCKET_ENDS
 from scheduling_adapters.policy import BASELINES, POLICIES, SAMPLED, Policy
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from los_forecast._support.arrays import Bools, Days, Ints
 from scheduling_adapters.optimization import Objective
-from scheduling_adapters.planning.batch import days_since
-from scheduling_adapters.planning.waits import WhoWaits, who_waits
-from scheduling_adapters.planning.wording import beds_text, crowd_text
+from scheduling_adapters.planning.inputs.batch import days_since
+from scheduling_adapters.planning.results.plan_text import beds_text, crowd_text
+from scheduling_adapters.planning.who_waits import WhoWaits, who_waits
 from scheduling_adapters.simulation.engine import ReplayLog
 from scheduling_adapters.simulation.history import History, occupied_beds
 from scheduling_adapters.unit import Unit

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from los_forecast import Forecaster, InputError, LosWarning
 from los_forecast.errors import muted
-from los_forecast.estimators.catalogue import MODELS
+from los_forecast.estimators.models.catalogue import MODELS
 from los_forecast.evaluation import backtest, drift
 from los_forecast.promotion import retrain
 

@@ -14,7 +14,7 @@ import pytest
 from los_forecast import Forecaster, read_cases
 from los_forecast._support.files import write_csv
 from los_forecast.data.example import example_cohort, example_observations
-from los_forecast.estimators.catalogue import MODELS
+from los_forecast.estimators.models.catalogue import MODELS
 from los_forecast.storage.card import CARD
 from los_forecast.storage.mlflow_store import load_mlflow
 from los_forecast.storage.saving import FORMAT_VERSION

@@ -9,7 +9,7 @@ import pytest
 
 from los_forecast import InputError
 from scheduling_adapters import Surgeon, Unit
-from scheduling_adapters.planning.calendars import calendar_of
+from scheduling_adapters.planning.inputs.calendars import calendar_of
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "unit-v1.toml"
 UNIT = Unit(

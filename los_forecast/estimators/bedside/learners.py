@@ -10,10 +10,10 @@ from scipy.special import expit, logit
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.storable import storable
-from los_forecast.estimators.boosting import Trees, repeatable
-from los_forecast.estimators.forest import Forest
-from los_forecast.estimators.hazards import FOREST_PRIOR
-from los_forecast.estimators.shrinkage import Columns, Effects, fit_effects
+from los_forecast.estimators.learners.boosting import Trees, repeatable
+from los_forecast.estimators.learners.forest import Forest
+from los_forecast.estimators.learners.shrinkage import Columns, Effects, fit_effects
+from los_forecast.estimators.models.hazards import FOREST_PRIOR
 
 _N_TREES, _LEAF_SIZE, _MOST_LEAVES = 30, 6, 500
 _N_ROUNDS = 100

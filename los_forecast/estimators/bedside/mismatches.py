@@ -9,7 +9,7 @@ from los_forecast._support.text import listing
 from los_forecast.data.observations import Observations
 from los_forecast.errors import warn
 from los_forecast.estimators.bedside.trends import Measure
-from los_forecast.estimators.case_mix import NumericMix
+from los_forecast.estimators.encoding.case_mix import NumericMix
 
 _UNLIKELY, _UNLIKELY_BESIDE_NEW_NAMES = 0.001, 0.05
 _FEW = 3

@@ -28,7 +28,7 @@ from los_forecast.estimators.bedside.trends import (
     common_measures,
     some_observations,
 )
-from los_forecast.estimators.case_mix import NumericMix
+from los_forecast.estimators.encoding.case_mix import NumericMix
 
 _ENDS = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30, 45])
 """The last day of each interval of the remaining stay, today being day 0."""

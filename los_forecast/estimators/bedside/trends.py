@@ -12,7 +12,7 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast._support.text import listing
 from los_forecast.data import spec_of
-from los_forecast.data.observations import (
+from los_forecast.data.observations.alignment import (
     Observations,
     align,
     check_observations,
@@ -20,7 +20,7 @@ from los_forecast.data.observations import (
 )
 from los_forecast.data.tables.table import Frame
 from los_forecast.errors import note
-from los_forecast.estimators.features import FEWEST_PATIENTS
+from los_forecast.estimators.encoding.features import FEWEST_PATIENTS
 
 STALE_DAYS = 7
 """A patient whose newest observation is older than this is forecast by the days so far alone."""

@@ -16,11 +16,11 @@ import numpy as np
 import feature_specs
 from los_forecast._support.files import PathLike
 from los_forecast._support.limits import check_limit
-from los_forecast.data.spec import DATE_ORDERS
+from los_forecast.data.spec.keys import DATE_ORDERS
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section, parse_toml, read_toml
 from los_forecast.errors import InputError
-from los_forecast.estimators.catalogue import MODELS
+from los_forecast.estimators.models.catalogue import MODELS
 from scheduling_adapters.simulation.period import BATCHES, Period, as_day
 from scheduling_adapters.simulation.policies import OWN_SETTINGS, REPLAY_POLICIES, ReplayPolicy
 from scheduling_adapters.simulation.study.records import STAYS, Setting

@@ -15,7 +15,7 @@ from los_forecast import Forecaster, read_cases, read_observations
 from los_forecast._support.version import __version__
 from los_forecast.data import spec_of
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
-from los_forecast.data.observations import with_days
+from los_forecast.data.observations.alignment import with_days
 from los_forecast.errors import InputError
 from scheduling_adapters.simulation.forecasts import Forecasts, fit_on
 from scheduling_adapters.simulation.history import History

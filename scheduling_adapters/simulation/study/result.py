@@ -11,7 +11,7 @@ import pandas as pd
 from los_forecast._support.files import PathLike, write_csv, write_text
 from los_forecast._support.text import counted
 from los_forecast.errors import InputError
-from scheduling_adapters.planning.waits import WIDE_GAP_DAYS
+from scheduling_adapters.planning.who_waits import WIDE_GAP_DAYS
 from scheduling_adapters.simulation.study import tables
 from scheduling_adapters.simulation.study.recommendation import (
     Recommendation,

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from los_forecast.data import spec_of
-from los_forecast.estimators.case_mix import fingerprint
+from los_forecast.estimators.encoding.case_mix import fingerprint
 from los_forecast.tracking import Record
 from scheduling_adapters.simulation.study.inputs import Inputs
 from scheduling_adapters.simulation.study.records import Run, Setting

@@ -22,7 +22,7 @@ from los_forecast.automl.regressor import AutoML, Recipe
 from los_forecast.automl.server import AutoMLError, running, talking
 from los_forecast.data import spec_of
 from los_forecast.data.outcomes import observed
-from los_forecast.estimators.features import Encoder
+from los_forecast.estimators.encoding.features import Encoder
 
 
 def servers(scratch):

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 from los_forecast import InputError, LosWarning, Spec, read_cases
 from los_forecast.data import read_observations
-from los_forecast.data.observations import align, with_days
+from los_forecast.data.observations.alignment import align, with_days
 
 LONG = """\
 case_id,time,name,value

@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 
 from los_forecast import InputError, Spec, read_cases
 from los_forecast.data import category_label, surgeon_label
-from los_forecast.data.tables import delimited
+from los_forecast.data.tables.files import delimited
 from los_forecast.data.tables.table import Sought
 from los_forecast.errors import muted
 

@@ -8,7 +8,7 @@ import pytest
 import feature_specs
 from los_forecast import InputError, Spec, read_cases
 from los_forecast.data.example import example_cohort
-from los_forecast.data.filters import Filter
+from los_forecast.data.spec.filters import Filter
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

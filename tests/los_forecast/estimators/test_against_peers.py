@@ -12,11 +12,11 @@ from los_forecast import Forecaster, Spec
 from los_forecast._support.arrays import round_days
 from los_forecast._support.tail import Tail
 from los_forecast.data.outcomes import Outcomes
-from los_forecast.estimators.forest import Forest
+from los_forecast.estimators.learners.error_pool import ErrorPool
+from los_forecast.estimators.learners.forest import Forest
+from los_forecast.estimators.learners.shrinkage import Columns, fit_effects
 from los_forecast.estimators.marginal import Marginal, empirical_survival
-from los_forecast.estimators.pool import ErrorPool
-from los_forecast.estimators.quantiles import LEVELS, fit_quantiles
-from los_forecast.estimators.shrinkage import Columns, fit_effects
+from los_forecast.estimators.models.quantiles import LEVELS, fit_quantiles
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from los_forecast import Forecaster
-from los_forecast.estimators.catalogue import MODELS
+from los_forecast.estimators.models.catalogue import MODELS
 from los_forecast.scoring.scores import crps
 
 DAYS = np.arange(400)

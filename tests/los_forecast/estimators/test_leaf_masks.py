@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from los_forecast.estimators.boosting import Trees, repeatable
+from los_forecast.estimators.learners.boosting import Trees, repeatable
 
 
 @pytest.mark.parametrize("leaves", [2, 8, 9, 64])

@@ -7,8 +7,8 @@ import pytest
 
 from los_forecast import InputError, Spec, read_cases
 from los_forecast._support.files import write_table
-from los_forecast.data.roles import times_moved
-from scheduling_adapters.planning.booking import booked_frame, write_booked_file
+from los_forecast.data.cases.roles import times_moved
+from scheduling_adapters.planning.results.write_back import booked_frame, write_booked_file
 
 SPEC = Spec(columns={"case_id": "Case No", "surgery_date": "OP Date"}, ignore=("Note",))
 HEADERS = ["Case No", "OP Date", "LOS", "duration_hours", "Note"]

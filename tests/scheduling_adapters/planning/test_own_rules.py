@@ -10,7 +10,7 @@ from scipy.stats import poisson
 
 from los_forecast import InputError, LosWarning, StayDistribution
 from scheduling_adapters import Policy, Surgeon, Unit, offer, schedule
-from scheduling_adapters.planning.waits import who_waits
+from scheduling_adapters.planning.who_waits import who_waits
 from scheduling_adapters.policy import BASELINES, POLICIES
 
 TODAY = "2026-03-02"

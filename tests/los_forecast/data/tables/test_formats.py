@@ -14,8 +14,8 @@ from pandas.testing import assert_frame_equal
 from los_forecast import InputError, LosWarning, Spec, read_cases
 from los_forecast._support.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from los_forecast.data import name_rows
-from los_forecast.data.tables import delimited, formats
-from los_forecast.data.tables.formats import open_table
+from los_forecast.data.tables.files import delimited, formats
+from los_forecast.data.tables.files.formats import open_table
 from los_forecast.data.tables.table import Sought
 
 CLEAN = """\

@@ -10,7 +10,7 @@ from openpyxl.styles import Font
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from los_forecast import LosWarning, Spec, read_cases
-from scheduling_adapters.planning.booking import write_booked_file
+from scheduling_adapters.planning.results.write_back import write_booked_file
 
 MONDAY, FRIDAY = dt.date(2026, 3, 2), dt.date(2026, 3, 6)
 ROWS = [

@@ -1,1 +1,0 @@
-"""Observations during the stay: what `data/observations.py` is made of."""

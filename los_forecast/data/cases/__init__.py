@@ -1,0 +1,1 @@
+"""The case table: finding its columns, parsing and checking them, and drafting its spec."""

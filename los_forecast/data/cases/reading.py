@@ -1,0 +1,168 @@
+"""The one reader of case tables."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Bools
+from los_forecast.data.cases import provenance
+from los_forecast.data.cases.parsing import ParsedTable
+from los_forecast.data.cases.rules import check_ids
+from los_forecast.data.cases.selection import select_rows
+from los_forecast.data.cases.warnings import (
+    note_absent_roles,
+    note_guesses,
+    warn_of_doubts,
+    warn_of_leaks,
+    warn_of_lossy_reading,
+)
+from los_forecast.data.spec import Spec, SpecLike, as_spec
+from los_forecast.data.spec.keys import DATE_ORDERS, ROLES
+from los_forecast.data.tables.files.formats import as_frame as as_frame
+from los_forecast.data.tables.files.formats import open_table
+from los_forecast.data.tables.labels import header_key
+from los_forecast.data.tables.table import Frame, Sought, Source, Table
+from los_forecast.errors import InputError, muted
+
+_NO_SPEC = Spec()
+
+
+def read_cases(
+    source: Source,
+    spec: SpecLike | None = None,
+    *,
+    date_order: str | None = None,
+    skip_bad_rows: bool = False,
+) -> pd.DataFrame:
+    """Read and check a case table. Reading the result again changes nothing.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV, xlsx or Parquet file; a pandas or polars DataFrame, which is left as it is; or
+        a dict that holds one case.
+    spec
+        A :class:`Spec`, a spec file, or the name of a shipped spec. Without one, columns take
+        their roles by name and the others are guessed to be features; a note says how.
+    date_order
+        "day-first" or "month-first", for dates such as 01/02/2026. It overrides the spec's.
+    skip_bad_rows
+        Leave out the rows that have faults, and list them in a warning.
+
+    Returns
+    -------
+    DataFrame
+        The rows that pass the spec's filters, in their order, with each role under its own name.
+        ``case_id`` (text) and ``los`` (whole days as floats, NaN while unknown) are always there.
+        Dates are at midnight, numeric features are floats, and categories are text or NaN.
+        Other columns follow with their cells as they were, under snake-case names.
+
+    Raises
+    ------
+    InputError
+        With every fault at once: its column, its rows and the fix.
+    """
+    if not isinstance(source, str | os.PathLike):
+        source = provenance.without_clashing_numbers(as_frame(source))
+    asked, parsed = parse(source, spec, date_order)
+    earlier = provenance.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
+    kept = select_rows(parsed)
+    if "case_id" in parsed.roles:
+        parsed.faults += check_ids(parsed.values, kept)
+    kept = parsed.settle(kept, skip=skip_bad_rows)
+    cases = _assemble(parsed, asked, kept)
+    if parsed.table.rows is not None:
+        provenance.remember_file(cases, parsed.table.name, parsed.table.rows[kept])
+        note_absent_roles(parsed)
+    if asked.guess:
+        note_guesses(parsed, asked)
+    if earlier is None:
+        warn_of_doubts(parsed, kept)
+    if asked.guess or earlier is None or earlier.features != asked.features:
+        warn_of_leaks(parsed, asked, kept)
+    return cases
+
+
+def read_every_row(cases: Frame, spec: Spec) -> pd.DataFrame:
+    """Like :func:`read_cases`, for forecasting: one row out for each row in.
+
+    No filter applies and ids may repeat, as they do in a resample. Other faults still raise.
+    """
+    asked, parsed = parse(as_frame(cases), spec, None)
+    everything = np.ones(parsed.values.n_rows, dtype=bool)
+    if "case_id" in parsed.roles:
+        parsed.faults += check_ids(parsed.values, ~everything)
+    return _assemble(parsed, asked, parsed.settle(everything, skip=False))
+
+
+def spec_of(cases: pd.DataFrame) -> Spec:
+    """Return the spec that a table was read with, its guessed features filled in.
+
+    For a table that has not been read, it is the spec that reading it would give.
+    """
+    spec = provenance.remembered_spec(cases)
+    if spec is None or spec.guess:
+        with muted():
+            return parse(cases, None, None)[1].spec
+    return spec
+
+
+def parse(
+    source: Source, spec: SpecLike | None, date_order: str | None
+) -> tuple[Spec, ParsedTable]:
+    """Return the spec that applies to ``source``, and its parsed cells, faults and all."""
+    earlier = provenance.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
+    asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
+    if isinstance(source, pd.DataFrame) and earlier and earlier != asked:
+        warn_of_lossy_reading(source, earlier, asked)
+        source = provenance.with_empty_flags(source, asked)
+    table = open_cases(source, asked)
+    return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
+
+
+def open_cases(source: Source, spec: Spec) -> Table:
+    """Return the cells of a case table, not yet interpreted."""
+    headers = (*ROLES, *spec.columns.values(), *spec.features)
+    sought = Sought("The table", headers, spec.sheet, spec.encoding)
+    return open_table(source, sought, id_column="case_id")
+
+
+def checked_order(date_order: str | None) -> str | None:
+    """Return "day-first", "month-first" or None for an option as a user typed it."""
+    spellings = {header_key(order): order for order in DATE_ORDERS}
+    spellings |= dict(zip(("dmy", "mdy"), DATE_ORDERS, strict=True))
+    if date_order is not None and header_key(str(date_order)) not in spellings:
+        raise InputError(f"The date order must be day-first or month-first, got {date_order!r}.")
+    return date_order and spellings[header_key(date_order)]
+
+
+def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
+    source, values = parsed.table.cells, parsed.values.columns
+    order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
+    rows = pd.RangeIndex(int(kept.sum()))
+    columns: dict[str, Any] = {name: _as_column(values[name], kept) for name in order}
+    for name, position in parsed.other_columns().items():
+        cells = parsed.cells(position)[kept].set_axis(rows)
+        columns[name] = cells.astype(object) if parsed.table.layout.separator else cells
+    # Copying joins the columns into blocks, which pandas only asks of a wide table.
+    cases = pd.DataFrame(columns, rows, copy=len(columns) > 50)
+    if parsed.table.rows is None:
+        cases.index = source.index[kept] if not kept.all() else source.index
+    cases.attrs = dict(source.attrs)
+    if "case_id" not in parsed.roles:
+        provenance.remember_numbering(cases)
+    if provenance.remembered_spec(cases) is None:
+        provenance.remember_units(cases, parsed.features_with_units())
+        provenance.remember_empty_flags(cases, parsed.empty_flags(kept))
+    if asked.guess or parsed.spec != provenance.remembered_spec(cases):
+        provenance.remember_spec(cases, parsed.spec, asked)
+    return cases
+
+
+def _as_column(values: np.ndarray, kept: Bools) -> np.ndarray | pd.Index:
+    values = values.copy() if kept.all() else values[kept]
+    if values.dtype == object:  # said outright, as pandas 2 and 3 would infer different types
+        return pd.Index(values, dtype=object, copy=False, tupleize_cols=False)
+    return values.astype("datetime64[ns]") if values.dtype.kind == "M" else values

@@ -1,0 +1,202 @@
+"""The spec: which column of a hospital's export means what."""
+
+import datetime as dt
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import feature_specs
+from los_forecast.data.spec.filters import Filter
+from los_forecast.data.spec.keys import FORMAT_VERSION, ID_ROLES, read_settings
+from los_forecast.data.tables.labels import header_key
+from los_forecast.data.toml_files import parse_toml, read_toml
+from los_forecast.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """How to read a case table. ``Spec()`` takes columns by their names and guesses the features.
+
+    Names match a file's headers whatever their letter case, spaces and punctuation.
+
+    Attributes
+    ----------
+    columns
+        The file's own header for each role, such as ``{"los": "ICU days"}``. A role that is not
+        listed is looked for under its own name.
+    numeric, categorical
+        The features, as they are named in the table that ``read_cases`` returns.
+    guess
+        Whether the columns not named here become features too. By default, only if none is listed.
+    ignore
+        Columns that take no role and are never guessed to be features.
+    codes
+        Categorical features whose zeros count, so that 0117 is not 117.
+    guess_codes
+        Whether a feature joins ``codes`` if its file has such a pair. It is false once a table has
+        been read, so that a model reads every later file alike.
+    known_before
+        Features that are known before surgery, though they look like leaks.
+    month
+        Whether the month of surgery is a feature. It is not known until the case is booked.
+    duration_is_planned
+        Whether ``duration_hours`` is the planned time. Only then is it a feature.
+    filters
+        Which rows to keep.
+    yes_words
+        The words or codes that mean yes in the column of "unplanned", "locked" or "censored", such
+        as ``{"unplanned": ["emergency"]}``. Any other means no.
+    wait_weights
+        The weight of each word in the column of ``wait_weight``, such as ``{"urgent": 3}``.
+    observations
+        The headers of the table of observations, such as ``{"time": "Charted at"}``, with its
+        ``sheet`` and the columns or measurements to ``ignore``.
+    missing
+        More words that mean "no value".
+    rounding
+        "nearest" (halves up) or "up", for a fractional stay.
+    max_open_days
+        An open stay longer than this is a gap in the records, not a patient in the ICU.
+    los_unit
+        "days", "hours", "minutes" or "seconds". By default, what the header says, or else days.
+    day_zero
+        The day from which numbers count dates. By default, a spreadsheet's.
+    shifted_dates
+        Whether each patient's dates were moved to de-identify them. They then give the stays, and
+        put no cases in order.
+    date_order, decimal, encoding, sheet
+        Settle what a file leaves open: "day-first" or "month-first"; "." or ","; a code page
+        such as "cp1250"; the name of a workbook's sheet.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    numeric: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    guess: bool | None = None
+    ignore: tuple[str, ...] = ()
+    codes: tuple[str, ...] = ()
+    guess_codes: bool = field(default=True, compare=False)
+    known_before: tuple[str, ...] = ()
+    month: bool = False
+    duration_is_planned: bool = False
+    filters: tuple[Filter, ...] = ()
+    yes_words: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    wait_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
+    observations: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    missing: tuple[str, ...] = ()
+    rounding: str = "nearest"
+    max_open_days: int | None = None
+    los_unit: str | None = None
+    day_zero: dt.date | None = None
+    shifted_dates: bool = False
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        # Reading its own settings back gives a spec made in Python the checks that a file gets.
+        for name, value in read_settings(self.to_dict(), "The spec", stored=True).items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Every feature, numeric ones first."""
+        return self.numeric + self.categorical
+
+    @property
+    def worded_roles(self) -> tuple[str, ...]:
+        """The roles that are filled from a hospital's own words, whose column is kept as well."""
+        return (*self.yes_words, *(["wait_weight"] if self.wait_weights else []))
+
+    @classmethod
+    def from_toml(cls, source: str | os.PathLike[str]) -> "Spec":
+        """Read a spec file, or a shipped spec by name, such as "paper" or "vitaldb"."""
+        name = os.fspath(source)
+        shipped = name.lower().removesuffix(".toml")
+        if not Path(name).is_file() and shipped in feature_specs.names():
+            return cls(**read_settings(parse_toml(feature_specs.text(shipped), name), name))
+        if not Path(name).exists():
+            raise InputError(
+                f"There is no spec file {name}. "
+                f"The shipped specs are: {', '.join(feature_specs.names())}."
+            )
+        content = read_toml(name)
+        if not content:
+            raise InputError(f"{name} is empty. Draft a spec with `los spec`.")
+        return cls(**read_settings(content, name))
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> "Spec":
+        """Rebuild a spec from :meth:`to_dict`, or from the same keys as a spec file has."""
+        return cls(**read_settings(content, "The spec", stored="format_version" in content))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the spec in the layout of its file, ready for JSON. It holds no patient's data."""
+        words = {role: _listed(words) for role, words in self.yes_words.items()}
+        observations = {
+            key: _listed(value) if key == "ignore" else value
+            for key, value in self.observations.items()
+        }
+        return {
+            "format_version": FORMAT_VERSION,
+            "rounding": self.rounding,
+            "max_open_days": self.max_open_days,
+            "missing": _listed(self.missing),
+            "date_order": self.date_order,
+            "decimal": self.decimal,
+            "encoding": self.encoding,
+            "sheet": self.sheet,
+            "columns": dict(self.columns),
+            "features": {
+                "numeric": _listed(self.numeric) or None,
+                "categorical": _listed(self.categorical) or None,
+                "ignore": _listed(self.ignore),
+                "guess": self.guess,
+                "month": self.month,
+                "duration_is_planned": self.duration_is_planned,
+                **_if_set(
+                    codes=_listed(self.codes),
+                    guess_codes=self.guess_codes,
+                    known_before=_listed(self.known_before),
+                ),
+            },
+            "filters": {rule.column: rule.to_dict() for rule in self.filters},
+            **_if_set(
+                words=_if_set(**words, wait_weight=dict(self.wait_weights)),
+                observations=observations,
+                shifted_dates=self.shifted_dates,
+                los_unit=self.los_unit,
+                day_zero=self.day_zero and str(self.day_zero),
+            ),
+        }
+
+
+SpecLike = Spec | str | os.PathLike[str]
+
+
+def as_spec(spec: SpecLike) -> Spec:
+    """Return ``spec`` itself, or the spec in that file or of that name."""
+    if isinstance(spec, Spec):
+        return spec
+    if isinstance(spec, str | os.PathLike):
+        return Spec.from_toml(spec)
+    raise InputError(f"spec must be a Spec, a path or a shipped name, got {type(spec).__name__}.")
+
+
+def filtered_id_column(spec: Spec) -> str | None:
+    """Return an id column that a filter is on. Such a spec names patients, and is never stored."""
+    ids = {header_key(name) for role in ID_ROLES for name in (role, spec.columns.get(role, role))}
+    named = (rule.column for rule in spec.filters if rule.keep or rule.drop)
+    return next((column for column in named if header_key(column) in ids), None)
+
+
+def _listed(names: tuple[str, ...] | str) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _if_set(**settings: Any) -> dict[str, Any]:
+    """Leave out the keys that are not used, so that earlier releases read such a spec too."""
+    return {key: value for key, value in settings.items() if value}

@@ -1,0 +1,185 @@
+"""The roles and keys that a spec may have, and the checks of their values."""
+
+import codecs
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from los_forecast.data.spec.filters import Filter
+from los_forecast.data.tables.durations import SECONDS
+from los_forecast.data.tables.labels import header_key
+from los_forecast.data.toml_files import Section
+from los_forecast.errors import InputError
+
+FORMAT_VERSION = 1
+
+ID_ROLES = ("case_id", "patient_id")
+DATE_ROLES = (
+    "birth_date",
+    "referral_date",
+    "original_date",
+    "earliest_date",
+    "latest_date",
+    "surgery_date",
+    "discharge_date",
+)
+RESERVED_ROLES = (
+    *ID_ROLES,
+    *DATE_ROLES,
+    "los",
+    "los_at_least",
+    "surgeon",
+    "duration_hours",
+    "full_day",
+)
+FLAG_ROLES = ("censored", "unplanned", "locked")
+YIELDING_ROLES = (*FLAG_ROLES, "wait_weight", "unavailable", "moves")
+"""Roles whose names a table may use for something else, unless the spec gives them a column."""
+ROLES = (*RESERVED_ROLES, *YIELDING_ROLES)
+OBSERVATION_ROLES = ("case_id", "day", "date", "time", "name", "value", "unit")
+DATE_ORDERS = ("day-first", "month-first")
+AGE = "age"
+MONTH = "surgery_month"
+
+_ROLE_FEATURES = {
+    "surgeon": "categorical",
+    **dict.fromkeys(("duration_hours", "full_day", "unplanned"), "numeric"),
+}
+_TOP_KEYS = (
+    *(
+        "format_version",
+        "rounding",
+        "max_open_days",
+        "missing",
+        "los_unit",
+        "shifted_dates",
+        "day_zero",
+    ),
+    *("date_order", "decimal", "encoding", "sheet"),
+    *("columns", "features", "filters", "words", "observations"),
+)
+_FEATURE_KEYS = (
+    *("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned"),
+    *("codes", "guess_codes", "known_before"),
+)
+
+
+def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False) -> dict[str, Any]:
+    """Return the fields of a ``Spec`` from the content of its file.
+
+    ``stored`` content is from ``to_dict``, which leaves ``guess_codes`` out if it is false.
+    """
+    top = Section(content, name, _TOP_KEYS)
+    version = top.integer("format_version", minimum=1) or FORMAT_VERSION
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade los-forecast."
+        )
+    columns = _read_columns(top.section("columns", ROLES))
+    filters = top.section("filters")
+    words = top.section("words", (*FLAG_ROLES, "wait_weight"))
+    columns |= {role: role for role in words.names if role not in columns}
+    features = top.section("features", _FEATURE_KEYS)
+    guess_codes = features.flag("guess_codes")
+    settings = {
+        "columns": columns,
+        **_read_features(features, columns, words.names),
+        "guess_codes": not stored if guess_codes is None else guess_codes,
+        "yes_words": {role: listed for role in FLAG_ROLES if (listed := words.texts(role))},
+        "wait_weights": _read_weights(words.section("wait_weight")),
+        "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
+        "observations": _read_observations(top),
+        "missing": top.texts("missing"),
+        "rounding": top.choice("rounding", ("nearest", "up")) or "nearest",
+        "max_open_days": top.integer("max_open_days", minimum=1),
+        "shifted_dates": bool(top.flag("shifted_dates")),
+        "los_unit": top.choice("los_unit", SECONDS),
+        "day_zero": top.date("day_zero"),
+        "date_order": top.choice("date_order", DATE_ORDERS),
+        "decimal": top.text("decimal"),
+        "encoding": _read_encoding(top),
+        "sheet": top.text("sheet"),
+    }
+    if settings["decimal"] not in (None, ".", ","):
+        top.fault("decimal", f'must be "." or ",", got {settings["decimal"]!r}.')
+    top.check()
+    return settings
+
+
+def _read_encoding(top: Section) -> str | None:
+    encoding = top.text("encoding")
+    try:
+        return encoding and "".encode(encoding).decode(encoding) + codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        top.fault("encoding", f'must be an encoding such as "cp1252", got {encoding!r}.')
+        return None
+
+
+def _read_columns(section: Section) -> dict[str, str]:
+    columns = {role: section.text(role) or "" for role in section.names}
+    for role, header in columns.items():
+        if not header_key(header):
+            section.fault(role, "must name a column.")
+    return columns
+
+
+def _read_observations(top: Section) -> dict[str, Any]:
+    section = top.section("observations", (*OBSERVATION_ROLES, "sheet", "ignore"))
+    return {
+        key: section.texts(key) if key == "ignore" else section.text(key) for key in section.names
+    }
+
+
+def _read_weights(section: Section) -> dict[str, float]:
+    weights = {str(word): section.number(word) for word in section.names}
+    for word, weight in weights.items():
+        if weight is not None and weight <= 0:
+            section.fault(word, f"must be above 0, got {weight:g}.")
+    return {word: weight for word, weight in weights.items() if weight}
+
+
+def _read_features(
+    section: Section, columns: Mapping[str, str], worded: Collection[str]
+) -> dict[str, Any]:
+    own = {header_key(role): role for role in (*RESERVED_ROLES, *columns)}
+    roles = {header_key(header): role for role, header in columns.items() if role not in worded}
+    roles |= own
+    month, planned = bool(section.flag("month")), bool(section.flag("duration_is_planned"))
+    ignore = section.texts("ignore")
+    listed: dict[str, list[str]] = {"numeric": [], "categorical": []}
+    seen = set(map(header_key, ignore))
+    for kind, names in listed.items():
+        for written in section.texts(kind):
+            name = roles.get(header_key(written), written)
+            if header_key(name) in seen:
+                section.fault(kind, f"lists {written!r}, which is already listed. Keep one.")
+            elif name == "duration_hours" and not planned:
+                section.fault(
+                    kind,
+                    f"lists {written!r}, but the operating time is not known before surgery. "
+                    "If it is the planned time, set `duration_is_planned = true`.",
+                )
+            elif name in own.values() and name not in _ROLE_FEATURES:
+                section.fault(kind, f"lists {written!r}, but {name} cannot be a feature.")
+            elif name in own.values() and _ROLE_FEATURES[name] != kind:
+                section.fault(kind, f"lists {written!r}, which is {_ROLE_FEATURES[name]}.")
+            seen.add(header_key(name))
+            names.append(name)
+    if planned and header_key("duration_hours") not in seen:
+        listed["numeric"].append("duration_hours")
+    if month and header_key(MONTH) not in seen:
+        listed["categorical"].append(MONTH)
+    guess, codes = section.flag("guess"), section.texts("codes")
+    categories = set(map(header_key, listed["categorical"]))
+    for code in codes:
+        if header_key(code) not in categories:
+            section.fault("codes", f"lists {code!r}, which is not under `categorical`. Add it.")
+    return {
+        **{kind: tuple(names) for kind, names in listed.items()},
+        "guess": not any(kind in section for kind in listed) if guess is None else guess,
+        "ignore": ignore,
+        "codes": codes,
+        "known_before": section.texts("known_before"),
+        "month": month,
+        "duration_is_planned": planned,
+    }

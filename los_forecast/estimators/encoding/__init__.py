@@ -1,0 +1,1 @@
+"""From the feature columns of a table to the arrays that models learn from."""

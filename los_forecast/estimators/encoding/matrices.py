@@ -1,0 +1,138 @@
+"""The matrices that linear models and trees learn from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
+from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
+
+_PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
+_CROSS_FIT_ABOVE = 20  # categories
+_CROSS_FITS = 10
+_SCORE_DIGITS = 2  # at full precision, only one set of stays would add up to a category's score
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Scaler:
+    """Standardises numbers. A missing one becomes the mean, and a wild one the nearest usual one.
+
+    Attributes
+    ----------
+    flagged : ndarray
+        The columns that had missing values in training, for which absence may be informative.
+    """
+
+    low: Floats
+    high: Floats
+    mean: Floats
+    spread: Floats
+    flagged: Ints
+
+    @classmethod
+    def fit(cls, numbers: Floats) -> Scaler:
+        missing = np.isnan(numbers)
+        present = np.where(missing.all(axis=0), 0.0, numbers)
+        low, high = np.zeros((2, numbers.shape[1]))
+        for at, column in enumerate(present.T):
+            values = column[~np.isnan(column)]
+            low[at], high[at] = np.quantile(values, [0.005, 0.995])
+            if (values != (middle := np.median(values))).sum() < FEWEST_PATIENTS:
+                low[at] = high[at] = middle  # a flag that would single out a few patients
+            elif low[at] == high[at]:  # a rare flag, which clipping would erase
+                low[at], high[at] = values.min(), values.max()
+        usual = np.clip(present, low, high)
+        spread = np.where(high > low, np.nanstd(usual, axis=0), 1.0)
+        flagged = np.flatnonzero(missing.sum(axis=0) >= FEWEST_PATIENTS)
+        return cls(low, high, np.nanmean(usual, axis=0), spread, flagged)
+
+    def scale(self, numbers: Floats) -> Floats:
+        """Return the standardised columns, then a 0 or 1 for each flagged column."""
+        scaled = (np.clip(numbers, self.low, self.high) - self.mean) / self.spread
+        return np.hstack([np.nan_to_num(scaled), np.isnan(numbers[:, self.flagged])])
+
+
+def one_hot(codes: Ints, n_categories: Sequence[int]) -> sparse.csr_array:
+    """Return a column for each of the first ``n_categories`` codes of each feature."""
+    sizes = np.asarray(n_categories, dtype=np.int64)
+    rows, features = np.nonzero((codes >= 0) & (codes < sizes))
+    columns = codes[rows, features] + (np.cumsum(sizes) - sizes)[features]
+    where = (rows.astype(np.int32), columns.astype(np.int32))
+    return sparse.csr_array((np.ones(len(rows)), where), shape=(len(codes), int(sizes.sum())))
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class LinearMatrix:
+    """Standardised numbers and one-hot categories."""
+
+    scaler: Scaler
+    shares: tuple[Floats, ...]
+
+    @classmethod
+    def fit(cls, features: Features) -> LinearMatrix:
+        columns = zip(features.codes.T, features.n_categories.values(), strict=True)
+        counts = [np.bincount(codes + 1, minlength=size + 1)[1:] for codes, size in columns]
+        return cls(Scaler.fit(features.numbers), tuple(c / max(c.sum(), 1) for c in counts))
+
+    def build(self, features: Features) -> sparse.csr_array:
+        """Return the matrix. A category not met in training is a mix of those that were."""
+        blocks = [sparse.csr_array(self.scaler.scale(features.numbers))]
+        for codes, shares in zip(features.codes.T, self.shares, strict=True):
+            unmet = np.append(shares, 0)[codes] == 0
+            mix = sparse.csr_array(unmet[:, None] * 1.0) @ sparse.csr_array(shares[None, :])
+            blocks.append(one_hot(np.where(unmet, -1, codes)[:, None], [len(shares)]) + mix)
+        return sparse.csr_array(sparse.hstack(blocks))
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class TreeMatrix:
+    """Numbers, and each category as the shrunken mean rank of its stays.
+
+    One split on that score parts long-stay from short-stay procedures, however many there are.
+    """
+
+    scaler: Scaler
+    scores: tuple[Floats, ...]
+
+    @classmethod
+    def fit(cls, features: Features, days: Ints | Floats, seed: int) -> tuple[TreeMatrix, Floats]:
+        """Return the fitted encoding, and the matrix to train on.
+
+        In that matrix, a case in a column of many categories is scored without its own stay.
+        """
+        from scipy.stats import rankdata
+
+        normal_scores = ndtri((rankdata(days) - 0.5) / len(days))
+        normal_scores -= normal_scores.mean()
+
+        def score(codes: Ints, size: int, rows: np.ndarray) -> Floats:
+            rows = rows & (codes >= 0)
+            totals = np.bincount(codes[rows], normal_scores[rows], minlength=size + 1)
+            means = totals / (np.bincount(codes[rows], minlength=size + 1) + _PRIOR_CASES)
+            return means.round(_SCORE_DIGITS)
+
+        columns = list(zip(features.codes.T, features.n_categories.values(), strict=True))
+        part = np.random.default_rng(seed).permutation(len(days)) % _CROSS_FITS
+        fitted = cls(
+            Scaler.fit(features.numbers),
+            tuple(score(codes, size, part >= 0) for codes, size in columns),
+        )
+        matrix = fitted.build(features)
+        for at, (codes, size) in enumerate(columns):
+            for k in range(_CROSS_FITS if size > _CROSS_FIT_ABOVE else 0):
+                matrix[part == k, at] = score(codes, size, part != k)[codes[part == k]]
+        return fitted, matrix
+
+    def build(self, features: Features) -> Floats:
+        """Return the matrix. The code of a rare category picks the last score, which is zero."""
+        scored = [s[codes] for s, codes in zip(self.scores, features.codes.T, strict=True)]
+        return np.column_stack([*scored, self.scaler.scale(features.numbers)])

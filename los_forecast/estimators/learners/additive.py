@@ -1,0 +1,89 @@
+"""The columns of the additive hazard model, and the ways an effect may change over a stay."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from los_forecast._support.arrays import Floats
+from los_forecast._support.storable import storable
+from los_forecast.estimators.encoding.features import Features
+from los_forecast.estimators.encoding.matrices import Scaler, one_hot
+from los_forecast.estimators.learners.intervals import Intervals
+from los_forecast.estimators.learners.shrinkage import Columns
+
+_MOST_WAVES, _N_KNOTS = 5, 17
+# A Newton step costs the cube of the number of effects, so wide tables get plainer terms.
+_MOST_WAVE_COLUMNS, _MOST_INDICATORS, _MOST_EFFECTS = 120, 300, 1_600
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """For each number a line and a smooth curve; for each common category an indicator.
+
+    Attributes
+    ----------
+    knots : tuple of ndarray
+        Quantiles of each scaled number. Its curve is a sum of cosine waves over its rank.
+    n_indicators : tuple of int
+        How many of each feature's categories, commonest first, have a column.
+    """
+
+    scaler: Scaler
+    knots: tuple[Floats, ...]
+    n_waves: int
+    n_indicators: tuple[int, ...]
+
+    @classmethod
+    def fit(cls, features: Features) -> Terms:
+        scaler = Scaler.fit(features.numbers)
+        levels = np.linspace(0, 1, _N_KNOTS)
+        scaled = scaler.scale(features.numbers)
+        knots = tuple(np.unique(np.quantile(column, levels)) for column in scaled.T)
+        n_curves = sum(len(points) > 3 for points in knots)
+        sizes = np.array(list(features.n_categories.values()), dtype=np.int64)
+        fits = (
+            cap
+            for cap in range(_MOST_INDICATORS, 0, -1)
+            if sizes.clip(0, cap).sum() <= _MOST_INDICATORS
+        )
+        n_waves = min(_MOST_WAVES, _MOST_WAVE_COLUMNS // max(n_curves, 1))
+        return cls(scaler, knots, n_waves, tuple(sizes.clip(0, next(fits, 1)).tolist()))
+
+    def columns(self, features: Features) -> Columns:
+        scaled = self.scaler.scale(features.numbers)
+        blocks = [np.empty((len(features), 0))]
+        for column, knots in zip(scaled.T, self.knots, strict=True):
+            blocks.append(0.7 * column[:, None])
+            if len(knots) > 3:
+                rank = np.interp(column, knots, np.linspace(0, 1, len(knots)))
+                blocks.append(waves(rank, self.n_waves, decay=1.5))
+        sizes = [block.shape[1] for block in blocks] + list(self.n_indicators)
+        groups = np.repeat(np.arange(len(sizes)), sizes)
+        return Columns(np.hstack(blocks), one_hot(features.codes, self.n_indicators), groups)
+
+
+def waves(position: Floats, n_waves: int, decay: float) -> Floats:
+    """Return cosines over ``position`` in [0, 1], the faster ones smaller and so shrunk more."""
+    frequency = np.arange(1, n_waves + 1)
+    columns: Floats = np.cos(np.pi * position[:, None] * frequency) / frequency**decay
+    return columns
+
+
+def profiles(intervals: Intervals, n_columns: int) -> Floats:
+    """Return, as columns, the shapes that an effect may take over the intervals of a stay.
+
+    It may fade slowly, hold (proportional hazards), matter in the first days alone, or swing.
+    """
+    staying = intervals.survival / (1 - intervals.hazard) + intervals.survival
+    staying /= staying[0]
+    position = (np.arange(len(intervals)) + 0.5) / len(intervals)
+    shapes = [
+        np.sqrt(staying),
+        np.ones_like(staying),
+        staying**4,
+        0.7 * np.cos(3 * np.pi * position),
+    ]
+    return np.column_stack(shapes[: max(_MOST_EFFECTS // max(n_columns, 1), 1)])

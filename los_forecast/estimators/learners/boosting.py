@@ -1,0 +1,107 @@
+"""LightGBM, set up to be repeatable and stored in its own text format."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.storable import storable
+from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.learners.leaf_masks import LeafMasks
+
+_MOST_ROUNDS, _PATIENCE = 600, 20
+_N_PARTS = 3
+_ONE_PART_SUFFICES = 10_000  # cases
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """A fitted booster."""
+
+    text: bytes
+
+    @cached_property
+    def _masks(self) -> LeafMasks:
+        return LeafMasks.parse(self.text.decode())
+
+    def predict(self, matrix: Floats) -> Floats:
+        """Return a prediction per row, or with several classes a row of their chances."""
+        if classes := re.search(rb"\nobjective=multiclass num_class:(\d+)", self.text):
+            return softmax(self._masks.sums(matrix, int(classes[1])), axis=1)
+        sums = self._masks.sums(matrix)[:, 0]
+        return expit(sums) if b"\nobjective=binary" in self.text else sums
+
+    def by_interval(self, matrix: Floats, n_intervals: int) -> Floats:
+        """Return log odds with a last column of 0, 1, ... added: ``(n_rows, n_intervals)``."""
+        return self._masks.sums_over_last(matrix, np.arange(n_intervals))
+
+
+def repeatable(seed: int) -> dict[str, Any]:
+    """Return the settings under which LightGBM is quiet and repeats itself."""
+    return {
+        "feature_pre_filter": False,
+        "seed": seed % 2**31,
+        "deterministic": True,
+        "force_row_wise": True,
+        "num_threads": 1,  # threads barely pay at this size, and can hang after a fork
+        "verbose": -1,
+    }
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Boosting(Estimator):
+    """The settings of every model that boosts. The number of rounds is found, not set."""
+
+    ranges: ClassVar[Mapping[str, Range]] = {
+        "learning_rate": Range(0.01, 0.3),
+        "leaves": Range(2, 64),
+        "leaf_size": Range(5, 200),
+        "l2": Range(0.1, 300.0),
+    }
+
+    learning_rate: float = 0.06
+    leaves: int = 8
+    leaf_size: int = 20
+    l2: float = 30.0
+
+    def _boost(
+        self,
+        matrix: Floats,
+        labels: Floats | Ints,
+        patients: Ints,
+        offset: Floats | None = None,
+        **objective: Any,
+    ) -> Trees:
+        """Boost for as many rounds as help on held-out ``patients``, given for each row."""
+        import lightgbm as lgb
+
+        settings = {
+            "learning_rate": self.learning_rate,
+            "num_leaves": self.leaves,
+            "min_data_in_leaf": self.leaf_size,
+            "lambda_l2": self.l2,
+            "feature_fraction_bynode": 0.7,
+            "max_bin": 63,
+            **repeatable(self.seed),
+            **objective,
+        }
+        data = lgb.Dataset(matrix, labels, init_score=offset, params=settings)
+        known, patient = np.unique(patients, return_inverse=True)
+        part = patient % _N_PARTS
+        n_tried = _N_PARTS if len(known) < _ONE_PART_SUFFICES else 1
+        folds = [(np.flatnonzero(part != k), np.flatnonzero(part == k)) for k in range(n_tried)]
+        rounds = 1
+        if len(known) >= _N_PARTS:
+            stop = lgb.early_stopping(_PATIENCE, verbose=False)
+            losses = lgb.cv(settings, data, _MOST_ROUNDS, folds, callbacks=[stop])
+            # All the cases bear a few more rounds than two thirds of them did.
+            rounds = round(1.15 * len(next(iter(losses.values()))))  # type: ignore[arg-type]
+        return Trees(lgb.train(settings, data, rounds).model_to_string().encode())

@@ -1,0 +1,1 @@
+"""From a case table and a forecast to the problem of one scheduling day."""

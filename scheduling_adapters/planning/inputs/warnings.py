@@ -1,0 +1,101 @@
+"""What a live plan goes ahead with, but its reader should know."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.arrays import Bools
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.outcomes import SUSPICIOUS_DAYS
+from los_forecast.data.timeline import CaseStatus, recorded_stays
+from scheduling_adapters.optimization import check_bookings
+from scheduling_adapters.planning.inputs.batch import Batch, Caseload
+from scheduling_adapters.planning.inputs.intake import Intake
+
+if TYPE_CHECKING:
+    from los_forecast.estimators.training.summary import TrainingSummary
+
+_IMPLAUSIBLE_OVERFLOW = 10
+
+
+def referred_after(cases: pd.DataFrame, day: pd.Timestamp) -> Bools:
+    """Return the cases that had not reached the waiting list on ``day``."""
+    if "referral_date" not in cases:
+        return np.zeros(len(cases), dtype=bool)
+    return (cases["referral_date"] > day).to_numpy()
+
+
+def remark_on_referrals(intake: Intake, status: CaseStatus) -> None:
+    """Warn of cases from after the scheduling day."""
+    later = referred_after(intake.cases, pd.Timestamp(intake.day))
+    intake.warn(
+        f"These cases were referred after {intake.day}, so they are left for a later plan",
+        later & status.waiting,
+    )
+    intake.warn(
+        f"These cases were referred after {intake.day} but have a surgery date, so they count as "
+        "bookings. To plan as on that day, remove them",
+        later & status.booked,
+    )
+
+
+def remark_on_records(intake: Intake, status: CaseStatus) -> None:
+    """Warn of rows that look like gaps in the records."""
+    intake.warn(
+        f"These patients have no discharge after more than {SUSPICIOUS_DAYS} days, and still hold "
+        "a bed. If they have left, fill in the discharge or set `max_open_days` in the spec",
+        status.in_icu & (status.elapsed_days > SUSPICIOUS_DAYS),
+    )
+    n_in_icu, beds = int(status.in_icu.sum()), intake.unit.beds
+    if n_in_icu > max(2 * beds, beds + _IMPLAUSIBLE_OVERFLOW):
+        intake.warn(
+            f"The table has {n_in_icu:,} patients in {beds} beds on {intake.day}. Is it an older "
+            "export, or are discharges missing? The plan takes them all to be in the ICU."
+        )
+    elif intake.waiting.any() and status.waiting.all():
+        intake.note("The table has only waiting cases, so the ICU is taken to be empty.")
+    intake.warn(
+        "These cases have a stay but no surgery date, so they count as waiting",
+        intake.waiting & ~np.isnan(recorded_stays(intake.cases)),
+    )
+
+
+def remark_on_model(intake: Intake, training: TrainingSummary) -> None:
+    """Warn of a model that knows the future, or only invented patients."""
+    if training.cutoff and np.datetime64(training.cutoff) > intake.day:
+        intake.warn(
+            f"The model learned from stays up to {training.cutoff}, so it knows more than was "
+            f"known on {intake.day}. To plan as on that day, train with that as-of date."
+        )
+    if training.synthetic and not is_synthetic(intake.cases) and len(intake.cases):
+        intake.warn("The model learned from synthetic cases. Train one on your own history.")
+
+
+def remark_on_bookings(intake: Intake, caseload: Caseload, batch: Batch) -> None:
+    """Note the rules that earlier bookings already break."""
+    breaking: dict[str, set[int]] = defaultdict(set)
+    for violation in check_bookings(batch.problem):
+        breaking[violation.rule].update(violation.bookings)
+    for rule, bookings in breaking.items():
+        intake.note(
+            f"Earlier bookings break a rule ({rule}), and stay as they are",
+            batch.booked[sorted(bookings)],
+        )
+    surgery = intake.dates("surgery_date")
+    away = caseload.is_away(batch.booked, surgery[batch.booked, None])[:, 0]
+    intake.warn(
+        "These patients are unavailable on the day of their booking. Clear its date to rebook them",
+        batch.booked[away & intake.booked[batch.booked]],
+    )
+    intake.note(
+        "These bookings name several surgeons, and count against one who has room",
+        intake.booked & caseload.has_choice,
+    )
+    outside = (surgery < intake.dates("earliest_date")) | (surgery > intake.dates("latest_date"))
+    intake.note(
+        "Earlier bookings lie outside their windows, and stay as they are", intake.booked & outside
+    )

@@ -1,0 +1,62 @@
+"""One scheduling day with all that is known on it, and what any dates would lead to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from los_forecast._support.arrays import Ints
+from los_forecast.census import Census, Load
+from los_forecast.sampler import Sampler
+from scheduling_adapters.optimization import UNPLACED, Cost, Solution, expected_cost
+from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.planning.equal_waits import solve_batch
+from scheduling_adapters.planning.inputs.batch import Batch, Caseload
+from scheduling_adapters.planning.inputs.intake import Intake
+from scheduling_adapters.planning.overflow_risk import Outlook
+from scheduling_adapters.policy import Policy, survival
+
+
+@dataclass(frozen=True, eq=False)
+class SchedulingDay:
+    """A table, the batch that it makes, the stays of ``batch.patients`` and the load to come."""
+
+    intake: Intake
+    caseload: Caseload
+    batch: Batch
+    sampler: Sampler
+    load: Load | None = None
+
+    @property
+    def case_ids(self) -> list[str]:
+        """The ids of the cases to place, and of the bookings that may move."""
+        return self.sampler.case_ids[: len(self.batch.waiting)]
+
+    def solved(
+        self, policy: Policy, solve: Callable[[Batch, Policy], Solution]
+    ) -> tuple[SchedulingDay, Solution]:
+        """Solve the batch, and return the day with the weights that its waits were given."""
+        means = self.sampler.distribution.mean()
+        batch, solution = solve_batch(self.batch, self.caseload, means, policy, solve)
+        return replace(self, batch=batch), solution
+
+    def outlook(self, days: Ints) -> Outlook:
+        """Return the beds if the waiting cases go on ``days``, where -1 leaves one out."""
+        problem = self.batch.problem
+        starts = np.append(np.where(days == UNPLACED, problem.n_days, days), problem.booked.day)
+        census = Census.from_stays(
+            self.sampler.distribution,
+            starts,
+            problem.n_days,
+            load=self.load,
+            first_day=self.batch.day,
+        )
+        return Outlook.of(census, self.intake.unit)
+
+    def cost(self, plan: Slots) -> Cost:
+        """Return the exact expected cost of a plan."""
+        problem, load = self.batch.problem, self.load.probabilities if self.load else None
+        curves = survival(problem, self.sampler)
+        return expected_cost(problem, plan.days, curves, surgeons=plan.surgeons, load=load)
