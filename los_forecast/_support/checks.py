@@ -35,6 +35,15 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> str:
     return value
 
 
+def check_format_version(name: object, version: int, latest: int) -> None:
+    """Refuse the file ``name`` if a later release wrote it, in a format unknown to this one."""
+    if version > latest:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads up to {latest}. "
+            "Upgrade los-forecast."
+        )
+
+
 def check_thresholds(thresholds: Iterable[int]) -> tuple[int, ...]:
     """Return numbers of days, each once and in ascending order."""
     if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):

@@ -71,8 +71,11 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def write_json(path: PathLike, content: Any) -> None:
-    """Replace ``path`` with strict JSON in one step."""
-    write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    """Replace ``path`` with strict JSON in one step. Dates become ISO text."""
+    text = json.dumps(
+        content, indent=2, ensure_ascii=False, allow_nan=False, default=dt.date.isoformat
+    )
+    write_text(path, text + "\n")
 
 
 def write_csv(path: PathLike, frame: pd.DataFrame) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, occupied_beds
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.checker import as_slots
 from scheduling_adapters.optimization.problem import NO_SURGEON, UNPLACED, BatchProblem, Slots
@@ -87,15 +87,7 @@ def start_days(problem: BatchProblem, days: Ints) -> Ints:
 
 def trace_census(problem: BatchProblem, days: Ints, traces: Ints) -> Ints:
     """Return occupied beds, shape (n_traces, n_days), for stays of shape (n_traces, n_patients)."""
-    start = start_days(problem, days)
-    width = problem.n_days + 1
-    offset = width * np.arange(len(traces))[:, None]
-
-    def count(day: Ints) -> Ints:
-        cells = offset + day.clip(0, problem.n_days)
-        return np.bincount(cells.ravel(), minlength=width * len(traces)).reshape(-1, width)
-
-    return np.cumsum(count(start) - count(start + traces), axis=1)[:, :-1]
+    return occupied_beds(start_days(problem, days), traces, problem.n_days)
 
 
 def trace_overflow(problem: BatchProblem, days: Ints, traces: Ints, load: Ints | int = 0) -> Floats:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from los_forecast._support.arrays import occupied_beds
 from los_forecast.census import Census
 from scheduling_adapters.planning.inputs.batch import days_since
-from scheduling_adapters.simulation.history import occupied_beds
 from scheduling_adapters.simulation.scores import Outcome
 
 _BANDS = (50, 90)
@@ -76,8 +76,7 @@ def _summary(days: pd.DataFrame) -> dict[str, float]:
         "high_days_observed": int(days["high"].sum()),
     }
     for band in _BANDS:
-        summary[f"inside_{band}"] = observed.between(
-            days[f"low_{band}"], days[f"high_{band}"]
-        ).mean()
+        inside = observed.between(days[f"low_{band}"], days[f"high_{band}"])
+        summary[f"inside_{band}"] = inside.mean()
         summary[f"promised_{band}"] = days[f"promised_{band}"].mean()
     return summary

@@ -1,21 +1,45 @@
 """The chart that replays and studies share: occupied beds over time."""
 
 import datetime as dt
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from los_forecast._support.arrays import Ints
-from los_forecast.reports.style import GREY, ORANGE, RED, date_axis
+from los_forecast.reports.style import BLUE, GREY, ORANGE, RED, date_axis, new_figure
 
 
-def draw_census(
-    ax: Axes, first_day: dt.date, census: Ints, *, colour: str, title: str, beds: Ints, high: Ints
-) -> None:
-    """Draw each day's patients, with the days at or above ``high`` marked."""
-    dates = pd.date_range(first_day, periods=len(census))
+class CensusPanel(NamedTuple):
+    """One schedule's patients on each day, with that day's beds and high-occupancy threshold."""
+
+    title: str
+    census: Ints
+    beds: Ints
+    high_occupancy: Ints
+
+
+def census_chart(
+    panels: Sequence[CensusPanel], start: dt.date, scored: tuple[dt.date, dt.date], height: float
+) -> Figure:
+    """Draw the actual schedule's panel, which comes first, above those of replayed schedules."""
+    figure, axes = new_figure(rows=len(panels), height=height, sharex=True, sharey=True)
+    for ax, panel in zip(axes, panels, strict=True):
+        _draw_panel(ax, panel, start, colour=GREY if ax is axes[0] else BLUE)
+    for ax in axes:  # only now is the shared axis as long as the longest census
+        _shade_unscored(ax, *scored)
+    axes[0].set_ylim(bottom=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_panel(ax: Axes, panel: CensusPanel, start: dt.date, colour: str) -> None:
+    title, census, beds, high = panel
+    dates = pd.date_range(start, periods=len(census))
     ax.fill_between(dates, census, step="mid", color=colour, alpha=0.45, linewidth=0)
     crowded = census >= high
     ax.vlines(
@@ -29,7 +53,7 @@ def draw_census(
     date_axis(ax)
 
 
-def shade_unscored(ax: Axes, first_scored: dt.date, last_scored: dt.date) -> None:
+def _shade_unscored(ax: Axes, first_scored: dt.date, last_scored: dt.date) -> None:
     """Grey out the days before and after the scored period."""
     left, right = ax.get_xlim()
     first, last = date2num([first_scored, last_scored])  # type: ignore[no-untyped-call]

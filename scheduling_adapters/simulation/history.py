@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Ints, round_days
+from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds, round_days
 from los_forecast.data import source_name
 from los_forecast.data.outcomes import EPOCH, end_of_records
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
@@ -124,15 +124,6 @@ class History:
         return occupied_beds(start_days, self.stays[coming], n_days)
 
 
-def occupied_beds(start_days: Ints, stays: Ints, n_days: int) -> Ints:
-    """Return the beds taken on days ``0 .. n_days - 1`` by stays that begin on ``start_days``."""
-    come, go = (
-        np.bincount(days.clip(0, n_days), minlength=n_days + 1)
-        for days in (start_days, start_days + stays)
-    )
-    return np.cumsum(come - go)[:-1]
-
-
 def without_faulty_rows(cases: pd.DataFrame, unit: Unit, period: Period) -> pd.DataFrame:
     """Return a table from ``read_cases`` less the rows that a replay refuses, and list those."""
     return _intake(cases, unit, period).sound_cases()
@@ -183,9 +174,8 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     so_far = np.where(gaps, 0, end - days_after(intake.cases, EPOCH))[empty].clip(0)
     middle = (np.searchsorted(earlier, so_far) + len(earlier)) // 2
     stays[empty] = np.maximum(so_far, earlier.take(middle, mode="clip"))
-    counted = intake.waiting | ((start_days < 0) | is_unplanned(intake.cases)) & (
-        start_days + stays >= 0
-    )
+    keeps_its_date = (start_days < 0) | is_unplanned(intake.cases)
+    counted = intake.waiting | (keeps_its_date & (start_days + stays >= 0))
     intake.warn(
         "These cases have no recorded stay. In both schedules each takes the median of the "
         "earlier stays that lasted at least as long as it is known to have",

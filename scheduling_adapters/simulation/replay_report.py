@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from los_forecast.reports.page import Page
-from los_forecast.reports.style import BLUE, GREY, ORANGE, date_axis, new_figure
+from los_forecast.reports.style import BLUE, ORANGE, date_axis, new_figure
 from scheduling_adapters.simulation.census_check import summarise_check
-from scheduling_adapters.simulation.charts import draw_census, shade_unscored
+from scheduling_adapters.simulation.charts import CensusPanel, census_chart
 from scheduling_adapters.simulation.scores import ScheduleComparison, score_texts
 from scheduling_adapters.unit import Unit
 
@@ -49,7 +49,13 @@ def add_scores(
 def add_beds(
     page: Page, unit: Unit, census: pd.DataFrame, scored: ScheduleComparison, policy: str
 ) -> None:
-    figure = _census_figure(unit, census, scored, policy)
+    dates = census["date"].to_numpy()
+    beds, high_occupancy = unit.beds_on(dates), unit.high_occupancy_on(dates)
+    panels = [
+        CensusPanel("Actual", census["actual"].to_numpy(), beds, high_occupancy),
+        CensusPanel(f"Replayed: {policy}", census["replayed"].to_numpy(), beds, high_occupancy),
+    ]
+    figure = census_chart(panels, dates[0], (scored.first_day, scored.last_day), height=4.8)
     page.figure(figure, "Occupied beds. Both schedules have the same stays.")
 
 
@@ -71,10 +77,11 @@ def add_method(page: Page, models: Mapping[str, str]) -> None:
 
 
 def _headline(unit: Unit, scored: ScheduleComparison) -> dict[str, str]:
-    old, new = (score_texts(scores, unit) for scores in (scored.actual, scored.replayed))
-    high, _, _, _, _, mean_change, _, _, _, late, long_stays, others, moved, *_ = new
-    both = {name: f"{old[name]} {_ARROW} {new[name]}" for name in (high, long_stays, others, late)}
-    return both | {name: new[name] for name in (mean_change, moved)}
+    compared = ("high_occupancy_days", "long_stay_wait", "other_wait", "late_cases")
+    old = score_texts(scored.actual, unit, *compared)
+    new = score_texts(scored.replayed, unit, *compared)
+    both = {label: f"{old[label]} {_ARROW} {new[label]}" for label in old}
+    return both | score_texts(scored.replayed, unit, "mean_wait_change", "share_moved")
 
 
 def _scores(unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison) -> pd.DataFrame:
@@ -85,28 +92,6 @@ def _scores(unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison) -
         for schedule, scores in (("Actual", both.actual), ("Replayed", both.replayed))
     }
     return pd.DataFrame(columns).reset_index(names="")
-
-
-def _census_figure(
-    unit: Unit, census: pd.DataFrame, scored: ScheduleComparison, policy: str
-) -> Figure:
-    figure, axes = new_figure(rows=2, height=4.8, sharex=True, sharey=True)
-    panels = (("actual", GREY, "Actual"), ("replayed", BLUE, f"Replayed: {policy}"))
-    dates = census["date"].to_numpy()
-    for ax, (column, colour, title) in zip(axes, panels, strict=True):
-        draw_census(
-            ax,
-            census["date"].iloc[0],
-            census[column].to_numpy(),
-            colour=colour,
-            title=title,
-            beds=unit.beds_on(dates),
-            high=unit.high_occupancy_on(dates),
-        )
-        shade_unscored(ax, scored.first_day, scored.last_day)
-    axes[0].set_ylim(bottom=0)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return figure
 
 
 def _wait_figure(schedule: pd.DataFrame) -> Figure:

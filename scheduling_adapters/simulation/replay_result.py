@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,10 +14,7 @@ from los_forecast._support.text import counted
 from los_forecast._support.version import __version__
 from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.policies import ReplayPolicy
-from scheduling_adapters.simulation.scores import (
-    ScheduleComparison,
-    score_texts,
-)
+from scheduling_adapters.simulation.scores import ScheduleComparison, score_texts
 from scheduling_adapters.unit import Unit
 
 FORMAT_VERSION = 1
@@ -93,11 +89,10 @@ class Replay:
         lines = [f"Replay from {self.whole.first_day}{label}"]
         lines += [f"  {name:<8}{fact}" for name, fact in self._facts().items()]
         lines.append(f"  {'':<40}{'actual':>8}{'replayed':>10}")
-        rows = zip(
-            *(score_texts(s, self.unit).items() for s in (scored.actual, scored.replayed)),
-            strict=True,
-        )
-        lines += [f"  {name:<40}{old:>8}{new:>10}" for (name, old), (_, new) in rows if new != "-"]
+        actual = score_texts(scored.actual, self.unit)
+        for name, replayed in score_texts(scored.replayed, self.unit).items():
+            if replayed != "-":
+                lines.append(f"  {name:<40}{actual[name]:>8}{replayed:>10}")
         if self.whole != scored:
             old, new = self.whole.actual, self.whole.replayed
             lines.append(
@@ -141,7 +136,8 @@ class Replay:
         return page.html()
 
     def _facts(self) -> dict[str, str]:
-        scored, (first, *later) = self.scored, self.models.values() or ["none (the true stays)"]
+        scored = self.scored
+        first, *later = self.models.values() or ["none (the true stays)"]
         batches = "one batch" if self.policy.name == "offline" else f"{self.batch} batches"
         return {
             "Policy": f"{self.policy}; {batches}, seed {self.seed}",
@@ -163,17 +159,9 @@ class Replay:
             "models": dict(self.models),
             "beds": self.unit.beds,
             "high_occupancy": self.unit.high_occupancy_beds,
-            "scored": with_iso_dates(self.scored),
-            "whole": with_iso_dates(self.whole),
+            "scored": asdict(self.scored),
+            "whole": asdict(self.whole),
             "census_check": None if check is None else check.to_dict("records"),
             "cautions": self.cautions,
             "remarks": self.remarks,
         }
-
-
-def with_iso_dates(comparison: ScheduleComparison) -> dict[str, Any]:
-    """Return a comparison as JSON can hold it."""
-    return {
-        name: value.isoformat() if isinstance(value, dt.date) else value
-        for name, value in asdict(comparison).items()
-    }

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools, Days, Ints
+from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds
 from scheduling_adapters.optimization import Objective
 from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.planning.results.plan_text import beds_text, crowd_text
 from scheduling_adapters.planning.who_waits import WhoWaits, who_waits
 from scheduling_adapters.simulation.engine import ReplayLog
-from scheduling_adapters.simulation.history import History, occupied_beds
+from scheduling_adapters.simulation.history import History
 from scheduling_adapters.unit import Unit
 
 VERY_HIGH_MARGIN = 2
@@ -181,27 +181,31 @@ class Outcome:
         )
 
 
-def score_texts(scores: Scores, unit: Unit) -> dict[str, str]:
-    """Return each score as a person would read it, by its label."""
-    figures = {
-        f"Days with {crowd_text(unit)} patients": (scores.high_occupancy_days, ","),
-        f"Days with {crowd_text(unit, VERY_HIGH_MARGIN)}": (scores.very_high_occupancy_days, ","),
-        "Peak": (scores.peak, ","),
-        f"Overflow cost above {beds_text(unit)}": (scores.overflow_cost, ",.0f"),
-        "Bed-days": (scores.bed_days, ","),
-        "Mean change in wait, days": (scores.mean_wait_change, "+.1f"),
-        "Median change in wait": (scores.median_wait_change, "+.1f"),
-        "Longest change in wait": (scores.longest_wait_change, "+.0f"),
-        "Cases no later than before": (scores.share_no_later, ".0%"),
-        "Cases past their deadline": (scores.late_cases, ","),
-        "Mean wait, fifth with longest stays": (scores.long_stay_wait, ".1f"),
-        "Mean wait, the rest": (scores.other_wait, ".1f"),
-        "Cases moved": (scores.share_moved, ".0%"),
-        "Median notice, days": (scores.median_notice, ".0f"),
-        "Median notice of a move": (scores.median_move_notice, ".0f"),
-        "Shortest notice": (scores.shortest_notice, ".0f"),
+def score_texts(scores: Scores, unit: Unit, *names: str) -> dict[str, str]:
+    """Return the named scores, or else all, as a person would read them, by their labels."""
+    labels_and_formats = {
+        "high_occupancy_days": (f"Days with {crowd_text(unit)} patients", ","),
+        "very_high_occupancy_days": (f"Days with {crowd_text(unit, VERY_HIGH_MARGIN)}", ","),
+        "peak": ("Peak", ","),
+        "overflow_cost": (f"Overflow cost above {beds_text(unit)}", ",.0f"),
+        "bed_days": ("Bed-days", ","),
+        "mean_wait_change": ("Mean change in wait, days", "+.1f"),
+        "median_wait_change": ("Median change in wait", "+.1f"),
+        "longest_wait_change": ("Longest change in wait", "+.0f"),
+        "share_no_later": ("Cases no later than before", ".0%"),
+        "late_cases": ("Cases past their deadline", ","),
+        "long_stay_wait": ("Mean wait, fifth with longest stays", ".1f"),
+        "other_wait": ("Mean wait, the rest", ".1f"),
+        "share_moved": ("Cases moved", ".0%"),
+        "median_notice": ("Median notice, days", ".0f"),
+        "median_move_notice": ("Median notice of a move", ".0f"),
+        "shortest_notice": ("Shortest notice", ".0f"),
     }
-    return {
-        label: "-" if value is None else format(value, spec if value or "%" in spec else ".0f")
-        for label, (value, spec) in figures.items()
-    }
+    texts = {}
+    for name in names or labels_and_formats:
+        label, spec = labels_and_formats[name]
+        value = getattr(scores, name)
+        if value == 0 and "%" not in spec:
+            spec = ".0f"  # "0", and not "+0.0"
+        texts[label] = "-" if value is None else format(value, spec)
+    return texts

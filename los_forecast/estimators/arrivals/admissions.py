@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints, occupied_beds
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.marginal import Marginal
 
@@ -41,12 +41,12 @@ class Admissions:
 
     def per_day(self, days: range) -> Ints:
         """Count the admissions on each of ``days``."""
-        return _count(self.came, days)
+        inside = self.came[(self.came >= days.start) & (self.came < days.stop)]
+        return np.bincount(inside - days.start, minlength=len(days))
 
     def beds(self, days: range) -> Ints:
         """Count the beds that they took on each of ``days``."""
-        come, go = (_count(np.maximum(day, days.start), days) for day in (self.came, self.left))
-        return np.cumsum(come - go)
+        return occupied_beds(self.came - days.start, self.left - self.came, len(days))
 
     def staying(self, mornings: range, stay: Marginal, n_days: int) -> tuple[Floats, Floats]:
         """Return the mean and variance of the beds that each morning's patients go on to take."""
@@ -59,8 +59,3 @@ class Admissions:
         np.add.at(present, (morning - mornings.start, elapsed), 1)
         chance = stay.survival(so_far + np.arange(n_days)) / stay.survival(so_far - 1).clip(1e-300)
         return present @ chance, present @ (chance * (1 - chance))
-
-
-def _count(values: Ints, days: range) -> Ints:
-    inside = values[(values >= days.start) & (values < days.stop)]
-    return np.bincount(inside - days.start, minlength=len(days))

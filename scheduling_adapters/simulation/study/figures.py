@@ -10,8 +10,8 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from los_forecast.reports.style import BLUE, COLOURS, GREEN, GREY, new_figure
-from scheduling_adapters.simulation.charts import draw_census, shade_unscored
+from los_forecast.reports.style import COLOURS, GREEN, GREY, new_figure
+from scheduling_adapters.simulation.charts import CensusPanel, census_chart
 from scheduling_adapters.simulation.scores import VERY_HIGH_MARGIN
 from scheduling_adapters.simulation.study.recommendation import TradeOff
 from scheduling_adapters.simulation.study.records import Run, Setting
@@ -42,15 +42,13 @@ def frontier(study: Plotted, groups: Groups) -> Figure:
     for name, style in _styles(study).items():
         if name not in lines:
             continue
-        points = [TradeOff.of([run.scored for run in groups[s]]) for s in lines[name]]
-        wait = np.array([point.mean_wait for point in points]).T
-        days = np.array([point.high_occupancy_days for point in points]).T
+        points = [TradeOff.of(groups[setting]) for setting in lines[name]]
+        wait, _, wait_high = np.transpose([point.mean_wait for point in points])
+        days, _, days_high = np.transpose([point.high_occupancy_days for point in points])
         colour, marker, dashes = style
-        ax.errorbar(
-            wait[0], days[0], days[2] - days[0], wait[2] - wait[0], "none", color=colour, lw=0.6
-        )
-        ax.plot(wait[0], days[0], color=colour, marker=marker, ls=dashes, lw=1.2, ms=5, label=name)
-        for setting, x, y in zip(lines[name], wait[0], days[0], strict=True):
+        ax.errorbar(wait, days, days_high - days, wait_high - wait, "none", color=colour, lw=0.6)
+        ax.plot(wait, days, color=colour, marker=marker, ls=dashes, lw=1.2, ms=5, label=name)
+        for setting, x, y in zip(lines[name], wait, days, strict=True):
             label = f"{setting.policy.beta:g}"
             ax.annotate(label, (x, y), (4, 4), textcoords="offset points", color=colour, size=8)
     ax.plot(0, 0, "k*", markersize=15, label="actual schedule")
@@ -89,26 +87,15 @@ def box_plots(study: Plotted, groups: Groups) -> Figure:
 
 def census_over_time(study: Plotted, runs: Sequence[Run]) -> Figure:
     """Draw the actual schedule's beds above those of ``runs``, which share their stays."""
-    panels = [("Actual", GREY, runs[0], runs[0].actual_census)]
-    panels += [(setting_name(r.setting, study.models), BLUE, r, r.replayed_census) for r in runs]
-    figure, axes = new_figure(
-        rows=len(panels), height=0.6 + 1.8 * len(panels), sharex=True, sharey=True
-    )
-    for ax, (title, colour, run, census) in zip(axes, panels, strict=True):
-        draw_census(
-            ax,
-            runs[0].whole.first_day,
-            np.array(census),
-            colour=colour,
-            title=title,
-            beds=run.daily(study.beds),
-            high=run.daily(study.high_occupancy),
-        )
-    for ax in axes:
-        shade_unscored(ax, runs[0].scored.first_day, max(run.scored.last_day for run in runs))
-    axes[0].set_ylim(bottom=0)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return figure
+
+    def panel(title: str, run: Run, census: Sequence[int]) -> CensusPanel:
+        beds, high_occupancy = run.daily(study.beds), run.daily(study.high_occupancy)
+        return CensusPanel(title, np.array(census), beds, high_occupancy)
+
+    panels = [panel("Actual", runs[0], runs[0].actual_census)]
+    panels += [panel(setting_name(r.setting, study.models), r, r.replayed_census) for r in runs]
+    scored = runs[0].scored.first_day, max(run.scored.last_day for run in runs)
+    return census_chart(panels, runs[0].whole.first_day, scored, height=0.6 + 1.8 * len(panels))
 
 
 def _styles(study: Plotted) -> dict[str, tuple[str, str, str]]:

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from scheduling_adapters.simulation.scores import ScheduleComparison
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
     Interval,
     by_setting,
-    change,
     family,
+    mean_change,
+    mean_score,
     method_name,
-    score,
 )
 
 _WIDER_GAP_DAYS = 7
@@ -48,23 +47,17 @@ class TradeOff:
     share_moved: float
 
     @classmethod
-    def of(cls, comparisons: Sequence[ScheduleComparison]) -> TradeOff:
-        """Return the trade-off of one setting's runs in one period."""
-        days, wait, late, long_stays, others = (
-            Interval.of(change(both, name) for both in comparisons)
-            for name in (
-                "high_occupancy_days",
-                "mean_wait_change",
-                "late_cases",
-                "long_stay_wait",
-                "other_wait",
-            )
+    def of(cls, runs: Sequence[Run], period: str = "scored") -> TradeOff:
+        """Return the trade-off of one setting's runs in one of `PERIODS`."""
+        return cls(
+            high_occupancy_days=mean_change(runs, "high_occupancy_days", period),
+            mean_wait=mean_change(runs, "mean_wait_change", period),
+            late_cases=mean_change(runs, "late_cases", period).mean,
+            long_stay_wait=mean_change(runs, "long_stay_wait", period).mean,
+            other_wait=mean_change(runs, "other_wait", period).mean,
+            gap=mean_score(runs, "long_stay_wait", period) - mean_score(runs, "other_wait", period),
+            share_moved=mean_score(runs, "share_moved", period),
         )
-        longer, shorter, moved = (
-            Interval.of(score(both.replayed, name) for both in comparisons).mean
-            for name in ("long_stay_wait", "other_wait", "share_moved")
-        )
-        return cls(days, wait, late.mean, long_stays.mean, others.mean, longer - shorter, moved)
 
     @property
     def improves_both(self) -> bool:
@@ -139,9 +132,9 @@ def choose(runs: Iterable[Run], high_occupancy: int) -> Recommendation | None:
     candidates = [
         Recommendation(
             setting,
-            earlier=TradeOff.of([run.earlier for run in own]),
-            later=TradeOff.of([run.later for run in own]),
-            whole=TradeOff.of([run.whole for run in own]),
+            earlier=TradeOff.of(own, "earlier"),
+            later=TradeOff.of(own, "later"),
+            whole=TradeOff.of(own, "whole"),
             later_weeks=_between_weeks(own, high_occupancy),
         )
         for setting, own in by_setting(runs).items()
@@ -214,11 +207,11 @@ def _between_weeks(runs: Sequence[Run], high_occupancy: int) -> Interval:
     first, last = runs[0].later.first_day, max(run.later.last_day for run in runs)
     changes = np.zeros(((last - first).days // 7 + 1, 7))
     for run in runs:
-        high = np.array([run.replayed_census, run.actual_census]) >= run.daily(high_occupancy).clip(
-            1
-        )
+        threshold = run.daily(high_occupancy).clip(1)
+        replayed_high, actual_high = threshold <= [run.replayed_census, run.actual_census]
         start = run.whole.first_day
-        daily = (high[0] * 1.0 - high[1])[(first - start).days : (last - start).days + 1]
+        later_days = slice((first - start).days, (last - start).days + 1)
+        daily = (replayed_high.astype(float) - actual_high)[later_days]
         changes.ravel()[: len(daily)] += daily / len(runs)
     weeks = changes.sum(axis=1)
     total = float(weeks.sum())

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from los_forecast._support.arrays import Ints
+from los_forecast._support.checks import check_format_version
 from los_forecast._support.files import write_text
-from los_forecast.errors import InputError
 from scheduling_adapters.simulation.policies import ReplayPolicy
 from scheduling_adapters.simulation.scores import ScheduleComparison, Scores
 
@@ -110,11 +110,7 @@ def write_stored(path: Path, record: Any) -> None:
 def read_stored(path: Path) -> dict[str, Any]:
     """Return the fields that :func:`write_stored` wrote, unless a later release did."""
     content: dict[str, Any] = json.loads(path.read_bytes())
-    if (version := content.pop("format_version")) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade los-forecast."
-        )
+    check_format_version(path, content.pop("format_version"), FORMAT_VERSION)
     return content
 
 

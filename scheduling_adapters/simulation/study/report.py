@@ -22,10 +22,10 @@ from scheduling_adapters.simulation.study.tables import (
     Interval,
     baseline_of,
     by_setting,
-    change,
+    mean_change,
+    mean_score,
     method_name,
     paired,
-    score,
 )
 
 _STAYS = {"historical": "Historical stays", "bootstrap": "Bootstrapped stays"}
@@ -119,22 +119,20 @@ def _against_actual(study: Plotted, groups: Groups) -> pd.DataFrame:
     for setting, runs in groups.items():
         row = _labels(study, setting, len(runs))
         for name, header in _headers(study).items():
-            row[header] = Interval.of(change(run.scored, name) for run in runs).text("+.0f")
-        means = {
-            "Peak": [change(run.scored, "peak") for run in runs],
-            "Bed-days": [change(run.scored, "bed_days") for run in runs],
-            "High days, whole replay": [change(run.whole, "high_occupancy_days") for run in runs],
-        }
-        rows.append(row | {header: f"{np.mean(values):+.0f}" for header, values in means.items()})
+            row[header] = mean_change(runs, name).text("+.0f")
+        row["Peak"] = f"{mean_change(runs, 'peak').mean:+.0f}"
+        row["Bed-days"] = f"{mean_change(runs, 'bed_days').mean:+.0f}"
+        whole = mean_change(runs, "high_occupancy_days", "whole")
+        rows.append(row | {"High days, whole replay": f"{whole.mean:+.0f}"})
     return pd.DataFrame(rows)
 
 
 def _who_pays(study: Plotted, groups: Groups) -> pd.DataFrame:
     rows = []
     for setting, runs in groups.items():
-        own = TradeOff.of([run.scored for run in runs])
+        own = TradeOff.of(runs)
         changes = (own.long_stay_wait, own.other_wait, own.gap, own.late_cases)
-        notice = np.mean([score(run.scored.replayed, "median_notice") for run in runs])
+        notice = mean_score(runs, "median_notice")
         row = _labels(study, setting, len(runs)) | dict(zip(_CHANGES, changes, strict=True))
         rows.append(row | {"Moved": own.share_moved, "Median notice": notice})
     return pd.DataFrame(rows)
@@ -169,16 +167,13 @@ def _runs_to_show(study: Plotted, groups: Groups) -> list[Run]:
     """Return a run of the setting with the calmest unit and no longer waits, then the oracle's."""
 
     def rank(setting: Setting) -> tuple[bool, bool, float]:
-        days, wait = (
-            np.mean([change(run.scored, name) for run in groups[setting]])
-            for name in ("high_occupancy_days", "mean_wait_change")
-        )
-        return setting.policy.hindsight is not None, bool(wait > 0), float(days)
+        own = TradeOff.of(groups[setting])
+        has_hindsight = setting.policy.hindsight is not None
+        return has_hindsight, own.mean_wait.mean > 0, own.high_occupancy_days.mean
 
     chosen = choose_overall(study.runs, study.high_occupancy)
-    best = groups[chosen.setting if chosen and chosen.setting in groups else min(groups, key=rank)][
-        0
-    ]
+    best_setting = chosen.setting if chosen and chosen.setting in groups else min(groups, key=rank)
+    best = groups[best_setting][0]
     oracles = [
         run
         for setting in sorted(groups, key=rank)

@@ -21,12 +21,8 @@ from scheduling_adapters.simulation.study.recommendation import (
 )
 from scheduling_adapters.simulation.study.records import DAMAGE, Run, read_stored, write_stored
 
-RESULTS, RUNS, DIFFERENCES, REPORT = FILES = (
-    "results.json",
-    "runs.csv",
-    "differences.csv",
-    "report.html",
-)
+RESULTS, RUNS, DIFFERENCES, REPORT = "results.json", "runs.csv", "differences.csv", "report.html"
+FILES = (RESULTS, RUNS, DIFFERENCES, REPORT)
 
 BOOTSTRAP_CAUTION = (
     "Bootstrapped stays come from the model itself, and so flatter the policies that trust it."
@@ -119,13 +115,15 @@ class StudyResult:
     def summary(self) -> str:
         """Return a line per setting, and the recommendation."""
         label = " (synthetic data)" if self.synthetic else ""
-        lines, heading = [f"Study {self.name}{label}: {self._scope()}"], None
+        lines, last_section = [f"Study {self.name}{label}: {self._scope()}"], None
         groups = tables.by_setting(self.runs)
         for setting in sorted(groups, key=lambda s: (s.stays == "bootstrap", s.batch)):
-            if heading != (heading := f"{setting.stays} stays, {setting.batch} batches"):
-                lines.append(f"Against the actual schedule, with {heading}:")
+            section = f"{setting.stays} stays, {setting.batch} batches"
+            if section != last_section:
+                lines.append(f"Against the actual schedule, with {section}:")
+                last_section = section
             name = tables.setting_name(setting, self.models)
-            lines.append(f"  {name}: {TradeOff.of([run.scored for run in groups[setting]])}")
+            lines.append(f"  {name}: {TradeOff.of(groups[setting])}")
         return "\n".join(
             [*lines, *self._cautions(), *verdict(self.runs, self.models, self.high_occupancy)]
         )
@@ -170,7 +168,7 @@ class StudyResult:
         cautions = list(self.cautions)
         if any(setting.stays == "bootstrap" for setting in settings):
             cautions.append(BOOTSTRAP_CAUTION)
-        gaps = [TradeOff.of([run.scored for run in runs]).gap for runs in settings.values()]
+        gaps = [TradeOff.of(runs).gap for runs in settings.values()]
         if wide := [gap for gap in gaps if gap > WIDE_GAP_DAYS]:
             cautions.append(
                 f"Warning: under {counted(len(wide), 'setting')}, the fifth with the longest "

@@ -88,6 +88,16 @@ def baseline_of(setting: Setting, settings: Iterable[Setting], baseline: str) ->
     return None if best == setting else best
 
 
+def mean_score(runs: Iterable[Run], name: str, period: str = "scored") -> float:
+    """Return the mean over ``runs`` of one score of the replayed schedule in one of `PERIODS`."""
+    return Interval.of(score(getattr(run, period).replayed, name) for run in runs).mean
+
+
+def mean_change(runs: Iterable[Run], name: str, period: str = "scored") -> Interval:
+    """Return the mean over ``runs`` of one score's :func:`change` in one of `PERIODS`."""
+    return Interval.of(change(getattr(run, period), name) for run in runs)
+
+
 def paired(runs: Sequence[Run], others: Sequence[Run], name: str) -> list[float]:
     """Return a score less that of the other run with the same seed, and so the same draws."""
     theirs = {run.seed: score(run.scored.replayed, name) for run in others}

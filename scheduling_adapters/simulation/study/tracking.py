@@ -12,10 +12,9 @@ from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.result import DIFFERENCES, REPORT, RUNS, StudyResult
 from scheduling_adapters.simulation.study.tables import (
     SCORES,
-    Interval,
     by_setting,
-    change,
-    score,
+    mean_change,
+    mean_score,
     setting_name,
 )
 
@@ -50,8 +49,8 @@ def study_record(result: StudyResult, inputs: Inputs, seed: int, folder: Path) -
 def _child(result: StudyResult, setting: Setting, runs: list[Run]) -> Record:
     metrics = {}
     for name in SCORES:
-        metrics[name] = Interval.of(score(run.scored.replayed, name) for run in runs).mean
-        metrics[f"{name}_less_actual"] = Interval.of(change(run.scored, name) for run in runs).mean
+        metrics[name] = mean_score(runs, name)
+        metrics[f"{name}_less_actual"] = mean_change(runs, name).mean
     settings = asdict(setting.policy) | asdict(setting) | {"policy": setting.policy.name}
     del settings["name"]
     return Record(

@@ -23,14 +23,14 @@ start = 2025-09-01
 
 
 @pytest.fixture(scope="session")
-def ward():
+def icu():
     """Three beds, and two surgeons who work eight hours from Monday to Friday."""
     return Unit(beds=3, high_occupancy=4, surgeons={"A": Surgeon(hours=8), "B": Surgeon(hours=8)})
 
 
 @pytest.fixture(scope="session")
-def past():
-    """A year of 150 operations that often crowd the ward. Frail patients stay longer."""
+def year_of_cases():
+    """A year of 150 operations that often crowd the ICU. Frail patients stay longer."""
     rng = np.random.default_rng(1)
     surgery = pd.bdate_range("2025-01-01", "2025-12-31")[np.sort(rng.integers(0, 260, 150))]
     frailty = rng.normal(size=150).round(2)
@@ -49,13 +49,13 @@ def past():
 
 
 @pytest.fixture(scope="session")
-def model(past):
+def model(year_of_cases):
     """A model that knows nothing from September 2025 on."""
-    return Forecaster("ratio-ols").fit(past, as_of="2025-09-01")
+    return Forecaster("ratio-ols").fit(year_of_cases, as_of="2025-09-01")
 
 
 @pytest.fixture
-def few():
+def build_cases():
     """Build a table from ``id=(referral, surgery, stay, {changes})``, with dates in 2026.
 
     One earlier patient gives a model something to learn: every stay is three days.
@@ -74,11 +74,11 @@ def few():
 
 
 @pytest.fixture(scope="session")
-def write_study(past):
-    """Write the past, its unit and a study file that ends with ``grid`` into a folder."""
+def write_study(year_of_cases):
+    """Write the year of cases, its unit and a study file that ends with ``grid`` into a folder."""
 
     def write(folder, grid=""):
-        past.to_csv(folder / "cases.csv", index=False)
+        year_of_cases.to_csv(folder / "cases.csv", index=False)
         (folder / "unit.toml").write_text(UNIT)
         (folder / "study.toml").write_text(STUDY + grid)
         return folder / "study.toml"

@@ -26,8 +26,8 @@ def test_simulate_passes_its_options_on(simulate, tmp_path):
     ]
 
 
-def test_simulate_warns_of_a_model_folder_that_knows_the_future(simulate, past, tmp_path):
-    Forecaster("baseline").fit(past).save(tmp_path / "model")
+def test_simulate_warns_of_a_model_folder_that_knows_the_future(simulate, year_of_cases, tmp_path):
+    Forecaster("baseline").fit(year_of_cases).save(tmp_path / "model")
     outcome = simulate("--model-dir", tmp_path / "model")
     assert outcome.status == 0
     assert "warning: The model baseline-" in outcome.stderr
@@ -35,10 +35,14 @@ def test_simulate_warns_of_a_model_folder_that_knows_the_future(simulate, past, 
     assert simulate("--model-dir", tmp_path / "model", "--model", "ratio").status == 2
 
 
-def test_a_bad_row_is_named_and_leaves_earlier_output_unless_skipped(simulate, past, tmp_path):
+def test_a_bad_row_is_named_and_leaves_earlier_output_unless_skipped(
+    simulate, year_of_cases, tmp_path
+):
     simulate("--model", "baseline")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
-    strange = past.assign(surgeon=past["surgeon"].mask(past.index == 149, "Z"))
+    strange = year_of_cases.assign(
+        surgeon=year_of_cases["surgeon"].mask(year_of_cases.index == 149, "Z")
+    )
     strange.to_csv(tmp_path / "cases.csv", index=False)
     outcome = simulate("--model", "baseline")
     assert outcome.status == 2

@@ -13,13 +13,13 @@ UNIT = Unit(beds=6)
 
 
 @pytest.fixture(scope="module")
-def mixed(past):
+def mixed(year_of_cases):
     """The year's operations, and three emergencies each Monday who stay about two days."""
     mondays = pd.date_range("2025-01-06", "2026-03-30", freq="7D").repeat(3)
     emergencies = pd.DataFrame({"surgery_date": mondays, "unplanned": True, "frailty": -2.0})
     emergencies["los"] = np.random.default_rng(0).integers(1, 4, len(mondays))
     emergencies["case_id"] = [f"emergency-{number}" for number in range(len(mondays))]
-    table = pd.concat([past.assign(unplanned=False), emergencies], ignore_index=True)
+    table = pd.concat([year_of_cases.assign(unplanned=False), emergencies], ignore_index=True)
     table.attrs = {}
     return read_cases(table, Spec(numeric=("frailty",)))
 
@@ -75,8 +75,8 @@ def test_emergencies_keep_their_dates_in_both_schedules(mixed, model):
     assert check["mean_forecast"] == pytest.approx(check["mean_observed"], rel=0.2)
 
 
-def test_hindsight_is_told_of_the_emergencies(few, small_unit):
-    cases = few(a=("02-25", "03-03", 2), emergency=(None, "03-03", 2, {"unplanned": True}))
+def test_hindsight_is_told_of_the_emergencies(build_cases, small_unit):
+    cases = build_cases(a=("02-25", "03-03", 2), emergency=(None, "03-03", 2, {"unplanned": True}))
     replay = simulate(cases, small_unit, "2026-03-02", policy="oracle")
     assert replay.to_frame()["surgery_date"].dt.day.tolist() == [5]
     assert (

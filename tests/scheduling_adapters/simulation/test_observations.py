@@ -15,9 +15,11 @@ OPTIONS = {"policy": Policy(move_cost=3, max_moves=9), "batch": "weekly"}
 
 
 @pytest.fixture(scope="module")
-def seen(past):
+def seen(year_of_cases):
     """A daily score that falls as the discharge nears."""
-    days = past.loc[past.index.repeat(past["los"].astype(int)), ["case_id", "los"]]
+    days = year_of_cases.loc[
+        year_of_cases.index.repeat(year_of_cases["los"].astype(int)), ["case_id", "los"]
+    ]
     days["day"] = days.groupby("case_id").cumcount()
     noise = np.random.default_rng(0).normal(0, 0.2, len(days))
     score = (np.log(days["los"] - days["day"]) + noise).round(2)
@@ -25,35 +27,40 @@ def seen(past):
 
 
 @pytest.fixture(scope="module")
-def watchful(past, seen):
-    return Forecaster("baseline").fit(past, as_of=START, observations=seen)
+def watchful(year_of_cases, seen):
+    return Forecaster("baseline").fit(year_of_cases, as_of=START, observations=seen)
 
 
-def replayed(cases, ward, forecaster, observations, **options):
+def replayed(cases, icu, forecaster, observations, **options):
     options |= {"forecaster": forecaster, "observations": observations, "end": "2025-10-04"}
-    return simulate(cases, ward, START, **OPTIONS | options).to_frame().set_index("case_id")
+    return simulate(cases, icu, START, **OPTIONS | options).to_frame().set_index("case_id")
 
 
 @pytest.mark.parametrize("retrain_months", [None, 1])
 def test_later_observations_change_nothing_booked_by_then(
-    past, ward, watchful, seen, retrain_months
+    year_of_cases, icu, watchful, seen, retrain_months
 ):
-    before = replayed(past, ward, watchful, seen, retrain_months=retrain_months)
+    before = replayed(year_of_cases, icu, watchful, seen, retrain_months=retrain_months)
     assert before["scheduled_on"].max() <= DAY
-    earlier = past.set_index("case_id")["surgery_date"].loc[lambda dates: dates < START]
+    earlier = year_of_cases.set_index("case_id")["surgery_date"].loc[lambda dates: dates < START]
     surgery = seen["case_id"].map(pd.concat([earlier, before["surgery_date"]]))
     known = surgery + pd.to_timedelta(seen["day"], unit="D") < DAY
     for changed in (seen[known], seen.assign(score=seen["score"].where(known, 3.0))):
-        assert replayed(past, ward, watchful, changed, retrain_months=retrain_months).equals(before)
+        assert replayed(
+            year_of_cases, icu, watchful, changed, retrain_months=retrain_months
+        ).equals(before)
     worse = seen.assign(score=seen["score"].mask(known & (surgery >= START), 3.0))
-    assert not replayed(past, ward, watchful, worse, retrain_months=retrain_months).equals(before)
+    assert not replayed(year_of_cases, icu, watchful, worse, retrain_months=retrain_months).equals(
+        before
+    )
 
 
-def test_timestamps_move_with_the_surgery(past, ward, watchful, seen):
-    surgery = seen["case_id"].map(past.set_index("case_id")["surgery_date"])
+def test_timestamps_move_with_the_surgery(year_of_cases, icu, watchful, seen):
+    surgery = seen["case_id"].map(year_of_cases.set_index("case_id")["surgery_date"])
     stamped = seen.assign(time=surgery + pd.to_timedelta(seen["day"] + 0.5, unit="D"))
     by_day, by_time = (
-        replayed(past, ward, watchful, table) for table in (seen, stamped.drop(columns="day"))
+        replayed(year_of_cases, icu, watchful, table)
+        for table in (seen, stamped.drop(columns="day"))
     )
     assert by_time.equals(by_day)
 
@@ -79,7 +86,7 @@ def test_own_forecasts_cannot_take_observations(case_table, small_unit, seen):
 
 
 def test_a_study_run_is_the_replay_with_the_same_observations(
-    past, ward, seen, write_study, tmp_path
+    year_of_cases, icu, seen, write_study, tmp_path
 ):
     grid = 'batch = "weekly"\nmove_cost = 3\nmax_moves = 9\nseeds = 1\noracle = false\n'
     seen.to_csv(tmp_path / "seen.csv", index=False)
@@ -89,7 +96,7 @@ def test_a_study_run_is_the_replay_with_the_same_observations(
         for file in (None, tmp_path / "seen.csv")
     )
     replay = simulate(
-        past, ward, START, forecaster=Forecaster("baseline"), observations=seen, **OPTIONS
+        year_of_cases, icu, START, forecaster=Forecaster("baseline"), observations=seen, **OPTIONS
     )
     assert run.whole == replay.whole != without[0].whole
     assert run.whole.replayed.share_moved > 0

@@ -14,8 +14,8 @@ START = "2025-09-01"
 
 
 @pytest.fixture(scope="module")
-def replay(past, ward, model):
-    return simulate(past, ward, START, forecaster=model, warm_up_days=30, end="2025-12-01")
+def replay(year_of_cases, icu, model):
+    return simulate(year_of_cases, icu, START, forecaster=model, warm_up_days=30, end="2025-12-01")
 
 
 def days_of(replay, column="surgery_date"):
@@ -36,17 +36,19 @@ def beds_taken(surgery, stays, day):
         ("daily", ["03-10", "03-11", "04-01", "04-02"]),
     ],
 )
-def test_a_case_is_booked_on_the_first_scheduling_day_after_its_referral(few, ward, batch, days):
+def test_a_case_is_booked_on_the_first_scheduling_day_after_its_referral(
+    build_cases, icu, batch, days
+):
     referrals = {"a": "02-01", "b": "03-10", "c": "03-31", "d": "04-01"}
-    cases = few(**{name: (day, "05-20", 1) for name, day in referrals.items()})
-    replay = simulate(cases, ward, "2026-03-10", batch=batch)
+    cases = build_cases(**{name: (day, "05-20", 1) for name, day in referrals.items()})
+    replay = simulate(cases, icu, "2026-03-10", batch=batch)
     assert list(days_of(replay, "scheduled_on").values()) == days
 
 
 @pytest.mark.parametrize("policy", ["expected", "rdo", "oracle", "offline"])
-def test_every_later_case_gets_a_workable_day(past, ward, model, policy):
-    frame = simulate(past, ward, START, policy=policy, forecaster=model).to_frame()
-    later = past[past["surgery_date"] >= START].reset_index(drop=True)
+def test_every_later_case_gets_a_workable_day(year_of_cases, icu, model, policy):
+    frame = simulate(year_of_cases, icu, START, policy=policy, forecaster=model).to_frame()
+    later = year_of_cases[year_of_cases["surgery_date"] >= START].reset_index(drop=True)
     assert frame["case_id"].tolist() == later["case_id"].tolist()
     first_possible = pd.concat(
         [frame[["scheduled_on", "earliest_date"]], later["referral_date"]], axis=1
@@ -56,26 +58,28 @@ def test_every_later_case_gets_a_workable_day(past, ward, model, policy):
     assert later.groupby(["surgeon", frame["surgery_date"]])["duration_hours"].sum().max() <= 8
 
 
-def test_the_first_batch_costs_what_a_live_plan_would(past, ward, model):
-    cases = past[past["referral_date"] < START]
+def test_the_first_batch_costs_what_a_live_plan_would(year_of_cases, icu, model):
+    cases = year_of_cases[year_of_cases["referral_date"] < START]
     waiting = cases["surgery_date"] >= START
     cases = cases.assign(
         earliest_date=cases["referral_date"], latest_date=pd.Timestamp("2025-12-31")
     )
-    replay = simulate(cases, ward, START, policy="rdo", forecaster=model).to_frame()
+    replay = simulate(cases, icu, START, policy="rdo", forecaster=model).to_frame()
     unbooked = cases.assign(**{c: cases[c].mask(waiting) for c in ("surgery_date", "los")})
     exact = Policy("rdo", gap=0)
-    best = schedule(unbooked, ward, model, START, policy=exact)
+    best = schedule(unbooked, icu, model, START, policy=exact)
     dates = replay["surgery_date"].to_numpy()
     unbooked.loc[waiting, "earliest_date"] = unbooked.loc[waiting, "latest_date"] = dates
     waited = (dates - cases["referral_date"][waiting]).dt.days.sum()
-    cost = schedule(unbooked, ward, model, START, policy=exact).objective + waited
+    cost = schedule(unbooked, icu, model, START, policy=exact).objective + waited
     assert cost == pytest.approx(best.objective, rel=0.01)
 
 
-def test_scores_match_a_count_by_hand(replay, past):
+def test_scores_match_a_count_by_hand(replay, year_of_cases):
     frame = replay.to_frame().set_index("case_id")
-    kept = past[(past["surgery_date"] < START) | (past["referral_date"] < "2025-12-01")]
+    kept = year_of_cases[
+        (year_of_cases["surgery_date"] < START) | (year_of_cases["referral_date"] < "2025-12-01")
+    ]
     new = kept["case_id"].map(frame["surgery_date"]).fillna(kept["surgery_date"])
     days = pd.date_range("2025-10-01", "2025-11-30")
     scored = kept["surgery_date"].isin(days)
@@ -99,77 +103,81 @@ def test_scores_match_a_count_by_hand(replay, past):
     assert scores.share_no_later == pytest.approx((change <= 0).mean())
 
 
-def test_the_overflow_cost_is_linear_past_five_patients(few, small_unit):
-    cases = few(**dict.fromkeys("abcdefgh", ("02-01", "03-02", 1)))
+def test_the_overflow_cost_is_linear_past_five_patients(build_cases, small_unit):
+    cases = build_cases(**dict.fromkeys("abcdefgh", ("02-01", "03-02", 1)))
     assert simulate(cases, small_unit, "2026-03-02").whole.actual.overflow_cost == 25 + 9 + 9
 
 
-def test_work_pushed_past_the_end_still_counts_in_the_whole_replay(few, small_unit):
-    cases = few(a=("02-25", "03-02", 10), b=("02-25", "03-02", 10))
+def test_work_pushed_past_the_end_still_counts_in_the_whole_replay(build_cases, small_unit):
+    cases = build_cases(a=("02-25", "03-02", 10), b=("02-25", "03-02", 10))
     replay = simulate(cases, small_unit, "2026-03-02", policy="oracle", end="2026-03-12")
     assert (replay.scored.actual.bed_days, replay.scored.replayed.bed_days) == (20, 10)
     assert replay.whole.actual.bed_days == replay.whole.replayed.bed_days == 20
     assert replay.scored.replayed.mean_wait_change == 5
 
 
-def test_changes_in_wait_count_from_the_date_first_booked(few, ward):
-    cases = few(a=("03-01", "03-20", 1, {"original_date": "2026-03-10"}))
-    replay = simulate(cases, ward, "2026-03-02")
+def test_changes_in_wait_count_from_the_date_first_booked(build_cases, icu):
+    cases = build_cases(a=("03-01", "03-20", 1, {"original_date": "2026-03-10"}))
+    replay = simulate(cases, icu, "2026-03-02")
     assert (days_of(replay), replay.whole.replayed.mean_wait_change) == ({"a": "03-02"}, -8)
 
 
-def test_missing_windows_follow_the_papers_rule_and_the_report_says_so(few, ward, tmp_path):
-    replay = simulate(few(a=("02-20", "04-01", 1)), ward, "2026-03-02")
+def test_missing_windows_follow_the_papers_rule_and_the_report_says_so(build_cases, icu, tmp_path):
+    replay = simulate(build_cases(a=("02-20", "04-01", 1)), icu, "2026-03-02")
     assert days_of(replay, "earliest_date") == days_of(replay) == {"a": "03-12"}
     assert days_of(replay, "latest_date") == {"a": "06-29"}
     replay.write(tmp_path)
     assert "Shorter waits rest on that assumption" in (tmp_path / "report.html").read_text()
 
 
-def test_a_case_that_fits_nowhere_in_its_window_goes_on_the_first_day_after_and_is_late(few):
+def test_a_case_that_fits_nowhere_in_its_window_goes_on_the_first_day_after_and_is_late(
+    build_cases,
+):
     away = pd.date_range("2026-03-01", "2026-12-14").date
     unit = Unit(beds=1, surgeons={"A": Surgeon(hours=8, away=away)})
-    cases = few(**dict.fromkeys("abc", ("02-25", "03-03", 1)))
+    cases = build_cases(**dict.fromkeys("abc", ("02-25", "03-03", 1)))
     replay = simulate(cases, unit, "2026-03-02")
     assert sorted(days_of(replay).values()) == ["12-15", "12-15", "12-16"]
     assert replay.to_frame()["late"].all()
     assert (replay.whole.actual.late_cases, replay.whole.replayed.late_cases) == (0, 3)
 
 
-def test_a_stretched_window_does_not_hide_a_missed_deadline(few, ward):
-    cases = few(a=("03-03", "03-04", 1, {"latest_date": "2026-03-05"}))
-    replay = simulate(cases, ward, "2026-03-02")
+def test_a_stretched_window_does_not_hide_a_missed_deadline(build_cases, icu):
+    cases = build_cases(a=("03-03", "03-04", 1, {"latest_date": "2026-03-05"}))
+    replay = simulate(cases, icu, "2026-03-02")
     assert (days_of(replay), replay.whole.replayed.late_cases) == ({"a": "04-01"}, 1)
 
 
 @pytest.mark.parametrize(("stretch", "date", "n_late"), [(False, "03-06", 0), (True, "03-16", 1)])
 def test_a_given_deadline_is_kept_unless_the_stretch_is_asked_for(
-    few, small_unit, stretch, date, n_late
+    build_cases, small_unit, stretch, date, n_late
 ):
     due = {"earliest_date": "2026-03-06", "latest_date": "2026-03-06"}
-    cases = few(here=("02-01", "02-27", 17), a=("02-25", "03-06", 20, due))
+    cases = build_cases(here=("02-01", "02-27", 17), a=("02-25", "03-06", 20, due))
     replay = simulate(cases, small_unit, "2026-03-02", policy="oracle", stretch_windows=stretch)
     assert (days_of(replay), replay.whole.replayed.late_cases) == ({"a": date}, n_late)
     assert ("may pass its given deadline" in replay.summary()) == stretch
 
 
-def test_the_others_are_planned_around_a_late_case(few, small_unit):
-    cases = few(late=("03-03", "03-04", 5, {"latest_date": "2026-03-05"}), b=("03-20", "04-01", 1))
+def test_the_others_are_planned_around_a_late_case(build_cases, small_unit):
+    cases = build_cases(
+        late=("03-03", "03-04", 5, {"latest_date": "2026-03-05"}), b=("03-20", "04-01", 1)
+    )
     replay = simulate(cases, small_unit, "2026-03-02", policy="oracle")
     assert days_of(replay) == {"late": "04-01", "b": "04-06"}
 
 
-def test_no_derived_window_opens_before_birth(few, ward):
+def test_no_derived_window_opens_before_birth(build_cases, icu):
     replay = simulate(
-        few(a=("01-05", "04-03", 1, {"birth_date": "2026-03-31"})), ward, "2026-03-02"
+        build_cases(a=("01-05", "04-03", 1, {"birth_date": "2026-03-31"})), icu, "2026-03-02"
     )
     assert days_of(replay, "earliest_date") == days_of(replay) == {"a": "03-31"}
 
 
 @pytest.mark.parametrize(("locked", "moves"), [(False, 1), (True, 0)])
-def test_a_booking_moves_when_an_emergency_takes_its_bed(few, small_unit, locked, moves):
+def test_a_booking_moves_when_an_emergency_takes_its_bed(build_cases, small_unit, locked, moves):
     # Every stay is thought to be three days, so the bed should be free again on the 6th.
-    cases = few(
+    cases = build_cases(
         b=("02-25", "03-05", 1, {"locked": locked, "earliest_date": "2026-03-05"}),
         emergency=(None, "03-03", 3, {"unplanned": True}),
         c=("03-10", "05-04", 1),
@@ -186,12 +194,13 @@ def test_a_booking_moves_when_an_emergency_takes_its_bed(few, small_unit, locked
 
 
 @pytest.mark.parametrize("batch", ["daily", "monthly"])
-def test_moves_keep_every_rule_and_are_counted(past, ward, model, batch):
+def test_moves_keep_every_rule_and_are_counted(year_of_cases, icu, model, batch):
     policy = Policy(move_cost=2, notice_days=3, equal_waits=True)
-    cases = past.assign(
-        latest_date=past["surgery_date"] + pd.Timedelta(days=60), locked=past.index % 4 == 0
+    cases = year_of_cases.assign(
+        latest_date=year_of_cases["surgery_date"] + pd.Timedelta(days=60),
+        locked=year_of_cases.index % 4 == 0,
     )
-    replay = simulate(cases, ward, START, policy=policy, forecaster=model, batch=batch)
+    replay = simulate(cases, icu, START, policy=policy, forecaster=model, batch=batch)
     frame, scores = replay.to_frame(), replay.whole.replayed
     later = cases[cases["surgery_date"] >= START].reset_index(drop=True)
     assert frame["moves"].max() == 1
@@ -203,13 +212,17 @@ def test_moves_keep_every_rule_and_are_counted(past, ward, model, batch):
     assert scores.median_move_notice == frame["notice_days"][frame["moves"] > 0].median()
 
 
-def test_who_waits_matches_a_count_by_hand_and_equal_waits_narrows_the_gap(past, ward, model):
+def test_who_waits_matches_a_count_by_hand_and_equal_waits_narrows_the_gap(
+    year_of_cases, icu, model
+):
     default, equal = (
-        simulate(past, ward, START, policy=Policy(equal_waits=flag), forecaster=model)
+        simulate(year_of_cases, icu, START, policy=Policy(equal_waits=flag), forecaster=model)
         for flag in (False, True)
     )
     frame = default.to_frame()
-    means = pd.Series(model.predict_distribution(past[past["surgery_date"] >= START]).mean())
+    means = pd.Series(
+        model.predict_distribution(year_of_cases[year_of_cases["surgery_date"] >= START]).mean()
+    )
     waits, long = (
         (frame["surgery_date"] - frame["earliest_date"]).dt.days,
         means.rank(ascending=False) <= round(len(means) / 5),
@@ -221,71 +234,73 @@ def test_who_waits_matches_a_count_by_hand_and_equal_waits_narrows_the_gap(past,
     assert "Warning" not in equal.summary()
 
 
-def test_scores_count_against_each_days_own_beds(few, small_unit):
+def test_scores_count_against_each_days_own_beds(build_cases, small_unit):
     unit = replace(small_unit, bed_changes=[{"dates": ["2026-03-03..2026-03-04"], "beds": 0}])
-    whole = simulate(few(a=("02-25", "03-02", 3)), unit, "2026-03-02", policy="oracle").whole
+    whole = simulate(
+        build_cases(a=("02-25", "03-02", 3)), unit, "2026-03-02", policy="oracle"
+    ).whole
     assert (whole.actual.high_occupancy_days, whole.actual.overflow_cost) == (2, 2)
     assert (whole.replayed.high_occupancy_days, whole.replayed.overflow_cost) == (0, 0)
 
 
-def test_a_case_with_several_surgeons_holds_the_one_that_it_got(few, ward):
+def test_a_case_with_several_surgeons_holds_the_one_that_it_got(build_cases, icu):
     long = {"duration_hours": 8, "earliest_date": "2026-03-10"}
-    cases = few(
+    cases = build_cases(
         a=("02-25", "03-10", 0, long),
         either=("02-25", "03-10", 0, long | {"surgeon": "A; B"}),
         b=("03-05", "03-10", 0, long | {"surgeon": "B"}),
     )
-    replay = simulate(cases, ward, "2026-03-02", policy="oracle", batch="weekly")
+    replay = simulate(cases, icu, "2026-03-02", policy="oracle", batch="weekly")
     assert days_of(replay) == {"a": "03-10", "either": "03-10", "b": "03-11"}
 
 
-def test_a_case_that_no_day_takes_is_named(few):
+def test_a_case_that_no_day_takes_is_named(build_cases):
     unit = Unit(beds=1, surgeons={"A": Surgeon(hours=8, full_day_days=[])})
     with pytest.raises(InputError, match="No day of the unit's calendar can take case big"):
-        simulate(few(big=("02-25", "03-03", 1, {"full_day": True})), unit, "2026-03-02")
+        simulate(build_cases(big=("02-25", "03-03", 1, {"full_day": True})), unit, "2026-03-02")
 
 
-def test_an_operation_longer_than_the_day_fills_it(few, ward):
-    cases = few(a=("02-25", "03-03", 1, {"duration_hours": 20}), b=("02-25", "03-03", 1))
-    replay = simulate(cases, replace(ward, or_hours_per_day=6), "2026-03-02")
+def test_an_operation_longer_than_the_day_fills_it(build_cases, icu):
+    cases = build_cases(a=("02-25", "03-03", 1, {"duration_hours": 20}), b=("02-25", "03-03", 1))
+    replay = simulate(cases, replace(icu, or_hours_per_day=6), "2026-03-02")
     assert sorted(days_of(replay).values()) == ["03-02", "03-03"]
 
 
-def test_a_full_day_case_just_before_the_start_is_respected(few, ward):
+def test_a_full_day_case_just_before_the_start_is_respected(build_cases, icu):
     full = {"full_day": True}
-    cases = few(before=("02-25", "03-02", 0, full), after=("02-25", "03-10", 0, full))
-    assert days_of(simulate(cases, ward, "2026-03-03")) == {"after": "03-04"}
+    cases = build_cases(before=("02-25", "03-02", 0, full), after=("02-25", "03-10", 0, full))
+    assert days_of(simulate(cases, icu, "2026-03-03")) == {"after": "03-04"}
 
 
-def test_without_a_referral_a_case_is_booked_before_its_window_opens(few, ward):
-    replay = simulate(few(a=(None, "04-15", 1)), ward, "2026-03-02")
+def test_without_a_referral_a_case_is_booked_before_its_window_opens(build_cases, icu):
+    replay = simulate(build_cases(a=(None, "04-15", 1)), icu, "2026-03-02")
     assert (days_of(replay, "scheduled_on"), days_of(replay)) == ({"a": "04-01"}, {"a": "04-15"})
 
 
-def test_a_case_without_a_stay_is_kept_with_a_stand_in(few, ward):
-    cases = few(
+def test_a_case_without_a_stay_is_kept_with_a_stand_in(build_cases, icu):
+    cases = build_cases(
         open=("02-25", "03-03", None), done=("02-25", "03-10", 2), booked=("02-25", "04-01", None)
     )
     with pytest.warns(LosWarning, match="no recorded stay.*open, booked"):
-        replay = simulate(cases, ward, "2026-03-02")
+        replay = simulate(cases, icu, "2026-03-02")
     # The records end with March 10th, eight days into the open stay. The earlier median is 3.
     assert (replay.whole.n_cases, replay.whole.replayed.bed_days) == (3, 8 + 2 + 3)
 
 
-def test_a_policy_calms_a_crowded_ward_and_hindsight_calms_it_more(past, ward, model):
+def test_a_policy_calms_a_crowded_ward_and_hindsight_calms_it_more(year_of_cases, icu, model):
     costs = [
-        simulate(past, ward, START, policy=name, beta=50, forecaster=model).whole
+        simulate(year_of_cases, icu, START, policy=name, beta=50, forecaster=model).whole
         for name in ("expected", "oracle")
     ]
     assert costs[0].actual.overflow_cost > costs[0].replayed.overflow_cost
     assert costs[0].replayed.overflow_cost > costs[1].replayed.overflow_cost
 
 
-def test_a_seed_gives_one_replay(past, ward, model):
+def test_a_seed_gives_one_replay(year_of_cases, icu, model):
     sampled = Policy("standard-rso", traces=2, beta=1)
     first, again, other = (
         simulate(
-            past, ward, START, policy=sampled, forecaster=model, end="2025-10-01", seed=seed
+            year_of_cases, icu, START, policy=sampled, forecaster=model, end="2025-10-01", seed=seed
         ).to_frame()
         for seed in (1, 1, 2)
     )
@@ -293,11 +308,11 @@ def test_a_seed_gives_one_replay(past, ward, model):
     assert not first.equals(other)
 
 
-def test_the_census_check_matches_a_hand_calculation(few, ward):
+def test_the_census_check_matches_a_hand_calculation(build_cases, icu):
     # The model's stay is all but surely 3 days. This one lasts 5, so two days are missed.
-    cases = few(a=("02-25", "03-02", 5))
+    cases = build_cases(a=("02-25", "03-02", 5))
     model = Forecaster("baseline").fit(pd.concat([cases[:1].drop(columns="case_id")] * 500))
-    check = simulate(cases, ward, "2026-03-02", batch="weekly", forecaster=model).census_check()
+    check = simulate(cases, icu, "2026-03-02", batch="weekly", forecaster=model).census_check()
     expected = {"n_days": 7, "mean_forecast": 3 / 7, "mean_observed": 5 / 7, "crps": 2 / 7}
     expected |= {"mean_error": 2 / 7, "naive_mean_error": 5 / 7, "inside_90": 5 / 7}
     assert check.iloc[0][list(expected)].to_dict() == pytest.approx(expected, abs=0.01)
@@ -316,9 +331,13 @@ def test_the_files_agree_with_the_replay_and_name_its_model(replay, model, tmp_p
     assert model.model_id_ in (tmp_path / "report.html").read_text()
 
 
-def test_a_yardstick_needs_no_earlier_cases_and_is_labelled(few, ward, tmp_path):
+def test_a_yardstick_needs_no_earlier_cases_and_is_labelled(build_cases, icu, tmp_path):
     replay = simulate(
-        few(a=("02-25", "03-02", 5))[1:], ward, "2026-03-02", policy="offline", seed=np.int64(3)
+        build_cases(a=("02-25", "03-02", 5))[1:],
+        icu,
+        "2026-03-02",
+        policy="offline",
+        seed=np.int64(3),
     )
     replay.write(tmp_path)
     assert replay.census_check() is None
@@ -338,16 +357,16 @@ def test_a_yardstick_needs_no_earlier_cases_and_is_labelled(few, ward, tmp_path)
         ({"forecaster": "model"}, "must be a Forecaster"),
     ],
 )
-def test_bad_options_are_named(past, ward, options, message):
+def test_bad_options_are_named(year_of_cases, icu, options, message):
     with pytest.raises(InputError, match=message):
-        simulate(past, ward, **{"start": START} | options)
+        simulate(year_of_cases, icu, **{"start": START} | options)
 
 
-def test_hindsight_is_refused_where_it_does_not_belong(past, ward, model):
+def test_hindsight_is_refused_where_it_does_not_belong(year_of_cases, icu, model):
     with pytest.raises(InputError, match="buckets is an option of the policy oracle"):
         ReplayPolicy("expected", buckets=True)
     with pytest.raises(InputError, match="only a replay"):
-        schedule(past, ward, model, START, policy=ReplayPolicy("oracle"))
+        schedule(year_of_cases, icu, model, START, policy=ReplayPolicy("oracle"))
 
 
 def test_expected_calms_the_real_unit_without_longer_waits(data_dir):

@@ -64,11 +64,9 @@ def python(*args):
             process.kill()
 
 
-def test_a_run_is_the_replay_that_simulate_gives(result, folder, ward):
+def test_a_run_is_the_replay_that_simulate_gives(result, folder, icu):
     cases, model = read_cases(folder / "cases.csv"), Forecaster("baseline")
-    replay = simulate(
-        cases, ward, "2025-09-01", beta=20, forecaster=model, end="2025-10-01", seed=2
-    )
+    replay = simulate(cases, icu, "2025-09-01", beta=20, forecaster=model, end="2025-10-01", seed=2)
     (run,) = (
         run
         for run in result.runs
@@ -88,8 +86,8 @@ def test_all_policies_face_the_same_draws_and_each_seed_draws_anew(result):
     assert drawn["whole_bed_days"].first().is_unique
 
 
-def test_a_bootstrapped_stay_is_drawn_from_its_donors_forecast(past, ward):
-    history = History.of(past, ward, Period.of("2025-09-01"))
+def test_a_bootstrapped_stay_is_drawn_from_its_donors_forecast(year_of_cases, icu):
+    history = History.of(year_of_cases, icu, Period.of("2025-09-01"))
     rows, replayed = np.arange(len(history.rows)), history.replayed
     forecast = StayDistribution.from_samples([2 * rows, 2 * rows + 1])
     donors, stays = bootstrap(history, forecast, seed=0)
