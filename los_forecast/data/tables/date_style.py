@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -15,12 +16,14 @@ _MONTHS = (
     *("August", "September", "October", "November", "December"),
 )
 _MOST_EXAMPLES = 60
+_DIGITS_AND_TIME = re.compile(r"^(\d{5,8})(?:[.,]\d+|[tT ]?\d{4}(?:\d\d)?)?$")
 
 _PADDINGS = (("{d:02}", "{m:02}"), ("{d}", "{m}"))
 _YEARS = ("{y}", "{yy:02}")
 _PATTERNS = (
     *(mark.join(["{y}", month, day]) for mark in "-/." for day, month in _PADDINGS),
     *("{y}{m:02}{d:02}", "{serial}"),
+    *("{d:02}{m:02}{y}", "{m:02}{d:02}{y}", "{d}{m:02}{y}", "{m}{d:02}{y}"),
     *(
         mark.join([*order, year])
         for mark in ("/", "-", ".", ". ")
@@ -74,4 +77,4 @@ class DateStyle:
 
 
 def _date_part(cell: object) -> str:
-    return TIME.sub(r"\1", str(cell).strip()).removesuffix(".0")
+    return _DIGITS_AND_TIME.sub(r"\1", TIME.sub(r"\1", str(cell).strip()))

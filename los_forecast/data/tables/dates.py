@@ -21,7 +21,9 @@ _MONTHS = (
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ])(\d{1,2})\2(\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|[t ]?\d{4}(?:\d\d)?)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0+|[t ]?\d{4}(?:\d\d)?)?")
+# No month is 19 or 20, so these digits are never year-first. As a number they lose a leading zero.
+_COMPACT_YEAR_LAST = re.compile(r"(\d\d?)()(\d\d)((?:19|20)\d\d)(?:\.0+|[t ]?\d{4}(?:\d\d)?)?")
 _SERIAL = re.compile(r"(\d{4,5})(?:[.,]\d+)?")
 _DAY_NUMBER = re.compile(r"-?\d{1,5}(?:[.,]\d+)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
@@ -195,7 +197,7 @@ def _order_faults(column: Column, readings: list[Reading], order: str | None) ->
 @lru_cache(maxsize=1 << 16)
 def _read_day(text: str) -> Reading:
     text = _WEEKDAY.sub("", text)
-    if match := _YEAR_LAST.fullmatch(text):
+    if match := _YEAR_LAST.fullmatch(text) or _COMPACT_YEAR_LAST.fullmatch(text):
         first, _, second, year = match.groups()
         one, other = _date(year, second, first), _date(year, first, second)
         return Reading(one, other, len(year) == 2) if one or other else NOT_A_DATE

@@ -16,6 +16,9 @@ YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u2060\ufeff]")
 _PLAIN_NUMBER = re.compile(r"(-?)0*([0-9]+?)(?:[.,]([0-9]*?)0*)?")
+# As databases write a decimal: 0E-10, .0000000000 or 1.0E+00. Codes such as 1E0 have no sign.
+_ZERO = re.compile(r"[.,]0+|-?0(?:[.,]0+)?e[-+]\d+")
+_ONE = re.compile(r"1(?:[.,]0+)?e[-+]0+")
 _SPACER = re.compile(r"(?<!\d)_|_(?!\d)")  # between digits it counts: 1.1 is not 11
 # These symbols tell columns apart, as in "age<65" and "age>65".
 _HEADER_WORD = re.compile(r"(?:[^\W_]|[<>=%#+\u0300-\u036f\u0900-\u0dff\u0e31-\u0e4e])+")
@@ -87,6 +90,11 @@ def plain_number(text: str) -> str:
     """Return a number without zeros that only pad it, and other text as it is."""
     match = _PLAIN_NUMBER.fullmatch(text)
     if not match:
-        return text
+        return plain_flag(text)
     sign, whole, fraction = match.groups()
     return f"{sign}{whole}.{fraction}" if fraction else f"{sign}{whole}"
+
+
+def plain_flag(text: str) -> str:
+    """Return "0" or "1" for those numbers in a database's notation, and other text as it is."""
+    return "0" if _ZERO.fullmatch(text) else "1" if _ONE.fullmatch(text) else text

@@ -10,6 +10,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.data import Spec
+from los_forecast.data.tables.labels import plain_flag
 from los_forecast.errors import note
 
 OTHER = -1
@@ -93,6 +94,8 @@ class Encoder:
         codes = np.empty((len(cases), len(self.categories)), dtype=np.int64)
         for column, (name, known) in enumerate(self.categories.items()):
             code = {label: number for number, label in enumerate(known)}
+            # A stored model may know yes and no in a database's spelling, such as "0e-10".
+            code = {plain_flag(label): number for label, number in code.items()} | code
             empty = code.get(MISSING, OTHER)
             codes[:, column] = [
                 code.get(label, OTHER) if isinstance(label, str) else empty

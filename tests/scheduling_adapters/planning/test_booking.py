@@ -1,5 +1,6 @@
 import datetime as dt
 import gzip
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -181,3 +182,17 @@ def test_a_packed_file_with_row_names_and_sas_days_is_copied_as_such(tmp_path):
         gzip.decompress(path.read_bytes())
         == b"case_id,surgery_date,moves\n1,a,24160,\n2,b,24167,1\n"
     )
+
+
+def test_a_zip_is_copied_with_its_other_files_and_its_dates_of_digits_alone(tmp_path):
+    path, booking = tmp_path / "export.zip", {"b": dt.date(2026, 3, 2)}
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("night/list.csv", "Case No,OP Date\na,05012026\nc,27012026\nb,\n")
+        archive.writestr("README.txt", "notes")
+    write_booked_file(path, tmp_path / "plain.csv", booking, SPEC, None)
+    write_booked_file(path, path, booking, SPEC, None)
+    booked = b"Case No,OP Date\na,05012026\nc,27012026\nb,02032026\n"
+    assert (tmp_path / "plain.csv").read_bytes() == booked
+    with zipfile.ZipFile(path) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    assert files == {"night/list.csv": booked, "README.txt": b"notes"}

@@ -4,14 +4,18 @@ import codecs
 import gzip
 import io
 import re
+import zipfile
 import zlib
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from los_forecast._support.limits import check_limit
+from los_forecast._support.text import listing
 from los_forecast.errors import InputError, note, warn
 
-GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK, ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
 
+_EMPTY_ZIP_MARK = b"PK\x05\x06"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".gz")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,7 +46,15 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def unpacked(content: bytes, name: str, max_bytes: int) -> bytes:
-    """Return what gzip has packed, or ``content`` itself if it is not packed."""
+    """Return the table that zip or gzip has packed, or ``content`` itself if it is not packed."""
+    if member := zipped_table(content, name):
+        # The size is only declared, but zipfile never unpacks more than a member declares.
+        check_limit(f"The unpacked size of {name} in bytes", member.file_size, max_bytes)
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open(member) as file:
+                content = file.read(member.file_size + 1)
+        except Exception as error:  # each method of packing has errors of its own
+            raise InputError(f"{name} is not a readable zip file ({error}). Unpack it.") from None
     if not content.startswith(GZIP_MARK):
         return content
     plain = io.BytesIO()
@@ -58,6 +70,30 @@ def unpacked(content: bytes, name: str, max_bytes: int) -> bytes:
             f"{name} is not a readable gzip file ({error}). Export it again."
         ) from None
     return plain.getvalue()
+
+
+def zipped_table(content: bytes, name: str) -> zipfile.ZipInfo | None:
+    """Return the one table in a zip file, or None for other content. A workbook is a zip too."""
+    if not content.startswith((ZIP_MARK, _EMPTY_ZIP_MARK)):
+        return None
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = {PurePosixPath(m.filename): m for m in archive.infolist() if not m.is_dir()}
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError(
+            f"{name} is not a readable xlsx workbook or zip file ({error}). Export it again."
+        ) from None
+    if any(path.name in ("[Content_Types].xml", "mimetype") for path in members):
+        return None
+    # macOS and Excel leave hidden files beside the real one, and people add a page of notes.
+    files = [path for path in members if not path.name.startswith((".", "~$"))]
+    tables = [path for path in files if path.suffix.lower() in _TABLE_SUFFIXES] or files
+    if len(tables) != 1:
+        found = f"several files ({listing(tables)})" if tables else "no file"
+        raise InputError(f"{name} holds {found}. Give one table, alone or in a zip file.")
+    if members[tables[0]].flag_bits & 1:
+        raise InputError(f"{name} is protected by a password. Unpack it first.")
+    return members[tables[0]]
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:

@@ -12,6 +12,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.limits import MAX_COLUMNS
+from los_forecast.data.tables.labels import header_words
 from los_forecast.data.tables.table import (
     BLANKS,
     HEAD_ROWS,
@@ -27,6 +28,8 @@ from los_forecast.errors import InputError
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SPACED_HEADERS = re.compile(rb'"[^"\n]+"( "[^"\n]+")+\n')  # as R's write.table has them
+_ID_HEADER = re.compile(r"(id|mrn|no|nr|number|case|patient|record)$")
+_ROW_NUMBER_DIGITS = 2  # of the first row; a subset keeps the numbers that its rows had
 _BLOCK_BYTES = 1 << 22
 
 
@@ -38,7 +41,7 @@ def open_delimited(content: bytes, sought: Sought) -> Table:
     separator, content = _separator(content.replace(b"\x00", b""), sought)
     head = list(islice(split_rows(content, separator, sought), HEAD_ROWS))
     top, headers = header_of(head, sought)
-    row_names = _has_row_names(head[top + 1 :], len(headers), content.startswith(b'"'))
+    row_names = _has_row_names(head[top + 1 :], headers, content.startswith(b'"'))
     headers = [""] * row_names + headers
     table = _regular_table(content, separator, sought, head, top, headers)
     if table is None:
@@ -90,15 +93,26 @@ def _separator(content: bytes, sought: Sought) -> tuple[str, bytes]:
     return max(_SEPARATORS, key=fit), content
 
 
-def _has_row_names(rows: list[list[str]], width: int, quoted: bool) -> bool:
-    """Tell whether each row starts with a name that has no header, as R writes them."""
+def _has_row_names(rows: list[list[str]], headers: list[str], quoted: bool) -> bool:
+    """Tell whether each row starts with a name that has no header, as R writes them.
+
+    The header may instead lack its last cell. Taking ids for names would then shift every column,
+    so in any doubt the rows are left to be reported as too long.
+    """
     rows = [row for row in rows if row]
-    if not (all(len(row) == width + 1 for row in rows) and any(row[-1].strip() for row in rows)):
+    is_longer = all(len(row) == len(headers) + 1 for row in rows)
+    if not (is_longer and any(row[-1].strip() for row in rows)):
         return False
-    names = [row[0] for row in rows]
-    if quoted:
-        return len(set(names)) == len(names)
-    return len(names) > 1 and all(map(str.isdigit, names)) and len(set(names)) == len(names)
+    names, first_cells = [row[0] for row in rows], [row[1] for row in rows]
+    if len(set(names)) < len(names):
+        return False
+    are_row_numbers = all(name.isdecimal() and name[0] != "0" for name in names[1:])
+    are_row_numbers &= names[0].isdecimal() and len(names[0]) <= _ROW_NUMBER_DIGITS
+    if _ID_HEADER.search(header_words(headers[0])):
+        # The header fits the names, so the cells after them must look more like ids than they do.
+        are_ids = 2 * len(set(first_cells)) > len(rows)
+        return are_ids and (are_row_numbers or min(map(len, first_cells)) >= len(names[0]))
+    return quoted or (are_row_numbers and len(names) > 1)
 
 
 def _regular_table(

@@ -14,14 +14,18 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.limits import MAX_FILE_BYTES, check_limit
-from los_forecast.data.tables.files.decoding import as_utf8, read_bytes, unpacked
+from los_forecast.data.tables.files.decoding import ZIP_MARK, as_utf8, read_bytes, unpacked
 from los_forecast.data.tables.files.delimited import open_delimited
 from los_forecast.data.tables.table import Sought, Source, Table
 from los_forecast.errors import InputError, LosWarning, note
 
 _UNREADABLE = {
     (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel workbook. Save it as xlsx or CSV",
-    (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed, and not by gzip. Unpack it first",
+    (
+        b"BZh91AY",
+        b"\xfd7zXZ",
+        b"\x28\xb5\x2f\xfd",
+    ): "compressed, and not by zip or gzip. Unpack it first",
     (b"%PDF",): "a PDF. Export the table as xlsx or CSV",
 }
 
@@ -43,7 +47,7 @@ def open_table(source: Source, sought: Sought, *, id_column: str) -> Table:
             raise InputError(f"{name} is {problem}.")
     if content.startswith(b"PAR1") and b"\x00" in content:
         table = _open_parquet(content, sought, id_column)
-    elif content.startswith(b"PK\x03\x04"):
+    elif content.startswith(ZIP_MARK):
         from los_forecast.data.tables.files.workbook import open_workbook
 
         with damage_named(name, "xlsx workbook"):

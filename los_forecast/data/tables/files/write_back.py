@@ -7,6 +7,7 @@ import csv
 import datetime as dt
 import gzip
 import io
+import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,15 +15,15 @@ from pathlib import Path
 import pandas as pd
 
 from los_forecast._support.files import PathLike, as_plain_text, write_bytes
-from los_forecast._support.limits import MAX_FILE_BYTES
-from los_forecast.data.tables.files.decoding import decode, unpacked
+from los_forecast._support.limits import MAX_FILE_BYTES, check_limit
+from los_forecast.data.tables.files.decoding import ZIP_MARK, decode, unpacked, zipped_table
 from los_forecast.data.tables.files.formats import damage_named
 from los_forecast.data.tables.table import Table
 from los_forecast.errors import InputError, muted
 
 NewCell = dt.date | int | str
 
-_BINARY_FORMATS = {b"PK\x03\x04": ".xlsx", b"PAR1": ".parquet"}
+_BINARY_FORMATS = {ZIP_MARK: ".xlsx", b"PAR1": ".parquet"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,8 @@ class Entries:
 def write_copy(source: PathLike, out: PathLike, entries: Entries, encoding: str | None) -> None:
     """Write a copy of the file ``source`` with the new cells."""
     suffix = check_same_format(source, out)
-    content = unpacked(Path(source).read_bytes(), entries.table.name, MAX_FILE_BYTES)
+    original = Path(source).read_bytes()
+    content = unpacked(original, entries.table.name, MAX_FILE_BYTES)
     if suffix == ".xlsx":
         from los_forecast.data.tables.files.workbook import edited_workbook
 
@@ -61,7 +63,10 @@ def write_copy(source: PathLike, out: PathLike, entries: Entries, encoding: str 
         content = _parquet(content, entries)
     else:
         content = _delimited(content, entries, encoding)
-    write_bytes(out, gzip.compress(content, mtime=0) if Path(out).suffix == ".gz" else content)
+    packing = Path(out).suffix.lower()
+    if packing == ".zip":
+        content = _zipped(content, original, Path(out).stem.removesuffix(suffix) + suffix)
+    write_bytes(out, gzip.compress(content, mtime=0) if packing == ".gz" else content)
 
 
 def check_same_format(source: PathLike, out: PathLike) -> str:
@@ -71,9 +76,25 @@ def check_same_format(source: PathLike, out: PathLike) -> str:
     content = unpacked(Path(source).read_bytes(), str(source), MAX_FILE_BYTES)
     suffix = _BINARY_FORMATS.get(content[:4], ".csv")
     named = Path(out).suffix.lower()
-    if (named if named in _BINARY_FORMATS.values() else ".csv") != suffix:
+    if named != ".zip" and (named if named in _BINARY_FORMATS.values() else ".csv") != suffix:
         raise InputError(f"The copy keeps the format of {source}, so {out} must end in {suffix}.")
     return suffix
+
+
+def _zipped(table: bytes, original: bytes, new_name: str) -> bytes:
+    """Pack a table. If the ``original`` is a zip, the table keeps its name and its neighbours."""
+    member, out = zipped_table(original, new_name), io.BytesIO()
+    name = member.filename if member else new_name
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, gzip.compress(table, mtime=0) if name.endswith(".gz") else table)
+        if member:
+            with damage_named(name, "zip file"), zipfile.ZipFile(io.BytesIO(original)) as old:
+                others = [other for other in old.infolist() if other.filename != name]
+                size = sum(other.file_size for other in others)
+                check_limit(f"The size of the files beside {name} in bytes", size, MAX_FILE_BYTES)
+                for other in others:
+                    archive.writestr(other, old.read(other))
+    return out.getvalue()
 
 
 def _delimited(content: bytes, entries: Entries, encoding: str | None) -> bytes:

@@ -9,6 +9,7 @@ import pytest
 
 from los_forecast import InputError, LosWarning, Spec, read_cases
 from los_forecast.data import read_every_row, spec_of
+from los_forecast.estimators.encoding.features import Encoder
 
 
 def column(name, cells, spec=None, **options):
@@ -29,6 +30,7 @@ def days(*cells, **options):
     [
         *("2024-01-31", "2024-1-31", "2024/01/31", "20240131", 20240131, 20240131.0),
         *("2024-01-31T23:59:59.5-08:00", "2024-01-31 08:00Z", "20240131083000"),
+        *("31012024", "01312024", 1312024, 1312024.0, "310120240830", "20240131.0000000000"),
         *("31/01/2024", "31.1.24", "1/31/2024 2:05 PM", "31-01-2024 7:00:00"),
         *("31 Jan 2024", "31-JAN-24", "31JAN2024:08:00:00", "Wednesday, January 31st, 2024"),
         *("31-JAN-24 08.30.00.000000 AM", "31-JAN-24 11.30.00 PM AMERICA/NEW_YORK"),
@@ -69,6 +71,40 @@ def test_ambiguous_dates_are_refused_until_the_order_is_given():
     assert days("1/2/2024", spec=Spec(date_order="day-first")) == ["2024-02-01"]
     both = {"spec": Spec(date_order="day-first"), "date_order": "Month First"}
     assert days("1/2/2024", **both) == ["2024-01-02"]
+
+
+def test_dates_of_digits_alone_need_their_order_proved_like_any_other():
+    assert days("5012026", "20012026") == ["2026-01-05", "2026-01-20"]
+    assert days("05012026", date_order="month-first") == ["2026-05-01"]
+    with pytest.raises(InputError, match="day-first or month-first"):
+        days("05012026")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("1.0000000000", ".0000000000"),
+        ("1,0000000000", ",0000000000"),
+        ("1.0000000000", "0E-10"),
+        ("1.000000e+00", "0.000000e+00"),
+        (Decimal("1.0000000000"), Decimal("0E-10")),
+    ],
+)
+def test_yes_and_no_may_be_decimals_of_a_database(cells):
+    for role in ("unplanned", "locked", "full_day"):
+        assert column(role, cells) == [True, False]
+    assert column("x", cells, Spec(categorical=("x",))) == ["1", "0"]
+    assert numbers(*cells) == [1, 0]
+
+
+def test_a_code_that_looks_like_an_exponent_keeps_its_spelling():
+    assert column("x", ("0E1", "1E0"), Spec(categorical=("x",))) == ["0e1", "1e0"]
+
+
+def test_a_stored_model_still_knows_the_no_that_it_learned_as_a_decimal():
+    stored = Encoder((), {"x": ("1", "0e-10")})
+    cases = read_cases(pd.DataFrame({"x": ["0E-10", "1.0000000000"]}), Spec(categorical=("x",)))
+    assert stored.encode(cases).codes.ravel().tolist() == [1, 0]
 
 
 def test_both_orders_in_one_column_are_refused():

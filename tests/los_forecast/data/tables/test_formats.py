@@ -60,7 +60,18 @@ def workbook(**sheets):
     return content.getvalue()
 
 
+def zipped(files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, file in files.items():
+            archive.writestr(zipfile.ZipInfo(name), file, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
 SAVED_AS = {
+    "zip": zipped({"cases.txt": CLEAN}),
+    "zip from a Mac": zipped({"a/": "", "a/c.csv": CLEAN, "__MACOSX/a/._c.csv": "x"}),
+    "zip of a workbook and notes": zipped({"c.xlsx": workbook(Cases=ROWS), "README.txt": "x"}),
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -131,10 +142,35 @@ def test_the_row_names_of_r_shift_no_column(write, text):
     ]
 
 
-def test_what_gzip_packs_is_held_to_the_size_limit(write, monkeypatch):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "patient_id,los,age\n90101,3,14,1\n90177,4,9,0\n90250,2,16,1\n",
+        '"patient_id","los","age"\n"90101","3","14","1"\n"90177","4","9","0"\n',
+        '"MRN","los","age"\n"A101",3,14,1\n"A177",4,9,0\n',
+        "case_id,los,age\n1,3,14,1\n2,3,9,0\n3,2,16,1\n4,2,5,1\n",
+        "weight,los,age\n3100,3,14,1\n2900,4,9,0\n",
+    ],
+)
+def test_a_header_that_lacks_its_last_cell_is_not_taken_for_row_names(write, text):
+    with pytest.raises(InputError, match="more cells than the header"):
+        read_cases(write(text))
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [({"a.csv": CLEAN, "b.csv": CLEAN}, r"several files \(a.csv, b.csv\)"), ({}, "no file")],
+)
+def test_a_zip_must_hold_one_table(write, files, message):
+    with pytest.raises(InputError, match=message):
+        read_cases(write(zipped(files)))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda table: zipped({"a.csv": table})])
+def test_a_packed_table_is_held_to_the_size_limit(write, monkeypatch, pack):
     monkeypatch.setattr(formats, "MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match=r"unpacked size .* above the limit"):
-        read_cases(write(gzip.compress(b"los\n" + b"1\n" * 1000)))
+        read_cases(write(pack(b"los\n" + b"1\n" * 1000)))
 
 
 def test_ids_kept_in_the_index_are_found(expected, tmp_path):
