@@ -6,6 +6,7 @@ from los_forecast import StayDistribution, read_cases
 from los_forecast.automl.regressor import DEFAULT_MODELS, AutoML
 from los_forecast.automl.server import running
 from los_forecast.data import read_every_row, spec_of
+from los_forecast.data.dataset import Dataset
 from los_forecast.data.outcomes import observed
 from los_forecast.estimators.training.model import fit_model
 
@@ -20,4 +21,4 @@ def automl_forecast(
     unseen = read_every_row(test.drop(columns=["los", "discharge_date"], errors="ignore"), spec)
     with running() as server:
         estimator = AutoML(server=server, max_models=max_models, seed=seed)
-        return fit_model(estimator, cases, spec, outcomes)[0].predict(unseen)
+        return fit_model(estimator, Dataset(cases, spec), outcomes)[0].predict(unseen)

@@ -13,28 +13,26 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.checks import Seed, check_choice, check_count
 from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
-from los_forecast.data import Spec, read_cases, read_every_row, source_name, spec_of
+from los_forecast.data import Spec
 from los_forecast.data.cases.provenance import is_numbered
 from los_forecast.data.cases.reading import as_frame
-from los_forecast.data.observations import Observations
-from los_forecast.data.outcomes import Outcomes, day_number, observed
+from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.spec.definition import filtered_id_column
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame
-from los_forecast.data.timeline import CaseStatus, DateLike, current_status, is_unplanned, to_day
+from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, LosError, note, warn
-from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.base import Estimator
-from los_forecast.estimators.bedside.stays_by_day import StaysByDay
-from los_forecast.estimators.bedside.trends import checked_and_aligned
 from los_forecast.estimators.explanation import explain
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.models.external import name_of
 from los_forecast.estimators.training.model import Model, fit_model
 from los_forecast.estimators.training.summary import TrainingSummary
+from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler, check_draws
 from los_forecast.storage import saving
 from los_forecast.storage.card import CARD, card_text
@@ -121,7 +119,7 @@ class Forecaster:
         return self
 
     def fit(
-        self, history: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+        self, history: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> Self:
         """Learn from the stays in ``history``.
 
@@ -137,21 +135,19 @@ class Forecaster:
                 "a date. For fit(X, y), use los_forecast.sklearn.StayRegressor."
             )
         self._unfitted()  # bad settings are refused before any reading
-        table = read_cases(history, self.spec)
-        cases, outcomes = observed(table, as_of, spec_of(table).max_open_days)
-        return self._learn(cases, outcomes, checked_and_aligned(observations, table, cases))
+        return self._learn(*Dataset.read(history, self.spec, observations).stays_to_learn(as_of))
 
     def _unfitted(self) -> Estimator:
         check_count("tune", self.tune)
         return make_estimator(self.model, check_count("seed", self.seed), self.settings)
 
-    def _learn(self, cases: pd.DataFrame, outcomes: Outcomes, seen: Observations | None) -> Self:
-        estimator, spec = self._unfitted(), spec_of(cases)
+    def _learn(self, data: Dataset, outcomes: Outcomes) -> Self:
+        estimator = self._unfitted()
         fitted, out_of_fold = fit_model(
-            estimator, cases, spec, outcomes, n_trials=self.tune, validate=True, seen=seen
+            estimator, data, outcomes, n_trials=self.tune, validate=True
         )
         assert out_of_fold is not None
-        summary = TrainingSummary.of(cases, fitted, out_of_fold, estimator.seed)
+        summary = TrainingSummary.of(data.cases, fitted, out_of_fold, estimator.seed)
         if summary.validation is None:
             note("There are too few cases to hold any out, so the model is not validated.")
         elif not summary.validation.chronological:
@@ -159,13 +155,24 @@ class Forecaster:
                 "With no surgery dates to split on, validation cannot be chronological: errors "
                 "and scores are out-of-fold, and do not show drift."
             )
-        self.spec_, self.summary_, self._fitted = spec, summary, fitted
+        self.spec_, self.summary_, self._fitted = data.spec, summary, fitted
         self._options = deepcopy({name: getattr(self, name) for name in _OPTIONS})
         self.model_id_ = f"{name_of(self.model)}-{saving.checksum(self._state())[:10]}"
         return self
 
+    def forecast(self, cases: Cases, *, observations: Frame | None = None) -> Forecast:
+        """Read a table once, to ask about it on many days.
+
+        The result has ``stays(as_of)``, ``unplanned_load(as_of, days)`` and
+        ``census(as_of, days)``, which answer as `predict_distribution`, `unplanned_load` and
+        `census` do.
+        """
+        self._check_fitted()
+        data = Dataset.read_every_row(cases, self.spec_)
+        return Forecast(self._fitted, data.observing(observations), self.summary_)
+
     def predict_distribution(
-        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+        self, cases: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> StayDistribution:
         """Return the total stay of each row.
 
@@ -173,26 +180,25 @@ class Forecaster:
         ``observations`` of earlier days, and a discharged one is the true stay. Without it every
         row is forecast afresh, whatever its outcome.
         """
-        table, status = self._read(cases, as_of)
-        return self._fitted.forecast(self.spec_, table, status, observations)
+        return self.forecast(self._as_on(cases, as_of), observations=observations).stays(as_of)
 
     def sampler(
-        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+        self, cases: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> Sampler:
         """Return a reusable sampler of :meth:`predict_distribution`, as schedulers take."""
-        table, status = self._read(cases := as_frame(cases), as_of)
-        if is_numbered(table):
-            (warn if len(table) == 1 and not is_numbered(cases) else note)(
+        cases = cases if isinstance(cases, Dataset) else as_frame(cases)
+        forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
+        if is_numbered(table := forecast.data.cases):
+            was_read = isinstance(cases, Dataset) or is_numbered(cases)
+            (warn if len(table) == 1 and not was_read else note)(
                 "With no case_id, draws go by row number. So calls for other patients get the same "
                 "random numbers, unless each has its own seed."
             )
-        return Sampler(
-            self._fitted.forecast(self.spec_, table, status, observations), table["case_id"]
-        )
+        return Sampler(forecast.stays(as_of), table["case_id"])
 
     def sample_traces(
         self,
-        cases: Frame,
+        cases: Cases,
         n_traces: int = 1000,
         as_of: DateLike | None = None,
         conservative: bool = False,
@@ -203,29 +209,31 @@ class Forecaster:
         observations: Frame | None = None,
     ) -> Ints:
         """Return total stays of shape ``(n_traces, n_cases)``. See :meth:`Sampler.sample`."""
-        check_draws(n_traces, len(cases := as_frame(cases)))
+        cases = cases if isinstance(cases, Dataset) else as_frame(cases)
+        check_draws(n_traces, len(cases))
         sampler = self.sampler(cases, as_of, observations=observations)
         return sampler.sample(n_traces, conservative, seed, stratified=stratified, keyed=keyed)
 
     def predict(
-        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+        self, cases: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> pd.DataFrame:
         """Return the table of ``los predict``: a row per case, with the index of ``cases``."""
-        table, status = self._read(cases, as_of)
-        frame = forecast_table(
-            self._fitted.forecast(self.spec_, table, status, observations), table["case_id"], status
-        )
+        forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
+        status = None if as_of is None else forecast.data.status_on(as_of)
+        frame = forecast_table(forecast.stays_given(status), forecast.data.cases["case_id"], status)
         return frame.assign(model=self.model_id_)
 
     def explain(
-        self, cases: Frame, as_of: DateLike | None = None, *, observations: Frame | None = None
+        self, cases: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> pd.DataFrame:
         """Split each case's ``mean`` into the ``average`` and the days that each feature adds.
 
         The parts are Shapley values, and add up exactly. They describe the model, and not causes.
         With ``as_of`` there is a part for the ``stay_so_far``, and one for any ``observations``.
         """
-        (table, status), fitted = self._read(cases, as_of), self._fitted
+        forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
+        table, fitted = forecast.data.cases, forecast.model
+        status = None if as_of is None else forecast.data.status_on(as_of)
         mixes, features = self.summary_.case_mix, fitted.encoder.encode(table)
         average, days = explain(fitted, mixes, self.summary_.n_cases, features)
         names = [mix.name + "_" * (mix.name in _EXPLAINED) for mix in mixes]
@@ -233,14 +241,14 @@ class Forecaster:
         if status is not None:
             plain = fitted.predict(table).given(status.elapsed_days, status.discharged).mean()
             parts["stay_so_far"] = plain - average - days.sum(axis=1)
-        if observations is not None:
-            revised = fitted.forecast(self.spec_, table, status, observations).mean()
+        if forecast.data.observations is not None:
+            revised = forecast.stays_given(status).mean()
             parts["observations"] = revised - average - parts.to_numpy().sum(axis=1)
         return pd.concat([table[["case_id"]].assign(average=average), parts], axis=1)
 
     def census(
         self,
-        cases: Frame,
+        cases: Cases,
         as_of: DateLike,
         *,
         days: int = 60,
@@ -257,39 +265,18 @@ class Forecaster:
         load : Load, optional
             The unplanned patients to come. By default, those of :meth:`unplanned_load`.
         """
-        table, status = self._read(cases, as_of)
-        if status is None or "surgery_date" not in table:
-            raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
         if not isinstance(load, Load | None):
             raise InputError(f"load must be a Load, as from Load.steady(), got {load!r}.")
-        load, booked = load or self.unplanned_load(table, as_of, days=days), status.booked
-        if unreferred:
-            if (arrivals := self._fitted.arrivals) is None:
-                raise InputError(
-                    "This model knows nothing of referrals. Train it again, with surgery dates."
-                )
-            if "referral_date" in table:
-                booked = booked & ~(table["referral_date"] > to_day(as_of)).to_numpy()
-            later = arrivals.unreferred_load(day_number(as_of), status.start_days[booked], days)
-            load = load + later if load else later
-        counted = status.in_icu | booked
-        stays = self._fitted.forecast(self.spec_, table[counted], status[counted], observations)
-        starts = status.start_days[counted]
-        return Census.from_stays(stays, starts, days, load=load, first_day=as_of)
+        forecast = self.forecast(cases, observations=observations)
+        return forecast.census(as_of, days, unreferred=unreferred, load=load)
 
-    def unplanned_load(self, cases: Frame, as_of: DateLike, *, days: int = 60) -> Load | None:
+    def unplanned_load(self, cases: Cases, as_of: DateLike, *, days: int = 60) -> Load | None:
         """Return the beds that unplanned patients who come from ``as_of`` on will take.
 
         It follows the recent admissions in ``cases``, or those at the end of training if the table
         has only current patients. It is None for a model that was trained without unplanned rows.
         """
-        loads = self._loads(cases)
-        if loads is None and (is_unplanned(table := self._table(cases))).any():
-            warn(
-                f"{source_name(table)} has unplanned admissions, but the model was trained without "
-                "any, so those still to come are not counted. Train it on the whole unit."
-            )
-        return loads.on(as_of, days) if loads else None
+        return self.forecast(cases).unplanned_load(as_of, days)
 
     def relative_errors(self) -> Floats:
         """Return the pool of ``true / point`` from held-out folds, in ascending order.
@@ -345,29 +332,11 @@ class Forecaster:
         if not hasattr(self, "_fitted"):
             raise LosError("This forecaster is not fitted yet. Call fit(), or Forecaster.load().")
 
-    def _read(self, cases: Frame, as_of: DateLike | None) -> tuple[pd.DataFrame, CaseStatus | None]:
+    def _as_on(self, cases: Cases, as_of: DateLike | None) -> Cases:
+        """Without a day no outcome is used, so drop those columns and any faults in them."""
         self._check_fitted()
-        cases = as_frame(cases)
-        if as_of is None:
-            names = [*_OUTCOMES, *(self.spec_.columns.get(role, role) for role in _OUTCOMES)]
-            outcomes = set(map(header_key, names))
-            kept = [header_key(str(column)) not in outcomes for column in cases.columns]
-            return read_every_row(cases.loc[:, kept], self.spec_), None
-        table = read_every_row(cases, self.spec_)
-        return table, current_status(table, as_of, self.spec_.max_open_days)
-
-    def _table(self, cases: Frame) -> pd.DataFrame:
-        self._check_fitted()
-        return read_every_row(as_frame(cases), self.spec_)
-
-    def _loads(self, cases: Frame) -> UnplannedLoads | None:
-        """Return the unplanned load on any morning of ``cases``, for a replay to ask each day."""
-        self._check_fitted()
-        if (arrivals := self._fitted.arrivals) is None or arrivals.unplanned is None:
-            return None
-        return arrivals.loads(self._table(cases), self.spec_.max_open_days)
-
-    def _stays_by_day(self, cases: Frame, observations: Frame | None) -> StaysByDay:
-        """Forecast ``cases`` once, for a replay to condition on each of its days."""
-        table = self._read(cases, None)[0]
-        return self._fitted.by_day(table, self._fitted.aligned(self.spec_, table, observations))
+        if as_of is not None or isinstance(cases, Dataset):
+            return cases
+        names = [*_OUTCOMES, *(self.spec_.columns.get(role, role) for role in _OUTCOMES)]
+        outcomes, table = set(map(header_key, names)), as_frame(cases)
+        return table.loc[:, [header_key(str(name)) not in outcomes for name in table.columns]]

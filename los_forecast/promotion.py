@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from los_forecast._support.files import PathLike
-from los_forecast.data import read_cases, read_observations, source_name, spec_of
-from los_forecast.data.observations import align
-from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
-from los_forecast.data.spec import SpecLike, as_spec
+from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date
+from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
@@ -101,7 +99,7 @@ class Retraining:
 
 def retrain(
     path: PathLike,
-    cases: pd.DataFrame,
+    cases: Cases,
     *,
     as_of: DateLike | None = None,
     margin: float = 0.01,
@@ -145,26 +143,25 @@ def retrain(
         registry.alias_of(str(path))
     else:
         check_model_folder(path)
-    if observations is None and (bedside := current._fitted.bedside) and bedside.trust:
+    data = Dataset.read(cases, current.spec_ if spec is None else spec, observations)
+    if data.observations is None and (bedside := current._fitted.bedside) and bedside.trust:
         raise InputError(
             f"{current.model_id_} learned from observations, and a challenger without them would "
             "lose that. Give observations (--observations), or start afresh with `los train`."
         )
-    wanted = current.spec_ if spec is None else as_spec(spec)
-    history, outcomes = read_stays(table := read_cases(cases, wanted), None, as_of)
+    history, outcomes = data.stays_to_score(as_of)
     challenger = Forecaster(
         current.model if model is None else model,
-        spec=spec_of(history),
+        spec=history.spec,
         settings=current.settings if model in (None, current.model) else None,
         tune=current.tune if tune is None else tune,
         seed=current.seed if seed is None else seed,
     )
     make_estimator(challenger.model, challenger.seed)  # a misspelt name is an error, cases or not
-    seen = None if observations is None else read_observations(observations, cases=table)
-    trial = _try(current, challenger, history, outcomes, seen, float(margin))
+    trial = _try(current, challenger, history, outcomes, float(margin))
     if not trial.promoted:
         return trial
-    challenger._learn(history, outcomes, None if seen is None else align(seen, history))
+    challenger._learn(history, outcomes)
     if Forecaster.load(path, trusted=trusted).model_id_ != current.model_id_:
         raise LosError(f"{path} was replaced during the retraining, and is left as it is now.")
     if in_registry(path):
@@ -189,9 +186,8 @@ def rollback(path: PathLike, *, trusted: Collection[str] = ()) -> Forecaster:
 def _try(
     current: Forecaster,
     challenger: Forecaster,
-    history: pd.DataFrame,
+    history: Dataset,
     outcomes: Outcomes,
-    seen: pd.DataFrame | None,
     margin: float,
 ) -> Retraining:
     days = outcomes.surgery_days
@@ -211,15 +207,15 @@ def _try(
         return trial
     if outcomes[days < split].known_on(split).finished.sum() < FEWEST_FINISHED:
         raise InputError(
-            f"{source_name(history)} has too few stays that ended before {trial.held_out_from} for "
+            f"{history.source} has too few stays that ended before {trial.held_out_from} for "
             "a challenger to learn from. Give the whole history."
         )
 
-    scored_days = (0,) if seen is None else (0, *DAYS)
+    scored_days = (0,) if history.observations is None else (0, *DAYS)
     patients = held_out.patients[DailyForecasts([], held_out, scored_days).cases]
 
     def scored(model: Forecaster) -> Scorecard:
-        stays = model._stays_by_day(history[days >= split], seen)
+        stays = model.forecast(history[days >= split]).by_day()
         return DailyForecasts([stays], held_out, scored_days).scorecard()
 
     def change_from(reference: Scorecard) -> Difference:
@@ -230,10 +226,10 @@ def _try(
         None,
     )
     with muted():
-        ours = scored(challenger.fit(history[days < split], trial.held_out_from, observations=seen))
+        ours = scored(challenger.fit(history[days < split], trial.held_out_from))
         theirs = scored(current)
         if refit.get_params(deep=False) != challenger.get_params(deep=False):
-            refit.fit(history[days < split], trial.held_out_from, observations=seen)
+            refit.fit(history[days < split], trial.held_out_from)
             against_refit = change_from(scored(refit))
     difference = change_from(theirs)
     unproven = against_refit is not None and against_refit.high > margin
@@ -247,8 +243,8 @@ def _try(
     )
 
 
-def _cutoff(current: Forecaster, history: pd.DataFrame, outcomes: Outcomes) -> int:
-    summary, name = current.summary_, source_name(history)
+def _cutoff(current: Forecaster, history: Dataset, outcomes: Outcomes) -> int:
+    summary, name = current.summary_, history.source
     if summary.cutoff is None or np.isnan(outcomes.surgery_days).all():
         undated = name if summary.cutoff else f"the training data of {current.model_id_}"
         raise InputError(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, open_observations, thresholds_from
+from los_forecast.cli.inputs import folds_from, open_data, thresholds_from
 from los_forecast.errors import InputError, note
 
 
@@ -31,7 +31,7 @@ def backtest(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Validate a model on rolling calendar cut-offs."""
-    from los_forecast import evaluation, read_cases
+    from los_forecast import evaluation
     from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
@@ -39,20 +39,19 @@ def backtest(
         raise InputError("--by and --thresholds are for stays, so they cannot go with --census.")
     check_writable(out, folder=True)
     check_tracking(track)
-    history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
+    data = open_data(cases, spec, observations, date_order, skip_bad_rows)
     shared: dict[str, Any] = {
         "as_of": as_of,
         "folds": folds_from(folds),
         "tune": tune,
         "seed": seed,
     }
-    shared["observations"] = open_observations(observations, history, date_order, skip_bad_rows)
     result: evaluation.Backtest | evaluation.CensusBacktest
     if census:
-        result = evaluation.backtest_census(history, model, **shared)
+        result = evaluation.backtest_census(data, model, **shared)
     else:
         days = thresholds_from(thresholds)
-        result = evaluation.backtest(history, model, thresholds=days, by=by, **shared)
+        result = evaluation.backtest(data, model, thresholds=days, by=by, **shared)
     result.write(out)
     print(result.summary())
     note(f"Wrote the tables and report.html to {out}.")

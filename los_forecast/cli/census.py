@@ -45,15 +45,11 @@ def census(
     if out and report and out.resolve() == report.resolve():
         raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
     unit_beds, stated = read_unit_beds(unit) if unit else (None, None)
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
-    load = None
-    if stated and forecaster._loads(table):
-        note("The model has learned the unplanned admissions, so the unit's rate is not used.")
-    elif stated:
-        load = Load.steady(stated.per_day, stated.mean_stay, days)
-    result = forecaster.census(
-        table, as_of, days=days, observations=seen, unreferred=unreferred, load=load
-    )
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecast = forecaster.forecast(data)
+    steady = Load.steady(stated.per_day, stated.mean_stay, days) if stated else None
+    load = forecast.unplanned_load(as_of, days, steady)
+    result = forecast.census(as_of, days, unreferred=unreferred, load=load)
     limit = unit_beds.on(result.dates.to_numpy()) if beds is None and unit_beds else beds
     if limit is None:
         note("Give --beds or --unit for the chance of exceeding the beds.")
@@ -61,6 +57,6 @@ def census(
     digits = dict.fromkeys(["mean", *result.parts], 3) | {"chance_over_beds": 4}
     emit_table(frame.round(digits).assign(model=forecaster.model_id_), out)
     if report:
-        label = " Synthetic data." if is_synthetic(table) else ""
+        label = " Synthetic data." if is_synthetic(data.cases) else ""
         result.write_report(report, beds=limit, about=f"Model {forecaster.model_id_}.{label}")
         note(f"Wrote the page to {report}.")

@@ -31,8 +31,8 @@ def drift(
     """Check whether recent cases differ from a model's training."""
     from los_forecast import evaluation
 
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
-    result = evaluation.drift(forecaster, table, since=since, as_of=as_of, observations=seen)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    result = evaluation.drift(forecaster, data, since=since, as_of=as_of)
     print(result.summary())
     if out is not None:
         result.write(out)

@@ -15,5 +15,5 @@ def explain(
 ) -> None:
     """Split each case's mean stay into days from each column."""
     check_table_output(out, cases, observations)
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
-    emit_table(forecaster.explain(table, as_of, observations=seen).round(6), out)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    emit_table(forecaster.explain(data, as_of).round(6), out)

@@ -13,30 +13,33 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from los_forecast import Forecaster
+    from los_forecast.data.dataset import Dataset
+    from los_forecast.data.spec import SpecLike
 
 
 def open_inputs(
     model: str, cases: Path, observations: Path | None, date_order: str | None, skip_bad_rows: bool
-) -> tuple[Forecaster, pd.DataFrame, pd.DataFrame | None]:
+) -> tuple[Forecaster, Dataset]:
     """Load a model, and read the cases and any observations with the model's own spec."""
-    from los_forecast import Forecaster, read_cases
+    from los_forecast import Forecaster
 
     forecaster = Forecaster.load(model)
     note(f"Using model {forecaster.model_id_}.")
-    table = read_cases(cases, forecaster.spec_, date_order=date_order, skip_bad_rows=skip_bad_rows)
-    return forecaster, table, open_observations(observations, table, date_order, skip_bad_rows)
+    return forecaster, open_data(cases, forecaster.spec_, observations, date_order, skip_bad_rows)
 
 
-def open_observations(
-    path: Path | None, cases: pd.DataFrame, date_order: str | None, skip_bad_rows: bool
-) -> pd.DataFrame | None:
-    """Read ``--observations``, if it was given, with the spec that ``cases`` was read with."""
-    from los_forecast.data import read_observations, spec_of
+def open_data(
+    cases: Path,
+    spec: SpecLike | None,
+    observations: Path | None,
+    date_order: str | None,
+    skip_bad_rows: bool,
+) -> Dataset:
+    """Read the cases and any observations."""
+    from los_forecast.data.dataset import Dataset
 
-    if path is None:
-        return None
-    return read_observations(
-        path, spec_of(cases), cases=cases, date_order=date_order, skip_bad_rows=skip_bad_rows
+    return Dataset.read(
+        cases, spec, observations, date_order=date_order, skip_bad_rows=skip_bad_rows
     )
 
 

@@ -15,5 +15,5 @@ def predict(
 ) -> None:
     """Forecast each case's stay, as CSV."""
     check_table_output(out, cases, observations)
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
-    emit_table(forecaster.predict(table, as_of, observations=seen).round(4), out)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    emit_table(forecaster.predict(data, as_of).round(4), out)

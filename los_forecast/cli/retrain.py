@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import open_observations
+from los_forecast.cli.inputs import open_data
 from los_forecast.errors import note
 
 
@@ -33,22 +33,19 @@ def retrain(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Refit a model on a new export, unless that is shown to be worse."""
-    from los_forecast import Forecaster, promotion, read_cases
-    from los_forecast.data import spec_of
+    from los_forecast import Forecaster, promotion
 
     reading = spec or Forecaster.load(path).spec_
-    history = read_cases(cases, reading, date_order=date_order, skip_bad_rows=skip_bad_rows)
-    seen = open_observations(observations, history, date_order, skip_bad_rows)
+    data = open_data(cases, reading, observations, date_order, skip_bad_rows)
     result = promotion.retrain(
         path,
-        history,
+        data,
         as_of=as_of,
         margin=margin,
         model=model,
-        spec=spec_of(history),
+        spec=data.spec,
         tune=tune,
         seed=seed,
-        observations=seen,
     )
     print(result.summary())
     if result.promoted:

@@ -31,7 +31,7 @@ def sample(
     """Draw total stays, as CSV with a row per trace."""
 
     check_table_output(out, cases, observations)
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
-    sampler = forecaster.sampler(table, as_of, observations=seen)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    sampler = forecaster.sampler(data, as_of)
     drawn = sampler.to_frame(traces, conservative, seed, stratified=stratified, keyed=not unkeyed)
     emit_table(drawn, out)

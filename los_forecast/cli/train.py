@@ -26,18 +26,17 @@ def train(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Fit a model to past cases, validate it and save it."""
-    from los_forecast import Forecaster, read_cases
-    from los_forecast.cli.inputs import open_observations, thresholds_from
+    from los_forecast import Forecaster
+    from los_forecast.cli.inputs import open_data, thresholds_from
     from los_forecast.storage.saving import check_model_folder
     from los_forecast.tracking import check_tracking, log_run
 
     check_model_folder(out)
     check_tracking(track, register)
     settings = {"thresholds": thresholds_from(thresholds)} if thresholds else None
-    history = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
-    seen = open_observations(observations, history, date_order, skip_bad_rows)
+    data = open_data(cases, spec, observations, date_order, skip_bad_rows)
     forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed)
-    forecaster.fit(history, as_of, observations=seen)
+    forecaster.fit(data, as_of)
     forecaster.save(out)
     print(f"Saved model {forecaster.model_id_} to {out}.")
     print(forecaster.summary_, flush=True)

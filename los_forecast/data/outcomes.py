@@ -10,8 +10,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast.data.cases.provenance import name_rows, remembered_spec, source_name
-from los_forecast.data.cases.reading import read_cases, spec_of
-from los_forecast.data.spec import SpecLike
+from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.timeline import (
     DateLike,
     current_status,
@@ -130,12 +129,10 @@ def observed(
     return cases[usable], outcomes
 
 
-def read_stays(
-    cases: pd.DataFrame, spec: SpecLike | None, as_of: DateLike | None
+def scored_stays(
+    cases: pd.DataFrame, as_of: DateLike | None = None, max_open_days: int | None = None
 ) -> tuple[pd.DataFrame, Outcomes]:
-    """Read a table for scoring. Even without ``as_of``, recent empty outcomes are open stays."""
-    cases = read_cases(cases, spec)
-    max_open_days = spec_of(cases).max_open_days
+    """Like `observed`, but even without ``as_of``, recent empty outcomes are open stays."""
     if _is_shifted(cases):
         return observed(cases, as_of, max_open_days)
     surgery, empty = days_after(cases, EPOCH), _has_no_outcome(cases)

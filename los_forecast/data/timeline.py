@@ -166,6 +166,13 @@ def is_unplanned(cases: pd.DataFrame) -> Bools:
     return role_values(cases, "unplanned", False)
 
 
+def referred_after(cases: pd.DataFrame, as_of: DateLike) -> Bools:
+    """Return the cases that had not reached the waiting list on ``as_of``."""
+    if "referral_date" not in cases:
+        return np.zeros(len(cases), dtype=bool)
+    return (cases["referral_date"] > to_day(as_of)).to_numpy()
+
+
 def days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:
     """Return each surgery date as days after ``day``, NaN where there is none."""
     if "surgery_date" not in cases:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from los_forecast._support.checks import check_count
 from los_forecast._support.files import PathLike, write_results
+from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
@@ -141,7 +142,7 @@ class Backtest:
 
 
 def backtest(
-    cases: Frame,
+    cases: Cases,
     model: ModelLike = "ensemble",
     *,
     spec: SpecLike | None = None,
@@ -173,18 +174,18 @@ def backtest(
         Also score each group of this column, or each fifth if it is a number.
     """
     estimator = make_estimator(model, seed, settings, thresholds)
-    splits = Splits.of(cases, spec, as_of, folds, thresholds, seed, observations)
+    splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
     patients, tested = splits.tested.patients, splits.cases.iloc[splits.tested_rows]
     groups = None if by is None else groups_of(tested, by, patients)
     run = splits.cross_validate(estimator, check_count("tune", tune))
-    baseline = replace(splits, seen=None).cross_validate(Baseline())
+    baseline = replace(splits, data=splits.data.without_observations()).cross_validate(Baseline())
     result = examine(splits, name_of(model), run, baseline)
     if groups is not None:
         table = score_groups(run.scorecard, baseline.scorecard, groups, patients, seed)
         result = replace(result, groups=table)
-    if splits.seen is None:
+    if (seen := splits.data.aligned_observations()) is None:
         return result
-    warn_of_leaks(splits.seen, splits.outcomes)
+    warn_of_leaks(seen, splits.outcomes)
     if not len((daily := splits.daily(run)).cases):
         raise InputError("No test case stayed a night, so observations have nothing to show.")
     return replace(result, by_day=daily.table(seed), measurements=daily.importance(seed))

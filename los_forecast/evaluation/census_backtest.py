@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,19 @@ import pandas as pd
 from los_forecast._support.checks import check_count
 from los_forecast._support.files import PathLike, write_results
 from los_forecast._support.progress import track
-from los_forecast.census import Census, check_horizon
-from los_forecast.data.outcomes import EPOCH, iso_date
+from los_forecast.census import check_horizon
+from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.outcomes import iso_date
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
-from los_forecast.data.timeline import DateLike, is_unplanned
+from los_forecast.data.timeline import DateLike, referred_after
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.arrivals.admissions import Admissions
 from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.models.external import name_of
 from los_forecast.estimators.training.model import Model
 from los_forecast.evaluation.splits import Splits
+from los_forecast.forecast import Forecast
 from los_forecast.reports.page import Page
 from los_forecast.reports.validation_charts import census_errors_chart
 from los_forecast.scoring.scores import THRESHOLDS
@@ -87,7 +89,7 @@ class CensusBacktest:
 
 
 def backtest_census(
-    cases: Frame,
+    cases: Cases,
     model: ModelLike = "ensemble",
     *,
     days: int = 14,
@@ -106,7 +108,7 @@ def backtest_census(
     :func:`backtest`.
     """
     estimator, days = make_estimator(model, seed, settings), check_horizon(days)
-    splits = Splits.of(cases, spec, as_of, folds, THRESHOLDS, seed, observations)
+    splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, THRESHOLDS, seed)
     if not splits.chronological:
         raise InputError("A census can be backtested only on cases that have a surgery_date.")
     models = splits.cross_validate(estimator, check_count("tune", tune)).models
@@ -133,29 +135,26 @@ def _forecasts(
     assert arrivals is not None
     came, first = outcomes.surgery_days, int(np.nanmin(outcomes.surgery_days))
     beds = Admissions.known(outcomes, ~np.isnan(came)).beds(range(first, end))
-    rows = np.flatnonzero((came < mornings.stop + days) & (came + outcomes.days >= mornings.start))
-    cases, came, stays = splits.cases.iloc[rows], came[rows].astype(np.int64), outcomes.days[rows]
-    by_day = model.by_day(cases, splits.observed(rows))
-    loads = arrivals.loads(splits.cases, splits.spec.max_open_days)
-    referrals = cases.get("referral_date", pd.Series(pd.NaT, cases.index, dtype="datetime64[ns]"))
-    referred, elective = (referrals - EPOCH).dt.days.to_numpy(float), ~is_unplanned(cases)
+    forecast = Forecast(model, _with_cut_stays_ended(splits)).kept()
     for today in mornings:
-        n_days, starts = min(days, end - today), came - today
-        booked = elective & (starts >= 0) & ~(referred > today)
-        counted = booked | ((starts < 0) & (starts + stays >= 0))
-        load = loads.on(iso_date(today), n_days) if loads else None
-        if arrivals.unreferred is not None:
-            later = arrivals.unreferred_load(today, starts[booked], n_days)
-            load = load + later if load else later
-        forecast = by_day[counted].given((-starts[counted]).clip(0))
-        census = Census.from_stays(forecast, starts[counted], n_days, load=load)
+        as_of, n_days = iso_date(today), min(days, end - today)
+        unreferred = arrivals.unreferred is not None or referred_after(splits.cases, as_of).any()
+        census = forecast.census(as_of, n_days, unreferred=bool(unreferred))
         past, (low, high) = beds[: today - first], census.quantile([0.1, 0.9]).T
         yield pd.DataFrame(
-            {"as_of": pd.Timestamp(iso_date(today)), "days_ahead": np.arange(n_days) + 1}
+            {"as_of": pd.Timestamp(as_of), "days_ahead": np.arange(n_days) + 1}
             | {"actual": beds[today - first :][:n_days], "mean": census.mean()}
             | {"p10": low, "p90": high, "yesterday": past[-1]}
             | {"eight_weeks": past[-_NAIVE_DAYS:].mean()}
         )
+
+
+def _with_cut_stays_ended(splits: Splits) -> Dataset:
+    """End each stay that the table cut short where it was cut, as the actual beds are counted."""
+    outcomes = splits.outcomes
+    is_open = ~outcomes.finished & (outcomes.surgery_days + outcomes.days >= outcomes.as_of_day)
+    ended = splits.cases.assign(los=np.where(is_open, np.nan, outcomes.days), los_at_least=np.nan)
+    return replace(splits.data, cases=ended)
 
 
 def _scores(forecasts: pd.DataFrame) -> pd.DataFrame:

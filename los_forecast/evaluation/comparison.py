@@ -13,8 +13,8 @@ from los_forecast._support.checks import check_count
 from los_forecast._support.files import PathLike, write_results
 from los_forecast._support.progress import track
 from los_forecast.automl import regressor, server
+from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
-from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, note
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
@@ -74,7 +74,7 @@ class Comparison:
 
 
 def compare(
-    cases: Frame,
+    cases: Cases,
     models: Sequence[ModelLike] | Mapping[str, Forecaster | ModelLike] | None = None,
     *,
     spec: SpecLike | None = None,
@@ -99,7 +99,7 @@ def compare(
         for name, own in forecasters.items()
     }
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
-    splits = Splits.of(cases, spec, as_of, folds, thresholds, seed)
+    splits = Splits.of(Dataset.read(cases, spec), as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:
         if h2o:
             entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import PathLike, write_results
-from los_forecast.data import read_cases, source_name
+from los_forecast.data import source_name
+from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.observations import Observations
-from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date
 from los_forecast.data.spec.keys import MONTH
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note, warn
 from los_forecast.estimators.bedside.stage import Bedside, first_day
-from los_forecast.estimators.bedside.trends import Trends, checked_and_aligned
+from los_forecast.estimators.bedside.trends import Trends
 from los_forecast.estimators.encoding.case_mix import CategoricalMix
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.evaluation import shifts
@@ -112,7 +113,7 @@ class Drift:
 
 def drift(
     forecaster: Forecaster,
-    cases: pd.DataFrame,
+    cases: Cases,
     *,
     since: DateLike | None = None,
     as_of: DateLike | None = None,
@@ -132,10 +133,10 @@ def drift(
         For a model that learned from them: also check each measurement, and that they still help.
     """
     forecaster._check_fitted()
-    summary, fitted = forecaster.summary_, forecaster._fitted
-    table = read_cases(cases, forecaster.spec_)
-    recent, outcomes = _recent(*read_stays(table, None, as_of), summary, since)
-    seen = checked_and_aligned(fitted.usable(observations), table, recent)
+    summary, data = forecaster.summary_, Dataset.read(cases, forecaster.spec_, observations)
+    data, outcomes = _recent(*data.stays_to_score(as_of), summary, since)
+    forecast = forecaster.forecast(data)
+    recent, fitted, seen = data.cases, forecast.model, forecast.usable_observations()
     with muted():
         by_day = fitted.by_day(recent, seen)
     stays, daily = by_day.at_booking, DailyForecasts([by_day], outcomes)
@@ -172,12 +173,12 @@ def _measurement_shifts(
 
 
 def _recent(
-    cases: pd.DataFrame, outcomes: Outcomes, summary: TrainingSummary, since: DateLike | None
-) -> tuple[pd.DataFrame, Outcomes]:
+    data: Dataset, outcomes: Outcomes, summary: TrainingSummary, since: DateLike | None
+) -> tuple[Dataset, Outcomes]:
     first, days = summary.cutoff if since is None else since, outcomes.surgery_days
     if first is None or (since is None and np.isnan(days).all()):
         note("With no dates to tell old cases from new, every row is taken for a recent case.")
-        return cases, outcomes
+        return data, outcomes
     day = day_number(first, "since")
     last_learned = day_number(summary.last_surgery) if summary.last_surgery else -np.inf
     if day <= last_learned:
@@ -193,9 +194,9 @@ def _recent(
     if not (recent := days >= day).any():
         why = ", the model's cut-off. Give a newer export, or --since" if since is None else ""
         raise InputError(
-            f"{source_name(cases)} has no stay with surgery on or after {iso_date(day)}{why}."
+            f"{data.source} has no stay with surgery on or after {iso_date(day)}{why}."
         )
-    return cases[recent], outcomes[recent]
+    return data[recent], outcomes[recent]
 
 
 def _judged(found: list[shifts.Shift]) -> pd.DataFrame:

@@ -14,17 +14,14 @@ from los_forecast._support.checks import check_count, check_thresholds
 from los_forecast._support.limits import check_limit
 from los_forecast._support.progress import track
 from los_forecast._support.text import counted
-from los_forecast.data import Spec, read_cases, read_every_row, source_name, spec_of
+from los_forecast.data.dataset import Dataset
 from los_forecast.data.example import is_synthetic
-from los_forecast.data.observations import Observations
-from los_forecast.data.outcomes import Outcomes, day_number, iso_date, read_stays
+from los_forecast.data.outcomes import Outcomes, day_number, iso_date
 from los_forecast.data.spec import SpecLike, as_spec
-from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, note
 from los_forecast.estimators.base import Estimator
-from los_forecast.estimators.bedside.trends import checked_and_aligned, some_observations
 from los_forecast.estimators.folds import (
     FEWEST_FINISHED,
     Fold,
@@ -35,6 +32,7 @@ from los_forecast.estimators.folds import (
 )
 from los_forecast.estimators.training.model import Model, fit_model
 from los_forecast.evaluation.by_day import DailyForecasts
+from los_forecast.forecast import Forecast
 from los_forecast.scoring.scores import Scorecard, mean_crps
 
 _FIRST_CUTOFF = 0.5
@@ -56,29 +54,28 @@ class CrossValidation:
 class Splits:
     """Cases, what became of them, and the folds on which every model is tried."""
 
-    cases: pd.DataFrame
-    spec: Spec
+    data: Dataset
     outcomes: Outcomes
     folds: list[Fold]
     thresholds: tuple[int, ...]
     seed: int
-    seen: Observations | None
 
     @classmethod
     def of(
         cls,
-        cases: Frame,
-        spec: SpecLike | None,
+        data: Dataset,
         as_of: DateLike | None,
         folds: int | Sequence[DateLike],
         thresholds: Sequence[int],
         seed: int,
-        observations: Frame | None = None,
     ) -> Splits:
         seed, days = check_count("seed", seed), check_thresholds(thresholds)
-        rows, outcomes = read_stays(table := read_cases(cases, spec), None, as_of)
-        seen = checked_and_aligned(observations, table, rows)
-        return cls(rows, spec_of(rows), outcomes, _split(outcomes, folds, seed), days, seed, seen)
+        stays, outcomes = data.stays_to_score(as_of)
+        return cls(stays, outcomes, _split(outcomes, folds, seed), days, seed)
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        return self.data.cases
 
     @property
     def chronological(self) -> bool:
@@ -99,9 +96,7 @@ class Splits:
 
     def __str__(self) -> str:
         kind = "synthetic cases" if is_synthetic(self.cases) else "cases"
-        tested = (
-            f"{len(self.tested):,} of the {len(self.cases):,} {kind} in {source_name(self.cases)}"
-        )
+        tested = f"{len(self.tested):,} of the {len(self.cases):,} {kind} in {self.data.source}"
         if self.chronological:
             cutoffs = counted(len(self.folds), "cut-off")
             return f"{tested}, forecast from {cutoffs} ({', '.join(self.fold_names)})"
@@ -111,8 +106,7 @@ class Splits:
         """Return the same cases and folds, with the features of another spec."""
         if spec is None:
             return self
-        cases = read_every_row(self.cases, as_spec(spec))
-        return replace(self, cases=cases, spec=spec_of(cases))
+        return replace(self, data=Dataset.read_every_row(self.data, as_spec(spec)))
 
     def cross_validate(self, estimator: Estimator, n_trials: int = 0) -> CrossValidation:
         """Fit ``estimator`` for each fold on what was known at its cut-off, and score it."""
@@ -133,7 +127,7 @@ class Splits:
         """Return the forecasts for every fold's test cases on each day of their stays."""
         with muted():
             parts = [
-                model.by_day(self.cases.iloc[fold.test], self.observed(fold.test))
+                Forecast(model, self.data[fold.test]).by_day()
                 for model, fold in zip(run.models, self.folds, strict=True)
             ]
         return DailyForecasts(parts, self.tested)
@@ -158,20 +152,15 @@ class Splits:
         intact = score()
         rises = {
             name: np.mean([score(name) for _ in range(_SHUFFLES)]) - intact
-            for name in track(self.spec.features, "Shuffling features")
+            for name in track(self.data.spec.features, "Shuffling features")
         }
         table = pd.DataFrame({"feature": list(rises), "crps_increase": np.array([*rises.values()])})
         return table.sort_values("crps_increase", ascending=False, ignore_index=True)
 
     def _fit(self, estimator: Estimator, fold: Fold, n_trials: int) -> Model:
-        known, cases = fold.known(self.outcomes), self.cases.iloc[fold.train]
-        seen = self.observed(fold.train)
+        known = fold.known(self.outcomes)
         with muted():
-            return fit_model(estimator, cases, self.spec, known, n_trials=n_trials, seen=seen)[0]
-
-    def observed(self, rows: Ints) -> Observations | None:
-        """Return the observations of some rows, in ascending order."""
-        return self.seen and some_observations(self.seen, rows, self.outcomes.days[rows])
+            return fit_model(estimator, self.data[fold.train], known, n_trials=n_trials)[0]
 
 
 def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:

@@ -195,8 +195,10 @@ def _on_splits(splits: Splits, record: Record) -> Record:
     return replace(
         record,
         settings={**record.settings, **shared},
-        spec=splits.spec,
-        fingerprint=training_fingerprint(splits.cases[list(splits.spec.features)], splits.outcomes),
+        spec=splits.data.spec,
+        fingerprint=training_fingerprint(
+            splits.cases[list(splits.data.spec.features)], splits.outcomes
+        ),
     )
 
 
@@ -204,12 +206,14 @@ def _refitted(run: CrossValidation) -> Forecaster:
     """No fold's model has seen every case, so fit the last fold's settings on them all."""
     last, splits = run.models[-1].estimator, run.splits
     if isinstance(last, External):
-        forecaster = Forecaster(last.estimator, spec=splits.spec, seed=last.seed)
+        forecaster = Forecaster(last.estimator, spec=splits.data.spec, seed=last.seed)
     else:
         name = next(name for name, kind in MODELS.items() if type(last) is kind)
-        forecaster = Forecaster(name, spec=splits.spec, settings=last.settings(), seed=last.seed)
+        forecaster = Forecaster(
+            name, spec=splits.data.spec, settings=last.settings(), seed=last.seed
+        )
     with muted():
-        return forecaster._learn(splits.cases, splits.outcomes, splits.seen)
+        return forecaster._learn(splits.data, splits.outcomes)
 
 
 def _as_of(splits: Splits) -> str | None:

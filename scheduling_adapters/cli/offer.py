@@ -43,9 +43,9 @@ def offer(
     chosen, day = Policy(**policies.settings_for(Policy, locals())), to_day(as_of, "--as-of")
     check_output(out, cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     dates = offers.offer(
-        table,
+        data,
         rules,
         forecaster,
         day,
@@ -53,7 +53,6 @@ def offer(
         n_dates,
         policy=chosen,
         procedure_column=procedure_column,
-        observations=seen,
     )
     emit_table(dates.round({"chance_of_overflow": 4, "added_overflow_bed_days": 3, "cost": 2}), out)
     if dates.empty:

@@ -90,19 +90,18 @@ def schedule(
     if write_cases:
         check_same_format(cases, write_cases)
     rules = Unit.from_toml(unit)
-    forecaster, table, seen = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     if skip_bad_rows:
-        table = scheduler.without_faulty_rows(table, rules, day)
+        data = scheduler.without_faulty_rows(data, rules, day)
 
     plan = scheduler.schedule(
-        table,
+        data,
         rules,
         forecaster,
         day,
         policy=chosen,
         seed=seed,
         procedure_column=procedure_column,
-        observations=seen,
     )
     if write_cases:  # first, as the one step that can still refuse its input
         plan.write_cases(cases, write_cases, date_order=date_order)

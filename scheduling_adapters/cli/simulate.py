@@ -1,5 +1,6 @@
 """``los simulate``: what a policy would have done with a unit's own past."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -80,8 +81,8 @@ def simulate(
 
     Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
     """
-    from los_forecast import Forecaster, read_cases
-    from los_forecast.cli.inputs import check_output, open_inputs, open_observations
+    from los_forecast import Forecaster
+    from los_forecast.cli.inputs import check_output, open_data, open_inputs
     from scheduling_adapters import Unit, simulation
     from scheduling_adapters.simulation.history import without_faulty_rows
     from scheduling_adapters.simulation.period import Period
@@ -96,19 +97,16 @@ def simulate(
     rules = Unit.from_toml(unit)
     if model_dir is None:
         forecaster = Forecaster(model or "ensemble", seed=seed)
-        table = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
-        seen = open_observations(observations, table, date_order, skip_bad_rows)
+        data = open_data(cases, spec, observations, date_order, skip_bad_rows)
     elif model or spec:
         raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
     else:
-        forecaster, table, seen = open_inputs(
-            model_dir, cases, observations, date_order, skip_bad_rows
-        )
+        forecaster, data = open_inputs(model_dir, cases, observations, date_order, skip_bad_rows)
     if skip_bad_rows:
-        table = without_faulty_rows(table, rules, period)
+        data = replace(data, cases=without_faulty_rows(data.cases, rules, period))
 
     replay = simulation.simulate(
-        table,
+        data,
         rules,
         start,
         policy=chosen,
@@ -119,7 +117,6 @@ def simulate(
         retrain_months=retrain_months,
         seed=seed,
         procedure_column=procedure_column,
-        observations=seen,
         stretch_windows=stretch_windows,
     )
     replay.write(out)

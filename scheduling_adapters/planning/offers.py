@@ -12,6 +12,7 @@ from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.checks import check_count
 from los_forecast.data import source_name
 from los_forecast.data.cases.roles import is_locked
+from los_forecast.data.dataset import Cases
 from los_forecast.data.tables.labels import suggestion
 from los_forecast.data.timeline import DateLike, status_on, to_day
 from los_forecast.distribution import StayDistribution
@@ -20,7 +21,8 @@ from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import UNPLACED
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
 from scheduling_adapters.planning.equal_waits import weighted_by_bookings
-from scheduling_adapters.planning.scheduler import prepare, table_for
+from scheduling_adapters.planning.inputs.forecasts import read_forecast
+from scheduling_adapters.planning.scheduler import prepare
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy
 from scheduling_adapters.unit import Unit
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 
 
 def offer(
-    cases: pd.DataFrame,
+    cases: Cases,
     unit: Unit,
     forecaster: Forecaster | Sampler | StayDistribution,
     as_of: DateLike,
@@ -57,9 +59,9 @@ def offer(
     """
     chosen = replace(as_policy(policy or Policy(), beta), move_cost=None)
     n_dates, day = check_count("n_dates", n_dates, least=1), to_day(as_of)
-    table = table_for(forecaster, cases)
-    only = _find(table, str(case_id).strip(), day)
-    today = prepare(table, unit, forecaster, day, chosen, procedure_column, observations, only)
+    forecast = read_forecast(forecaster, cases, observations)
+    only = _find(forecast.data.cases, str(case_id).strip(), day)
+    today = prepare(forecast, unit, day, chosen, procedure_column, only)
     means = today.sampler.distribution.mean()
     problem = weighted_by_bookings(today.batch, today.caseload, means, chosen).problem
     openings = Openings.of(problem)

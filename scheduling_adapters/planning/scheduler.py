@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days
-from los_forecast.data import read_cases, spec_of
-from los_forecast.data.timeline import CaseStatus, DateLike, current_status, status_on, to_day
+from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.timeline import (
+    CaseStatus,
+    DateLike,
+    referred_after,
+    status_on,
+    to_day,
+)
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError
+from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
 from scheduling_adapters.planning.inputs.batch import batch_on, with_surgeons_settled
-from scheduling_adapters.planning.inputs.forecasts import load_of, stays_of
+from scheduling_adapters.planning.inputs.forecasts import GivenStays, load_of, read_forecast
 from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
 from scheduling_adapters.planning.inputs.warnings import (
-    referred_after,
     remark_on_bookings,
     remark_on_model,
     remark_on_records,
@@ -35,7 +40,7 @@ if TYPE_CHECKING:
 
 
 def schedule(
-    cases: pd.DataFrame,
+    cases: Cases,
     unit: Unit,
     forecaster: Forecaster | Sampler | StayDistribution,
     as_of: DateLike,
@@ -81,8 +86,8 @@ def schedule(
         With every fault at once, such as a waiting case whose surgeon the unit does not list.
     """
     chosen, day = as_policy(policy, beta), to_day(as_of)
-    table = table_for(forecaster, cases)
-    today = prepare(table, unit, forecaster, day, chosen, procedure_column, observations)
+    forecast = read_forecast(forecaster, cases, observations)
+    today = prepare(forecast, unit, day, chosen, procedure_column)
     sampler, load = today.sampler, today.load
     today, solution = today.solved(
         chosen, lambda batch, own: solve(batch.problem, sampler, own, seed, load)
@@ -91,35 +96,23 @@ def schedule(
     return plan_of(today, solution, policy=chosen, seed=seed, model_id=model_id)
 
 
-def table_for(forecaster: object, cases: pd.DataFrame) -> pd.DataFrame:
-    """Read ``cases`` as ``forecaster`` would."""
-    if not (isinstance(forecaster, Sampler | StayDistribution) or hasattr(forecaster, "sampler")):
-        raise InputError(
-            "forecaster must be a Forecaster, a Sampler or a StayDistribution, "
-            f"got {type(forecaster).__name__}."
-        )
-    return read_cases(cases, getattr(forecaster, "spec_", None))
-
-
 def prepare(
-    table: pd.DataFrame,
+    forecast: Forecast | GivenStays,
     unit: Unit,
-    forecaster: Forecaster | Sampler | StayDistribution,
     day: pd.Timestamp,
     policy: Policy,
     procedure_column: str | None,
-    observations: pd.DataFrame | None,
     only: Bools | None = None,
 ) -> SchedulingDay:
     """Check the table, and forecast the batch of the waiting cases, or of ``only`` some cases."""
-    status = current_status(table, day, spec_of(table).max_open_days)
+    table, status = forecast.data.cases, forecast.data.status_on(day)
     intake = replace(_intake(table, unit, day, status), procedure_column=procedure_column)
     if only is not None:
         intake = replace(intake, waiting=only, booked=intake.booked & ~only)
     intake.check()
     remark_on_referrals(intake, status)
     remark_on_records(intake, status)
-    if training := getattr(forecaster, "summary_", None):
+    if training := forecast.training:
         remark_on_model(intake, training)
     caseload = with_surgeons_settled(
         intake.day, intake.caseload(*_windows(intake, policy)), intake.booked
@@ -127,14 +120,15 @@ def prepare(
     held = intake.booked | status.in_icu
     batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)
     remark_on_bookings(intake, caseload, batch)
-    sampler = stays_of(forecaster, table, batch.patients, day, observations)
-    load = load_of(forecaster, intake, batch.problem.n_days)
+    sampler = forecast.sampler(day, batch.patients)
+    load = load_of(forecast, intake, batch.problem.n_days)
     return SchedulingDay(intake, caseload, batch, sampler, load)
 
 
-def without_faulty_rows(cases: pd.DataFrame, unit: Unit, as_of: DateLike) -> pd.DataFrame:
-    """Return a table from ``read_cases`` less the rows that `schedule` refuses, and list those."""
-    return _intake(cases, unit, to_day(as_of), status_on(cases, as_of)).sound_cases()
+def without_faulty_rows(data: Dataset, unit: Unit, as_of: DateLike) -> Dataset:
+    """Return the data less the rows that `schedule` refuses, and list those."""
+    intake = _intake(data.cases, unit, to_day(as_of), status_on(data.cases, as_of))
+    return replace(data, cases=intake.sound_cases())
 
 
 def _intake(cases: pd.DataFrame, unit: Unit, day: pd.Timestamp, status: CaseStatus) -> Intake:

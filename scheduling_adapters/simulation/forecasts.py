@@ -8,27 +8,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster, read_observations
+from los_forecast import Forecaster
 from los_forecast._support.arrays import Days
 from los_forecast._support.checks import check_count
 from los_forecast.census import Load
-from los_forecast.data.observations.alignment import with_days
+from los_forecast.data.dataset import Dataset
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import InputError, muted, warn
 from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
-from scheduling_adapters.planning.inputs.forecasts import NO_LOAD
+from los_forecast.forecast import NO_LOAD
 from scheduling_adapters.simulation.history import History
 
 
 @dataclass(frozen=True, eq=False)
 class RetrainingRule:
-    """Fit a model like ``template`` every so many ``months``, on ``cases`` as replayed so far."""
+    """Fit a model like ``template`` every so many ``months``, on ``data`` as replayed so far."""
 
     template: Forecaster
     months: int
-    cases: pd.DataFrame
-    observations: pd.DataFrame | None
+    data: Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,28 +54,27 @@ class Forecasts:
     def at_start(
         cls,
         forecaster: Forecaster,
-        cases: pd.DataFrame,
+        data: Dataset,
         history: History,
         retrain_months: int | None = None,
-        observations: pd.DataFrame | None = None,
     ) -> Forecasts:
         """Forecast with a fitted ``forecaster``, or with a copy fitted on the replay's eve.
 
-        ``observations`` come from `by_day_of_stay`.
+        The ``data`` comes from `Dataset.by_day_of_stay`.
         """
         start, retraining = history.period.start, None
         if retrain_months is not None:
             months = check_count("retrain_months", retrain_months, least=1)
-            retraining = RetrainingRule(_unfitted(forecaster), months, cases, observations)
+            retraining = RetrainingRule(_unfitted(forecaster), months, data)
         if not hasattr(forecaster, "model_id_"):
-            forecaster = fit_on(start, forecaster, cases, observations)
+            forecaster = fit_on(start, forecaster, data)
         cautions = tuple(_cautions(forecaster, start, retraining))
-        loads = forecaster._loads(cases)
+        loads = forecaster.forecast(data).loads
         if history.emergency.any() and not (loads or history.unit.emergencies):
             cautions += (NO_LOAD,)
         for caution in cautions:
             warn(caution)
-        stays = _forecast(forecaster, cases, history, observations)
+        stays = _forecast(forecaster, data, history)
         return cls(forecaster.model_id_, stays, loads, start, cautions, retraining)
 
     def load_on(self, day: np.datetime64, n_days: int) -> Load | None:
@@ -94,18 +92,11 @@ class Forecasts:
             return self
         rule = self.retraining
         with muted():
-            replayed = _as_replayed(rule.cases, history, surgery)
-            model = fit_on(day, rule.template, replayed, rule.observations)
-            stays = _forecast(model, rule.cases, history, rule.observations)
-            loads = model._loads(rule.cases)
+            replayed = replace(rule.data, cases=_as_replayed(rule.data.cases, history, surgery))
+            model = fit_on(day, rule.template, replayed)
+            stays = _forecast(model, rule.data, history)
+            loads = model.forecast(rule.data).loads
         return replace(self, model_id=model.model_id_, stays=stays, loads=loads, made_on=day)
-
-
-def by_day_of_stay(observations: pd.DataFrame | None, cases: pd.DataFrame) -> pd.DataFrame | None:
-    """Check ``observations``, and tie them to the day of stay so that they move with a surgery."""
-    if observations is None:
-        return None
-    return with_days(read_observations(observations, cases=cases), cases)
 
 
 def _unfitted(forecaster: Forecaster) -> Forecaster:
@@ -113,28 +104,22 @@ def _unfitted(forecaster: Forecaster) -> Forecaster:
     return Forecaster(**forecaster.get_params(deep=False) | {"spec": spec})
 
 
-def fit_on(
-    day: np.datetime64, template: Forecaster, cases: pd.DataFrame, observations: pd.DataFrame | None
-) -> Forecaster:
+def fit_on(day: np.datetime64, template: Forecaster, data: Dataset) -> Forecaster:
     """Fit a copy of ``template``, which is shown nothing that was still to come on ``day``."""
-    known = known_on(cases[cases["surgery_date"] < day], day)
+    known = known_on(data.cases[data.cases["surgery_date"] < day], day)
     if known["los"].isna().all():
         raise InputError(
             f"No stay had ended before {day}, so there is nothing to train on. Start the replay "
             "later, or give a trained model."
         )
-    if observations is not None:
-        observations = observations[observations["case_id"].isin(known["case_id"])]
-    return _unfitted(template).fit(known, as_of=day, observations=observations)
+    return _unfitted(template).fit(data.with_edited_cases(known), as_of=day)
 
 
-def _forecast(
-    forecaster: Forecaster, cases: pd.DataFrame, history: History, observations: pd.DataFrame | None
-) -> StaysByDay:
+def _forecast(forecaster: Forecaster, data: Dataset, history: History) -> StaysByDay:
     # The actual date of a rescheduled case is unknown at booking, and so is its month.
-    patients = cases.iloc[history.rows]
+    patients = data.cases.iloc[history.rows]
     undated = patients.assign(surgery_date=patients["surgery_date"].mask(history.replayed))
-    return forecaster._stays_by_day(undated, observations)
+    return forecaster.forecast(data.with_edited_cases(undated)).by_day()
 
 
 def _as_replayed(cases: pd.DataFrame, history: History, surgery: Days) -> pd.DataFrame:
@@ -163,7 +148,7 @@ def _cautions(
         )
     if retraining is not None:
         due = pd.Timestamp(start) + pd.DateOffset(months=retraining.months)
-        if (n_stays := int((retraining.cases["surgery_date"] < due).sum())) < training.n_cases:
+        if (n_stays := int((retraining.data.cases["surgery_date"] < due).sum())) < training.n_cases:
             yield (
                 f"Retraining learns from the replay's table alone. It will replace {name}, which "
                 f"knows {training.n_cases:,} stays, with a model of about {n_stays:,}. Give the "

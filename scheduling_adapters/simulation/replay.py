@@ -7,14 +7,15 @@ import pandas as pd
 
 from los_forecast import Forecaster
 from los_forecast._support.checks import check_choice, check_count
-from los_forecast.data import name_rows, read_cases
+from los_forecast.data import name_rows
+from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, note
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.simulation import engine
 from scheduling_adapters.simulation.census_check import daily_check
-from scheduling_adapters.simulation.forecasts import Forecasts, by_day_of_stay
+from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import BATCHES, Period
 from scheduling_adapters.simulation.policies import ReplayPolicy
@@ -24,7 +25,7 @@ from scheduling_adapters.unit import Unit
 
 
 def simulate(
-    cases: pd.DataFrame,
+    cases: Cases,
     unit: Unit,
     start: DateLike,
     *,
@@ -88,12 +89,12 @@ def simulate(
     forecaster = Forecaster(seed=seed) if forecaster is None else forecaster
     if not isinstance(forecaster, Forecaster):
         raise InputError(f"forecaster must be a Forecaster, got {type(forecaster).__name__}.")
-    table = read_cases(cases, getattr(forecaster, "spec_", forecaster.spec))
+    data = Dataset.read(cases, getattr(forecaster, "spec_", forecaster.spec), observations)
+    table = data.cases
     history = History.of(table, unit, period, procedure_column, stretch_windows=stretch_windows)
     forecasts = None
     if not chosen.is_yardstick:
-        seen = by_day_of_stay(observations, table)
-        forecasts = Forecasts.at_start(forecaster, table, history, retrain_months, seen)
+        forecasts = Forecasts.at_start(forecaster, data.by_day_of_stay(), history, retrain_months)
     elif retrain_months is not None or hasattr(forecaster, "model_id_"):
         note(f"The policy {chosen.name} works from the true stays, so no model is used.")
     try:

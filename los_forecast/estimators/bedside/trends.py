@@ -11,14 +11,9 @@ import pandas as pd
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast._support.text import listing
-from los_forecast.data import spec_of
 from los_forecast.data.observations.alignment import (
     Observations,
-    align,
-    check_observations,
-    read_observations,
 )
-from los_forecast.data.tables.table import Frame
 from los_forecast.errors import note
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS
 
@@ -147,14 +142,3 @@ def some_observations(seen: Observations, cases: Ints, before: Ints) -> Observat
     columns = seen.day, seen.name, seen.value, seen.label, seen.is_date
     rows = position[seen.case[kept]], *(column[kept] for column in columns)
     return Observations(len(cases), seen.names, seen.labels, *rows)  # type: ignore[arg-type]
-
-
-def checked_and_aligned(
-    observations: Frame | None, table: pd.DataFrame, cases: pd.DataFrame
-) -> Observations | None:
-    """Check any observations against a whole read ``table``, and return those of its ``cases``."""
-    if observations is None:
-        return None
-    read = read_observations(observations, spec_of(table))
-    check_observations(read, table)
-    return align(read, cases)

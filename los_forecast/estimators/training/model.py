@@ -9,25 +9,22 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from los_forecast._support.storable import storable
-from los_forecast.data import Spec, name_rows
-from los_forecast.data.observations import Observations, align
+from los_forecast.data.dataset import Dataset
+from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
-from los_forecast.data.tables.table import Frame
-from los_forecast.data.timeline import CaseStatus, open_days
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import note, warn
+from los_forecast.errors import note
 from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.bedside.mismatches import warn_of_mismatches
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
-from los_forecast.estimators.bedside.trends import Trends, some_observations
+from los_forecast.estimators.bedside.trends import Trends
 from los_forecast.estimators.encoding.features import Encoder, Features
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.training.tuning import Trial, tune
 
 _FEWEST_FOR_FEATURES = 20
-_FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
 
 
 @storable
@@ -45,57 +42,6 @@ class Model:
         """Forecast the rows of a read table afresh."""
         return self.by_day(cases, None).at_booking
 
-    def forecast(
-        self, spec: Spec, cases: pd.DataFrame, status: CaseStatus | None, observations: Frame | None
-    ) -> StayDistribution:
-        """Forecast the rows of a read table as they stand, and say where little is known."""
-        if status is None:
-            if observations is not None:
-                warn("Without as_of each case is forecast as at booking, with no observations.")
-            return self.predict(cases)
-        if (undated := status.waiting & (open_days(cases) > 0)).any():
-            warn(
-                "Forecast as at booking, as an open stay needs a surgery_date to be placed on "
-                f"as_of: {name_rows(cases, undated)}. Give the day on which each began."
-            )
-        seen = self.aligned(spec, cases, observations) if status.in_icu.any() else None
-        if seen is not None:
-            seen = some_observations(
-                seen, np.arange(len(cases)), status.elapsed_days * status.in_icu
-            )
-        elif observations is not None and "surgery_date" not in cases:
-            warn("With no surgery_date nobody is in the ICU, so the observations are not used.")
-        by_day = self.by_day(cases, seen)
-        stays = by_day.given(status.elapsed_days, status.discharged)
-        if len(unobserved := by_day.unobserved(stays)):
-            tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
-            tell(
-                "In the ICU with no recent observation that the model knows, so forecast by the "
-                f"days so far: {name_rows(cases, unobserved)}."
-            )
-        if stays.extrapolated.any():
-            note(
-                "In the ICU for longer than the history can speak to, so forecast by the fitted "
-                f"tail alone: {name_rows(cases, stays.extrapolated)}."
-            )
-        return stays
-
-    def usable(self, observations: Frame | None) -> Frame | None:
-        """Return ``observations`` if this model takes them, and say so if the two do not match."""
-        if observations is None and self.bedside and self.bedside.trust:
-            note("This model learned from observations, and was given none.")
-        if observations is not None and self.bedside is None:
-            warn("This model was trained without observations, so it cannot use these.")
-            return None
-        return observations
-
-    def aligned(
-        self, spec: Spec, cases: pd.DataFrame, observations: Frame | None
-    ) -> Observations | None:
-        """Return the usable observations of each row of a read table."""
-        usable = self.usable(observations)
-        return None if usable is None else align(usable, cases, spec)
-
     def by_day(self, cases: pd.DataFrame, seen: Observations | None) -> StaysByDay:
         """Forecast the rows of a read table, for any day of their stays."""
         features = self.encoder.encode(cases)
@@ -110,19 +56,18 @@ class Model:
 
 def fit_model(
     estimator: Estimator,
-    cases: pd.DataFrame,
-    spec: Spec,
+    data: Dataset,
     outcomes: Outcomes,
     *,
     n_trials: int = 0,
     validate: bool = False,
-    seen: Observations | None = None,
 ) -> tuple[Model, OutOfFold | None]:
     """Fit a copy of ``estimator``, tuned for ``n_trials``. ``validate`` asks for its folds.
 
-    With observations of the cases, ``seen``, a second stage learns from those.
+    If the data has observations, a second stage learns from those.
     """
-    encoder = Encoder.fit(cases, spec, outcomes.patients)
+    cases, seen = data.cases, data.aligned_observations()
+    encoder = Encoder.fit(cases, data.spec, outcomes.patients)
     features = encoder.encode(cases)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
         note(f"The forecast falls back to the baseline, one distribution for all cases: {reason}.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,69 +10,77 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast.census import Load
 from los_forecast.data import name_rows
-from los_forecast.data.timeline import is_unplanned, status_on
+from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.tables.table import Frame
+from los_forecast.data.timeline import DateLike, status_on, to_day
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, recording
+from los_forecast.forecast import Forecast, stated_load_only
+from los_forecast.forecaster import Forecaster
 from los_forecast.sampler import Sampler
 from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.unit import Unit
 
-if TYPE_CHECKING:
-    from los_forecast import Forecaster
-
-NO_LOAD = (
-    "The table has unplanned patients, but nothing foresees those still to come, so no beds are "
-    "kept for them. Train the model on such rows, or state [emergencies] in the unit file."
-)
+StaySource = Forecaster | Sampler | StayDistribution
+"""What a plan can take its stays from."""
 
 
-def stays_of(
-    forecast: Forecaster | Sampler | StayDistribution,
-    cases: pd.DataFrame,
-    rows: Ints,
-    day: pd.Timestamp,
-    observations: pd.DataFrame | None = None,
-) -> Sampler:
-    """Return a sampler of the total stays of ``rows``, given what was known on ``day``."""
-    patients = cases.iloc[rows]
-    if observations is not None and isinstance(forecast, Sampler | StayDistribution):
+@dataclass(frozen=True, eq=False)
+class GivenStays:
+    """A user's own stays for a table. They answer a plan's questions as a `Forecast` does."""
+
+    stays: StaySource
+    data: Dataset
+    training = None
+
+    def sampler(self, as_of: DateLike, rows: Ints) -> Sampler:
+        """Return a sampler of the total stays of ``rows``, given the stays so far."""
+        cases, patients = self.data.cases, self.data.cases.iloc[rows]
+        if isinstance(self.stays, Sampler):
+            stays = _by_id(self.stays, cases, rows)
+        elif isinstance(self.stays, StayDistribution):
+            stays = _by_row(self.stays, cases, rows)
+        else:  # a user's stand-in for a forecaster
+            return self.stays.sampler(patients, as_of=to_day(as_of))
+        status = status_on(patients, as_of)
+        ahead = (stays.elapsed_days > status.elapsed_days) | (stays.discharged & ~status.discharged)
+        if ahead.any():
+            raise InputError(
+                f"The forecast knows more than was known on {to_day(as_of).date()} about "
+                f"{name_rows(patients, ahead)}. Make it with that day as as_of, or with none."
+            )
+        return Sampler(stays.given(status.elapsed_days, status.discharged), patients["case_id"])
+
+    def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None) -> Load | None:
+        """Return the ``stated`` load, as no model has learned another."""
+        return stated_load_only(self.data, as_of, stated)
+
+
+def read_forecast(
+    source: StaySource, cases: Cases, observations: Frame | None
+) -> Forecast | GivenStays:
+    """Read ``cases`` as ``source`` would, and return its forecast of them."""
+    if not (isinstance(source, StaySource) or hasattr(source, "sampler")):
+        raise InputError(
+            "forecaster must be a Forecaster, a Sampler or a StayDistribution, "
+            f"got {type(source).__name__}."
+        )
+    data = Dataset.read(cases, getattr(source, "spec_", None)).observing(observations)
+    if isinstance(source, Forecaster):
+        return source.forecast(data)
+    if data.observations is not None:
         raise InputError(
             "Only a Forecaster can use observations. Put them into your own forecasts."
         )
-    if isinstance(forecast, Sampler):
-        stays = _by_id(forecast, cases, rows)
-    elif isinstance(forecast, StayDistribution):
-        stays = _by_row(forecast, cases, rows)
-    elif observations is None:
-        return forecast.sampler(patients, as_of=day)
-    else:
-        return forecast.sampler(patients, as_of=day, observations=observations)
-
-    status = status_on(patients, day)
-    ahead = (stays.elapsed_days > status.elapsed_days) | (stays.discharged & ~status.discharged)
-    if ahead.any():
-        raise InputError(
-            f"The forecast knows more than was known on {day.date()} about "
-            f"{name_rows(patients, ahead)}. Make it with that day as as_of, or with none."
-        )
-    return Sampler(stays.given(status.elapsed_days, status.discharged), patients["case_id"])
+    return GivenStays(source, data)
 
 
-def load_of(forecast: object, intake: Intake, n_days: int) -> Load | None:
-    """Return the emergencies to come: those that the model has learned, or else the unit's."""
-    day, stated = pd.Timestamp(intake.day), stated_load(intake.unit, n_days)
-    loads = forecast._loads(intake.cases) if hasattr(forecast, "_loads") else None
-    learned: Load | None = loads.on(day, n_days) if loads else None
-    if learned and stated:
-        intake.note(
-            "The model has learned the emergencies, so those in the unit file are not used."
-        )
-    if (
-        not (learned or stated)
-        and (is_unplanned(intake.cases) & (intake.dates("surgery_date") < intake.day)).any()
-    ):
-        intake.warn(NO_LOAD)
-    return learned or stated
+def load_of(forecast: Forecast | GivenStays, intake: Intake, n_days: int) -> Load | None:
+    """Return the emergencies to come, and keep what is said of them for the plan's page."""
+    with recording() as messages:
+        load = forecast.unplanned_load(intake.day, n_days, stated_load(intake.unit, n_days))
+    intake.remarks.extend(message.text for message in messages)
+    return load
 
 
 def stated_load(unit: Unit, n_days: int) -> Load | None:

@@ -6,12 +6,10 @@ from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from los_forecast._support.arrays import Bools
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS
-from los_forecast.data.timeline import CaseStatus, recorded_stays
+from los_forecast.data.timeline import CaseStatus, recorded_stays, referred_after
 from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
 from scheduling_adapters.planning.inputs.intake import Intake
@@ -22,16 +20,9 @@ if TYPE_CHECKING:
 _IMPLAUSIBLE_OVERFLOW = 10
 
 
-def referred_after(cases: pd.DataFrame, day: pd.Timestamp) -> Bools:
-    """Return the cases that had not reached the waiting list on ``day``."""
-    if "referral_date" not in cases:
-        return np.zeros(len(cases), dtype=bool)
-    return (cases["referral_date"] > day).to_numpy()
-
-
 def remark_on_referrals(intake: Intake, status: CaseStatus) -> None:
     """Warn of cases from after the scheduling day."""
-    later = referred_after(intake.cases, pd.Timestamp(intake.day))
+    later = referred_after(intake.cases, intake.day)
     intake.warn(
         f"These cases were referred after {intake.day}, so they are left for a later plan",
         later & status.waiting,

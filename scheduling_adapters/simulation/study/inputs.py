@@ -11,11 +11,12 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster, read_cases, read_observations
+from los_forecast import Forecaster
 from los_forecast._support.version import __version__
-from los_forecast.data import spec_of
+from los_forecast.data.dataset import Dataset
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
-from los_forecast.data.observations.alignment import with_days
+from los_forecast.data.spec import SpecLike
+from los_forecast.data.tables.files.formats import as_frame
 from los_forecast.errors import InputError
 from scheduling_adapters.simulation.forecasts import Forecasts, fit_on
 from scheduling_adapters.simulation.history import History
@@ -45,9 +46,8 @@ class Inputs:
         """Read the files, and fit each model that a run needs, once."""
         models = {GIVEN: Forecaster.load(design.model_dir)} if design.model_dir else {}
         unit = _unit(design.unit)
-        source = example_cohort() if design.cases == EXAMPLE else design.cases
-        spec = models[GIVEN].spec_ if models else design.spec
-        cases = read_cases(source, spec, date_order=design.date_order)
+        data = _data(design, models[GIVEN].spec_ if models else design.spec)
+        cases, seen = data.cases, data.observations
         history = History.of(
             cases,
             unit,
@@ -57,22 +57,20 @@ class Inputs:
         )
         confirm_from = _confirm_from(design, history)
 
-        seen = _observations(design, cases)
         needed = [design.model for setting, _ in design.runs if setting.stays == "bootstrap"]
         needed += [setting.model for setting, _ in design.runs if setting.model]
         models = {
-            name: models.get(name)
-            or fit_on(design.period.start, Forecaster(name, seed=seed), cases, seen)
+            name: models.get(name) or fit_on(design.period.start, Forecaster(name, seed=seed), data)
             for name in dict.fromkeys(needed)
         }
         forecasts = {
-            name: Forecasts.at_start(model, cases, history, design.retrain_months, seen)
+            name: Forecasts.at_start(model, data, history, design.retrain_months)
             for name, model in models.items()
         }
         fingerprint = _digest(
             pd.util.hash_pandas_object(cases, index=False).tolist(),
-            [*cases, spec_of(cases).to_dict()],
-            None if seen is None else int(pd.util.hash_pandas_object(seen).sum()),
+            [*cases, data.spec.to_dict()],
+            None if seen is None else int(pd.util.hash_pandas_object(as_frame(seen)).sum()),
             asdict(unit),
             asdict(design.period),
             [
@@ -98,11 +96,13 @@ def _unit(source: str) -> Unit:
     return Unit(**tomllib.loads(EXAMPLE_UNIT)) if source == EXAMPLE else Unit.from_toml(source)
 
 
-def _observations(design: Design, cases: pd.DataFrame) -> pd.DataFrame | None:
-    if design.observations is None:
-        return None
-    source = example_observations(cases) if design.observations == EXAMPLE else design.observations
-    return with_days(read_observations(source, cases=cases, date_order=design.date_order), cases)
+def _data(design: Design, spec: SpecLike | None) -> Dataset:
+    source = example_cohort() if design.cases == EXAMPLE else design.cases
+    data = Dataset.read(source, spec, date_order=design.date_order)
+    seen = (
+        example_observations(data.cases) if design.observations == EXAMPLE else design.observations
+    )
+    return Dataset.read(data, None, seen, date_order=design.date_order).by_day_of_stay()
 
 
 def _confirm_from(design: Design, history: History) -> np.datetime64:

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from los_forecast import Forecaster, InputError, LosWarning, Spec, read_cases
 from los_forecast.data import spec_of
-from los_forecast.data.outcomes import observed, read_stays
+from los_forecast.data.outcomes import observed, scored_stays
 from los_forecast.data.timeline import current_status, known_on, status_on
 
 SO_FAR = """\
@@ -136,7 +136,7 @@ def test_shifted_dates_give_stays_and_no_order_once_the_spec_says_so():
     with pytest.raises(InputError, match="shifted_dates = true"):
         read_cases(table)
     cases = read_cases(table, Spec(shifted_dates=True))
-    outcomes = read_stays(cases, None, None)[1]
+    outcomes = scored_stays(cases)[1]
     assert outcomes.days.tolist() == [2, 5]
     assert np.isnan(outcomes.surgery_days).all()
     with pytest.raises(InputError, match="as_of needs dates on one calendar"):

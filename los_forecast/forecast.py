@@ -1,0 +1,170 @@
+"""One model's forecast of one table: the stays, the load to come and the beds, on any day."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from los_forecast._support.arrays import Bools, Ints
+from los_forecast.census import Census, Load
+from los_forecast.data import name_rows
+from los_forecast.data.dataset import Dataset
+from los_forecast.data.observations import Observations
+from los_forecast.data.outcomes import day_number
+from los_forecast.data.timeline import (
+    CaseStatus,
+    DateLike,
+    days_after,
+    is_unplanned,
+    open_days,
+    referred_after,
+    to_day,
+)
+from los_forecast.distribution import StayDistribution
+from los_forecast.errors import InputError, note, warn
+from los_forecast.estimators.arrivals.forecast import UnplannedLoads
+from los_forecast.estimators.bedside.stays_by_day import StaysByDay
+from los_forecast.estimators.bedside.trends import some_observations
+from los_forecast.estimators.training.model import Model
+from los_forecast.estimators.training.summary import TrainingSummary
+from los_forecast.sampler import Sampler
+
+NO_LOAD = (
+    "The table has unplanned patients, but nothing foresees those still to come, so no beds are "
+    "kept for them. A model trained without any such patients cannot do so. Train it on the whole "
+    "unit, or state [emergencies] in the unit file."
+)
+_FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """What a model expects of a table. Each method uses only what was known on its ``as_of``.
+
+    The census, backtests, plans, offers, replays and mornings all get their stays and their load
+    from here.
+    """
+
+    model: Model
+    data: Dataset
+    training: TrainingSummary | None = None
+    _kept: StaysByDay | None = None
+
+    def stays(self, as_of: DateLike | None = None) -> StayDistribution:
+        """Return each case's total stay: as known on ``as_of``, or without it as at booking."""
+        return self.stays_given(None if as_of is None else self.data.status_on(as_of))
+
+    def sampler(self, as_of: DateLike, rows: Bools | Ints) -> Sampler:
+        """Return a sampler of the total stays of some ``rows``."""
+        some = self._of(rows)
+        return Sampler(some.stays(as_of), some.data.cases["case_id"])
+
+    def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None = None) -> Load | None:
+        """Return the beds that unplanned patients who come from ``as_of`` on will take.
+
+        What the model has learned outranks the load that a unit has ``stated``.
+        """
+        if self.loads is None:
+            return stated_load_only(self.data, as_of, stated)
+        if stated:
+            note("The model has learned the emergencies, so those in the unit file are not used.")
+        return self.loads.on(as_of, days)
+
+    def census(
+        self, as_of: DateLike, days: int, *, unreferred: bool = False, load: Load | None = None
+    ) -> Census:
+        """Return the beds taken on ``days`` from ``as_of``, as `Forecaster.census` does."""
+        if as_of is None or "surgery_date" not in self.data.cases:
+            raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
+        status = self.data.status_on(as_of)
+        load, booked = load or self.unplanned_load(as_of, days), status.booked
+        if unreferred:
+            booked = booked & ~referred_after(self.data.cases, as_of)
+            later = self._unreferred_load(as_of, status.start_days[booked], days)
+            load = load + later if load else later
+        counted = status.in_icu | booked
+        stays = self._of(counted).stays_given(status[counted])
+        starts = status.start_days[counted]
+        return Census.from_stays(stays, starts, days, load=load, first_day=as_of)
+
+    @cached_property
+    def loads(self) -> UnplannedLoads | None:
+        """The unplanned load on every morning, if the model has learned one."""
+        arrivals = self.model.arrivals
+        return arrivals.loads(self.data.cases, self.data.spec.max_open_days) if arrivals else None
+
+    def by_day(self) -> StaysByDay:
+        """Return the stays in a form that can be brought to any day of each stay."""
+        return self.model.by_day(self.data.cases, self.usable_observations())
+
+    def kept(self) -> Forecast:
+        """Run the model once on every case, for a caller that will ask about many days."""
+        return replace(self, _kept=self.by_day())
+
+    def usable_observations(self) -> Observations | None:
+        """Return the observations if the model takes them, and say so if the two do not match."""
+        bedside = self.model.bedside
+        if self.data.observations is None and bedside and bedside.trust:
+            note("This model learned from observations, and was given none.")
+        if self.data.observations is not None and bedside is None:
+            warn("This model was trained without observations, so it cannot use these.")
+            return None
+        return self.data.aligned_observations()
+
+    def stays_given(self, status: CaseStatus | None) -> StayDistribution:
+        """Return the stays under a known ``status``, and say where little is known."""
+        cases = self.data.cases
+        if status is None:
+            if self.data.observations is not None:
+                warn("Without as_of each case is forecast as at booking, with no observations.")
+            return self.model.predict(cases)
+        if (undated := status.waiting & (open_days(cases) > 0)).any():
+            warn(
+                "Forecast as at booking, as an open stay needs a surgery_date to be placed on "
+                f"as_of: {name_rows(cases, undated)}. Give the day on which each began."
+            )
+        by_day = self._kept or self.model.by_day(cases, self._observed_so_far(status))
+        stays = by_day.given(status.elapsed_days, status.discharged)
+        if len(unobserved := by_day.unobserved(stays)):
+            tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
+            tell(
+                "In the ICU with no recent observation that the model knows, so forecast by the "
+                f"days so far: {name_rows(cases, unobserved)}."
+            )
+        if stays.extrapolated.any():
+            note(
+                "In the ICU for longer than the history can speak to, so forecast by the fitted "
+                f"tail alone: {name_rows(cases, stays.extrapolated)}."
+            )
+        return stays
+
+    def _of(self, rows: Bools | Ints) -> Forecast:
+        """Return the forecast of some cases' stays. The load needs the whole table."""
+        return replace(self, data=self.data[rows], _kept=self._kept and self._kept[rows])
+
+    def _observed_so_far(self, status: CaseStatus) -> Observations | None:
+        if not status.in_icu.any():
+            if self.data.observations is not None and "surgery_date" not in self.data.cases:
+                warn("With no surgery_date nobody is in the ICU, so the observations are not used.")
+            return None
+        if (seen := self.usable_observations()) is None:
+            return None
+        days_so_far = status.elapsed_days * status.in_icu
+        return some_observations(seen, np.arange(len(self.data)), days_so_far)
+
+    def _unreferred_load(self, as_of: DateLike, booked_days: Ints, days: int) -> Load:
+        if self.model.arrivals is None:
+            raise InputError(
+                "This model knows nothing of referrals. Train it again, with surgery dates."
+            )
+        return self.model.arrivals.unreferred_load(day_number(as_of), booked_days, days)
+
+
+def stated_load_only(data: Dataset, as_of: DateLike, stated: Load | None) -> Load | None:
+    """Return ``stated`` where no load was learned, and warn if emergencies then go unforeseen."""
+    has_come = days_after(data.cases, to_day(as_of)) < 0
+    if stated is None and (is_unplanned(data.cases) & has_come).any():
+        warn(NO_LOAD)
+    return stated
