@@ -29,7 +29,8 @@ _DISPERSION = 1.3  # the variance of a count over its mean
 _SHORTFALL = 0.25  # a count above this share of the usual one is a quiet spell, however unlikely
 _HOLIDAYS = 3  # working days that may pass like the quietest day of the week
 _PRIOR_COUNT = 3
-_FEW = 3
+_FEW, _YEAR = 3, 365
+_FEWEST_FINISHED = 100  # stays, for the longest of them to say what is too long
 _IMPLAUSIBLE_OVERFLOW = 10
 _DEAD = "death|died|dead|deceased|expired?|mortality|dod"
 _QUALIFIERS = (
@@ -232,16 +233,17 @@ def _deaths(cases: pd.DataFrame, dead: Bools) -> Iterator[Doubt]:
 
 def _long_open_stays(cases: pd.DataFrame, status: CaseStatus, open_: Bools) -> Iterator[Doubt]:
     """Find stays that were never closed. One or two such patients may well be real."""
-    finished = status.elapsed_days[status.discharged]
-    outlasting = open_ & (status.elapsed_days > max(finished.max(initial=0), _CHECKED_DAYS))
-    are_many = outlasting.sum() >= _FEW and len(finished) >= 100
-    odd = outlasting if are_many else open_ & (status.elapsed_days > SUSPICIOUS_DAYS)
+    finished, limit = status.elapsed_days[status.discharged], SUSPICIOUS_DAYS
+    if len(finished) >= _FEWEST_FINISHED:
+        limit = min(limit, max(2 * finished.max(), _CHECKED_DAYS))
+    if (open_ & (status.elapsed_days > limit)).sum() < _FEW:
+        limit = _YEAR
+    odd = open_ & (status.elapsed_days > limit)
     if n_odd := int(odd.sum()):
         yield Doubt(
             "long_open_stays",
-            f"These patients have no discharge after more than "
-            f"{status.elapsed_days[odd].min() - 1} days, and still hold {_in_beds(n_odd)}: "
-            f"{name_rows(cases, odd)}. If they have left or died, fill in the discharge or set "
+            f"These patients have no discharge after more than {limit} days, and still hold "
+            f"{_in_beds(n_odd)}: {name_rows(cases, odd)}. If they have left or died, fill in the discharge or set "
             "`max_open_days` in the spec.",
             n_odd,
             spoils_beds=n_odd >= _FEW,
