@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from los_forecast.forecaster import Forecaster
     from los_forecast.sampler import Sampler
 
-
 __all__ = [
     "Census",
     "Forecaster",
@@ -28,16 +27,4 @@ __all__ = [
     "read_observations",
 ]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "Census": "census",
-        "Forecaster": "forecaster",
-        "Load": "census",
-        "Sampler": "sampler",
-        "Spec": "data",
-        "StayDistribution": "distribution",
-        "read_cases": "data",
-        "read_observations": "data",
-    },
-)
+__getattr__, __dir__ = lazy_exports(__name__)

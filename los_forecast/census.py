@@ -79,9 +79,10 @@ class Load(_DailyCounts):
         return cls(count_probabilities(mean, mean), staying)
 
     def sample(self, n_traces: int, seed: Seed = 0) -> Ints:
-        """Draw the beds taken, of shape ``(n_traces, n_days)``. More traces extend fewer.
+        """Draw the beds taken, of shape ``(n_traces, n_days)``.
 
-        Each day follows `probabilities` exactly, and a full day tends to follow a full one.
+        Each day follows `probabilities` exactly, and a full day tends to follow a full one. With
+        the same seed, the first 100 of 1,000 traces equal a draw of 100.
         """
         from scipy.special import ndtr
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Bools, Floats, Ints, round_days
+from los_forecast._support.arrays import Bools, Floats, Ints, round_days, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS, check_limit
 from los_forecast._support.tail import LAST_DAY, Tail
 from los_forecast.errors import InputError
@@ -83,14 +83,7 @@ class StayDistribution:
         return len(self.point)
 
     def __getitem__(self, cases: int | slice | Sequence[int] | Ints | Bools) -> StayDistribution:
-        rows = np.atleast_1d(np.arange(len(self))[cases])
-        return replace(
-            self,
-            point=self.point[rows],
-            elapsed_days=self.elapsed_days[rows],
-            discharged=self.discharged[rows],
-            _table=self._table[rows],
-        )
+        return take_rows(self, np.atleast_1d(np.arange(len(self))[cases]))
 
     def __repr__(self) -> str:
         return f"<StayDistribution of {len(self)} cases, {self.discharged.sum()} discharged>"
@@ -122,10 +115,9 @@ class StayDistribution:
         """
         elapsed = _per_case("elapsed_days", elapsed_days, len(self))
         check_limit("The longest stay so far", elapsed.max(initial=0), MAX_STAY_DAYS)
+        whole_days = round_days(elapsed)
         over = _per_case("discharged", discharged, len(self)).astype(bool)
-        days = np.where(
-            over, round_days(elapsed), np.maximum(round_days(elapsed), self.elapsed_days)
-        )
+        days = np.where(over, whole_days, np.maximum(whole_days, self.elapsed_days))
         return replace(
             self,
             elapsed_days=np.where(self.discharged, self.elapsed_days, days),

@@ -74,7 +74,7 @@ class Sampler:
         """Draw total stays, independently per case, as an array ``(n_traces, n_cases)``.
 
         A draw depends on the seed, the case's id, its forecast and the trace's number alone. So
-        more traces extend fewer, and other cases may come and go.
+        the first 100 of 1,000 traces equal a draw of 100, and other cases may come and go.
 
         Parameters
         ----------

@@ -24,17 +24,4 @@ __all__ = [
     "schedule_offline",
 ]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "BedCount": "planning.offline",
-        "Plan": "planning.results.plan",
-        "Policy": "policy",
-        "Surgeon": "unit",
-        "Unit": "unit",
-        "fewest_beds": "planning.offline",
-        "offer": "planning.offers",
-        "schedule": "planning.scheduler",
-        "schedule_offline": "planning.offline",
-    },
-)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -1,4 +1,7 @@
-"""Names for the array types, and the one way that stays are rounded and beds are counted."""
+"""Names for the array types, and small shared steps, such as rounding stays and counting beds."""
+
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,10 +11,37 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Days = NDArray[np.datetime64]
 
+T = TypeVar("T")
+
 
 def round_days(days: ArrayLike) -> Ints:
     """Round to whole days, halves up. NumPy's own rounding would send 2.5 to 2."""
     return np.floor(np.asarray(days, dtype=float) + 0.5).astype(np.int64)
+
+
+def is_whole(numbers: NDArray[Any]) -> Bools:
+    """Return which of ``numbers`` are whole. NaN and infinity are not."""
+    return np.asarray(np.isfinite(numbers) & (numbers == np.round(numbers)))
+
+
+def take_rows(record: T, rows: Ints | Bools | slice) -> T:
+    """Return a copy of a dataclass, in which each array holds only ``rows``."""
+    given: Any = record
+    values = {field.name: getattr(given, field.name) for field in fields(given)}
+    taken = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
+    copy: T = replace(given, **taken)
+    return copy
+
+
+def batches(n_rows: int, size: int) -> list[slice]:
+    """Return the slices that take ``n_rows`` rows, ``size`` at a time."""
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
+
+
+def runs_from(starts: Ints, lengths: Ints) -> Ints:
+    """Count up from each start, end to end: starts 4 and 9, lengths 2 and 3 give 4 5 9 10 11."""
+    run_starts = lengths.cumsum() - lengths
+    return np.arange(lengths.sum()) + np.repeat(starts - run_starts, lengths)
 
 
 def occupied_beds(start_days: Ints, stays: Ints, n_days: int) -> Ints:

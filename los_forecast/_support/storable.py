@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from los_forecast._support.describing import described
+from los_forecast._support.text import described
 
 T = TypeVar("T")
 Foreign = Callable[[Any], Any]

@@ -1,5 +1,6 @@
-"""Counts and lists as messages word them."""
+"""Counts, lists and settings as messages word them."""
 
+import re
 from collections.abc import Collection
 from itertools import islice
 
@@ -16,6 +17,13 @@ def listing(items: Collection[object], most: int | None = SHOWN_ROWS) -> str:
 def with_noun(noun: str, items: Collection[object], most: int | None = SHOWN_ROWS) -> str:
     """Return "row 4" or "rows 4, 9"."""
     return f"{noun}{'' if len(items) == 1 else 's'} {listing(items, most)}"
+
+
+def described(setting: object) -> str:
+    """Return a setting on one line, the same in every process."""
+    if isinstance(setting, float):
+        return f"{setting:.3g}"
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(str(setting).split()))
 
 
 def counted(count: int, noun: str) -> str:

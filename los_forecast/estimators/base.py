@@ -15,9 +15,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats, Ints
-from los_forecast._support.describing import described
+from los_forecast._support.arrays import Floats, Ints, batches
 from los_forecast._support.progress import track
+from los_forecast._support.text import described
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted
@@ -88,8 +88,8 @@ class Estimator(ABC):
         """Return each case's total stay."""
         if not len(features):
             return self.marginal_.repeated(0)
-        starts = range(0, len(features), _FORECAST_AT_A_TIME)
-        outputs = [self._outputs(features[start : start + _FORECAST_AT_A_TIME]) for start in starts]
+        parts = batches(len(features), _FORECAST_AT_A_TIME)
+        outputs = [self._outputs(features[rows]) for rows in parts]
         return self._distribution(np.concatenate(outputs))
 
     def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:

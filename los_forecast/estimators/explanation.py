@@ -39,9 +39,8 @@ def references(encoder: Encoder, mixes: Sequence[Mix], n_cases: int) -> Floats:
     for mix in mixes:
         if isinstance(mix, CategoricalMix):
             code = {label: at for at, label in enumerate(encoder.categories[mix.name])}
-            values = np.array(
-                [*(code.get(label, OTHER) for label in (*mix.labels, MISSING)), OTHER]
-            )
+            codes = [code.get(label, OTHER) for label in (*mix.labels, MISSING)]
+            values = np.array([*codes, OTHER])
         else:
             values = np.append(mix.typical, [np.nan, np.nan])
         shares = np.cumsum([*mix.counts, mix.n_missing]) / n_cases
@@ -63,14 +62,14 @@ def shapley(
         return average, np.zeros(rows.shape)
     start, step_of = _walks(len(starts), n_columns)
     taken = step_of[:, None, :] < np.arange(n_columns + 1)[:, None]  # walk, step, column
-    origin = np.where(taken.all(axis=2), 0, start[:, None])
+    # A walk that has taken every column is at the row itself, whichever start it came from.
+    start_of_stop = np.where(taken.all(axis=2), 0, start[:, None])
     stops, visited = np.unique(
-        np.dstack([origin, taken]).reshape(-1, n_columns + 1), axis=0, return_inverse=True
+        np.dstack([start_of_stop, taken]).reshape(-1, n_columns + 1), axis=0, return_inverse=True
     )
     shares = []
-    for some in track(
-        np.array_split(rows, len(rows) * len(stops) // _ROWS_AT_A_TIME + 1), "Explaining"
-    ):
+    n_parts = len(rows) * len(stops) // _ROWS_AT_A_TIME + 1
+    for some in track(np.array_split(rows, n_parts), "Explaining"):
         mixed = np.where(stops[:, 1:], some[:, None], starts[stops[:, 0]])
         values = value(mixed.reshape(-1, n_columns)).reshape(len(some), len(stops))
         changes = np.diff(values[:, visited.reshape(len(start), -1)], axis=2)

@@ -21,16 +21,4 @@ __all__ = [
     "drift",
 ]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "Backtest": "backtesting",
-        "CensusBacktest": "census_backtest",
-        "Comparison": "comparison",
-        "Drift": "monitoring",
-        "backtest": "backtesting",
-        "backtest_census": "census_backtest",
-        "compare": "comparison",
-        "drift": "monitoring",
-    },
-)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -11,6 +11,7 @@ from los_forecast.reports.page import Page
 
 _FEWEST_LONG_STAYS = 20  # expected; with fewer, a doubling is often missed
 _MOST_NAMED = 8
+_HEADERS = ["Check", "Expected", "Recent", "Cases", "p-value", "Drift"]
 _FORMATS = {"Expected": ".1%", "Recent": ".1%", "p-value": ".4f"}
 _ABOUT = {
     shifts.TAIL: "Long stays against training, among cases whose surgery is long enough ago to "
@@ -39,28 +40,24 @@ def add_checks(page: Page, all_checks: pd.DataFrame) -> None:
         page.heading(str(topic).capitalize())
         page.text(_ABOUT[str(topic)])
         checks = checks.reset_index(drop=True)
-        page.table(_labelled(checks), _FORMATS, highlight=checks.index[checks["drifted"]])
+        table = checks.drop(columns="topic").set_axis(_HEADERS, axis=1)
+        page.table(table, _FORMATS, highlight=checks.index[checks["drifted"]])
 
 
 def advice(checks: pd.DataFrame, new_categories: Mapping[str, Mapping[str, int]]) -> list[str]:
     """Say what is new, what these cases cannot show, and what to do."""
-    remarks, drifted = [], set(checks.loc[checks["drifted"], "topic"])
+    sentences, drifted = [], set(checks.loc[checks["drifted"], "topic"])
     for column, counts in new_categories.items():
         named = listing([f"{label} ({count:,})" for label, count in counts.items()], _MOST_NAMED)
-        remarks.append(f"New in {column}, or too rare in training, with their cases: {named}.")
+        sentences.append(f"New in {column}, or too rare in training, with their cases: {named}.")
     longest = checks[checks["check"] == f"stays over {VERY_LONG_DAYS} days"]
     if shifts.TAIL in drifted:
-        remarks.append("Long stays have become more common, and they take many of the beds.")
+        sentences.append("Long stays have become more common, and they take many of the beds.")
     elif (longest["expected"] * longest["cases"]).sum() < _FEWEST_LONG_STAYS:
-        remarks.append(
+        sentences.append(
             f"These cases are too few, or too recent, to rule out that stays over {VERY_LONG_DAYS} "
             "days have doubled."
         )
     if drifted:
-        remarks.append("Check the export; if it is sound, try a new model with `los retrain`.")
-    return remarks
-
-
-def _labelled(checks: pd.DataFrame) -> pd.DataFrame:
-    names = ["Check", "Expected", "Recent", "Cases", "p-value", "Drift"]
-    return checks.drop(columns="topic").set_axis(names, axis=1)
+        sentences.append("Check the export; if it is sound, try a new model with `los retrain`.")
+    return sentences

@@ -5,10 +5,9 @@ import pandas as pd
 
 from los_forecast.evaluation.splits import Splits
 from los_forecast.scoring.bootstrap import Difference
-from los_forecast.scoring.scores import LONGEST_HORIZON, Scorecard
+from los_forecast.scoring.scores import LONGEST_HORIZON, Scorecard, expects_too_few_bed_days
 
 _COVERAGE_TOLERANCE = 0.03
-_BED_DAYS_TOLERANCE = 0.1
 
 
 def backtest_findings(
@@ -136,6 +135,6 @@ def _on_coverage(scores: dict[str, float]) -> str:
 def _on_bed_days(scores: dict[str, float]) -> str:
     predicted, actual = scores["bed_days_predicted"], scores["bed_days_actual"]
     sentence = f"It expected {predicted:,.0f} bed-days, and there were {actual:,.0f}."
-    if predicted < (1 - _BED_DAYS_TOLERANCE) * actual:
+    if expects_too_few_bed_days(scores):
         return f"{sentence} Plans built on it would have found the unit fuller than expected."
     return sentence

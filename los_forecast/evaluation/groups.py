@@ -78,7 +78,7 @@ def _bias(scores: pd.DataFrame, patients: Ints, n_groups: int, seed: int) -> str
     if len(np.unique(patients)) < _FEWEST_TO_JUDGE:
         return "too few to tell"
     above = ((scores["pit_low"] + scores["pit_high"]) / 2 - 0.5) * scores["weight"]
-    place = ratio_interval(above, scores["weight"], patients, seed, doubt=0.05 / n_groups)
+    place = ratio_interval(above, scores["weight"], patients, seed, error_rate=0.05 / n_groups)
     return "stays are longer" if place.low > 0 else "stays are shorter" if place.high < 0 else ""
 
 

@@ -18,6 +18,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.encoding.case_mix import CategoricalMix, LongStays, Mix
 from los_forecast.estimators.training.summary import TrainingSummary
+from los_forecast.scoring.scores import pit_below
 
 TAIL, CALIBRATION = "tail", "calibration"
 CASE_MIX, NEW, MISSING = "case mix", "new categories", "missing values"
@@ -56,9 +57,8 @@ def tail_shifts(summary: TrainingSummary, outcomes: Outcomes) -> Iterator[Shift]
         now = LongStays.of(outcomes, before.days)
         if before.n_followed and now.n_followed:
             counts = (before.n_over, before.n_followed, now.n_over, now.n_followed)
-            yield _shift(
-                TAIL, f"stays over {counted(before.days, 'day')}", *counts, both_ways=False
-            )
+            check = f"stays over {counted(before.days, 'day')}"
+            yield _shift(TAIL, check, *counts, both_ways=False)
 
 
 def calibration_shifts(
@@ -72,14 +72,11 @@ def calibration_shifts(
     low, high = stays.cdf(np.column_stack([outcomes.days - 1, outcomes.days])).T
     high = np.where(outcomes.finished, high, 1.0)
     low = np.minimum(low, 1 - 1e-9)  # a stay that the forecast ruled out is above every level
-
-    def below(level: float) -> float:
-        return float(np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1).mean())
-
     validation, n_cases = summary.validation, len(outcomes)
     n_before = validation.n_cases if validation else summary.n_cases
     for label, bottom, top, score in _BANDS:
-        share, nominal = below(top) - below(bottom), top - bottom
+        share = float(pit_below(low, high, top).mean() - pit_below(low, high, bottom).mean())
+        nominal = top - bottom
         validated = score(validation.scores) if validation else nominal
         nearest = sorted([nominal, validated, share])[1]  # of all values between those two
         counts = (round(nearest * n_before), n_before, round(share * n_cases), n_cases)

@@ -42,7 +42,7 @@ def paired_difference(
 
 
 def ratio_interval(
-    top: ArrayLike, bottom: ArrayLike, patients: Ints, seed: int, *, doubt: float = 0.05
+    top: ArrayLike, bottom: ArrayLike, patients: Ints, seed: int, *, error_rate: float = 0.05
 ) -> Difference:
     """Return the sum of ``top`` over that of ``bottom``, with an interval over ``patients``."""
     _, patient = np.unique(patients, return_inverse=True)
@@ -53,5 +53,5 @@ def ratio_interval(
         return float(tops[drawn].sum() / max(bottoms[drawn].sum(), 1e-9))
 
     ratios = [ratio(rng.integers(len(tops), size=len(tops))) for _ in range(_RESAMPLES)]
-    low, high = np.quantile(ratios, [doubt / 2, 1 - doubt / 2])
+    low, high = np.quantile(ratios, [error_rate / 2, 1 - error_rate / 2])
     return Difference(ratio(slice(None)), float(low), float(high))

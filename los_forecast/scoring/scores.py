@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Floats, Ints, round_days
+from los_forecast._support.arrays import Bools, Floats, Ints, batches, round_days
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 
@@ -27,7 +27,9 @@ TAIL_FROM = 10
 LONGEST_HORIZON = 366
 
 _FOLLOWED_SHARE = 0.2  # of the cases, followed to the horizon; so no weight is above five
-_LEAK_SHARES, _LEAK_AUC = (0.4, 0.7), 0.98  # of the baseline's CRPS: alone, or with such an AUC
+# A CRPS below the first share of the baseline's suggests a leak; with such an AUC, the second.
+_LEAK_SHARE, _LEAK_SHARE_IF_CERTAIN, _CERTAIN_AUC = 0.4, 0.7, 0.98
+_BED_DAYS_TOLERANCE = 0.1
 _BATCH = 5_000
 
 
@@ -61,8 +63,8 @@ class Scorecard:
         They were made ``since`` that many days after surgery.
         """
         horizon, weights = censoring_weights(outcomes, since)
-        batches = _batches(forecasts, np.minimum(outcomes.days, horizon))
-        parts = [_score(stays, days, horizon, thresholds) for stays, days in batches]
+        pairs = _with_true_stays(forecasts, np.minimum(outcomes.days, horizon))
+        parts = [_score(stays, days, horizon, thresholds) for stays, days in pairs]
         cases = pd.concat(parts, ignore_index=True).assign(weight=weights)
         return cls(cases, horizon, tuple(thresholds))
 
@@ -107,7 +109,7 @@ class Scorecard:
         """Return the share of randomised PIT values in each bin; equal if calibrated."""
         low, high, weights = self.cases[["pit_low", "pit_high", "weight"]].to_numpy().T
         edges = np.arange(1, n_bins) / n_bins
-        below = [weighted_mean(_pit_below(low, high, edge), weights) for edge in edges]
+        below = [weighted_mean(pit_below(low, high, edge), weights) for edge in edges]
         return np.diff(below, prepend=0, append=1)
 
     def _auc(self, days: int) -> float:
@@ -123,13 +125,8 @@ class Scorecard:
     def _means_by(self, groups: Ints, columns: list[str]) -> pd.DataFrame:
         weights = self.cases["weight"]
         totals = weights.groupby(groups).sum()
-        means = (
-            self.cases[columns]
-            .mul(weights, axis=0)
-            .groupby(groups)
-            .sum(min_count=1)
-            .div(totals, axis=0)
-        )
+        weighted = self.cases[columns].mul(weights, axis=0)
+        means = weighted.groupby(groups).sum(min_count=1).div(totals, axis=0)
         means.insert(0, "share", totals / totals.sum())
         return means[totals > 0]
 
@@ -160,17 +157,18 @@ def mean_crps(
 ) -> float:
     """Return the mean CRPS alone, for loops that need no other score."""
     horizon, weights = censoring_weights(outcomes, since)
-    scores = [crps(stays, days, horizon) for stays, days in _batches(forecasts, outcomes.days)]
+    scores = [
+        crps(stays, days, horizon) for stays, days in _with_true_stays(forecasts, outcomes.days)
+    ]
     return weighted_mean(np.concatenate(scores), weights)
 
 
 def leak_caution(scores: Mapping[str, float], baseline_crps: float) -> str | None:
     """Say so if a summary of scores is better than any honest forecast of a stay."""
     aucs = [score for name, score in scores.items() if name.startswith("auc_") and score >= 0]
-    is_certain = (
-        bool(aucs) and min(aucs) >= _LEAK_AUC and scores["crps"] < _LEAK_SHARES[1] * baseline_crps
-    )
-    if not (is_certain or scores["crps"] < _LEAK_SHARES[0] * baseline_crps):
+    is_certain = bool(aucs) and min(aucs) >= _CERTAIN_AUC
+    suspicious = (_LEAK_SHARE_IF_CERTAIN if is_certain else _LEAK_SHARE) * baseline_crps
+    if not scores["crps"] < suspicious:
         return None
     return (
         f"These scores look too good: the CRPS is {1 - scores['crps'] / baseline_crps:.0%} below "
@@ -179,19 +177,24 @@ def leak_caution(scores: Mapping[str, float], baseline_crps: float) -> str | Non
     )
 
 
+def expects_too_few_bed_days(scores: Mapping[str, float]) -> bool:
+    """Tell whether a summary of scores expected clearly fewer bed-days than were taken."""
+    return scores["bed_days_predicted"] < (1 - _BED_DAYS_TOLERANCE) * scores["bed_days_actual"]
+
+
 def weighted_mean(values: Floats, weights: Floats) -> float:
     """Average the values that are not NaN. The mean of none is NaN."""
     counts: Bools = ~np.isnan(values) & (weights > 0)
     return float(np.average(values[counts], weights=weights[counts])) if counts.any() else np.nan
 
 
-def _batches(
+def _with_true_stays(
     forecasts: Iterable[StayDistribution], days: Ints
 ) -> Iterator[tuple[StayDistribution, Ints]]:
     """Pair forecasts with their stays, few enough at a time for a table of every day."""
     for stays in forecasts:
-        for start in range(0, len(stays), _BATCH):
-            batch = stays[start : start + _BATCH]
+        for rows in batches(len(stays), _BATCH):
+            batch = stays[rows]
             yield batch, days[: len(batch)]
             days = days[len(batch) :]
 
@@ -203,10 +206,8 @@ def _score(
     errors = _squared_errors(survival, days)
     cdf = np.pad(1 - survival, ((0, 0), (1, 1)), constant_values=(0, 1))
     low, high = np.take_along_axis(cdf, np.column_stack([days, days + 1]), axis=1).T
-    buckets_off = np.abs(
-        np.subtract(*np.searchsorted(BUCKET_ENDS, [round_days(stays.point), days]))
-    )
-
+    forecast_bucket, true_bucket = np.searchsorted(BUCKET_ENDS, [round_days(stays.point), days])
+    buckets_off = np.abs(forecast_bucket - true_bucket)
     if horizon <= BUCKET_ENDS[-1]:  # a capped stay does not tell its bucket
         buckets_off = np.full(len(days), np.nan)
 
@@ -230,10 +231,10 @@ def _score(
         scores[f"pinball_{level * 100:.0f}"] = np.maximum(level * miss, (level - 1) * miss)
     for percent in COVERAGE_LEVELS:
         bottom, top = 0.5 - percent / 200, 0.5 + percent / 200
-        inside = _pit_below(low, high, top) - _pit_below(low, high, bottom)
+        inside = pit_below(low, high, top) - pit_below(low, high, bottom)
         scores[f"coverage_{percent}"] = (quantile(bottom) <= days) & (days <= quantile(top))
         scores[f"pit_coverage_{percent}"] = inside
-        scores[f"pit_below_{percent}"] = _pit_below(low, high, percent / 100)
+        scores[f"pit_below_{percent}"] = pit_below(low, high, percent / 100)
     for threshold in thresholds:
         chance = stays.survival(threshold)[:, 0]
         over = days > threshold if threshold < horizon else np.full(len(days), np.nan)
@@ -254,6 +255,6 @@ def _squared_errors(survival: Floats, days: Ints) -> Floats:
     return errors
 
 
-def _pit_below(low: Floats, high: Floats, level: float) -> Floats:
-    """The chance that a PIT value, uniform on ``[low, high]``, is below ``level``."""
+def pit_below(low: Floats, high: Floats, level: float) -> Floats:
+    """Return the chance that a PIT value, uniform on ``[low, high]``, is below ``level``."""
     return np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)

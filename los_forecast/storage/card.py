@@ -15,6 +15,7 @@ from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.model import Model
 from los_forecast.estimators.training.summary import TrainingSummary, Validation
+from los_forecast.scoring.scores import expects_too_few_bed_days
 from los_forecast.storage.foreign import libraries
 
 CARD = "model-card.md"
@@ -29,7 +30,6 @@ _SCORES = (
     ("pit_coverage_95", "Stays inside the 95% interval", ".1%"),
     ("bed_days_predicted", "Bed-days expected", ",.0f"),
 )
-_BED_DAYS_TOLERANCE = 0.1
 
 
 def card_text(model_id: str, name: str, fitted: Model, summary: TrainingSummary) -> str:
@@ -125,11 +125,10 @@ def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
             yield validation.caution
         if not validation.chronological:
             yield "Validation was not chronological, so it does not show change over time."
-        if not isinstance(estimator, Baseline) and (
-            ours["crps"] >= validation.baseline_scores["crps"]
-        ):
+        no_better = ours["crps"] >= validation.baseline_scores["crps"]
+        if no_better and not isinstance(estimator, Baseline):
             yield "In validation it did no better than the baseline."
-        if ours["bed_days_predicted"] < (1 - _BED_DAYS_TOLERANCE) * ours["bed_days_actual"]:
+        if expects_too_few_bed_days(ours):
             short = 1 - ours["bed_days_predicted"] / ours["bed_days_actual"]
             yield f"In validation it expected {short:.0%} fewer bed-days than were taken."
     if fitted.trials:

@@ -90,9 +90,8 @@ def _reachable(uri: str, *, create: bool) -> str:
         raise ValueError("give a SQLite file as in sqlite:///mlflow.db, or a server's address.")
     if uri.startswith(_DATABASES):
         sqlalchemy = require("sqlalchemy", "mlflow")
-        sqlalchemy.inspect(sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)).has_table(
-            "runs"
-        )
+        engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+        sqlalchemy.inspect(engine).has_table("runs")
     return uri
 
 

@@ -78,13 +78,10 @@ class _Peak:
         state, beta = self.state, 1e6  # waits only break ties
         while self.of(plan) > bound and not state.deadline.passed:
             problem = replace(state.problem, beds=self.of(plan) - 1, objective=Objective(beta=beta))
-            search = Search(
-                problem, state.openings, trace_occupancy(problem, self.stays[None]), plan
-            )
-            temperatures = 0.3 * beta, 0.03 * beta
-            found = search.anneal(
-                sweeps * state.effort.work, temperatures, state.rng, state.deadline
-            )
+            occupancy = trace_occupancy(problem, self.stays[None])
+            search = Search(problem, state.openings, occupancy, plan)
+            work, temperatures = sweeps * state.effort.work, (0.3 * beta, 0.03 * beta)
+            found = search.anneal(work, temperatures, state.rng, state.deadline)
             if self.of(found) > problem.beds:
                 break
             plan = found

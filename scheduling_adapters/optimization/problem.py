@@ -7,12 +7,11 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints, is_whole, take_rows
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.objective import Objective
 
@@ -134,7 +133,7 @@ class WaitingCases:
         return len(self.hours)
 
     def __getitem__(self, cases: Ints | Bools) -> WaitingCases:
-        return WaitingCases(**{name: array[cases] for name, array in vars(self).items()})
+        return take_rows(self, cases)
 
     @property
     def candidates(self) -> Ints:
@@ -272,8 +271,8 @@ class BatchProblem:
 def _store(record: object, **dtypes: type[np.generic]) -> None:
     """Replace fields of a frozen record by private, contiguous arrays of the given types."""
     for name, dtype in dtypes.items():
-        given: NDArray[Any] = np.asarray(getattr(record, name))
-        if dtype is np.int64 and not (np.isfinite(given) & (given == np.round(given))).all():
+        given = np.asarray(getattr(record, name))
+        if dtype is np.int64 and not is_whole(given).all():
             raise InputError(f"{name} must hold whole numbers.")
         object.__setattr__(record, name, np.array(given, dtype=dtype, order="C"))
 

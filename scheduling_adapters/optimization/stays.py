@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, is_whole
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization.problem import BatchProblem
 
@@ -36,7 +36,7 @@ def as_stays(problem: BatchProblem, stays: ArrayLike, name: str, *, ndim: int = 
             f"{name} must have {rows}one stay for each of the {problem.n_patients} patients "
             f"(waiting cases, then bookings); got shape {array.shape}."
         )
-    if not (np.isfinite(array) & (array >= 0) & (array == np.round(array))).all():
+    if not (is_whole(array) & (array >= 0)).all():
         raise InputError(f"{name} must hold whole numbers of days, 0 or more.")
     # Nothing past the horizon counts, and a cap keeps the arithmetic on days from overflowing.
     return np.ascontiguousarray(array.clip(max=2**31), dtype=np.int64)
@@ -59,8 +59,7 @@ def as_load_traces(problem: BatchProblem, load: ArrayLike | None, n_traces: int)
     """Return the other patients of each trace and day, shape (n_traces, n_days)."""
     shape = n_traces, problem.n_days
     counts = np.zeros(shape) if load is None else _as_numbers(load, "load")
-    whole = np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))
-    if counts.shape != shape or not whole.all():
+    if counts.shape != shape or not (is_whole(counts) & (counts >= 0)).all():
         raise InputError(
             f"load must hold a whole number, 0 or more, for each trace and day: shape {shape}."
         )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds, round_days
+from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds, round_days, take_rows
 from los_forecast.data import source_name
 from los_forecast.data.outcomes import EPOCH, end_of_records
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
@@ -98,7 +98,7 @@ class History:
         return cls(
             period=period,
             rows=rows,
-            caseload=_take(replace(caseload, hours=hours), rows),
+            caseload=take_rows(replace(caseload, hours=hours), rows),
             replayed=replayed[rows],
             emergency=emergency[rows],
             stretched=(np.isnat(intake.dates("latest_date")) | stretch_windows)[rows],
@@ -219,9 +219,3 @@ def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> tup
     if not lacks("original_date").all():
         found.append("Changes in wait count from the date first booked, where the table gives it.")
     return tuple(found)
-
-
-def _take(caseload: Caseload, rows: Ints) -> Caseload:
-    values = {field.name: getattr(caseload, field.name) for field in fields(caseload)}
-    arrays = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
-    return Caseload(**values | arrays)

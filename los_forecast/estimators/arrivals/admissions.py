@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools, Floats, Ints, occupied_beds
+from los_forecast._support.arrays import Bools, Floats, Ints, occupied_beds, runs_from
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.marginal import Marginal
 
@@ -52,7 +52,7 @@ class Admissions:
         """Return the mean and variance of the beds that each morning's patients go on to take."""
         first = np.maximum(self.came + 1, mornings.start)
         nights = (np.minimum(self.left + 1, mornings.stop) - first).clip(0)
-        morning = np.arange(nights.sum()) + np.repeat(first - np.cumsum(nights) + nights, nights)
+        morning = runs_from(first, nights)
         elapsed = np.minimum(morning - np.repeat(self.came, nights), _LONGEST)
         so_far = np.arange(elapsed.max(initial=0) + 1)[:, None]
         present = np.zeros((len(mornings), len(so_far)))

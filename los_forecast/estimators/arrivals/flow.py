@@ -40,9 +40,8 @@ class Flow:
     def fit(cls, admissions: Admissions, days: range, stay: Marginal) -> Flow:
         counts, weekday = admissions.per_day(days), weekdays_of(np.array(days))
         expected = np.bincount(weekday, minlength=7) * counts.mean()
-        weekly = (np.bincount(weekday, counts, 7) + _PRIOR_ADMISSIONS) / (
-            expected + _PRIOR_ADMISSIONS
-        )
+        admitted = np.bincount(weekday, counts, minlength=7)
+        weekly = (admitted + _PRIOR_ADMISSIONS) / (expected + _PRIOR_ADMISSIONS)
         usual = cls(weekly / weekly.mean(), stay, counts.mean(), admissions.beds(days).mean())
         levels, beds = usual.recent(admissions, days)
         return replace(usual, level=float(levels[-1]), beds=float(beds[-1]))

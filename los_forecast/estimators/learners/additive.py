@@ -44,13 +44,10 @@ class Terms:
         knots = tuple(np.unique(np.quantile(column, levels)) for column in scaled.T)
         n_curves = sum(len(points) > 3 for points in knots)
         sizes = np.array(list(features.n_categories.values()), dtype=np.int64)
-        fits = (
-            cap
-            for cap in range(_MOST_INDICATORS, 0, -1)
-            if sizes.clip(0, cap).sum() <= _MOST_INDICATORS
-        )
+        caps = range(_MOST_INDICATORS, 0, -1)
+        cap = next((cap for cap in caps if sizes.clip(0, cap).sum() <= _MOST_INDICATORS), 1)
         n_waves = min(_MOST_WAVES, _MOST_WAVE_COLUMNS // max(n_curves, 1))
-        return cls(scaler, knots, n_waves, tuple(sizes.clip(0, next(fits, 1)).tolist()))
+        return cls(scaler, knots, n_waves, tuple(sizes.clip(0, cap).tolist()))
 
     def columns(self, features: Features) -> Columns:
         scaled = self.scaler.scale(features.numbers)

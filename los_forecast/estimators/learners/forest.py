@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, batches
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
 
@@ -44,7 +44,7 @@ class Forest:
         roots, nodes = np.cumsum(sizes) - sizes, np.arange(sizes.sum())
         local = np.hstack([[tree.children_left, tree.children_right] for tree in trees])
         totals, counted = np.zeros((len(nodes), values.shape[1] + 1)), np.ones((len(values), 1))
-        for rows in _batches(len(matrix), _COUNTED):
+        for rows in batches(len(matrix), _COUNTED):
             members = _membership(grown.apply(matrix[rows]) + roots, len(nodes))
             totals += members.T @ np.hstack([values[rows], counted[rows]])
         return cls(
@@ -60,7 +60,7 @@ class Forest:
         means = self._means
         sums = [
             _membership(self._leaves(matrix[rows]), len(means)) @ means
-            for rows in _batches(len(matrix), _PREDICTED)
+            for rows in batches(len(matrix), _PREDICTED)
         ]
         return np.concatenate(sums) / len(self.roots)
 
@@ -85,11 +85,8 @@ class Forest:
                 node = self._next.take(2 * node + right)
             leaves[walking] = node
             going = np.flatnonzero(self.children[0].take(node) != node)
-            walking, node, first_cell = (
-                walking.take(going),
-                node.take(going),
-                first_cell.take(going),
-            )
+            walking, node = walking.take(going), node.take(going)
+            first_cell = first_cell.take(going)
         return leaves.reshape(len(self.roots), -1).T
 
 
@@ -123,10 +120,6 @@ class Foresting(Estimator):
             random_state=self.seed % 2**31,
         ).fit(matrix, targets[:, 0] if targets.shape[1] == 1 else targets)
         return Forest.from_sklearn(grown, matrix, targets if values is None else values)
-
-
-def _batches(n_rows: int, size: int) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
 def _membership(leaves: Ints, n_nodes: int) -> sparse.csr_array:

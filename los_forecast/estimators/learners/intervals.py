@@ -40,9 +40,8 @@ class Intervals:
     def fit(cls, marginal: Marginal, n_cases: int) -> Intervals:
         ends, staying = [], 1.0
         for day, left in enumerate(marginal.survival(np.arange(_LAST_DAY))):
-            enough = max(
-                min(_SHARE_OF_ALL, _SHARE_OF_STAYING * staying), _FEWEST_DISCHARGES / n_cases
-            )
+            wanted = min(_SHARE_OF_ALL, _SHARE_OF_STAYING * staying)
+            enough = max(wanted, _FEWEST_DISCHARGES / n_cases)
             if staying - left >= enough and left * n_cases >= _FEWEST_STAYING:
                 ends.append(day)
                 staying = left
@@ -79,6 +78,5 @@ class Intervals:
         asked = np.where(finished, days >= starts, days > starts)
         reached = np.maximum(marginal.survival(days - 1), self.survival)
         last = asked & (days <= self.ends)
-        return asked.astype(float), np.where(
-            last, np.where(finished, 1.0, 1 - self.survival / reached), 0
-        )
+        share_discharged = np.where(finished, 1.0, 1 - self.survival / reached)
+        return asked.astype(float), np.where(last, share_discharged, 0)

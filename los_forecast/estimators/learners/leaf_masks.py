@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, batches
 
 _BLOCK = 1 << 17  # cells handled at a time, so that temporaries stay in cache
 _DEFAULT_LEFT, _TAKES_NAN = 2, 8  # flags in a split's decision type
@@ -42,9 +42,8 @@ class LeafMasks:
         values, splits = np.zeros((len(trees), n_leaves)), []
         for number, tree in enumerate(trees):
             leaves: list[float] = []
-            splits += [
-                (number, *split) for split in _splits(tree, 0 if tree["threshold"] else -1, leaves)
-            ]
+            root = 0 if tree["threshold"] else -1  # a tree with no split is its only leaf
+            splits += [(number, *split) for split in _splits(tree, root, leaves)]
             values[number, : len(leaves)] = leaves
         levels: list[set[float]] = [set() for _ in range(int(header["max_feature_idx"][0]) + 1)]
         for _, column, threshold, _, _ in splits:
@@ -79,19 +78,18 @@ class LeafMasks:
         np.put_along_axis(adding, latest.T, 1, axis=0)
         sums = np.empty((len(matrix), len(last)))
         for rows, remaining in self._blocks(matrix):
-            sums[rows] = (
-                self._leaves(remaining.take(trees, axis=1) & by_value[value, trees], trees) @ adding
-            )
+            by_tree_and_value = remaining.take(trees, axis=1) & by_value[value, trees]
+            sums[rows] = self._leaves(by_tree_and_value, trees) @ adding
         return sums
 
     def _blocks(self, matrix: Floats) -> Iterator[tuple[slice, np.ndarray]]:
         columns = np.arange(matrix.shape[1])
         step = _BLOCK // (len(self.values) * max(len(columns) // 4, 2)) + 1
-        for start in range(0, len(matrix), step):
-            block = matrix[start : start + step]
+        for rows in batches(len(matrix), step):
+            block = matrix[rows]
             above = (block[:, :, None] > self.thresholds[: len(columns)]).sum(axis=2)
             above[np.isnan(block)] = -1
-            yield slice(start, start + step), np.bitwise_and.reduce(self.masks[columns, above], 1)
+            yield rows, np.bitwise_and.reduce(self.masks[columns, above], 1)
 
     def _leaves(self, remaining: np.ndarray, trees: Ints) -> Floats:
         first = np.bitwise_count(~remaining & (remaining - 1))

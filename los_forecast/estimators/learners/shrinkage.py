@@ -77,9 +77,8 @@ def fit_effects(
 
     n_intervals, n_profiles = profiles.shape
     _, column_group = np.unique(columns.groups, return_inverse=True)
-    group = (
-        column_group + (column_group.max(initial=-1) + 1) * np.arange(n_profiles)[:, None]
-    ).ravel()
+    n_groups = column_group.max(initial=-1) + 1
+    group = (column_group + n_groups * np.arange(n_profiles)[:, None]).ravel()  # of each effect
     precision = np.append(
         np.full(n_intervals, _INTERCEPT_PRECISION), np.full(len(group), 1 / _FIRST_VARIANCE)
     )

@@ -125,6 +125,7 @@ class TrainingSummary:
         ]
         features = cases[[*encoder.numeric, *encoder.categories]]
         long_days = {int(np.quantile(outcomes.days, _LONG_STAY_LEVEL)), VERY_LONG_DAYS}
+        learned = str(model.bedside or ""), str(model.arrivals or "")
         return cls(
             n_cases=len(outcomes),
             n_open=int((~outcomes.finished).sum()),
@@ -137,9 +138,7 @@ class TrainingSummary:
             fingerprint=training_fingerprint(features, outcomes),
             case_mix=describe(cases, encoder),
             long_stays=tuple(LongStays.of(outcomes, days) for days in sorted(long_days)),
-            remarks=tuple(
-                filter(None, (str(stage or "") for stage in (model.bedside, model.arrivals)))
-            ),
+            remarks=tuple(filter(None, learned)),
         )
 
 

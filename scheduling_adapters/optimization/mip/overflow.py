@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints, runs_from
 from scheduling_adapters.optimization.costs import overflow_cost, trace_census
 from scheduling_adapters.optimization.mip.assignment import Assignment
 
@@ -95,6 +95,5 @@ def _most_new_patients(open_days: Bools, stays: Ints) -> Ints:
 def _count_patients(assignment: Assignment, stays: Ints, rows: Ints) -> None:
     """Add each choice to the row of every day on which it takes a bed."""
     nights = np.minimum(stays[assignment.case], len(rows) - assignment.day)
-    night = np.arange(nights.sum()) - np.repeat(nights.cumsum() - nights, nights)
-    day = np.repeat(assignment.day, nights) + night
+    day = runs_from(assignment.day, nights)
     assignment.builder.add_terms(rows[day], np.repeat(assignment.choices, nights))

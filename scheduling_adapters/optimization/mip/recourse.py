@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Ints, runs_from
 from scheduling_adapters.optimization.costs import (
     overflow_cost,
     start_days,
@@ -64,7 +64,7 @@ def worst_case(
         return WorstCase(stays.low + useful, ceiling)
 
     patient = np.repeat(np.arange(len(useful)), useful)
-    night = stays.low[patient] + np.arange(len(patient)) - (useful.cumsum() - useful)[patient]
+    night = runs_from(stays.low, useful)
     program = _formulate(problem, days, stays, patient, night)
     ceiling = min(ceiling, _ceiling(backend.solve(program.relaxed(), limits)))
     if ceiling > overflow(known) + tolerance:
