@@ -12,6 +12,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ from los_forecast._support.files import (
 )
 from los_forecast._support.storable import flatten, restore
 from los_forecast._support.version import __version__
+from los_forecast.data.spec import Spec
+from los_forecast.data.spec.roles import YIELDING_ROLES
 from los_forecast.errors import InputError
 from los_forecast.storage import foreign
 
@@ -117,12 +120,21 @@ def load_state(path: PathLike, trusted: Collection[str] | None = None) -> dict[s
         return stored if trusted is None else foreign.unpack(stored, trusted)
 
     try:
-        return dict(restore(manifest["state"], arrays, unpack))
+        state = dict(restore(manifest["state"], arrays, unpack))
     except KeyError as error:
         raise InputError(
             f"{folder} was written by {manifest.get('written_by')} and uses {error}, which this "
             "release does not know. Upgrade los-forecast."
         ) from error
+    if manifest["format_version"] == 1:
+        state["spec"] = _with_features_kept_from_roles(state["spec"])
+    return state
+
+
+def _with_features_kept_from_roles(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Migrate a spec of format 1, where a feature called ``unplanned``, say, was nothing more."""
+    spec = Spec.from_dict(stored)
+    return replace(spec, not_roles=tuple(filter(spec.has_feature, YIELDING_ROLES))).to_dict()
 
 
 _DAMAGE = (

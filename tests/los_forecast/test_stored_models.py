@@ -11,10 +11,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from los_forecast import Forecaster, read_cases
+from los_forecast import Forecaster, Spec, read_cases
 from los_forecast._support.files import write_csv
 from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.estimators.models.catalogue import MODELS
+from los_forecast.storage import saving
 from los_forecast.storage.card import CARD
 from los_forecast.storage.mlflow_store import load_mlflow
 from los_forecast.storage.saving import FORMAT_VERSION
@@ -40,6 +41,23 @@ def test_a_stored_model_gives_its_forecasts_and_can_be_saved_again(folder, tmp_p
         write_csv(tmp_path / "now.csv", forecasts(Forecaster.load(path)))
         now, then = pd.read_csv(tmp_path / "now.csv"), pd.read_csv(folder / "forecasts.csv")
         pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6)
+
+
+def test_a_feature_of_a_first_release_model_plays_no_role(tmp_path, monkeypatch):
+    cases = example_cohort()[:200]
+    cases = cases.assign(unplanned=cases.index % 3 == 0)[["surgery_date", "los", "unplanned"]]
+    cases.attrs = {}
+    with warnings.catch_warnings(action="ignore"):
+        model = Forecaster("baseline", spec=Spec(categorical=("unplanned",))).fit(cases)
+    with monkeypatch.context() as patch:
+        patch.setattr(saving, "FORMAT_VERSION", 1)
+        model.save(tmp_path / "old")
+    Forecaster.load(tmp_path / "old").save(tmp_path / "again")
+    waiting = pd.DataFrame({"unplanned": ["yes", "no"], "surgery_date": [None, None]})
+    assert model.predict(waiting, AS_OF).status.tolist() == ["future", "waiting"]
+    for name in ("old", "again"):
+        table = Forecaster.load(tmp_path / name).predict(waiting, AS_OF)
+        assert table.status.tolist() == ["waiting", "waiting"]
 
 
 def whole_unit():

@@ -1,7 +1,6 @@
 """A first spec for a file, with comments on each choice, for a person to check and edit."""
 
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,77 +9,19 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import counted
+from los_forecast.data.cases.lookalikes import find_lookalikes, likeliest_headers
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.reading import checked_order, open_cases
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.cases.rules import check_ids
-from los_forecast.data.cases.warnings import leak_warning, warn_of_doubts
+from los_forecast.data.cases.warnings import leak_warning, warn_of_doubts, warn_of_roles
 from los_forecast.data.spec import Spec
-from los_forecast.data.spec.keys import FORMAT_VERSION, ROLES
+from los_forecast.data.spec.keys import FORMAT_VERSION
+from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, ROLES
 from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
-from los_forecast.data.tables.labels import header_words
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import warn
-
-_WHEN = r"(date|day|dt|time|date_?time|on|at)"
-_OPERATION = r"(surgery|surg|operation|op|procedure)"
-_ICU = r"(c?v?icu|picu|unit)"
-_UNIT = r"(_?(in_)?(days?|d|hours?|hrs?|h|minutes|mins?))?"
-_ID = r"_?(id|no|nr|number|#)"
-
-# For each role, the headers that it often has, the likelier first.
-_USUAL_HEADERS = {
-    "case_id": (
-        rf"(case|log|{_OPERATION}){_ID}",
-        rf"(encounter|episode|visit|(icu|patient_?unit)?_?stay){_ID}|id",
-    ),
-    "patient_id": (rf"(patient|pat|pt|subject){_ID}|mrn",),
-    "birth_date": (r"dob|date_of_birth|birth_?day|born",),
-    "referral_date": (
-        rf"(referral|referred|listed|listing)(_{_WHEN})?|date_(of_)?(referr\w+|listed)",
-    ),
-    "earliest_date": (rf"(earliest|ready)(_{_WHEN})?",),
-    "latest_date": (rf"(latest|target|due|breach)_{_WHEN}|deadline",),
-    "surgery_date": (
-        rf"{_OPERATION}_?{_WHEN}|date_of_{_OPERATION}|dos",
-        rf"{_ICU}_?(admission|admit|in)(_?{_WHEN})?|in_?time",
-        rf"(admission|admitted|admit|adm)_?{_WHEN}|admitted|date_(of_)?admi\w+",
-    ),
-    "discharge_date": (
-        rf"{_ICU}_?(discharged?|out)(_?{_WHEN})?|out_?time",
-        rf"(discharged?|disch)_?{_WHEN}|date_(of_)?discharged?",
-    ),
-    "los": (
-        rf"(actual_?)?{_ICU}_?(los|days|hours|stay|length_of_stay){_UNIT}|(los|days)_(in_)?{_ICU}",
-        rf"(length_?of_?stay|los|stay){_UNIT}",
-    ),
-    "surgeon": (rf"(primary|lead|operating)_surgeon|surgeon(_name|_code|{_ID})|consultant",),
-    "duration_hours": (
-        rf"({_OPERATION}|or|operating|(est\w*_|planned_)?duration)_(hours|hrs|mins?|minutes)",
-    ),
-}
-_MEANINGS = {
-    "case_id": "unique for each case; without it, rows are numbered",
-    "patient_id": "keeps a patient's cases on one side of a random split",
-    "birth_date": "gives the age where there is none",
-    "referral_date": "when the case reached the waiting list",
-    "original_date": "the date first booked, for replays",
-    "earliest_date": "the first day of the window",
-    "latest_date": "the last day of the window",
-    "surgery_date": "or of admission; without it, validation cannot be chronological",
-    "discharge_date": "from the ICU; this or los is the outcome",
-    "los": "the ICU stay; this or discharge_date is the outcome",
-    "censored": "yes for a stay that is still open; see [words]",
-    "surgeon": "as named in the unit file",
-    "duration_hours": "the operating time",
-    "full_day": "yes for a case that takes its surgeon's whole day",
-    "unplanned": "yes for a patient who came without a booking; see [words]",
-    "locked": "yes for a booking that never moves",
-    "wait_weight": "what a day of this case's wait costs; see [words]",
-    "unavailable": "dates and ranges on which the patient cannot come",
-    "moves": "how often the booking has been moved",
-}
+from los_forecast.errors import muted, warn
 
 
 def draft_spec(
@@ -90,13 +31,16 @@ def draft_spec(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> str:
-    """Return a commented spec for a file, as TOML text that quotes none of its cells.
+    """Return a commented spec for a file, as TOML text that quotes no cells but words of status.
 
     Faults in the file are a warning here, since the spec is often where they get settled.
     """
     spec = Spec(date_order=checked_order(date_order), sheet=sheet, encoding=encoding)
     table = open_cases(path, spec)
-    parsed = ParsedTable(table, replace(spec, columns=_guess_roles(table)), None)
+    spec = replace(spec, columns=_guess_roles(table))
+    with muted():
+        spec = _with_lookalikes(spec, ParsedTable(table, spec, None))
+    parsed = ParsedTable(table, spec, None)
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, everything)
@@ -105,18 +49,14 @@ def draft_spec(
         warn(report(table.name, parsed.faults, parsed.name_rows))
     if not {"los", "discharge_date"} & parsed.roles.keys():
         warn(f"{table.name}: no outcome was found. Name los or discharge_date under [columns].")
+    warn_of_roles(parsed, everything)
     warn_of_doubts(parsed, everything)
     if leaks := parsed.leaks(everything):
         warn(f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
-    parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _WORDS, _FILTERS)
+    parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _words(spec), _FILTERS)
     return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
 
-_WORDS = (
-    "[words]",
-    '# unplanned = ["emergency", "urgent"]  # what means yes in that role\'s column',
-    "# wait_weight = { urgent = 3, routine = 1 }",
-)
 _FILTERS = (
     "[filters]",
     '# urgency = "elective"',
@@ -127,15 +67,26 @@ _FILTERS = (
 def _guess_roles(table: Table) -> dict[str, str]:
     """Name a role's column only where one header fits; the rest is for a person to say."""
     headers = Headers(table.headers)
-    found = find_roles(headers, Spec(), renamed=False)
+    found = find_roles(headers, Spec())
     free = [header for at, header in enumerate(headers.written) if at not in found.values()]
     guessed = {}
-    for role, patterns in _USUAL_HEADERS.items():
-        fits = ([h for h in free if re.fullmatch(pattern, header_words(h))] for pattern in patterns)
-        likeliest = next(filter(None, fits), [])
+    for role in RESERVED_ROLES:
+        likeliest = likeliest_headers(ROLES[role], free)
         if role not in found and len(likeliest) == 1:
             guessed[role] = likeliest[0]
     return guessed
+
+
+def _with_lookalikes(spec: Spec, parsed: ParsedTable) -> Spec:
+    """Map the columns that look like a role which is never taken by its name."""
+    found, has_stay = find_lookalikes(parsed), parsed.values.columns["los"] > 0
+    if "cancelled" in found:
+        marked = found["cancelled"].marked
+        if (marked & has_stay).sum() > (marked & ~has_stay).sum():
+            del found["cancelled"]  # such as a date of removal that operated patients get too
+    columns = {role: lookalike.header for role, lookalike in found.items()}
+    words = {role: lookalike.words for role, lookalike in found.items() if lookalike.words}
+    return replace(spec, columns={**spec.columns, **columns}, yes_words=words)
 
 
 def _settings(parsed: ParsedTable) -> Iterator[str]:
@@ -159,10 +110,20 @@ def _proved_order(parsed: ParsedTable) -> str | None:
 
 def _columns(parsed: ParsedTable) -> Iterator[str]:
     yield "[columns]"
-    for role, meaning in _MEANINGS.items():
-        header = parsed.values.headers[role] if role in parsed.roles else None
-        guessed = "guessed from its name: " if parsed.spec.columns.get(role, role) != role else ""
-        yield _line(role, header, "", guessed + meaning)
+    for name, role in ROLES.items():
+        header = parsed.values.headers[name] if name in parsed.roles else None
+        is_guessed = parsed.spec.columns.get(name, name) != name or name in MAPPED_ONLY_ROLES
+        guessed = "guessed from its name: " if header and is_guessed else ""
+        see_words = "; see [words]" if role.takes_words else ""
+        yield _line(name, header, "", guessed + role.help + see_words)
+
+
+def _words(spec: Spec) -> Iterator[str]:
+    yield "[words]"
+    for role, words in spec.yes_words.items():
+        yield f"{role} = [{', '.join(map(_quoted, words))}]  # any other word means no"
+    yield '# unplanned = ["emergency", "urgent"]  # what means yes in that role\'s column'
+    yield "# wait_weight = { urgent = 3, routine = 1 }"
 
 
 def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:

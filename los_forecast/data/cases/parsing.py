@@ -1,7 +1,7 @@
 """One pass over a table: find each column that the spec names, parse it and gather the faults."""
 
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from los_forecast.data.cases.guessing import (
     stray_words,
     tells_codes_apart,
 )
-from los_forecast.data.cases.optional_roles import read_yielding_role
+from los_forecast.data.cases.optional_roles import read_optional_role
 from los_forecast.data.cases.roles import find_roles, surgeon_label
 from los_forecast.data.cases.rules import (
     Values,
@@ -29,14 +29,13 @@ from los_forecast.data.cases.rules import (
 )
 from los_forecast.data.cases.stays import read_stays_column, settle_stays
 from los_forecast.data.spec import Spec
-from los_forecast.data.spec.keys import (
-    AGE,
-    DATE_ROLES,
-    FLAG_ROLES,
-    ID_ROLES,
-    MONTH,
+from los_forecast.data.spec.keys import AGE, MONTH
+from los_forecast.data.spec.roles import (
+    MAPPED_ONLY_ROLES,
     RESERVED_ROLES,
+    ROLES,
     YIELDING_ROLES,
+    Role,
 )
 from los_forecast.data.tables.cells import identifiers
 from los_forecast.data.tables.durations import header_unit
@@ -62,6 +61,8 @@ class ParsedTable(Reader):
         Why each column that was not guessed to be a feature was left out, by header.
     yielded
         For each column that has a role's name and holds something else, the fault that shows it.
+    cautious
+        For each role, the odd cells that were given a cautious reading.
     """
 
     def __init__(
@@ -71,10 +72,10 @@ class ParsedTable(Reader):
         super().__init__(table, spec, date_order)
         self.spec = spec
         self._earlier = earlier
-        renamed = earlier is not None and _renames(earlier) == _renames(spec)
-        self.roles = find_roles(self.headers, spec, renamed=renamed)
+        self.roles = find_roles(self.headers, spec, earlier)
         self.left_out: dict[str, str] = {}
         self.yielded: dict[str, Fault] = {}
+        self.cautious: dict[str, Sequence[Fault]] = {}
         self._written = {role: self.headers.written[at] for role, at in self.roles.items()}
         self.values = Values({}, self._written, self.n_rows)
         self._parse_roles()
@@ -90,7 +91,7 @@ class ParsedTable(Reader):
 
     def other_columns(self) -> dict[str, int]:
         """Return the positions of the columns that are neither a role nor a feature, by name."""
-        used = {at for name, at in self._positions.items() if name not in self.spec.worded_roles}
+        used = {at for name, at in self._positions.items() if name not in self.spec.copied_roles}
         taken = set(map(header_key, (*RESERVED_ROLES, *self.values.columns)))
         return {
             name: position
@@ -127,7 +128,9 @@ class ParsedTable(Reader):
 
     def empty_flags(self, rows: Bools) -> dict[str, Bools]:
         """Return, for each role of yes or no, which of ``rows`` are empty."""
-        flags = (role for role in FLAG_ROLES if role in self.roles)
+        flags = (
+            role for role in self.roles if role in YIELDING_ROLES and ROLES[role].kind == "flag"
+        )
         return {role: pd.isna(self.labels(self.roles[role]))[rows] for role in flags}
 
     def spare_columns(self) -> list[int]:
@@ -136,6 +139,11 @@ class ParsedTable(Reader):
         taken = {*self.roles.values(), *map(self.headers.find, named)}
         return [position for position in range(len(self.headers.names)) if position not in taken]
 
+    def censoring_value(self, position: int) -> str | None:
+        """Return the value that means "still open", if a column may be a flag for that."""
+        is_ruled_out = "censored" in self.spec.not_roles
+        return None if is_ruled_out else censoring_value(self, position)
+
     def spelling(self, position: int) -> Callable[[object], str]:
         """Return the function that gives a column's cells their labels."""
         return code_label if position in map(self.headers.find, self.spec.codes) else category_label
@@ -143,7 +151,7 @@ class ParsedTable(Reader):
     def locate(self, header: str) -> tuple[str, int | None]:
         """Return the name in ``values`` and the position of what a spec calls ``header``."""
         names = {header_key(name): name for name in self.values.columns}
-        renamed = self.spec.columns.keys() - set(self.spec.worded_roles)
+        renamed = self.spec.columns.keys() - self.spec.copied_roles
         names |= {header_key(self.spec.columns[role]): role for role in renamed}
         name = names.get(header_key(header), header)
         return name, self._positions.get(name, self.headers.find(header))
@@ -151,7 +159,8 @@ class ParsedTable(Reader):
     def _with_guessed_features(self, spec: Spec) -> Spec:
         # A filter that keeps one value leaves a constant, which would only be in the way later.
         constant = (rule.column for rule in spec.filters if len(rule.keep) == 1)
-        named = (*spec.features, *spec.ignore, *constant)
+        copied = (spec.columns[role] for role in spec.copied_roles)
+        named = (*spec.features, *spec.ignore, *constant, *copied)
         taken = {
             *self.roles.values(),
             *map(self.headers.find, (*named, *RESERVED_ROLES, *spec.columns)),
@@ -162,7 +171,7 @@ class ParsedTable(Reader):
             if position in taken:
                 continue
             guess = guess_kind(self.column(position), self.vocabulary)
-            if "los" in self.roles and censoring_value(self, position):
+            if "los" in self.roles and self.censoring_value(position):
                 guess = Guess(None, "like a flag for open stays")
             if guess.kind != "numeric" and not identifies(self.headers.written[position]):
                 self.odd_cells += stray_words(self.column(position), self.vocabulary)
@@ -217,30 +226,32 @@ class ParsedTable(Reader):
 
     def _parse_roles(self) -> None:
         columns = self.values.columns
-        dated = {role: at for role, at in self.roles.items() if role in DATE_ROLES}
+        dated = {name: at for name, at in self.roles.items() if ROLES[name].kind == "date"}
         dates = self.dates(dated, births=["birth_date"])
         is_bound = np.zeros(self.n_rows, dtype=bool)
-        for role, position in list(self.roles.items()):
-            if role in ID_ROLES:
-                columns[role] = identifiers(self.cells(position))
-            elif role in DATE_ROLES:
-                births = role == "birth_date"
-                checked = within_years(self._written[role], dates[role], self.spec, births=births)
-                columns[role] = self.keep_faults(checked)
-            elif role in YIELDING_ROLES:
-                self._parse_yielding_role(role, position)
-            elif role == "surgeon":
-                columns[role] = self.vocabulary.labels(self.column(position), surgeon_label)
-            elif role == "los":
-                columns[role], is_bound = read_stays_column(self, position, self._stay_unit())
-            elif role == "los_at_least":
-                columns[role] = self.numbers(position, exact=True)
-            elif role == "duration_hours":
-                unit = header_unit(self._written[role])
-                unit = unit if unit in ("minutes", "seconds") else "hours"
-                columns[role] = self.durations(position, unit, "hours")
-            else:
-                columns[role] = self.flags(position)
+        for name, position in list(self.roles.items()):
+            header = self._written[name]
+            match ROLES[name].kind:
+                case "id":
+                    columns[name] = identifiers(self.cells(position))
+                case "date":
+                    births = name == "birth_date"
+                    checked = within_years(header, dates[name], self.spec, births=births)
+                    columns[name] = self.keep_faults(checked)
+                case "surgeon":
+                    columns[name] = self.vocabulary.labels(self.column(position), surgeon_label)
+                case "stay":
+                    columns[name], is_bound = read_stays_column(self, position, self._stay_unit())
+                case "days":
+                    columns[name] = self.numbers(position, exact=True)
+                case "hours":
+                    unit = header_unit(header)
+                    unit = unit if unit in ("minutes", "seconds") else "hours"
+                    columns[name] = self.durations(position, unit, "hours")
+                case "flag" if name in RESERVED_ROLES:
+                    columns[name] = self.flags(position)
+                case _:
+                    self._parse_optional_role(ROLES[name], position)
         if "case_id" not in self.roles:
             columns["case_id"] = np.arange(1, self.values.n_rows + 1).astype(str).astype(object)
         self.faults += check_rows(self.values, is_bound)
@@ -251,14 +262,20 @@ class ParsedTable(Reader):
             return "days"
         return self.spec.los_unit or header_unit(self._written["los"]) or "days"
 
-    def _parse_yielding_role(self, role: str, position: int) -> None:
-        spec = _PLAIN if self._is_translated(role) else self.spec
-        values, faults, is_meant = read_yielding_role(self, role, position, spec)
-        if faults and not is_meant and role not in self.spec.columns:
-            self.yielded[role] = faults[0]
-            del self.roles[role]
-        else:
-            self.values.columns[role] = self.keep_faults((values, faults))
+    def _parse_optional_role(self, role: Role, position: int) -> None:
+        keeps_words = role.name in MAPPED_ONLY_ROLES and self.spec.has_feature(role.name)
+        spec = self.spec
+        if self._is_translated(role.name) and not keeps_words:
+            spec = _PLAIN
+        cells = read_optional_role(self, role, position, spec)
+        if cells.faults and not cells.is_meant and role.name not in self.spec.columns:
+            self.yielded[role.name] = cells.faults[0]
+            del self.roles[role.name]
+            return
+        self.faults += cells.faults
+        self.cautious[role.name] = cells.odd
+        if not keeps_words:
+            self.values.columns[role.name] = cells.values
 
     def _is_translated(self, role: str) -> bool:
         """Tell whether a role's cells are as a reading left them, not in the hospital's terms."""
@@ -291,7 +308,3 @@ class ParsedTable(Reader):
                         f"{self.table.name}: the age is unknown in {counted(undated.sum(), 'row')}"
                         " with no referral_date, surgery_date or earliest_date to count it at."
                     )
-
-
-def _renames(spec: Spec) -> dict[str, str]:
-    return {role: header for role, header in spec.columns.items() if header != role}

@@ -6,8 +6,9 @@ as JSON. So it is a few strings, which cost nothing to copy, and it holds no ids
 
 import base64
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,18 @@ _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
 _FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
 _OBSERVED_IN = "los_forecast.observed_in"
 _HAD_UNITS, _EMPTY_FLAGS = "los_forecast.had_units", "los_forecast.empty_flags"
-_NUMBERED = "los_forecast.numbered"
+_NUMBERED, _ROLE_WARNINGS = "los_forecast.numbered", "los_forecast.role_warnings"
+
+ROWS_MARK = "<rows>"
+"""Stands for the names of its rows in the text of a `RoleWarning`."""
+
+
+class RoleWarning(NamedTuple):
+    """A doubt about how some rows were read, which a plan repeats if it concerns them."""
+
+    role: str
+    text: str
+    rows: Bools
 
 
 class _AnyFile(str):
@@ -108,6 +120,23 @@ def with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
             was_empty = np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(packed))
             cases = cases.assign(**{role: cases[role].astype(float).mask(was_empty & ~cases[role])})
     return cases
+
+
+def remember_role_warnings(cases: pd.DataFrame, warnings: Iterable[RoleWarning]) -> None:
+    """Record the doubts of a reading. Their rows are masks over ``cases``."""
+    packed = [
+        (role, text, _packed(_hashes(cases["case_id"].to_numpy()[rows])))
+        for role, text, rows in warnings
+    ]
+    cases.attrs[_ROLE_WARNINGS] = _AnyFile(json.dumps(packed))
+
+
+def role_warnings(cases: pd.DataFrame) -> list[RoleWarning]:
+    """Return what was given to :func:`remember_role_warnings`, for any slice of the table."""
+    return [
+        RoleWarning(role, text, np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(packed)))
+        for role, text, packed in json.loads(cases.attrs.get(_ROLE_WARNINGS, "[]"))
+    ]
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:

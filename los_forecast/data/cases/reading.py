@@ -14,12 +14,16 @@ from los_forecast.data.cases.selection import select_rows
 from los_forecast.data.cases.warnings import (
     note_absent_roles,
     note_guesses,
+    warn_of_ambiguous_names,
     warn_of_doubts,
     warn_of_leaks,
     warn_of_lossy_reading,
+    warn_of_roles,
 )
 from los_forecast.data.spec import Spec, SpecLike, as_spec
-from los_forecast.data.spec.keys import DATE_ORDERS, ROLES
+from los_forecast.data.spec.keys import DATE_ORDERS
+from los_forecast.data.spec.layering import with_roles_of_table
+from los_forecast.data.spec.roles import ROLES
 from los_forecast.data.tables.files.formats import as_frame as as_frame
 from los_forecast.data.tables.files.formats import open_table
 from los_forecast.data.tables.labels import header_key
@@ -80,6 +84,7 @@ def read_cases(
         note_guesses(parsed, asked)
     if earlier is None:
         warn_of_doubts(parsed, kept)
+        warn_of_ambiguous_names(parsed, asked, kept)
     if asked.guess or earlier is None or earlier.features != asked.features:
         warn_of_leaks(parsed, asked, kept)
     return cases
@@ -116,6 +121,7 @@ def parse(
     earlier = provenance.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
     if isinstance(source, pd.DataFrame) and earlier and earlier != asked:
+        asked = with_roles_of_table(asked, earlier)
         warn_of_lossy_reading(source, earlier, asked)
         source = provenance.with_empty_flags(source, asked)
     table = open_cases(source, asked)
@@ -153,10 +159,15 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     cases.attrs = dict(source.attrs)
     if "case_id" not in parsed.roles:
         provenance.remember_numbering(cases)
-    if provenance.remembered_spec(cases) is None:
+    earlier = provenance.remembered_spec(cases)
+    if earlier is None:
         provenance.remember_units(cases, parsed.features_with_units())
         provenance.remember_empty_flags(cases, parsed.empty_flags(kept))
-    if asked.guess or parsed.spec != provenance.remembered_spec(cases):
+        provenance.remember_role_warnings(cases, warn_of_roles(parsed, kept))
+    elif settled := {*asked.columns, *asked.not_roles} - {*earlier.columns, *earlier.not_roles}:
+        standing = [old for old in provenance.role_warnings(cases) if old.role not in settled]
+        provenance.remember_role_warnings(cases, standing)
+    if asked.guess or parsed.spec != earlier:
         provenance.remember_spec(cases, parsed.spec, asked)
     return cases
 

@@ -104,6 +104,12 @@ def check_rows(values: Values, is_bound: Bools) -> Iterator[Fault]:
         "Correct one of the two dates.",
     )
     yield from values.fault(
+        "unavailable_to",
+        values.days_between("unavailable_from", "unavailable_to") < 0,
+        f"the period ends before it starts in {values.headers.get('unavailable_from')!r}",
+        "Correct one of the two dates.",
+    )
+    yield from values.fault(
         "birth_date",
         values.days_between("birth_date", "surgery_date") < 0,
         f"the birth is after {surgery!r}",

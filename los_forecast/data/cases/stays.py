@@ -1,12 +1,10 @@
 """The outcome: a stay's unit, and whether it is over."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Floats
-from los_forecast.data.cases.guessing import censoring_value
 from los_forecast.data.cases.rules import Values
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.cells import Column
@@ -82,17 +80,3 @@ def warn_of_unit(name: str, values: Values, spec: Spec, rows: Bools) -> None:
             f"{name}: the median stay in {header!r} is {np.median(stays):g} days, which is long "
             'for an ICU. Say its unit in the spec: `los_unit = "hours"`, "minutes" or "days".'
         )
-
-
-def warn_of_censoring_flags(reader: Reader, positions: Iterable[int]) -> None:
-    """Name each of some columns that seems to say which stays are still open."""
-    for position in positions:
-        header = reader.headers.written[position]
-        if meaning_open := censoring_value(reader, position):
-            warn(
-                f"{reader.table.name}: {header!r} looks like a flag for stays that are still "
-                "open, and every stay was read as ended. If it is one, put "
-                f'`censored = "{header}"` under [columns] in the spec, and the value that means '
-                f"open under [words], as in `censored = [{meaning_open}]`. If not, list it under "
-                "`ignore`."
-            )

@@ -1,16 +1,21 @@
 """What a reading assumed, and what in a sound table deserves a look all the same."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.text import listing
+from los_forecast.data.cases.lookalikes import find_lookalikes, mapping_advice
+from los_forecast.data.cases.optional_roles import read_optional_role
 from los_forecast.data.cases.parsing import ParsedTable
-from los_forecast.data.cases.provenance import had_units
-from los_forecast.data.cases.stays import warn_of_censoring_flags, warn_of_unit
+from los_forecast.data.cases.provenance import ROWS_MARK, RoleWarning, had_units
+from los_forecast.data.cases.stays import warn_of_unit
 from los_forecast.data.spec import Spec
+from los_forecast.data.spec.roles import ROLES, YIELDING_ROLES
+from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import header_key, suggestion
 from los_forecast.errors import InputError, note, warn
 
@@ -19,15 +24,108 @@ _OUTCOMES = frozenset(("los", "discharge_date"))
 
 def warn_of_doubts(parsed: ParsedTable, rows: Bools) -> None:
     """Warn of columns that may not mean what they were taken to."""
-    for role, fault in parsed.yielded.items():
-        warn(
-            f"{parsed.table.name}: {fault.describe(parsed.name_rows)} So the column is not read "
-            f"as the role {role}. If it is meant as that, correct the cells. If not, list it as "
-            "a feature or under `ignore` in the spec."
-        )
     warn_of_unit(parsed.table.name, parsed.values, parsed.spec, rows)
     if _OUTCOMES & parsed.roles.keys() and "censored" not in parsed.roles:
-        warn_of_censoring_flags(parsed, parsed.spare_columns())
+        _warn_of_censoring_flags(parsed)
+
+
+def warn_of_roles(parsed: ParsedTable, rows: Bools) -> list[RoleWarning]:
+    """Warn of cells and columns that may play a role wrongly, and return those among ``rows``."""
+    warnings = []
+    for role, text, concerned in _role_warnings(parsed, rows):
+        if (concerned & rows).any():
+            named = parsed.name_rows(np.flatnonzero(concerned & rows))
+            warn(f"{parsed.table.name}: {text.replace(ROWS_MARK, named)}")
+            warnings.append(RoleWarning(role, text, concerned[rows]))
+    return warnings
+
+
+def _role_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
+    def of_cells(role: str, fault: Fault, advice: str) -> RoleWarning:
+        concerned = rows if fault.rows is None else fault.rows & rows
+        text = replace(fault, rows=concerned).describe(lambda _: ROWS_MARK)
+        return RoleWarning(role, f"{text} {advice}", concerned)
+
+    for role, faults in parsed.cautious.items():
+        yield from (of_cells(role, fault, fault.fix) for fault in faults)
+    for role, fault in parsed.yielded.items():
+        advice = (
+            f"So the column is not read as the role {role}. If it is meant as that, correct the "
+            f'cells. If not, put `not_roles = ["{role}"]` under [features] in the spec.'
+        )
+        yield of_cells(role, fault, advice)._replace(rows=rows)
+    has_stay = parsed.values.columns["los"] > 0
+    for role, lookalike in find_lookalikes(parsed).items():
+        text = (
+            f"column {lookalike.header!r} looks like the role {role}, which no spec maps, so it "
+            f"has no effect on {ROWS_MARK}. {mapping_advice(role, lookalike)}"
+        )
+        yield RoleWarning(role, text, lookalike.marked & ~has_stay)
+    if "cancelled" in parsed.roles and not parsed.spec.has_feature("cancelled"):
+        is_cancelled = _is_set("cancelled", parsed.values.columns["cancelled"])
+        text = (
+            f"column {parsed.values.headers['cancelled']!r}, {ROWS_MARK}: the case is cancelled, "
+            "so its recorded stay is not used. If the operation took place, correct the cell."
+        )
+        yield RoleWarning("cancelled", text, is_cancelled & has_stay)
+
+
+def warn_of_ambiguous_names(parsed: ParsedTable, asked: Spec, rows: Bools) -> None:
+    """Warn of each column that plays a role by its name alone, and may be meant as a feature."""
+    for role in YIELDING_ROLES:
+        position = parsed.headers.find(role)
+        if position is None or role in asked.columns or not asked.takes_role(role):
+            continue
+        if asked.has_feature(role):
+            cells = read_optional_role(parsed, ROLES[role], position, asked)
+            if not cells.faults and _is_set(role, cells.values)[rows].any():
+                _warn_of_name(parsed, role, position, "and as a feature too")
+        elif asked.guess and role in parsed.roles and _could_be_feature(parsed, role, rows):
+            _warn_of_name(parsed, role, position, "and so not as a feature")
+
+
+def _warn_of_name(parsed: ParsedTable, role: str, position: int, as_feature: str) -> None:
+    header = parsed.headers.written[position]
+    warn(
+        f"{parsed.table.name}: column {header!r} is read as the role {role} ({ROLES[role].help}), "
+        f'{as_feature}. To make it a feature and nothing else, put `not_roles = ["{role}"]` under '
+        f'[features] in the spec. To confirm the role, put `{role} = "{header}"` under [columns].'
+    )
+
+
+def _is_set(role: str, values: np.ndarray) -> Bools:
+    return np.asarray(pd.notna(values) & (values != ROLES[role].default))
+
+
+def _could_be_feature(parsed: ParsedTable, role: str, rows: Bools) -> bool:
+    """Tell whether a role varies among past stays, with nothing else to show what it means."""
+    values, cells = parsed.values, parsed.values.columns[role]
+    stays = np.fmax(values.numbers("los"), values.numbers("los_at_least"))
+    is_constant = pd.Series(cells[rows & (stays >= 0)]).nunique() < 2
+    if is_constant or ROLES[role].feature or ROLES[role].kind == "ranges":
+        return False
+    if role == "censored" and not parsed.spec.features:
+        return False  # a time and a flag alone are the usual form of survival data
+    if role != "censored" or "surgery_date" not in values.columns:
+        return True
+    # Stays that are really open go on after the last operation that has a stay.
+    surgery = (values.columns["surgery_date"] - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+    last_surgery = np.nanmax(surgery[stays >= 0], initial=-np.inf)
+    return not (surgery + stays + 1 >= last_surgery)[cells & rows & (stays >= 0)].all()
+
+
+def _warn_of_censoring_flags(parsed: ParsedTable) -> None:
+    """Name each spare column that seems to say which stays are still open."""
+    for position in parsed.spare_columns():
+        header = parsed.headers.written[position]
+        if meaning_open := parsed.censoring_value(position):
+            warn(
+                f"{parsed.table.name}: {header!r} looks like a flag for stays that are still "
+                "open, and every stay was read as ended. If it is one, put "
+                f'`censored = "{header}"` under [columns] in the spec, and the value that means '
+                f"open under [words], as in `censored = [{meaning_open}]`. If not, list it under "
+                '`ignore`, or put `not_roles = ["censored"]` under [features] to learn from it.'
+            )
 
 
 def warn_of_leaks(parsed: ParsedTable, asked: Spec, rows: Bools) -> None:

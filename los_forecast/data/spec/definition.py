@@ -9,7 +9,8 @@ from typing import Any
 
 import feature_specs
 from los_forecast.data.spec.filters import Filter
-from los_forecast.data.spec.keys import FORMAT_VERSION, ID_ROLES, read_settings
+from los_forecast.data.spec.keys import FORMAT_VERSION, read_settings
+from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, ROLES
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import parse_toml, read_toml
 from los_forecast.errors import InputError
@@ -25,13 +26,16 @@ class Spec:
     ----------
     columns
         The file's own header for each role, such as ``{"los": "ICU days"}``. A role that is not
-        listed is looked for under its own name.
+        listed is looked for under its own name, except for ``cancelled``, ``unavailable_from`` and
+        ``unavailable_to``, which are taken only when listed.
     numeric, categorical
         The features, as they are named in the table that ``read_cases`` returns.
     guess
         Whether the columns not named here become features too. By default, only if none is listed.
     ignore
         Columns that take no role and are never guessed to be features.
+    not_roles
+        Roles, such as "moves", that no column plays. A column of that name is an ordinary one.
     codes
         Categorical features whose zeros count, so that 0117 is not 117.
     guess_codes
@@ -46,8 +50,8 @@ class Spec:
     filters
         Which rows to keep.
     yes_words
-        The words or codes that mean yes in the column of "unplanned", "locked" or "censored", such
-        as ``{"unplanned": ["emergency"]}``. Any other means no.
+        The words or codes that mean yes in the column of a role of yes or no, such as
+        ``{"unplanned": ["emergency"]}``. Any other means no.
     wait_weights
         The weight of each word in the column of ``wait_weight``, such as ``{"urgent": 3}``.
     observations
@@ -76,6 +80,7 @@ class Spec:
     categorical: tuple[str, ...] = ()
     guess: bool | None = None
     ignore: tuple[str, ...] = ()
+    not_roles: tuple[str, ...] = ()
     codes: tuple[str, ...] = ()
     guess_codes: bool = field(default=True, compare=False)
     known_before: tuple[str, ...] = ()
@@ -108,8 +113,22 @@ class Spec:
 
     @property
     def worded_roles(self) -> tuple[str, ...]:
-        """The roles that are filled from a hospital's own words, whose column is kept as well."""
+        """The roles that are filled from a hospital's own words."""
         return (*self.yes_words, *(["wait_weight"] if self.wait_weights else []))
+
+    @property
+    def copied_roles(self) -> set[str]:
+        """The roles whose own column stays in a read table too, as it may be a feature."""
+        return {*self.worded_roles, *(self.columns.keys() & MAPPED_ONLY_ROLES)}
+
+    def has_feature(self, name: str) -> bool:
+        """Tell whether a feature has this name, however it is spelt."""
+        return header_key(name) in map(header_key, self.features)
+
+    def takes_role(self, role: str) -> bool:
+        """Tell whether a column that has this role's name may play the role."""
+        is_ruled_out = header_key(role) in map(header_key, (*self.ignore, *self.not_roles))
+        return role in self.columns or not (is_ruled_out or role in MAPPED_ONLY_ROLES)
 
     @classmethod
     def from_toml(cls, source: str | os.PathLike[str]) -> "Spec":
@@ -161,6 +180,7 @@ class Spec:
                     codes=_listed(self.codes),
                     guess_codes=self.guess_codes,
                     known_before=_listed(self.known_before),
+                    not_roles=_listed(self.not_roles),
                 ),
             },
             "filters": {rule.column: rule.to_dict() for rule in self.filters},
@@ -188,7 +208,8 @@ def as_spec(spec: SpecLike) -> Spec:
 
 def filtered_id_column(spec: Spec) -> str | None:
     """Return an id column that a filter is on. Such a spec names patients, and is never stored."""
-    ids = {header_key(name) for role in ID_ROLES for name in (role, spec.columns.get(role, role))}
+    roles = [role.name for role in ROLES.values() if role.kind == "id"]
+    ids = {header_key(name) for role in roles for name in (role, spec.columns.get(role, role))}
     named = (rule.column for rule in spec.filters if rule.keep or rule.drop)
     return next((column for column in named if header_key(column) in ids), None)
 

@@ -1,10 +1,12 @@
-"""The roles and keys that a spec may have, and the checks of their values."""
+"""The keys that a spec may have, and the checks of their values."""
 
 import codecs
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from los_forecast.data.spec.filters import Filter
+from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, YIELDING_ROLES
+from los_forecast.data.spec.roles import ROLES as ROLES
 from los_forecast.data.tables.durations import SECONDS
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section
@@ -12,54 +14,20 @@ from los_forecast.errors import InputError
 
 FORMAT_VERSION = 1
 
-ID_ROLES = ("case_id", "patient_id")
-DATE_ROLES = (
-    "birth_date",
-    "referral_date",
-    "original_date",
-    "earliest_date",
-    "latest_date",
-    "surgery_date",
-    "discharge_date",
-)
-RESERVED_ROLES = (
-    *ID_ROLES,
-    *DATE_ROLES,
-    "los",
-    "los_at_least",
-    "surgeon",
-    "duration_hours",
-    "full_day",
-)
-FLAG_ROLES = ("censored", "unplanned", "locked")
-YIELDING_ROLES = (*FLAG_ROLES, "wait_weight", "unavailable", "moves")
-"""Roles whose names a table may use for something else, unless the spec gives them a column."""
-ROLES = (*RESERVED_ROLES, *YIELDING_ROLES)
 OBSERVATION_ROLES = ("case_id", "day", "date", "time", "name", "value", "unit")
 DATE_ORDERS = ("day-first", "month-first")
 AGE = "age"
 MONTH = "surgery_month"
 
-_ROLE_FEATURES = {
-    "surgeon": "categorical",
-    **dict.fromkeys(("duration_hours", "full_day", "unplanned"), "numeric"),
-}
 _TOP_KEYS = (
-    *(
-        "format_version",
-        "rounding",
-        "max_open_days",
-        "missing",
-        "los_unit",
-        "shifted_dates",
-        "day_zero",
-    ),
+    *("format_version", "rounding", "max_open_days", "missing"),
+    *("los_unit", "shifted_dates", "day_zero"),
     *("date_order", "decimal", "encoding", "sheet"),
     *("columns", "features", "filters", "words", "observations"),
 )
 _FEATURE_KEYS = (
     *("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned"),
-    *("codes", "guess_codes", "known_before"),
+    *("codes", "guess_codes", "known_before", "not_roles"),
 )
 
 
@@ -77,7 +45,8 @@ def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False
         )
     columns = _read_columns(top.section("columns", ROLES))
     filters = top.section("filters")
-    words = top.section("words", (*FLAG_ROLES, "wait_weight"))
+    words = top.section("words", [role.name for role in ROLES.values() if role.takes_words])
+    yes_words = {role: words.texts(role) for role in words.names if role != "wait_weight"}
     columns |= {role: role for role in words.names if role not in columns}
     features = top.section("features", _FEATURE_KEYS)
     guess_codes = features.flag("guess_codes")
@@ -85,7 +54,8 @@ def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False
         "columns": columns,
         **_read_features(features, columns, words.names),
         "guess_codes": not stored if guess_codes is None else guess_codes,
-        "yes_words": {role: listed for role in FLAG_ROLES if (listed := words.texts(role))},
+        "yes_words": {role: yes_words[role] for role in ROLES if yes_words.get(role)},
+        "not_roles": _read_not_roles(features, columns),
         "wait_weights": _read_weights(words.section("wait_weight")),
         "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
         "observations": _read_observations(top),
@@ -138,12 +108,36 @@ def _read_weights(section: Section) -> dict[str, float]:
     return {word: weight for word, weight in weights.items() if weight}
 
 
+def _read_not_roles(section: Section, columns: Mapping[str, str]) -> tuple[str, ...]:
+    optional = {header_key(role): role for role in (*YIELDING_ROLES, *MAPPED_ONLY_ROLES)}
+    roles = []
+    for written in section.texts("not_roles"):
+        role = optional.get(header_key(written))
+        if role is None:
+            choices = ", ".join(optional.values())
+            section.fault("not_roles", f"lists {written!r}, but takes only these: {choices}.")
+        elif role in columns:
+            section.fault("not_roles", f"lists {written!r}, which the spec also maps. Keep one.")
+        else:
+            roles.append(role)
+    return tuple(roles)
+
+
+def _roles_by_header(columns: Mapping[str, str], worded: Collection[str]) -> dict[str, str]:
+    """Return the role that a listed feature stands for, by the key of its name or its header."""
+    renamed = columns.keys() - {*worded, *MAPPED_ONLY_ROLES}
+    roles = {header_key(header): role for role, header in columns.items() if role in renamed}
+    roles |= {header_key(role): role for role in (*RESERVED_ROLES, *columns)}
+    for role in columns.keys() & MAPPED_ONLY_ROLES:
+        if header_key(columns[role]) == header_key(role):
+            del roles[header_key(role)]  # an earlier model may have learned from that very column
+    return roles
+
+
 def _read_features(
     section: Section, columns: Mapping[str, str], worded: Collection[str]
 ) -> dict[str, Any]:
-    own = {header_key(role): role for role in (*RESERVED_ROLES, *columns)}
-    roles = {header_key(header): role for role, header in columns.items() if role not in worded}
-    roles |= own
+    roles = _roles_by_header(columns, worded)
     month, planned = bool(section.flag("month")), bool(section.flag("duration_is_planned"))
     ignore = section.texts("ignore")
     listed: dict[str, list[str]] = {"numeric": [], "categorical": []}
@@ -151,6 +145,7 @@ def _read_features(
     for kind, names in listed.items():
         for written in section.texts(kind):
             name = roles.get(header_key(written), written)
+            allowed = ROLES[name].feature if header_key(written) in roles else kind
             if header_key(name) in seen:
                 section.fault(kind, f"lists {written!r}, which is already listed. Keep one.")
             elif name == "duration_hours" and not planned:
@@ -159,10 +154,10 @@ def _read_features(
                     f"lists {written!r}, but the operating time is not known before surgery. "
                     "If it is the planned time, set `duration_is_planned = true`.",
                 )
-            elif name in own.values() and name not in _ROLE_FEATURES:
+            elif allowed is None:
                 section.fault(kind, f"lists {written!r}, but {name} cannot be a feature.")
-            elif name in own.values() and _ROLE_FEATURES[name] != kind:
-                section.fault(kind, f"lists {written!r}, which is {_ROLE_FEATURES[name]}.")
+            elif allowed != kind:
+                section.fault(kind, f"lists {written!r}, which is {allowed}.")
             seen.add(header_key(name))
             names.append(name)
     if planned and header_key("duration_hours") not in seen:

@@ -110,9 +110,64 @@ def test_a_column_that_holds_something_else_is_the_feature_that_it_was(role):
     ("kind", "values"), [("numeric", [1, 0, np.nan]), ("categorical", ["1", "0", np.nan])]
 )
 def test_a_listed_feature_keeps_its_values_and_still_plays_the_role(kind, values):
-    cases = read_cases({"Unplanned": ["yes", "no", None]}, Spec(**{kind: ("Unplanned",)}))
+    with pytest.warns(LosWarning, match=r'not_roles = \["unplanned"\].*unplanned = "Unplanned"'):
+        cases = read_cases({"Unplanned": ["yes", "no", None]}, Spec(**{kind: ("Unplanned",)}))
     assert pd.Series(values).equals(cases["Unplanned"].astype(pd.Series(values).dtype))
     assert is_unplanned(cases).tolist() == [True, False, False]
+
+
+def test_a_feature_under_not_roles_plays_no_role():
+    spec = Spec(categorical=("unplanned",), not_roles=("Unplanned",))
+    cases = read_cases({"unplanned": ["yes", "no"]}, spec)
+    assert status_on(cases, "2026-03-01").waiting.all()
+    assert Spec.from_dict(spec.to_dict()) == spec
+    with pytest.raises(InputError, match="'los', but takes only these: censored"):
+        Spec(not_roles=("los",))
+    with pytest.raises(InputError, match="'locked', which the spec also maps"):
+        Spec(not_roles=("locked",), columns={"locked": "Fixed"})
+
+
+@pytest.mark.parametrize("role", ["moves", "locked", "wait_weight", "censored"])
+def test_a_name_that_could_be_a_feature_is_the_role_and_both_keys_are_named(role):
+    low = int(role == "wait_weight")
+    table = {"los": [2, 7, 3], "age": [1, 2, 3], role: [low, low + 1, low]}
+    with pytest.warns(LosWarning, match=rf'not_roles = \["{role}"\].*`{role} = "{role}"`'):
+        assert spec_of(read_cases(table)).features == ("age",)
+    assert spec_of(read_cases(table, Spec(columns={role: role}))).features == ("age",)
+    as_feature = read_cases(table, Spec(not_roles=(role,)))
+    assert spec_of(as_feature).features == ("age", role)
+    assert as_feature.los.tolist() == [2, 7, 3]
+    assert not (is_locked(as_feature) | (times_moved(as_feature) > 0)).any()
+
+
+def test_a_role_that_the_table_bears_out_needs_no_warning():
+    dates = ["2026-01-05", "2026-02-20", "2026-02-25", "2026-03-09"]
+    table = {"surgery_date": dates, "los": [2, 10, 1, None], "age": [1, 2, 3, 4]}
+    cases = read_cases({**table, "censored": [0, 1, 0, 0], "locked": [0, 0, 0, 1]})
+    assert status_on(cases, "2026-03-02").in_icu.tolist() == [False, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("role", "cells", "values"),
+    [
+        ("locked", ["yes", "no", "yes (flights booked)"], [True, False, True]),
+        ("locked", [None, None, "flights booked"], [False, False, True]),
+        ("locked", ["no, but ask"], [True]),
+        ("censored", ["yes", "no", "died"], [True, False, False]),
+        ("censored", ["yes", "no", "ask ward"], [True, False, True]),
+        ("unplanned", ["yes", "no", "maybe"], [True, False, False]),
+        ("unplanned", ["yes", "no", "yes (trauma)"], [True, False, True]),
+        ("moves", ["1", "0", "1 (by us)"], [1, 0, 99]),
+        ("moves", [1, 0, -1], [1, 0, 99]),
+    ],
+)
+@pytest.mark.parametrize("is_mapped", [False, True])
+def test_one_odd_cell_is_named_and_read_cautiously(role, cells, values, is_mapped):
+    spec = Spec(columns={role: role} if is_mapped else {})
+    for read in (read_cases, read_every_row):
+        with pytest.warns(LosWarning, match=f"'{role}', row {len(cells) - 1}: .* It is taken as"):
+            cases = read(pd.DataFrame({role: cells}), spec)
+        assert read_cases(cases)[role].tolist() == values
 
 
 def test_a_model_that_has_a_flag_as_a_feature_gets_back_its_empty_cells():

@@ -1,0 +1,78 @@
+"""Columns that look like a role, though the spec does not map them."""
+
+import json
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from los_forecast._support.arrays import Bools
+from los_forecast.data.cases.parsing import ParsedTable
+from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, ROLES, Role
+from los_forecast.data.tables.labels import category_label, header_words
+
+_STATUS_HEADER = re.compile(r"(\w+_)?(status|state|outcome)")
+_CANCELLED_STATUS = re.compile(r"(cancel|removed|withdrawn)[a-z]*(\W+[a-z]+){0,3}\)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Lookalike:
+    """A column that may be meant as a role.
+
+    Attributes
+    ----------
+    marked : ndarray of shape (n_rows,)
+        The rows in which it says something other than no.
+    words
+        The cells that mean yes, if it is a column of words.
+    """
+
+    header: str
+    marked: Bools
+    words: tuple[str, ...] = ()
+
+
+def likeliest_headers(role: Role, headers: list[str]) -> list[str]:
+    """Return the headers that fit the first of a role's usual patterns that any of them fits."""
+    for pattern in role.usual_headers:
+        if fitting := [header for header in headers if re.fullmatch(pattern, header_words(header))]:
+            return fitting
+    return []
+
+
+def find_lookalikes(parsed: ParsedTable) -> dict[str, Lookalike]:
+    """Return the likeliest column for each role that needs a mapping and has none."""
+    spare = {parsed.headers.written[position]: position for position in parsed.spare_columns()}
+    found = {}
+    for role in MAPPED_ONLY_ROLES:
+        if role in parsed.spec.columns or role in parsed.spec.not_roles:
+            continue
+        candidates = [
+            _marked_rows(parsed, spare[header])
+            for header in likeliest_headers(ROLES[role], list(spare))
+        ]
+        if role == "cancelled":
+            statuses = (at for h, at in spare.items() if _STATUS_HEADER.fullmatch(header_words(h)))
+            by_status = (_marked_rows(parsed, position) for position in statuses)
+            candidates += [status for status in by_status if status.words]
+        if candidates:
+            found[role] = max(candidates, key=lambda candidate: candidate.marked.sum())
+    return found
+
+
+def mapping_advice(role: str, lookalike: Lookalike) -> str:
+    """Say which lines of a spec give the column its role, and which rule the role out."""
+    words = json.dumps(lookalike.words, ensure_ascii=False)
+    listed = f" and `{role} = {words}` under [words]" if lookalike.words else ""
+    return (
+        f'If it is, put `{role} = "{lookalike.header}"` under [columns]{listed} in a spec, and '
+        f'pass that with --spec. If not, put `not_roles = ["{role}"]` under [features].'
+    )
+
+
+def _marked_rows(parsed: ParsedTable, position: int) -> Lookalike:
+    column = parsed.column(position)
+    labels = [category_label(word) for word in parsed.vocabulary.words(column)]
+    words = sorted(set(filter(_CANCELLED_STATUS.fullmatch, labels)))
+    is_marked = np.isin(labels, words) if words else ~np.isin(labels, ["", "0", "f"])
+    return Lookalike(column.header, column.spread(is_marked, False, bool), tuple(words))
