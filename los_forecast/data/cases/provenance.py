@@ -37,7 +37,7 @@ class RoleWarning(NamedTuple):
     rows: Bools
 
 
-class _AnyFile(str):
+class AnyFile(str):
     """Text about one file that equals the same text about any other.
 
     ``pd.concat`` drops all attrs unless they are equal, and the spec must outlive the joining
@@ -47,12 +47,12 @@ class _AnyFile(str):
     __slots__ = ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _AnyFile)
+        return isinstance(other, AnyFile)
 
     def __hash__(self) -> int:
         return 0
 
-    def __deepcopy__(self, memo: object) -> "_AnyFile":
+    def __deepcopy__(self, memo: object) -> "AnyFile":
         return self
 
 
@@ -81,13 +81,13 @@ def remembered_spec(cases: pd.DataFrame) -> Spec | None:
 def remember_file(cases: pd.DataFrame, name: str, rows: Ints) -> None:
     """Attach the file's name and each case's row, found by a hash of its id in any later order."""
     pairs = np.stack([_hashes(cases["case_id"].to_numpy()), rows.astype(np.uint64)])
-    cases.attrs[_FILE] = _AnyFile(name)
-    cases.attrs[_ROWS] = _AnyFile(_packed(pairs))
+    cases.attrs[_FILE] = AnyFile(name)
+    cases.attrs[_ROWS] = AnyFile(_packed(pairs))
 
 
 def remember_observations(observations: pd.DataFrame, name: str) -> None:
     """Record that ``observations`` were read, and from where. Their index holds their rows."""
-    observations.attrs[_OBSERVED_IN] = _AnyFile(name)
+    observations.attrs[_OBSERVED_IN] = AnyFile(name)
 
 
 def observations_name(observations: pd.DataFrame) -> str | None:
@@ -97,7 +97,7 @@ def observations_name(observations: pd.DataFrame) -> str | None:
 
 def remember_units(cases: pd.DataFrame, names: Collection[str]) -> None:
     """Record the columns whose numbers had a unit, which a category would have kept."""
-    cases.attrs[_HAD_UNITS] = _AnyFile(" ".join(map(header_key, names)))
+    cases.attrs[_HAD_UNITS] = AnyFile(" ".join(map(header_key, names)))
 
 
 def had_units(cases: pd.DataFrame) -> set[str]:
@@ -109,7 +109,7 @@ def remember_empty_flags(cases: pd.DataFrame, empty: Mapping[str, Bools]) -> Non
     """Record the cases whose yes or no was empty, for a model that has it as a mere feature."""
     ids = cases["case_id"].to_numpy() if empty else np.empty(0)
     packed = {role: _packed(_hashes(ids[rows])) for role, rows in empty.items()}
-    cases.attrs[_EMPTY_FLAGS] = _AnyFile(json.dumps(packed))
+    cases.attrs[_EMPTY_FLAGS] = AnyFile(json.dumps(packed))
 
 
 def with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
@@ -128,7 +128,7 @@ def remember_role_warnings(cases: pd.DataFrame, warnings: Iterable[RoleWarning])
         (role, text, _packed(_hashes(cases["case_id"].to_numpy()[rows])))
         for role, text, rows in warnings
     ]
-    cases.attrs[_ROLE_WARNINGS] = _AnyFile(json.dumps(packed))
+    cases.attrs[_ROLE_WARNINGS] = AnyFile(json.dumps(packed))
 
 
 def role_warnings(cases: pd.DataFrame) -> list[RoleWarning]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast.data.cases import provenance
+from los_forecast.data.cases.as_written import remember_written, written_in
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.rules import check_ids
 from los_forecast.data.cases.selection import select_rows
@@ -77,6 +78,7 @@ def read_cases(
         parsed.faults += check_ids(parsed.values, kept)
     kept = parsed.settle(kept, skip=skip_bad_rows)
     cases = _assemble(parsed, asked, kept)
+    remember_written(cases, written_in(parsed, cases))
     if parsed.table.rows is not None:
         provenance.remember_file(cases, parsed.table.name, parsed.table.rows[kept])
         note_absent_roles(parsed)
@@ -95,11 +97,14 @@ def read_every_row(cases: Frame, spec: Spec) -> pd.DataFrame:
 
     No filter applies and ids may repeat, as they do in a resample. Other faults still raise.
     """
-    asked, parsed = parse(as_frame(cases), spec, None)
+    asked, parsed = parse(source := as_frame(cases), spec, None)
     everything = np.ones(parsed.values.n_rows, dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, ~everything)
-    return _assemble(parsed, asked, parsed.settle(everything, skip=False))
+    table = _assemble(parsed, asked, parsed.settle(everything, skip=False))
+    if provenance.remembered_spec(source) not in (None, spec):  # a comparison fits on such a table
+        remember_written(table, written_in(parsed, table))
+    return table
 
 
 def spec_of(cases: pd.DataFrame) -> Spec:
