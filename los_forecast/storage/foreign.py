@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -51,28 +51,38 @@ def pack(estimator: Any) -> dict[str, Any]:
     return {"skops": packed, "libraries": libraries(estimator)}
 
 
-def unpack(stored: Mapping[str, Any], trusted: Collection[str]) -> Any:
-    """Undo `pack`. Types that are not scikit-learn's own must be named here or in the variable."""
-    skops, then = require("skops.io", "skops"), stored["libraries"]
-    allowed = {*trusted, *_PLAIN, *os.environ.get(TRUSTED_VARIABLE, "").replace(",", " ").split()}
-    named = skops.get_untrusted_types(data=stored["skops"])
-    if others := [name for name in named if name not in allowed and not _is_sklearns(name)]:
+def check_trust(packed: Iterable[Mapping[str, Any]], trusted: Collection[str]) -> None:
+    """Refuse, all at once, the types that are neither scikit-learn's own nor trusted."""
+    allowed = {*trusted, *os.environ.get(TRUSTED_VARIABLE, "").replace(",", " ").split()}
+    named = {name for stored in packed for name in _types_in(stored) if name not in _PLAIN}
+    needed = sorted(name for name in named if not _is_sklearns(name))
+    if others := [name for name in needed if name not in allowed]:
         raise InputError(
             f"This model holds types that are not scikit-learn's own: {listing(others, None)}. "
             "Opening them can run their code. If you trust the file, use "
-            f"Forecaster.load(path, trusted={others}), or set {TRUSTED_VARIABLE}={','.join(others)}"
+            f"Forecaster.load(path, trusted={needed}), or set {TRUSTED_VARIABLE}={','.join(needed)}"
         )
+
+
+def unpack(stored: Mapping[str, Any], trusted: Collection[str]) -> Any:
+    """Undo `pack`. Types that are not scikit-learn's own must be named here or in the variable."""
+    check_trust([stored], trusted)
+    skops, then = require("skops.io", "skops"), stored["libraries"]
     changed = [name for name in then if name != "skops" and _version(name) != then[name]]
     needs = " ".join(f"{name}=={then[name]}" for name in changed)
     try:
         with warnings.catch_warnings(action="ignore"):
-            estimator = skops.loads(stored["skops"], trusted=named)
+            estimator = skops.loads(stored["skops"], trusted=_types_in(stored))
     except Exception as error:
         fix = f"Install {needs}" if changed else "Make its own classes importable"
         raise InputError(f"The model's estimator does not open ({error}). {fix}.") from error
     if changed:
         warn(f"The model was saved with {needs}. Under other versions its forecasts may differ.")
     return estimator
+
+
+def _types_in(stored: Mapping[str, Any]) -> list[str]:
+    return list(require("skops.io", "skops").get_untrusted_types(data=stored["skops"]))
 
 
 def _is_sklearns(name: str) -> bool:

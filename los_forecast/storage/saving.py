@@ -13,6 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -116,11 +117,16 @@ def load_state(path: PathLike, trusted: Collection[str] | None = None) -> dict[s
             f"The model in {folder} is damaged: {cause}. Restore a copy, or train it again."
         ) from error
 
-    def unpack(stored: Any) -> Any:
-        return stored if trusted is None else foreign.unpack(stored, trusted)
+    def set_aside(stored: Any) -> Any:
+        estimators.append(stored)
+        return stored
 
+    estimators: list[Any] = []
     try:
-        state = dict(restore(manifest["state"], arrays, unpack))
+        state = dict(restore(manifest["state"], arrays, set_aside))
+        if estimators and trusted is not None:
+            foreign.check_trust(estimators, trusted)
+            state = restore(manifest["state"], arrays, partial(foreign.unpack, trusted=trusted))
     except KeyError as error:
         raise InputError(
             f"{folder} was written by {manifest.get('written_by')} and uses {error}, which this "
