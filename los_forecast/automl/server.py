@@ -4,8 +4,6 @@ H2O's own launcher is not used: it loses hold of the process if interrupted whil
 ``h2o.init()`` would join any cluster that answers. Rows go to the server from memory, not by file.
 """
 
-from __future__ import annotations
-
 import ctypes
 import hashlib
 import io

@@ -1,7 +1,5 @@
 """Shapley values of the mean stay, against reference cases made from a model's own counts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from itertools import permutations
 

@@ -1,7 +1,5 @@
 """One model, refitted at each cut-off on what was known then, and scored on what came next."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Many models on the same folds, ranked on one leaderboard."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Has anything changed since a model was trained?"""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 

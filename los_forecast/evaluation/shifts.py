@@ -3,8 +3,6 @@
 The training figures are estimates too, so every test allows for the noise on both sides.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The model card: what a model learned from, how well it did, and where not to trust it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 

@@ -3,8 +3,6 @@
 It shares no logic with the search or the formulations, and is written to be read, not to be fast.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What a plan costs, computed directly. Every reported objective comes from here."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

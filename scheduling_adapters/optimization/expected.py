@@ -1,7 +1,5 @@
 """The plan with the lowest exact expected cost."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """Booking by a rule of thumb that needs no forecast, as a baseline for the policies."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from los_forecast._support.arrays import Ints

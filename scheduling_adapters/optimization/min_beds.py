@@ -1,7 +1,5 @@
 """The smallest number of beds with which known stays never overflow."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

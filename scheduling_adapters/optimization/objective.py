@@ -1,7 +1,5 @@
 """What a plan costs."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Literal

@@ -4,8 +4,6 @@ Were it left to the objective, the cases dropped would be those who have waited 
 who would stay longest.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The plan with the lowest worst-case cost, by adapted column and constraint generation."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import Literal

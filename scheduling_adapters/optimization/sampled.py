@@ -1,7 +1,5 @@
 """The plan with the lowest mean cost over sampled traces. Known stays are a single trace."""
 
-from __future__ import annotations
-
 from numpy.typing import ArrayLike
 
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort

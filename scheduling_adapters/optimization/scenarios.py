@@ -1,7 +1,5 @@
 """The batch problem under a set of traces: the search finds plans, and the solver proves them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

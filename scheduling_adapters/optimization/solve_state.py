@@ -1,7 +1,5 @@
 """The steps that every policy shares: settle who is placed, then check and report the plan."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Checks on the stays and loads that callers hand to the solve functions."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

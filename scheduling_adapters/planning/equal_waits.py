@@ -4,8 +4,6 @@ At a low power the long stays are put off, since they gain most from a quiet wee
 they go first. Where neither happens differs between units and policies, so it is searched for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar

@@ -1,7 +1,5 @@
 """Scheduling a past period with hindsight: the best that any policy could have done."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The census forecasts made during a replay, set against what then happened."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

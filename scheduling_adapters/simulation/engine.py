@@ -1,7 +1,5 @@
 """The rolling replay: on each scheduling day, book the new referrals with what is known then."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Replaying a unit's past under a policy."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

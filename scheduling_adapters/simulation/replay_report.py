@@ -1,7 +1,5 @@
 """The sections of a replay's page, for the people who decide whether to adopt the policy."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

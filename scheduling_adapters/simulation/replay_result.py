@@ -1,7 +1,5 @@
 """What a replay leaves: a schedule, its scores, and the files that hold them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """LightGBM, set up to be repeatable and stored in its own text format."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass

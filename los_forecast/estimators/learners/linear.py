@@ -1,7 +1,5 @@
 """Linear models, kept as their coefficients."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

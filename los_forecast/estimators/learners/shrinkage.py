@@ -6,8 +6,6 @@ columns, under each profile, has a normal prior whose variance is estimated alon
 as procedures are seen to differ, and a useless feature is drawn to zero.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Gurobi, the optional solver. Installed is not the same as licensed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager

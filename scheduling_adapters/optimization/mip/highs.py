@@ -1,7 +1,5 @@
 """HiGHS, the default solver. It reports failures as return values, so each one is checked."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Sequence

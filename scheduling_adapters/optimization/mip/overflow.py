@@ -7,8 +7,6 @@ New patients count only on *watched* days, of shape (n_days,). Watching fewer th
 relaxation: a smaller program whose bound still holds.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

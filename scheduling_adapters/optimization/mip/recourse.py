@@ -1,7 +1,5 @@
 """The recourse problem: the stays within the uncertainty set that hurt a given plan most."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

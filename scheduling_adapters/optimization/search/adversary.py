@@ -1,7 +1,5 @@
 """A quick search for the stays that hurt a plan most. It proves nothing: the recourse MIP does."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Simulated annealing and plain descent over valid plans."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How the search is compiled and cached."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 from collections.abc import Callable

@@ -4,8 +4,6 @@ With one case this is a best response. With more it covers swaps and chains of d
 which is what gets a plan past full surgeon days and a full ICU.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The ICU as the search sees it: who is in a bed, and what one more patient would cost."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple, Protocol
 

@@ -1,7 +1,5 @@
 """A search for room: repacks crowded days so that more of the waiting cases fit."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The surgeons' days as the search fills them, and the costs that do not involve beds."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

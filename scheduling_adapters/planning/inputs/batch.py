@@ -1,7 +1,5 @@
 """Cases as arrays, and the batch problem that they make on one scheduling day."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

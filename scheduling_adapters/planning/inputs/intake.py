@@ -1,7 +1,5 @@
 """From a case table to a caseload: what is checked, and what is assumed where it is silent."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field

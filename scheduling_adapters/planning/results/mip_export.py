@@ -1,7 +1,5 @@
 """For someone with an optimizer of their own: a score for their dates, and our MIP as a file."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """Entering bookings in a copy of the user's table that keeps its headers, cells and layout."""
 
-from __future__ import annotations
-
 import datetime as dt
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """The charts of a study's report."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

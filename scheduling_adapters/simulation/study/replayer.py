@@ -1,7 +1,5 @@
 """What all runs of a study share, and the making of one run from it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 

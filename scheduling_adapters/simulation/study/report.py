@@ -1,7 +1,5 @@
 """A study as one page: the recommendation, then the evidence for it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

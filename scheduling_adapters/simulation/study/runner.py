@@ -1,7 +1,5 @@
 """Running a study: fit once, make the runs that are not on disk yet, and write the results."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
 from functools import partial

@@ -3,8 +3,6 @@
 Each function yields the runs as they finish, in any order, and stops its work when closed.
 """
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import pickle

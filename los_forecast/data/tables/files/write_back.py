@@ -1,7 +1,5 @@
 """Entering cells in a copy of a file that keeps its headers, other cells and layout."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import datetime as dt
