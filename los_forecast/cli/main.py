@@ -5,19 +5,21 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import entry_points
 from typing import Annotated
 
 import typer
 
 from los_forecast._support.version import __version__
+from los_forecast.cli import backtest, census, compare, drift, forecasts, retrain, spec, train
 from los_forecast.cli.console import say, speaking
 from los_forecast.errors import LosError
 
 _GROUP = "los_forecast.commands"
 _OWN = (
-    *("spec", "train", "predict", "explain", "sample", "census"),
-    *("backtest", "compare", "drift", "retrain", "rollback"),
+    *(spec.spec, train.train, forecasts.predict, forecasts.explain, forecasts.sample),
+    *(census.census, backtest.backtest, compare.compare, drift.drift),
+    *(retrain.retrain, retrain.rollback),
 )
 
 
@@ -55,8 +57,9 @@ def _app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    own = [EntryPoint(name, f"{__package__}.{name}:{name}", _GROUP) for name in _OWN]
-    for command in (*own, *entry_points(group=_GROUP)):
+    for own in _OWN:
+        app.command()(own)
+    for command in entry_points(group=_GROUP):
         try:
             app.command(command.name)(command.load())
         except ImportError as error:

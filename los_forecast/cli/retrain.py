@@ -1,4 +1,4 @@
-"""``los retrain``."""
+"""``los retrain`` and ``los rollback``."""
 
 import shlex
 from typing import Annotated
@@ -52,3 +52,12 @@ def retrain(
         note(f"To go back to {result.earlier_id}: los rollback {shlex.quote(path)}")
     elif exit_code:
         raise Exit(4)
+
+
+def rollback(model: options.Model) -> None:
+    """Go back to the model that the last promotion replaced."""
+    from los_forecast import promotion
+
+    restored = promotion.rollback(model)
+    print(f"{model} is {restored.model_id_} again.")
+    print(restored.summary_)

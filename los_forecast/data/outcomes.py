@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast.data.cases.provenance import name_rows, remembered_spec, source_name
 from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.timeline import (
@@ -55,14 +55,7 @@ class Outcomes:
         return len(self.days)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Outcomes:
-        return replace(
-            self,
-            days=self.days[rows],
-            finished=self.finished[rows],
-            surgery_days=self.surgery_days[rows],
-            patients=self.patients[rows],
-            horizons=None if self.horizons is None else self.horizons[rows],
-        )
+        return take_rows(self, rows)
 
     @property
     def follow_up(self) -> Floats:

@@ -2,13 +2,13 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.data.cases.optional_roles import role_values
 from los_forecast.data.cases.provenance import name_rows
@@ -68,7 +68,7 @@ class CaseStatus:
     start_days: Ints
 
     def __getitem__(self, rows: Bools | Ints) -> "CaseStatus":
-        return CaseStatus(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return take_rows(self, rows)
 
     def names(self) -> np.ndarray:
         """Return each case's status as a word."""

@@ -30,6 +30,8 @@ from los_forecast.reports.validation_charts import draw_calibration
 from los_forecast.scoring.bootstrap import Difference, paired_difference
 from los_forecast.scoring.scores import THRESHOLDS, Scorecard, leak_caution
 
+_TOTALS = ("scores", "buckets", "calibration", "importance", "by_day", "measurements", "groups")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -88,16 +90,7 @@ class Backtest:
 
     def _totals(self) -> dict[str, pd.DataFrame]:
         """The tables that hold no patient."""
-        names = (
-            "scores",
-            "buckets",
-            "calibration",
-            "importance",
-            "by_day",
-            "measurements",
-            "groups",
-        )
-        return {name: table for name in names if (table := getattr(self, name)) is not None}
+        return {name: table for name in _TOTALS if (table := getattr(self, name)) is not None}
 
     def _findings(self) -> list[str]:
         card = self._run.scorecard
@@ -193,7 +186,8 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
     """Gather all that a backtest reports of one run."""
     card = run.scorecard
     contenders = {name: run, "baseline": baseline}
-    calibration = {days: card.calibration(days) for days in splits.thresholds}
+    by_threshold = {days: card.calibration(days) for days in splits.thresholds}
+    calibration = pd.concat(by_threshold, names=["over_days"]).reset_index(0)
     result = Backtest(
         model=name,
         scores=pd.concat(
@@ -201,9 +195,7 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
         ),
         forecasts=_forecasts(splits, run).assign(model=name),
         buckets=card.buckets(),
-        calibration=pd.concat(calibration, names=["over_days"])
-        .reset_index(0)
-        .reset_index(drop=True),
+        calibration=calibration.reset_index(drop=True),
         importance=splits.importance(run),
         against_baseline=paired_difference(
             card, baseline.scorecard, splits.tested.patients, splits.seed

@@ -73,8 +73,8 @@ class Drift:
     def topics(self) -> list[str]:
         """The topics in which drift was found."""
         harmful = self.observations is not None and self.observations.verdict == "worse"
-        found = [*self.checks.loc[self.checks["drifted"], "topic"], *["observations"] * harmful]
-        return list(dict.fromkeys(found))
+        found = list(self.checks.loc[self.checks["drifted"], "topic"].unique())
+        return [*found, "observations"] if harmful else found
 
     @property
     def found(self) -> bool:
@@ -84,13 +84,13 @@ class Drift:
     def summary(self) -> str:
         """Return the findings in plain words."""
         scope, table = f"{self.model_id} on {self._scope}.", checks_text(self.checks)
-        return "\n".join([scope, self._verdict(), "", *table, "", *self._remarks()])
+        return "\n".join([scope, self._verdict(), "", *table, "", *self._findings()])
 
     def write(self, folder: PathLike) -> None:
         """Write ``drift.csv`` and ``report.html``."""
         page = Page(f"Drift check of {self.model_id}", f"{self._scope}.")
         (page.caution if self.found else page.text)(self._verdict())
-        page.text(*self._remarks())
+        page.text(*self._findings())
         add_checks(page, self.checks)
         write_results(folder, {"drift": self.checks.assign(model=self.model_id)}, page.html())
 
@@ -99,7 +99,7 @@ class Drift:
             return f"No drift found in {len(self.checks)} checks."
         return f"Drift found in: {', '.join(self.topics)}."
 
-    def _remarks(self) -> list[str]:
+    def _findings(self) -> list[str]:
         scores = (
             f"CRPS on these cases is {self.crps:.3f} days, against {self.baseline_crps:.3f} with "
             "no features."

@@ -116,17 +116,14 @@ def _backtest(result: Backtest) -> Record:
         replace(fold, metrics=_numbers(row))
         for fold, (_, row) in zip(record.children, scores.iterrows(), strict=False)
     ]
-    return _on_splits(
-        splits,
-        replace(
-            record,
-            name=f"backtest {result.model}",
-            metrics={**record.metrics, **_as_baseline(baseline)},
-            files={f"{name}.csv": csv_text(table) for name, table in result._totals().items()}
-            | {"report.html": result._page().html()},
-            children=folds,
-            model=_refitted(result._run),
-        ),
+    tables = {f"{name}.csv": csv_text(table) for name, table in result._totals().items()}
+    return replace(
+        _on_splits(splits, record),
+        name=f"backtest {result.model}",
+        metrics={**record.metrics, **_as_baseline(baseline)},
+        files=tables | {"report.html": result._page().html()},
+        children=folds,
+        model=_refitted(result._run),
     )
 
 
@@ -134,27 +131,19 @@ def _comparison(result: Comparison) -> Record:
     splits, runs, board = result.leader._splits, result._runs, result.leaderboard
     rows = {row["model"]: _numbers(row) for _, row in board.iterrows()}
     best_to_save = next(name for name in rows if name != AUTOML)
-    return _on_splits(
-        splits,
-        Record(
-            name="compare",
-            settings={
-                "models": ",".join(runs),
-                "leader": result.leader.model,
-                "tune": max(len(run.models[-1].trials) for run in runs.values()),
-            },
-            metrics=rows[result.leader.model] | _as_baseline(rows["baseline"]),
-            files={
-                "leaderboard.csv": csv_text(board),
-                "report.html": result._page().html(),
-            },
-            children=[
-                replace(_contender(splits, name, runs[name]), metrics=row)
-                for name, row in rows.items()
-            ],
-            model=_refitted(runs[best_to_save]),
-        ),
+    n_trials = max(len(run.models[-1].trials) for run in runs.values())
+    contenders = [
+        replace(_contender(splits, name, runs[name]), metrics=row) for name, row in rows.items()
+    ]
+    record = Record(
+        name="compare",
+        settings={"models": ",".join(runs), "leader": result.leader.model, "tune": n_trials},
+        metrics=rows[result.leader.model] | _as_baseline(rows["baseline"]),
+        files={"leaderboard.csv": csv_text(board), "report.html": result._page().html()},
+        children=contenders,
+        model=_refitted(runs[best_to_save]),
     )
+    return _on_splits(splits, record)
 
 
 def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
@@ -192,14 +181,10 @@ def _on_splits(splits: Splits, record: Record) -> Record:
         "folds": ",".join(splits.fold_names),
         "thresholds": ",".join(map(str, splits.thresholds)),
     }
-    return replace(
-        record,
-        settings={**record.settings, **shared},
-        spec=splits.data.spec,
-        fingerprint=training_fingerprint(
-            splits.cases[list(splits.data.spec.features)], splits.outcomes
-        ),
-    )
+    spec = splits.data.spec
+    fingerprint = training_fingerprint(splits.cases[list(spec.features)], splits.outcomes)
+    settings = {**record.settings, **shared}
+    return replace(record, settings=settings, spec=spec, fingerprint=fingerprint)
 
 
 def _refitted(run: CrossValidation) -> Forecaster:

@@ -1,4 +1,4 @@
-"""``los sample``."""
+"""``los predict``, ``los explain`` and ``los sample``: a model's forecasts, as a table."""
 
 from typing import Annotated
 
@@ -6,6 +6,36 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import check_table_output, emit_table, open_inputs
+
+
+def predict(
+    model: options.Model,
+    cases: options.Cases,
+    as_of: options.AsOf = None,
+    out: options.OutFile = None,
+    observations: options.Observations = None,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Forecast each case's stay, as CSV."""
+    check_table_output(out, cases, observations)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    emit_table(forecaster.predict(data, as_of).round(4), out)
+
+
+def explain(
+    model: options.Model,
+    cases: options.Cases,
+    as_of: options.AsOf = None,
+    out: options.OutFile = None,
+    observations: options.Observations = None,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Split each case's mean stay into days from each column."""
+    check_table_output(out, cases, observations)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    emit_table(forecaster.explain(data, as_of).round(6), out)
 
 
 def sample(
@@ -29,7 +59,6 @@ def sample(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Draw total stays, as CSV with a row per trace."""
-
     check_table_output(out, cases, observations)
     forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     sampler = forecaster.sampler(data, as_of)
