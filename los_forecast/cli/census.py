@@ -37,20 +37,21 @@ def census(
 ) -> None:
     """Forecast the beds of patients here now, booked and still to come."""
     from los_forecast.census import Load
-    from los_forecast.data.beds import read_unit_beds
     from los_forecast.data.example import is_synthetic
+    from los_forecast.data.unit import Unit
 
     check_table_output(out, cases, unit, observations)
     check_output(report, cases, *filter(None, [unit, observations]))
     if out and report and out.resolve() == report.resolve():
         raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
-    unit_beds, stated = read_unit_beds(unit) if unit else (None, None)
+    rules = Unit.from_toml(unit) if unit else None
+    stated = rules.emergencies if rules else None
     forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
     forecast = forecaster.forecast(data)
-    steady = Load.steady(stated.per_day, stated.mean_stay, days) if stated else None
+    steady = Load.steady(stated["per_day"], stated["mean_stay"], days) if stated else None
     load = forecast.unplanned_load(as_of, days, steady)
     result = forecast.census(as_of, days, unreferred=unreferred, load=load)
-    limit = unit_beds.on(result.dates.to_numpy()) if beds is None and unit_beds else beds
+    limit = rules.beds_on(result.dates.to_numpy()) if beds is None and rules else beds
     if limit is None:
         note("Give --beds or --unit for the chance of exceeding the beds.")
     frame = result.to_frame(beds=limit)

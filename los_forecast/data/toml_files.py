@@ -127,6 +127,10 @@ class Section:
         """Return true or false, also when written as yes or no."""
         return self._convert(key, "true or false", _flag)
 
+    def flags(self, key: str) -> tuple[bool, ...]:
+        """Return a list of true and false."""
+        return self._convert_each(key, "true, false or a list of both", _flag)
+
     def number(self, key: str, *, minimum: float = -math.inf) -> float | None:
         """Return a finite number, also when written in quotes."""
         return self._convert(key, _bounded("a number", minimum), lambda v: _number(v, minimum))
@@ -141,6 +145,11 @@ class Section:
         wanted = _bounded("a whole number", minimum)
         return self._convert(key, wanted, lambda value: _integer(value, minimum))
 
+    def integers(self, key: str, *, minimum: float = -math.inf) -> tuple[int, ...]:
+        """Return a list of whole numbers."""
+        wanted = _bounded("a list of whole numbers", minimum)
+        return self._convert_each(key, wanted, lambda value: _integer(value, minimum))
+
     def date(self, key: str) -> dt.date | None:
         """Return a date, given bare or as ISO text."""
         return self._convert(key, "a date such as 2026-03-01", _date)
@@ -148,6 +157,14 @@ class Section:
     def dates(self, key: str) -> tuple[dt.date, ...]:
         """Return a list of dates."""
         return self._convert_each(key, "a list of dates such as 2026-03-01", _date)
+
+    def check_format_version(self, newest: int) -> None:
+        """Refuse a file from a later release at once, as its keys may mean something else."""
+        if (version := self.integer("format_version", minimum=1) or newest) > newest:
+            raise InputError(
+                f"{self._name} has format version {version}, and this release reads up to "
+                f"{newest}. Upgrade los-forecast."
+            )
 
     def fault(self, key: str, problem: str) -> None:
         """Record a fault of your own finding; ``problem`` goes on from the key's name."""

@@ -10,7 +10,6 @@ from los_forecast.data.spec.roles import ROLES as ROLES
 from los_forecast.data.tables.durations import SECONDS
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section
-from los_forecast.errors import InputError
 
 FORMAT_VERSION = 1
 
@@ -37,12 +36,7 @@ def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False
     ``stored`` content is from ``to_dict``, which leaves ``guess_codes`` out if it is false.
     """
     top = Section(content, name, _TOP_KEYS)
-    version = top.integer("format_version", minimum=1) or FORMAT_VERSION
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade los-forecast."
-        )
+    top.check_format_version(FORMAT_VERSION)
     columns = _read_columns(top.section("columns", ROLES))
     filters = top.section("filters")
     words = top.section("words", [role.name for role in ROLES.values() if role.takes_words])

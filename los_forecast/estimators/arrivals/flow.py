@@ -8,7 +8,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
-from los_forecast.data.beds import weekdays_of
+from los_forecast.data.unit import weekdays_of
 from los_forecast.estimators.arrivals.admissions import Admissions
 from los_forecast.estimators.marginal import Marginal
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Days
-from los_forecast.data.beds import WEEKDAYS, weekdays_of
+from los_forecast.data.unit import WEEKDAYS, weekdays_of
 from scheduling_adapters.optimization import Calendar
 from scheduling_adapters.unit import Unit
 

@@ -166,6 +166,24 @@ def test_bad_input_gives_status_2_and_leaves_the_earlier_plan(run, tmp_path, fla
     assert (tmp_path / "plan.csv").read_text() == "earlier"
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[emergencis]\nper_day = 2\nmean_stay = 3",
+        "[surgeons.A]\nhours = 480",
+        'closed = ["03/04/2026"]',
+        "format_version = 2",
+    ],
+)
+def test_a_census_refuses_the_unit_files_that_a_plan_refuses(run, los, example, tmp_path, text):
+    (tmp_path / "unit.toml").write_text(f"beds = 8\n{text}")
+    plan = run()
+    census = los("census", example[0], "cases.csv", "--unit", "unit.toml", "--as-of", TODAY)
+    assert (plan.status, census.status) == (2, 2)
+    assert "unit.toml" in plan.stderr
+    assert census.stderr == plan.stderr
+
+
 def test_a_row_with_an_unknown_surgeon_can_be_skipped_and_is_listed(run):
     done = run("--skip-bad-rows", surgeon="Q")
     assert done.status == 0

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from los_forecast import InputError
-from los_forecast.data.beds import Emergencies, read_unit_beds
+from los_forecast.data.unit import Unit
 
 
 def read(tmp_path, text):
     (tmp_path / "unit.toml").write_text(f"beds = 10\nclosed = []\n{text}")
-    return read_unit_beds(tmp_path / "unit.toml")
+    return Unit.from_toml(tmp_path / "unit.toml")
 
 
 def test_a_later_change_outranks_an_earlier_one_and_the_weekday(tmp_path):
-    beds, emergencies = read(
+    unit = read(
         tmp_path,
         """beds_by_weekday = { Saturday = 8, sun = 7 }
         emergencies = { per_day = 1.5, mean_stay = 4 }
@@ -23,8 +23,8 @@ def test_a_later_change_outranks_an_earlier_one_and_the_weekday(tmp_path):
         beds = 0""",
     )
     wednesday = np.datetime64("2026-03-04")
-    assert beds.on(wednesday + np.arange(8)).tolist() == [10, 5, 0, 5, 7, 10, 0, 10]
-    assert emergencies == Emergencies(1.5, 4)
+    assert unit.beds_on(wednesday + np.arange(8)).tolist() == [10, 5, 0, 5, 7, 10, 0, 10]
+    assert unit.emergencies == {"per_day": 1.5, "mean_stay": 4}
 
 
 @pytest.mark.parametrize(
