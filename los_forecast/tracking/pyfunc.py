@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.extras import require
 from los_forecast.data import read_every_row
-from los_forecast.data.spec.keys import AGE, MONTH, ROLES
-from los_forecast.errors import muted
+from los_forecast.data.tables.labels import header_key
+from los_forecast.errors import muted, warn
 from los_forecast.estimators.models.external import External
 from los_forecast.forecaster import Forecaster
 from los_forecast.storage.foreign import libraries
@@ -25,7 +24,6 @@ from los_forecast.storage.mlflow_store import load_mlflow
 from los_forecast.storage.registry import FOLDER
 
 LIBRARIES = ("lightgbm", "numpy", "pandas", "scikit-learn", "scipy")
-_OBSERVED = "observations"
 
 
 def save(forecaster: Forecaster, path: Path) -> None:
@@ -44,23 +42,16 @@ def save(forecaster: Forecaster, path: Path) -> None:
             signature=_signature(forecaster, mlflow),
             # Not los-forecast itself: pip would fetch whatever an index holds under that name.
             pip_requirements=[f"{name}=={needed}" for name, needed in versions.items()],
-            metadata={"model_id": forecaster.model_id_},
+            metadata={"model_id": forecaster.model_id_, "features": [*forecaster.spec_.features]},
         )
 
 
 def _signature(forecaster: Forecaster, mlflow: Any) -> Any:
-    """Name every column that goes in or comes out.
+    """Name the columns that come out, and none that go in.
 
-    Inputs take any type: MLflow would refuse a whole number for a double, and the reader checks.
+    MLflow would drop each input column that is not spelt exactly as named, such as ``LOS``.
     """
     types, spec = mlflow.types, forecaster.spec_
-    anything = require("mlflow.types.schema", "mlflow").AnyType()
-    headers = [*spec.features, *ROLES, *spec.columns.values(), *[_OBSERVED] * _learns(forecaster)]
-    derived = (*ROLES, AGE, MONTH)
-    inputs = [
-        types.ColSpec(anything, name, required=name in spec.features and name not in derived)
-        for name in dict.fromkeys(headers)
-    ]
     nobody = pd.DataFrame(columns=[*dict.fromkeys([*spec.features, "surgery_date"])])
     with muted():
         always, table = forecaster.predict(nobody), forecaster.predict(nobody, "2000-01-01")
@@ -70,17 +61,22 @@ def _signature(forecaster: Forecaster, mlflow: Any) -> Any:
         for name, dtype in table.dtypes.items()
     ]
     as_of = types.ParamSchema([types.ParamSpec("as_of", "string", "")])
-    return mlflow.models.ModelSignature(types.Schema(inputs), types.Schema(outputs), as_of)
+    return mlflow.models.ModelSignature(outputs=types.Schema(outputs), params=as_of)
 
 
-def _learns(forecaster: Forecaster) -> bool:
-    return forecaster._fitted.bedside is not None
+def _as_table(cases: Any) -> pd.DataFrame:
+    """Return a table, given as rows, as columns or as a single case."""
+    if isinstance(cases, Mapping) and any(np.asarray(v, object).ndim == 0 for v in cases.values()):
+        cases = [cases]
+    if isinstance(cases, list):  # MLflow wraps each value of a request's `inputs` in an array
+        return pd.DataFrame(cases).map(lambda v: v.tolist() if isinstance(v, np.ndarray) else v)
+    return pd.DataFrame(cases)
 
 
-def _observations(cases: pd.DataFrame) -> pd.DataFrame:
+def _observations(ids: pd.Series, lists: pd.Series) -> pd.DataFrame:
     """Gather each case's list of observations, which may be JSON text, into one table."""
     rows = []
-    for case_id, listed in zip(cases["case_id"], cases[_OBSERVED], strict=True):
+    for case_id, listed in zip(ids, lists, strict=True):
         own = json.loads(listed) if isinstance(listed, str) else listed
         rows += [{**row, "case_id": case_id} for row in (own if np.ndim(own) else ())]
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["case_id", "day", "name", "value"])
@@ -92,10 +88,11 @@ class _Served:
 
     def predict(self, cases: Any, params: Mapping[str, str] | None = None) -> pd.DataFrame:
         """Return the table of ``los predict``. The parameter ``as_of`` is optional."""
-        cases, as_of, seen = pd.DataFrame(cases), (params or {}).get("as_of") or None, None
-        if _OBSERVED in cases and _learns(self.forecaster):
-            ids = read_every_row(cases.drop(columns=_OBSERVED), self.forecaster.spec_)["case_id"]
-            seen = _observations(cases.assign(case_id=ids))
+        cases, as_of, seen = _as_table(cases), (params or {}).get("as_of") or None, None
+        observed = [header for header in cases if header_key(header) == "observations"]
+        if observed and self.forecaster._fitted.bedside is not None:
+            lists, cases = cases[observed[0]], cases.drop(columns=observed[0])
+            seen = _observations(read_every_row(cases, self.forecaster.spec_)["case_id"], lists)
         table = self.forecaster.predict(cases, as_of, observations=seen)
         for name in table.columns[table.isna().any()]:  # as None, since JSON has no NaN
             table[name] = np.where(table[name].isna(), np.array(None), table[name].astype(object))
@@ -103,4 +100,12 @@ class _Served:
 
 
 def _load_pyfunc(path: str) -> _Served:
+    logged = Path(path, "..", "..", "MLmodel")
+    if logged.is_file() and load_mlflow().models.Model.load(logged.resolve()).get_input_schema():
+        warn(
+            "This model was logged by los-forecast 0.2, so MLflow drops each column that is not "
+            "spelt exactly as in the model's signature. With the header LOS for los, discharged "
+            "patients would count as still in the ICU. To mend that, log the model again: "
+            'log_run(Forecaster.load("models:/name@alias"), store, register="name@alias").'
+        )
     return _Served(Forecaster.load(path))

@@ -7,9 +7,15 @@ from sklearn.linear_model import Ridge
 
 from los_forecast import Forecaster, InputError
 from los_forecast.data.example import example_cohort, example_observations
-from los_forecast.tracking import TrackingError, log_run
+from los_forecast.errors import LosWarning
+from los_forecast.storage.registry import FOLDER
+from los_forecast.tracking import TrackingError, log_run, pyfunc
 
 pytestmark = pytest.mark.filterwarnings("ignore:::mlflow", "ignore:::sqlalchemy")
+
+
+def as_exported(header):
+    return header.upper().replace("_", " ")
 
 
 @pytest.fixture(scope="module")
@@ -73,27 +79,53 @@ def test_the_pyfunc_forecasts_as_the_model_does_in_python_and_over_http(
     pd.testing.assert_frame_equal(
         mlflow.pyfunc.load_model(uri).predict(cases), first.predict(cases)
     )
+    expected = first.predict(cases, as_of)
+    assert {"in_icu", "booked"} <= set(expected["status"])
     rows = json.loads(cases.to_json(orient="records", date_format="iso"))
-    body = json.dumps({"dataframe_records": rows, "params": {"as_of": as_of}}).encode()
+    respelt = [{as_exported(header): value for header, value in row.items()} for row in rows]
+    requests = [
+        ({"dataframe_records": rows}, expected),
+        ({"dataframe_records": respelt}, expected),
+        ({"instances": respelt}, expected),
+        ({"inputs": respelt}, expected),
+        ({"inputs": {header: [row[header] for row in respelt] for header in respelt[0]}}, expected),
+        ({"inputs": respelt[0]}, expected[:1]),
+    ]
     with serving("models", "serve", "-m", uri, "--env-manager", "local") as url:
-        headers = {"Content-Type": "application/json"}
-        request = urllib.request.Request(f"{url}/invocations", body, headers)
-        with urllib.request.urlopen(request) as reply:
-            answer = json.load(reply, parse_constant=pytest.fail)
-    served, expected = pd.DataFrame(answer["predictions"]), first.predict(cases, as_of)
-    assert {"in_icu", "booked"} <= set(served["status"])
-    for column in ("case_id", "mean", "p90", "model"):
-        assert served[column].tolist() == expected[column].tolist()
+        for content, right in requests:
+            body = json.dumps(content | {"params": {"as_of": as_of}}).encode()
+            headers = {"Content-Type": "application/json"}
+            request = urllib.request.Request(f"{url}/invocations", body, headers)
+            with urllib.request.urlopen(request) as reply:
+                served = pd.DataFrame(json.load(reply, parse_constant=pytest.fail)["predictions"])
+            for column in ("case_id", "status", "mean", "p90", "model"):
+                assert served[column].tolist() == right[column].tolist()
 
 
-def test_a_logged_model_has_a_full_signature_and_is_served_observations(mlflow, registry):
+def test_a_model_whose_signature_drops_headers_warns_until_it_is_logged_again(
+    mlflow, first, cases, registry, tmp_path
+):
+    pyfunc.save(first, tmp_path / "old")
+    logged = mlflow.models.Model.load(tmp_path / "old")
+    logged.signature.inputs = mlflow.types.Schema([mlflow.types.ColSpec("string", "procedure")])
+    logged.save(tmp_path / "old" / "MLmodel")
+    with pytest.warns(LosWarning, match="log the model again"):
+        mlflow.pyfunc.load_model(str(tmp_path / "old"))
+
+    log_run(Forecaster.load(tmp_path / "old" / FOLDER), registry, register="again@champion")
+    served = mlflow.pyfunc.load_model("models:/again@champion")
+    table = served.predict(cases.rename(columns=as_exported), {"as_of": "2024-06-01"})
+    assert table["mean"].equals(first.predict(cases, "2024-06-01")["mean"])
+
+
+def test_a_logged_model_names_its_columns_and_is_served_observations(mlflow, registry):
     cases = example_cohort()[:400]
     seen, as_of = example_observations(cases), "2014-12-10"
     model = Forecaster(Ridge(), spec="paper").fit(cases, observations=seen)
     log_run(model, registry, register="bedside@champion")
     served = mlflow.pyfunc.load_model("models:/bedside@champion")
     signature, expected = served.metadata.signature, model.predict(cases, as_of, observations=seen)
-    assert {"procedure", "weight"} <= set(signature.inputs.required_input_names())
+    assert {"procedure", "weight"} <= set(served.metadata.metadata["features"])
     assert signature.outputs.input_names() == list(expected)
     assert not expected.equals(model.predict(cases, as_of))
 
@@ -103,3 +135,5 @@ def test_a_logged_model_has_a_full_signature_and_is_served_observations(mlflow, 
             observations=cases["case_id"].map({c: form(r) for c, r in own.items()})
         )
         assert served.predict(nested, {"as_of": as_of})["mean"].equals(expected["mean"])
+    respelt = nested.rename(columns=as_exported)
+    assert served.predict(respelt, {"as_of": as_of})["mean"].equals(expected["mean"])
