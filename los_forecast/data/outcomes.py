@@ -11,6 +11,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast.data.cases.provenance import name_rows, remembered_spec, source_name
 from los_forecast.data.cases.reading import spec_of
+from los_forecast.data.cases.roles import is_cancelled
 from los_forecast.data.timeline import (
     DateLike,
     current_status,
@@ -96,7 +97,7 @@ def observed(
         finished, is_cut = ~np.isnan(stays), ~np.isnan(at_least)
         days, as_of_day = np.nan_to_num(stays).astype(np.int64), np.inf
         usable = finished | is_cut
-        _tell_of_empty_outcomes(cases, ~usable, ~np.isnan(surgery_days))
+        _tell_of_empty_outcomes(cases, ~usable & ~is_cancelled(cases), ~np.isnan(surgery_days))
         warn_of_stays_so_far(cases, finished & ~np.isnan(surgery_days))
     else:
         _check_dated(cases, ~_has_no_outcome(cases), ~np.isnan(surgery_days))
@@ -115,7 +116,7 @@ def observed(
             "A stay is read from the column 'los', or from 'surgery_date' and 'discharge_date'; "
             "a spec gives those roles to columns with other names."
         )
-    outcomes = Outcomes(days, finished, surgery_days, _patient_numbers(cases), as_of_day)
+    outcomes = Outcomes(days, finished, surgery_days, patient_numbers(cases), as_of_day)
     outcomes = outcomes[usable]
     if is_cut.any():
         outcomes = replace(outcomes, horizons=_horizons(outcomes.days, is_cut[usable]))
@@ -219,7 +220,8 @@ def _warn_of_long_open_stays(cases: pd.DataFrame, in_icu: Bools, days: Ints, lon
         )
 
 
-def _patient_numbers(cases: pd.DataFrame) -> Ints:
+def patient_numbers(cases: pd.DataFrame) -> Ints:
+    """Return a number that is equal for the cases of one patient, and otherwise differs."""
     own = np.arange(len(cases))
     if "patient_id" not in cases:
         return own

@@ -12,6 +12,7 @@ from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.data.cases.optional_roles import role_values
 from los_forecast.data.cases.provenance import name_rows
+from los_forecast.data.cases.roles import cancellation_dates, is_cancelled
 from los_forecast.data.tables.ranges import date_ranges as date_ranges
 from los_forecast.errors import InputError, note, warn
 
@@ -42,20 +43,22 @@ def _iso_day(text: str) -> pd.Timestamp | None:
 
 @dataclass(frozen=True, eq=False)
 class CaseStatus:
-    """Where each case stands. Exactly one of the six masks is true for it.
+    """Where each case stands. Exactly one of the seven masks is true for it.
 
     Attributes
     ----------
     future : ndarray of shape (n_cases,)
         True for an unplanned admission that has not happened yet, of which nothing may be used.
+    cancelled : ndarray of shape (n_cases,)
+        True where the operation is known not to happen, or its day has passed without it.
     gap : ndarray of shape (n_cases,)
         True where a stay has been open so long that its discharge must be missing from the records,
         or was last known to be open over a week ago.
     elapsed_days : ndarray of shape (n_cases,)
         Days so far for a patient in the ICU, the whole stay for a discharged one, else 0.
     start_days : ndarray of shape (n_cases,)
-        The day of surgery counted from ``as_of``, so negative in the past; 0 for a waiting or a
-        future case.
+        The day of surgery counted from ``as_of``, so negative in the past; 0 for a waiting, a
+        future or a cancelled case.
     """
 
     waiting: Bools
@@ -64,6 +67,7 @@ class CaseStatus:
     discharged: Bools
     gap: Bools
     future: Bools
+    cancelled: Bools
     elapsed_days: Ints
     start_days: Ints
 
@@ -72,13 +76,16 @@ class CaseStatus:
 
     def names(self) -> np.ndarray:
         """Return each case's status as a word."""
-        words = ["waiting", "booked", "in_icu", "discharged", "gap", "future"]
+        words = ["waiting", "booked", "in_icu", "discharged", "gap", "future", "cancelled"]
         return np.select([getattr(self, word) for word in words], words, "")
 
 
 def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     """Sort the rows of a table from ``read_cases`` by what is known at the start of ``as_of``."""
-    start = days_after(cases, to_day(as_of))
+    day = to_day(as_of)
+    start, cancelled_on = _days_after(cases, day), cancellation_dates(cases)
+    cancelled = (cancelled_on <= day.to_numpy()) | (~np.isnat(cancelled_on) & (start < 0))
+    start[cancelled] = np.nan
     stay = recorded_stays(cases)
     at_least = open_days(cases)
     # A stay that has no discharge date and lasts until yesterday is a count of the days so far.
@@ -86,11 +93,12 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     gap = np.isnan(stay) & (start + at_least < -_STALE_DAYS)
     in_icu = (start < 0) & ~discharged & ~gap
     elapsed = np.select([discharged, in_icu], [stay, -start], 0)
-    future = is_unplanned(cases) & ~(start < 0)
+    future = is_unplanned(cases) & ~(start < 0) & ~cancelled
     return CaseStatus(
-        waiting=np.isnan(start) & ~future,
+        waiting=np.isnan(start) & ~future & ~cancelled,
         booked=(start >= 0) & ~future,
         future=future,
+        cancelled=cancelled,
         in_icu=in_icu,
         discharged=discharged,
         gap=gap,
@@ -163,7 +171,7 @@ def _warn_of_emptied_unit(cases: pd.DataFrame, status: CaseStatus) -> None:
 
 def is_unplanned(cases: pd.DataFrame) -> Bools:
     """Return which patients came without a booking."""
-    return role_values(cases, "unplanned", False)
+    return role_values(cases, "unplanned")
 
 
 def referred_after(cases: pd.DataFrame, as_of: DateLike) -> Bools:
@@ -174,22 +182,28 @@ def referred_after(cases: pd.DataFrame, as_of: DateLike) -> Bools:
 
 
 def days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:
-    """Return each surgery date as days after ``day``, NaN where there is none."""
+    """Return each surgery date as days after ``day``, NaN where it is missing or cancelled."""
+    return np.where(is_cancelled(cases), np.nan, _days_after(cases, day))
+
+
+def open_days(cases: pd.DataFrame) -> Floats:
+    """Return the days that each stay is known to have lasted, if it may not be over; else NaN."""
+    return _days_in_a_bed(cases, "los_at_least")
+
+
+def recorded_stays(cases: pd.DataFrame) -> Floats:
+    """Return each recorded stay in days, NaN where there is none."""
+    return _days_in_a_bed(cases, "los")
+
+
+def _days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:
     if "surgery_date" not in cases:
         return np.full(len(cases), np.nan)
     days: Floats = (cases["surgery_date"].to_numpy() - day.to_numpy()) / np.timedelta64(1, "D")
     return days
 
 
-def open_days(cases: pd.DataFrame) -> Floats:
-    """Return the days that each stay is known to have lasted, if it may not be over; else NaN."""
-    if "los_at_least" not in cases:
+def _days_in_a_bed(cases: pd.DataFrame, role: str) -> Floats:
+    if role not in cases:
         return np.full(len(cases), np.nan)
-    return cases["los_at_least"].to_numpy(dtype=float, na_value=np.nan)
-
-
-def recorded_stays(cases: pd.DataFrame) -> Floats:
-    """Return each recorded stay in days, NaN where there is none."""
-    if "los" not in cases:
-        return np.full(len(cases), np.nan)
-    return cases["los"].to_numpy(dtype=float, na_value=np.nan)
+    return np.where(is_cancelled(cases), np.nan, cases[role].to_numpy(dtype=float, na_value=np.nan))

@@ -13,6 +13,7 @@ import numpy as np
 from los_forecast._support.arrays import Floats
 from scheduling_adapters.optimization import Solution
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
+from scheduling_adapters.planning.same_patient import solve_apart
 from scheduling_adapters.planning.who_waits import who_waits, who_waits_for
 from scheduling_adapters.policy import BASELINES, Policy
 
@@ -48,12 +49,13 @@ def solve_batch(
         or (~waiting.is_booked).sum() < _LONG_LIST
     ):
         batch = weighted_by_bookings(batch, caseload, mean_stays, policy)
-        return batch, solve(batch, policy)
+        return batch, solve_apart(batch, caseload, lambda own: solve(own, policy))
     if policy.time_limit:
         policy = replace(policy, time_limit=policy.time_limit / _MOST_SOLVES)
     tried, power = [], _USUAL_POWER
     for step in _REACH / 2 ** np.arange(1, _MOST_SOLVES + 1):
-        solution = solve(weighted := _weighted(batch, mean_stays, power), policy)
+        weighted = _weighted(batch, mean_stays, power)
+        solution = solve_apart(weighted, caseload, lambda own: solve(own, policy))
         split = who_waits_for(waiting, solution.days, mean_stays)
         gap = split.gap if split else 0.0
         tried.append((max(2 * gap, -gap), weighted, solution))

@@ -95,6 +95,8 @@ def _find(table: pd.DataFrame, case_id: str, day: pd.Timestamp) -> Bools:
         hint = suggestion(case_id, table["case_id"].tail(5000).tolist())
         raise InputError(f"{source_name(table)} has no case {case_id!r}.{hint or ''}")
     status = status_on(table[found], day)
+    if status.cancelled.any():
+        raise InputError(f"Case {case_id} is cancelled, and so gets no date.")
     if status.future.any():
         raise InputError(f"Case {case_id} is unplanned, and so gets no date.")
     if not (status.waiting | status.booked).any():

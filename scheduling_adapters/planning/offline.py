@@ -145,7 +145,7 @@ def _whole_period(
     caseload = past_caseload(intake)
     intake.warn(
         "Hindsight needs a surgery date and a stay, so these cases are left out",
-        status.waiting | ~known,
+        (status.waiting | ~known) & ~status.cancelled,
     )
     held = (status.in_icu | status.future & ~np.isnat(caseload.surgery)) & known
     batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)

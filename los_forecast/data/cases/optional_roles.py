@@ -70,12 +70,12 @@ def read_optional_role(reader: Reader, role: Role, position: int, spec: Spec) ->
             return _with_cautious_reading(role, column, *reader.vocabulary.flags(column))
 
 
-def role_values(cases: pd.DataFrame, role: str, default: float | None = None) -> np.ndarray:
+def role_values(cases: pd.DataFrame, role: str) -> np.ndarray:
     """Return a role of a read table, or its default for each row if no column plays it.
 
     A column that is a feature has kept a feature's values, so it is read once more.
     """
-    absent = np.full(len(cases), ROLES[role].default if default is None else default)
+    absent = np.full(len(cases), ROLES[role].default)
     name = next((name for name in cases.columns if header_key(str(name)) == header_key(role)), None)
     if name is None:
         return absent

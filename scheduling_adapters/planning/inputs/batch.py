@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS, check_limit
@@ -36,6 +37,8 @@ class Caseload:
         NaT while a case waits.
     earliest, latest : ndarray of datetime64[D]
         The window, both ends included. Waits count from `earliest`.
+    patient : ndarray of int
+        Equal for the cases of one patient.
     surgeon : ndarray of int
         Position among the unit's surgeons, or -1 for none of them.
     other_surgeons : ndarray of int, shape (n_cases, n_others)
@@ -54,6 +57,7 @@ class Caseload:
     surgery: Days
     earliest: Days
     latest: Days
+    patient: Ints
     surgeon: Ints
     other_surgeons: Ints
     hours: Floats
@@ -129,6 +133,8 @@ def batch_on(
     )
     for violation in check_bookings(fixed.problem):
         movable[fixed.booked[list(violation.bookings)]] = False
+    patient_days = pd.DataFrame({"patient": caseload.patient, "day": surgery})[booked]
+    movable[booked] &= ~patient_days.duplicated(keep=False).to_numpy()
     return _batch(day, caseload, policy, waiting, held, movable)
 
 
@@ -171,7 +177,7 @@ def _batch(
         full_day=caseload.full_day[free],
         wait_weight=caseload.wait_weight[free],
         other_surgeons=np.where(moving[:, None], NO_SURGEON, caseload.other_surgeons[free]),
-        unavailable=caseload.is_away(free, dates),
+        unavailable=caseload.is_away(free, dates) | _has_operation(caseload, free, held, dates),
         booked_day=np.where(moving, days_since(day, caseload.surgery[free]), UNPLACED),
         move_cost=np.where(moving, policy.move_cost or 0.0, 0.0),
     )
@@ -184,6 +190,14 @@ def _batch(
         notice_days=policy.notice_days,
     )
     return Batch(day, free, held, problem)
+
+
+def _has_operation(caseload: Caseload, free: Ints, held: Ints, dates: Days) -> Bools:
+    """Mark the ``dates`` on which each ``free`` case's patient has another, ``held`` booking."""
+    marked = np.zeros((len(free), len(dates)), dtype=bool)
+    for case, booking in np.argwhere(caseload.patient[free, None] == caseload.patient[held]):
+        marked[case] |= dates == caseload.surgery[held[booking]]
+    return marked
 
 
 def days_since(day: np.datetime64, dates: Days) -> Ints:

@@ -12,7 +12,14 @@ from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.text import counted, listing
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
-from los_forecast.data.cases.roles import is_locked, times_moved, unavailable_ranges, wait_weights
+from los_forecast.data.cases.roles import (
+    is_cancelled,
+    is_locked,
+    times_moved,
+    unavailable_ranges,
+    wait_weights,
+)
+from los_forecast.data.outcomes import patient_numbers
 from los_forecast.data.tables.faults import Fault, report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
@@ -68,10 +75,16 @@ class Intake:
             warn(remark)
 
     def dates(self, role: str) -> Days:
-        """Return a date column as days, all NaT if the table lacks it."""
+        """Return a date column as days, all NaT if the table lacks it.
+
+        A cancelled case has no surgery date, unless it is still booked as far as is known.
+        """
         if role not in self.cases:
             return np.full(len(self.cases), NO_DATE)
-        return self.cases[role].to_numpy().astype("datetime64[D]")
+        dates: Days = self.cases[role].to_numpy().astype("datetime64[D]")
+        if role == "surgery_date":
+            dates[is_cancelled(self.cases) & ~self.booked] = NO_DATE
+        return dates
 
     def surgeon_names(self, rows: Ints, surgeons: Ints) -> np.ndarray:
         """Return the ``surgeons`` of ``rows`` as the unit spells them, or else as the table."""
@@ -131,6 +144,7 @@ class Intake:
             surgery=self.dates("surgery_date"),
             earliest=earliest,
             latest=latest,
+            patient=patient_numbers(self.cases),
             surgeon=np.where(planned, surgeon, NO_SURGEON),
             other_surgeons=self._teams[:, 1:],
             hours=self._hours(planned) * planned,

@@ -18,6 +18,7 @@ from scheduling_adapters.optimization import UNPLACED, Cost, check_plan
 from scheduling_adapters.optimization.greedy import surgeons_with_room
 from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.optimization.sampled import scenarios_of
+from scheduling_adapters.planning.same_patient import shared_days
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import SAMPLED, Policy, effort_of, less_load, traces_of
 from scheduling_adapters.rdo import point_stays
@@ -48,11 +49,16 @@ def score_dates(today: SchedulingDay, dates: Dates) -> DatesScore:
     """Score ``dates`` on the day's own objective. See `Plan.score`."""
     batch, plan = today.batch, _as_slots(today, dates)
     ids, n_waiting = today.sampler.case_ids, len(batch.waiting)
-    broken = (
+    broken = [
         f"{found.rule}, {batch.day + found.day}: "
         + listing([ids[row] for row in (*found.cases, *(n_waiting + b for b in found.bookings))])
         for found in check_plan(batch.problem, *plan)
-    )
+    ]
+    broken += [
+        f"two operations for one patient, {batch.day + plan.days[cases[0]]}: "
+        + listing([ids[case] for case in cases])
+        for cases in shared_days(today.caseload.patient[batch.waiting], plan.days)
+    ]
     unplaced = tuple(ids[case] for case in np.flatnonzero(plan.days == UNPLACED))
     return DatesScore(today.cost(plan), tuple(broken), unplaced)
 
