@@ -22,6 +22,8 @@ from los_forecast.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from los_forecast.data.export_checks import Doubt
+
 PARTS = ("here_now", "booked", "to_come")
 
 _BANDS = (5, 25, 50, 75, 95)
@@ -113,10 +115,13 @@ class Census(_DailyCounts):
         The date of day 0.
     parts : mapping of str to ndarray of shape (n_days,)
         The expected beds of the patients ``here_now``, those ``booked`` and those ``to_come``.
+    doubts : tuple of Doubt
+        What looks wrong in the export, each with its ``kind``, ``message`` and ``beds``.
     """
 
     first_day: dt.date | None = None
     parts: Mapping[str, Floats] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()
 
     def __repr__(self) -> str:
         mean, since = self.mean(), f" from {self.first_day}" if self.first_day else ""
@@ -205,7 +210,7 @@ class Census(_DailyCounts):
         table = self.to_frame(beds=beds)
         if beds is not None:
             table["beds"] = np.broadcast_to(beds, len(table))
-        census_page(table, figure, about).write(path)
+        census_page(table, figure, about, [doubt.message for doubt in self.doubts]).write(path)
 
 
 def count_probabilities(mean: Floats, variance: Floats) -> Floats:

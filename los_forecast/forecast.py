@@ -11,6 +11,7 @@ from los_forecast._support.arrays import Bools, Ints
 from los_forecast.census import Census, Load
 from los_forecast.data import name_rows
 from los_forecast.data.dataset import Dataset
+from los_forecast.data.export_checks import Doubt, export_doubts, one_row_per_patient
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import day_number
 from los_forecast.data.timeline import (
@@ -73,9 +74,18 @@ class Forecast:
         return self.loads.on(as_of, days)
 
     def census(
-        self, as_of: DateLike, days: int, *, unreferred: bool = False, load: Load | None = None
+        self,
+        as_of: DateLike,
+        days: int,
+        *,
+        unreferred: bool = False,
+        load: Load | None = None,
+        check: bool = True,
     ) -> Census:
-        """Return the beds taken on ``days`` from ``as_of``, as `Forecaster.census` does."""
+        """Return the beds taken on ``days`` from ``as_of``, as `Forecaster.census` does.
+
+        A backtest, which takes its table for the truth, turns off the ``check`` of the export.
+        """
         if as_of is None or "surgery_date" not in self.data.cases:
             raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
         status = self.data.status_on(as_of)
@@ -84,10 +94,23 @@ class Forecast:
             booked = booked & ~referred_after(self.data.cases, as_of)
             later = self._unreferred_load(as_of, status.start_days[booked], days)
             load = load + later if load else later
-        counted = status.in_icu | booked
+        doubts = self.doubts(as_of) if check else []
+        for doubt in doubts:
+            warn(doubt.message)
+        here = one_row_per_patient(self.data.cases, status) if check else status.in_icu
+        counted = here | booked
         stays = self._of(counted).stays_given(status[counted])
         starts = status.start_days[counted]
-        return Census.from_stays(stays, starts, days, load=load, first_day=as_of)
+        census = Census.from_stays(stays, starts, days, load=load, first_day=as_of)
+        return replace(census, doubts=tuple(doubts))
+
+    def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Doubt]:
+        """Return what looks wrong in the export, by its own rates and by those of the model."""
+        doubts = export_doubts(self.data.cases, as_of, beds)
+        kinds = {doubt.kind for doubt in doubts}
+        if self.loads is None or "missing_patients" in kinds:
+            return doubts
+        return doubts + [doubt for doubt in self.loads.doubts(as_of) if doubt.kind not in kinds]
 
     @cached_property
     def loads(self) -> UnplannedLoads | None:

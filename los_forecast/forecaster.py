@@ -17,6 +17,7 @@ from los_forecast.data import Spec
 from los_forecast.data.cases.provenance import is_numbered
 from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.export_checks import warn_before_training
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.spec.definition import filtered_id_column
@@ -135,7 +136,11 @@ class Forecaster:
                 "a date. For fit(X, y), use los_forecast.sklearn.StayRegressor."
             )
         self._unfitted()  # bad settings are refused before any reading
-        return self._learn(*Dataset.read(history, self.spec, observations).stays_to_learn(as_of))
+        data = Dataset.read(history, self.spec, observations)
+        known, outcomes = data.stays_to_learn(as_of)
+        if as_of is not None:
+            warn_before_training(data.cases, as_of)
+        return self._learn(known, outcomes)
 
     def _unfitted(self) -> Estimator:
         check_count("tune", self.tune)
@@ -276,7 +281,10 @@ class Forecaster:
         It follows the recent admissions in ``cases``, or those at the end of training if the table
         has only current patients. It is None for a model that was trained without unplanned rows.
         """
-        return self.forecast(cases).unplanned_load(as_of, days)
+        forecast = self.forecast(cases)
+        for doubt in forecast.loads.doubts(as_of) if forecast.loads else ():
+            warn(doubt.message)
+        return forecast.unplanned_load(as_of, days)
 
     def relative_errors(self) -> Floats:
         """Return the pool of ``true / point`` from held-out folds, in ascending order.

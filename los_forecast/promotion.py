@@ -12,6 +12,7 @@ import numpy as np
 
 from los_forecast._support.files import PathLike
 from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.export_checks import warn_before_training
 from los_forecast.data.outcomes import Outcomes, day_number, iso_date
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
@@ -150,6 +151,8 @@ def retrain(
             "lose that. Give observations (--observations), or start afresh with `los train`."
         )
     history, outcomes = data.stays_to_score(as_of)
+    if as_of is not None:
+        warn_before_training(data.cases, as_of)
     challenger = Forecaster(
         current.model if model is None else model,
         spec=history.spec,

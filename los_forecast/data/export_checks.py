@@ -20,8 +20,15 @@ from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS, day_number, iso_date
 from los_forecast.data.tables.dates import NOT_A_DATE, read_date
 from los_forecast.data.tables.labels import category_label, fold, header_key
-from los_forecast.data.timeline import CaseStatus, DateLike, current_status, recorded_stays, to_day
-from los_forecast.errors import muted
+from los_forecast.data.timeline import (
+    CaseStatus,
+    DateLike,
+    current_status,
+    days_after,
+    recorded_stays,
+    to_day,
+)
+from los_forecast.errors import muted, warn
 
 _USUAL_DAYS, _FEWEST_USUAL_DAYS, _CHECKED_DAYS = 84, 14, 21
 _ALARM = 0.002  # the chance of so low a count in a whole export
@@ -81,12 +88,33 @@ def export_doubts(cases: pd.DataFrame, day: DateLike, beds: int | None = None) -
         ]
     if beds is not None and not doubts:
         doubts += _overfull(status, beds)
-    dead = _have_died(cases, status, to_day(day).date())
+    in_bed = one_row_per_patient(cases, status)
+    dead = in_bed & _have_died(cases, status, to_day(day).date())
     if not any(doubt.kind == "late_discharges" for doubt in doubts):
-        doubts += _long_open_stays(cases, status, status.in_icu & ~dead)
-    doubts += _deaths(cases, dead)
-    doubts += _patients_twice(cases, status.in_icu)
-    return doubts
+        doubts += _long_open_stays(cases, status, in_bed & ~dead)
+    return [*doubts, *_deaths(cases, dead), *_patients_twice(cases, status.in_icu & ~in_bed)]
+
+
+def warn_before_training(cases: pd.DataFrame, day: DateLike) -> None:
+    """Warn of the doubts that bear on what a model learns from an export of ``day``."""
+    harmless = {"patient_twice", "long_open_stays"}  # training has its own word on long stays
+    days_ago = -days_after(cases, to_day(day))
+    if not ((days_ago > 0) & (days_ago <= _CHECKED_DAYS)).any():
+        harmless.add("missing_patients")  # a history that ended long ago has none to show
+    for doubt in export_doubts(cases, day):
+        if doubt.kind not in harmless:
+            warn(f"{doubt.message} A model that is trained on this export learns the fault too.")
+
+
+def one_row_per_patient(cases: pd.DataFrame, status: CaseStatus) -> Bools:
+    """Return the rows that hold a bed: of one patient's open stays, the one that began last."""
+    in_bed = status.in_icu.copy()
+    if "patient_id" in cases:
+        rows = np.flatnonzero(in_bed)
+        rows = rows[np.argsort(-status.start_days[rows], kind="stable")]
+        patients = cases["patient_id"].iloc[rows]
+        in_bed[rows[patients.duplicated() & patients.notna()]] = False
+    return in_bed
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +180,7 @@ def _missing_patients(records: _Records) -> Iterator[Doubt]:
             "missing_patients",
             f"The export has {counted(found, 'patient')} in the ICU on {iso_date(records.today)}, "
             f"where about {expected:.0f} are usual. If it is an old export, or holds only finished "
-            f"stays, the result is at least {_in_beds(expected - found)} too low. Export the "
+            f"stays, the result is at least {in_beds(expected - found)} too low. Export the "
             "current patients too.",
             expected - found,
         )
@@ -176,7 +204,7 @@ def _late_discharges(records: _Records) -> Iterator[Doubt]:
             "late_discharges",
             f"The export has {counted(found[at], 'discharge')} since {iso_date(days[at])}, where "
             f"about {found[at] + gone:.0f} would be usual. If discharges have not been entered "
-            f"yet, or it is an old export, the result counts about {_in_beds(gone)} for patients "
+            f"yet, or it is an old export, the result counts about {in_beds(gone)} for patients "
             "who have left.",
             gone,
         )
@@ -203,7 +231,7 @@ def _missing_admissions(records: _Records) -> Iterator[Doubt]:
                 f"The export has {counted(found[at], 'admission')} from "
                 f"{iso_date(days[starts[at]])} to {iso_date(days[ends[at]])}, where about "
                 f"{expected:.0f} are usual. Unless the unit really was that quiet, rows are "
-                f"missing and the result is about {_in_beds(lacking)} too low.",
+                f"missing and the result is about {in_beds(lacking)} too low.",
                 lacking,
             )
 
@@ -215,7 +243,7 @@ def _overfull(status: CaseStatus, beds: int) -> Iterator[Doubt]:
             "overfull",
             f"The table has {n_in_icu:,} patients in {beds} beds. Is it an older export, or are "
             f"discharges missing? All count as in the ICU, so the result may be "
-            f"{_in_beds(n_in_icu - beds)} too high.",
+            f"{in_beds(n_in_icu - beds)} too high.",
             n_in_icu - beds,
         )
 
@@ -225,43 +253,40 @@ def _deaths(cases: pd.DataFrame, dead: Bools) -> Iterator[Doubt]:
         yield Doubt(
             "death_without_discharge",
             f"These patients are recorded as dead, but have no discharge and so still hold "
-            f"{_in_beds(n_dead)}: {name_rows(cases, dead)}. Enter the day of death as their "
+            f"{in_beds(n_dead)}: {name_rows(cases, dead)}. Enter the day of death as their "
             "discharge.",
             n_dead,
         )
 
 
-def _long_open_stays(cases: pd.DataFrame, status: CaseStatus, open_: Bools) -> Iterator[Doubt]:
+def _long_open_stays(cases: pd.DataFrame, status: CaseStatus, in_bed: Bools) -> Iterator[Doubt]:
     """Find stays that were never closed. One or two such patients may well be real."""
-    finished, limit = status.elapsed_days[status.discharged], SUSPICIOUS_DAYS
-    if len(finished) >= _FEWEST_FINISHED:
+    finished, days_open = status.elapsed_days[status.discharged], status.elapsed_days * in_bed
+    limit = SUSPICIOUS_DAYS
+    if has_history := len(finished) >= _FEWEST_FINISHED:
         limit = min(limit, max(2 * finished.max(), _CHECKED_DAYS))
-    if (open_ & (status.elapsed_days > limit)).sum() < _FEW:
-        limit = _YEAR
-    odd = open_ & (status.elapsed_days > limit)
-    if n_odd := int(odd.sum()):
+    odd = days_open > limit
+    n_odd = int(odd.sum())
+    if n_odd >= _FEW or (has_history and days_open.max() > _YEAR):
         yield Doubt(
             "long_open_stays",
-            f"These patients have no discharge after more than {limit} days, and still hold "
-            f"{_in_beds(n_odd)}: {name_rows(cases, odd)}. If they have left or died, fill in the discharge or set "
-            "`max_open_days` in the spec.",
+            f"The result counts {in_beds(n_odd)} for patients who have no discharge after more "
+            f"than {limit} days. If they have left or died, fill in the discharge or set "
+            f"`max_open_days` in the spec: {name_rows(cases, odd)}.",
             n_odd,
             spoils_beds=n_odd >= _FEW,
         )
 
 
-def _patients_twice(cases: pd.DataFrame, in_icu: Bools) -> Iterator[Doubt]:
-    if "patient_id" not in cases:
-        return
-    patients = cases["patient_id"][in_icu]
-    shared = (patients.duplicated(keep=False) & patients.notna()).to_numpy()
-    if n_extra := int(shared.sum()) - patients[shared].nunique():
+def _patients_twice(cases: pd.DataFrame, uncounted: Bools) -> Iterator[Doubt]:
+    if n_uncounted := int(uncounted.sum()):
         yield Doubt(
             "patient_twice",
-            f"These open stays belong to patients who have more than one, so the result is "
-            f"{_in_beds(n_extra)} too high: {name_rows(cases, np.flatnonzero(in_icu)[shared])}. "
-            "Close or remove all but one row for each patient.",
-            n_extra,
+            f"These open stays hold no bed, because the same patient has another open row: "
+            f"{name_rows(cases, uncounted)}. If they are different people with one patient id, "
+            f"the result is {in_beds(n_uncounted)} too low.",
+            n_uncounted,
+            spoils_beds=False,
         )
 
 
@@ -299,5 +324,6 @@ def _count(event_days: Ints, days: Ints) -> Ints:
     return counts
 
 
-def _in_beds(beds: float) -> str:
+def in_beds(beds: float) -> str:
+    """Return "1 bed" or "7 beds"."""
     return counted(round(beds), "bed")

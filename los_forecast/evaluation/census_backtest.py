@@ -17,7 +17,7 @@ from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.outcomes import iso_date
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
-from los_forecast.data.timeline import DateLike, referred_after
+from los_forecast.data.timeline import DateLike, is_unplanned, referred_after
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.arrivals.admissions import Admissions
 from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
@@ -30,6 +30,7 @@ from los_forecast.reports.validation_charts import census_errors_chart
 from los_forecast.scoring.scores import THRESHOLDS
 
 _NAIVE_DAYS = 56
+_LATEST_CASES = 300
 _SHOWN_DAYS = (1, 3, 7, 14, 28)
 _HEADERS = {
     "days_ahead": ("Days ahead", ""),
@@ -135,11 +136,15 @@ def _forecasts(
     assert arrivals is not None
     came, first = outcomes.surgery_days, int(np.nanmin(outcomes.surgery_days))
     beds = Admissions.known(outcomes, ~np.isnan(came)).beds(range(first, end))
+    if arrivals.unreferred is not None:
+        # A case with no referral date counts as booked already, so it is not also still to come.
+        shares = arrivals.unreferred * _share_with_referral(splits, mornings.start)
+        model = replace(model, arrivals=replace(arrivals, unreferred=shares))
     forecast = Forecast(model, _with_cut_stays_ended(splits)).kept()
     for today in mornings:
         as_of, n_days = iso_date(today), min(days, end - today)
         unreferred = arrivals.unreferred is not None or referred_after(splits.cases, as_of).any()
-        census = forecast.census(as_of, n_days, unreferred=bool(unreferred))
+        census = forecast.census(as_of, n_days, unreferred=bool(unreferred), check=False)
         past, (low, high) = beds[: today - first], census.quantile([0.1, 0.9]).T
         yield pd.DataFrame(
             {"as_of": pd.Timestamp(as_of), "days_ahead": np.arange(n_days) + 1}
@@ -147,6 +152,14 @@ def _forecasts(
             | {"p10": low, "p90": high, "yesterday": past[-1]}
             | {"eight_weeks": past[-_NAIVE_DAYS:].mean()}
         )
+
+
+def _share_with_referral(splits: Splits, day: int) -> float:
+    """Return the share of the last elective cases before ``day`` that have a referral date."""
+    came = splits.outcomes.surgery_days
+    earlier = np.flatnonzero((came < day) & ~is_unplanned(splits.cases))
+    latest = earlier[np.argsort(came[earlier], kind="stable")[-_LATEST_CASES:]]
+    return float(splits.cases["referral_date"].iloc[latest].notna().mean())
 
 
 def _with_cut_stays_ended(splits: Splits) -> Dataset:

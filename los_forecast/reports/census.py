@@ -1,5 +1,7 @@
 """The page of ``los census``."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -18,13 +20,15 @@ _COLUMNS = {
 }
 
 
-def census_page(days: pd.DataFrame, chart: Figure, about: str) -> Page:
+def census_page(days: pd.DataFrame, chart: Figure, about: str, doubts: Iterable[str]) -> Page:
     """Return the page for a census table and its chart."""
     days = days.assign(
         day=days["date"].dt.strftime("%a %Y-%m-%d"),
         range=[f"{low} to {high}" for low, high in zip(days["p5"], days["p95"], strict=True)],
     )
     page = Page(f"Occupied beds from {days['date'].iloc[0]:%Y-%m-%d}", about)
+    for doubt in doubts:
+        page.caution(doubt)
     fullest = days.iloc[int(days["mean"].to_numpy().argmax())]
     facts = {"Expected on the first day": f"{days['mean'].iloc[0]:.1f}"}
     facts[f"Expected on the fullest, {fullest['day']}"] = f"{fullest['mean']:.1f}"

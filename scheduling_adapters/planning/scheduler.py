@@ -10,6 +10,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days
 from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import (
     CaseStatus,
     DateLike,
@@ -111,18 +112,19 @@ def prepare(
         intake = replace(intake, waiting=only, booked=intake.booked & ~only)
     intake.check()
     remark_on_referrals(intake, status)
-    remark_on_records(intake, status)
+    doubts = tuple(forecast.doubts(day, unit.beds))
+    remark_on_records(intake, status, doubts)
     if training := forecast.training:
         remark_on_model(intake, training)
     caseload = with_surgeons_settled(
         intake.day, intake.caseload(*_windows(intake, policy)), intake.booked
     )
-    held = intake.booked | status.in_icu
+    held = intake.booked | one_row_per_patient(table, status)
     batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)
     remark_on_bookings(intake, caseload, batch)
     sampler = forecast.sampler(day, batch.patients)
     load = load_of(forecast, intake, batch.problem.n_days)
-    return SchedulingDay(intake, caseload, batch, sampler, load)
+    return SchedulingDay(intake, caseload, batch, sampler, load, doubts)
 
 
 def without_faulty_rows(data: Dataset, unit: Unit, as_of: DateLike) -> Dataset:

@@ -9,6 +9,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Ints
 from los_forecast.census import Census, Load
+from los_forecast.data.export_checks import Doubt
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import UNPLACED, Cost, Solution, expected_cost
 from scheduling_adapters.optimization.problem import Slots
@@ -28,6 +29,7 @@ class SchedulingDay:
     batch: Batch
     sampler: Sampler
     load: Load | None = None
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def case_ids(self) -> list[str]:

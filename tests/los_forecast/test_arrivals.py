@@ -170,3 +170,30 @@ def test_the_command_takes_a_stated_rate_and_beds_by_day_and_writes_a_page(los, 
     assert "Tue 2025-03-04" in (tmp_path / "beds.html").read_text()
     done = los("backtest", file, "--census", "--model", "baseline", "--out", tmp_path / "out")
     assert "Days ahead" in done.stdout
+
+
+def test_top_coded_stays_of_long_ago_are_in_no_bed_of_the_load(model, cases):
+    old = (cases["los"] >= 8) & (cases["surgery_date"] < "2025-02-01")
+    top_coded = cases.assign(los=cases["los"].astype(str).mask(old, "8+"))
+    ended = cases.assign(los=cases["los"].mask(old, 8))
+    assert_allclose(*(model.unplanned_load(t, TODAY, days=14).mean() for t in (top_coded, ended)))
+
+
+def test_a_backtest_counts_a_case_with_no_referral_date_once(cases):
+    elective = cases[~cases["unplanned"]]
+    referrals = elective["surgery_date"] - pd.Timedelta(days=2)
+
+    def expected_beds(referral_dates):
+        table = elective.assign(referral_date=referral_dates)
+        forecasts = backtest_census(table, "baseline", folds=["2025-04-01"]).forecasts
+        return forecasts.loc[forecasts["days_ahead"] == 14, "mean"].mean()
+
+    half = referrals.where(np.arange(len(elective)) % 2 == 0)
+    assert expected_beds(half) == pytest.approx(expected_beds(referrals), rel=0.05)
+
+
+def test_the_models_rates_doubt_an_export_that_is_too_short_to_have_its_own(model, cases):
+    week = cases[cases["surgery_date"].between("2025-02-17", "2025-02-23")]
+    (doubt,) = model.forecast(week[week["los"] < 4]).doubts(TODAY)
+    assert doubt.kind == "missing_admissions"
+    assert doubt.beds == pytest.approx(4 * (0.75 ** np.arange(1, 8)).sum(), rel=0.25)

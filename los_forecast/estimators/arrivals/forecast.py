@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,9 @@ from scipy.special import pdtr
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.storable import storable
 from los_forecast.census import Load, check_horizon, count_probabilities
+from los_forecast.data.export_checks import Doubt, in_beds
 from los_forecast.data.outcomes import EPOCH, Outcomes, day_number, iso_date
-from los_forecast.data.timeline import DateLike, days_after, is_unplanned, recorded_stays
-from los_forecast.errors import warn
+from los_forecast.data.timeline import DateLike, days_after, is_unplanned, open_days, status_on
 from los_forecast.estimators.arrivals.admissions import Admissions
 from los_forecast.estimators.arrivals.correction import Correction
 from los_forecast.estimators.arrivals.flow import Flow
@@ -78,11 +79,8 @@ class Arrivals:
         """Return the unplanned load on any morning of a read table, if the model knows of one."""
         if self.unplanned is None or self.correction is None:
             return None
-        came, stays = days_after(cases, EPOCH), recorded_stays(cases)
-        stays = np.where(np.isnan(stays), max_open_days or np.nan, stays)
-        admissions = Admissions.of(came, stays, is_unplanned(cases))
         share = self.unplanned.level / max(self.unplanned.level + self.elective.level, 1e-9)
-        return UnplannedLoads(self.unplanned, self.correction, admissions, came, share)
+        return UnplannedLoads(self.unplanned, self.correction, cases, max_open_days, share)
 
     def unreferred_load(self, day: int, booked_days: np.ndarray, n_days: int) -> Load:
         """Return the load of elective cases to come, beside those booked so many days ahead.
@@ -106,25 +104,64 @@ class UnplannedLoads:
 
     flow: Flow
     correction: Correction
-    admissions: Admissions
-    all_days: Floats  # of every row in the table
+    cases: pd.DataFrame
+    max_open_days: int | None
     usual_share: float
 
     def on(self, day: DateLike, n_days: int) -> Load:
         """Return the beds that unplanned patients who come from ``day`` on will take."""
         flow, today, n_days = self.flow, day_number(day), check_horizon(n_days)
-        known = self.admissions.before(today)
-        if not len(known.came) and (self.all_days < today).sum() * self.usual_share > _SOME:
-            warn(
-                f"No patient in the table is marked as unplanned, though {self.usual_share:.0%} "
-                "were in training. Any whose date is still to come count twice. Check the column "
-                "'unplanned', and its words in the spec."
-            )
+        known = self._known_on(day)
         level, usual = (x[-1] for x in flow.recent(known, self._complete_days(known, today)))
         load = flow.filling(flow.rates(np.array([today]), np.array([level]), n_days))[0][0]
         here = known.staying(range(today, today + 1), flow.stay, n_days)[0][0]
         moments = self.correction.apply(load, here, usual)
         return Load(count_probabilities(*moments), _persistence(flow))
+
+    def doubts(self, day: DateLike) -> Iterator[Doubt]:
+        """Yield what looks wrong in the table's unplanned admissions, by the rates of training."""
+        level, beds, today = self.flow.level, self.flow.beds, day_number(day)
+        known = self._known_on(day)
+        n_admitted = (days_after(self.cases, EPOCH) < today).sum()
+        if not len(known.came) and n_admitted * self.usual_share > _SOME:
+            yield Doubt(
+                "none_unplanned",
+                f"No patient in the table is marked as unplanned, though {self.usual_share:.0%} "
+                f"were in training and took about {in_beds(beds)}. Any whose date is still to come "
+                "count twice. Check the column 'unplanned', and its words in the spec.",
+                beds,
+            )
+        days = self._complete_days(known, today)
+        if days.stop < today:
+            lacking = level * self.flow.stay.survival(np.arange(today - days.stop)).sum()
+            yield Doubt(
+                "missing_admissions",
+                f"The table has no unplanned admission after {iso_date(days.stop - 1)}, though "
+                f"{level:.1f} a day are usual. Is it an older export? Those who came since are "
+                f"not counted, so the result may be {in_beds(lacking)} too low.",
+                lacking,
+            )
+        found, usual = known.per_day(days).sum(), level * len(days)
+        if found < usual / 2 and pdtr(found, usual) < _UNLIKELY:
+            lacking = beds * (1 - found / usual)
+            yield Doubt(
+                "few_unplanned",
+                f"The table has under half of the usual {level:.1f} unplanned admissions a day. "
+                f"The forecast follows it, and may be {in_beds(lacking)} too low. If discharged "
+                "patients are missing, give all or none.",
+                lacking,
+            )
+
+    def _known_on(self, day: DateLike) -> Admissions:
+        """A stay that is a gap in the records ends on the day when it was last known to be open."""
+        status = status_on(self.cases, day)
+        stays = np.select(
+            [status.discharged, status.gap],
+            [status.elapsed_days, open_days(self.cases)],
+            self.max_open_days or np.nan,
+        )
+        admissions = Admissions.of(days_after(self.cases, EPOCH), stays, is_unplanned(self.cases))
+        return admissions.before(day_number(day))
 
     def _complete_days(self, known: Admissions, today: int) -> range:
         """The days whose admissions are all in the table: none, if it has only current patients.
@@ -137,23 +174,10 @@ class UnplannedLoads:
         end = int(known.came.max()) + 1
         if (today - end) * level < _IMPLAUSIBLE_LULL:
             end = today
-        else:
-            warn(
-                f"The table has no unplanned admission after {iso_date(end - 1)}, though "
-                f"{level:.1f} a day are usual. Is it an older export? Those who came "
-                "since are not counted."
-            )
         left = np.append(np.unique(known.left[known.left < end]), end)
         lulls = np.diff(left) - 1
         breaks = np.flatnonzero((lulls > _LONG_WEEKEND) & (lulls * level > _IMPLAUSIBLE_LULL))
-        days = range(max(left[breaks[-1] + 1 if len(breaks) else 0], end - _RECENT_DAYS), end)
-        found, usual = known.per_day(days).sum(), level * len(days)
-        if found < usual / 2 and pdtr(found, usual) < _UNLIKELY:
-            warn(
-                f"The table has under half of the usual {level:.1f} unplanned admissions a day, "
-                "and the forecast follows it. If discharged patients are missing, give all or none."
-            )
-        return days
+        return range(max(left[breaks[-1] + 1 if len(breaks) else 0], end - _RECENT_DAYS), end)
 
 
 def _recorded_days(came: Floats, as_of_day: float) -> range:

@@ -11,6 +11,7 @@ from los_forecast._support.arrays import Ints
 from los_forecast.census import Load
 from los_forecast.data import name_rows
 from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.export_checks import Doubt, export_doubts
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike, status_on, to_day
 from los_forecast.distribution import StayDistribution
@@ -54,6 +55,10 @@ class GivenStays:
     def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None) -> Load | None:
         """Return the ``stated`` load, as no model has learned another."""
         return stated_load_only(self.data, as_of, stated)
+
+    def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Doubt]:
+        """Return what looks wrong in the export, by its own rates."""
+        return export_doubts(self.data.cases, as_of, beds)
 
 
 def read_forecast(

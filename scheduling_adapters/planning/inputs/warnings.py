@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from los_forecast.data.example import is_synthetic
+from los_forecast.data.export_checks import Doubt
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS
 from los_forecast.data.timeline import CaseStatus, recorded_stays, referred_after
+from los_forecast.errors import warn
 from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
 from scheduling_adapters.planning.inputs.intake import Intake
 
 if TYPE_CHECKING:
     from los_forecast.estimators.training.summary import TrainingSummary
-
-_IMPLAUSIBLE_OVERFLOW = 10
 
 
 def remark_on_referrals(intake: Intake, status: CaseStatus) -> None:
@@ -34,20 +35,18 @@ def remark_on_referrals(intake: Intake, status: CaseStatus) -> None:
     )
 
 
-def remark_on_records(intake: Intake, status: CaseStatus) -> None:
-    """Warn of rows that look like gaps in the records."""
-    intake.warn(
-        f"These patients have no discharge after more than {SUSPICIOUS_DAYS} days, and still hold "
-        "a bed. If they have left, fill in the discharge or set `max_open_days` in the spec",
-        status.in_icu & (status.elapsed_days > SUSPICIOUS_DAYS),
-    )
-    n_in_icu, beds = int(status.in_icu.sum()), intake.unit.beds
-    if n_in_icu > max(2 * beds, beds + _IMPLAUSIBLE_OVERFLOW):
+def remark_on_records(intake: Intake, status: CaseStatus, doubts: Sequence[Doubt]) -> None:
+    """Warn of the ``doubts`` about the export, and of other rows that look like gaps in it."""
+    for doubt in doubts:
+        warn(doubt.message)  # not a remark, as the plan shows its doubts first
+    if not any(doubt.kind == "long_open_stays" for doubt in doubts):
         intake.warn(
-            f"The table has {n_in_icu:,} patients in {beds} beds on {intake.day}. Is it an older "
-            "export, or are discharges missing? The plan takes them all to be in the ICU."
+            f"These patients have no discharge after more than {SUSPICIOUS_DAYS} days, and still "
+            "hold a bed. If they have left, fill in the discharge or set `max_open_days` in the "
+            "spec",
+            status.in_icu & (status.elapsed_days > SUSPICIOUS_DAYS),
         )
-    elif intake.waiting.any() and status.waiting.all():
+    if intake.waiting.any() and status.waiting.all():
         intake.note("The table has only waiting cases, so the ICU is taken to be empty.")
     intake.warn(
         "These cases have a stay but no surgery date, so they count as waiting",

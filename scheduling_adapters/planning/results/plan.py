@@ -14,6 +14,7 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast._support.files import PathLike, write_bytes, write_table, write_workbook
 from los_forecast._support.text import counted
+from los_forecast.data.export_checks import Doubt
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results import mip_export, plan_text
 from scheduling_adapters.planning.results.exports import Changes, calendar_file
@@ -104,6 +105,11 @@ class Plan:
         return not self.unplaced
 
     @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """What looks wrong in the export, each with its ``kind``, ``message`` and ``beds``."""
+        return self._today.doubts
+
+    @property
     def horizon_days(self) -> int:
         """The number of days, from `as_of` on, over which beds are counted."""
         return len(self.after.census.probabilities)
@@ -132,6 +138,7 @@ class Plan:
         """Return a few lines for a person to read, with every move and unplaced case."""
         label = " (synthetic data)" if self.synthetic else ""
         lines = [f"Plan as of {self.as_of}{label}: {self._placed_text()}"]
+        lines += [f"Check the export. {doubt.message}" for doubt in self.doubts]
         lines += [f"  {name:<16}{fact}" for name, fact in self._facts().items()]
         lists = {
             "Moves, with each day's chance of overflow:": [
@@ -203,6 +210,8 @@ class Plan:
 
         facts = self._facts()
         page = Page(f"Surgical plan as of {self.as_of}", f"{self._placed_text().capitalize()}.")
+        for doubt in self.doubts:
+            page.caution(doubt.message)
         if self.synthetic:
             page.caution("Synthetic data: these patients and surgeons do not exist.")
         for warning in self._warnings():

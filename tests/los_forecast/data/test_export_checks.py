@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from los_forecast import Spec, read_cases
+from los_forecast import Forecaster, LosWarning, Spec, read_cases
 from los_forecast.data.example import example_cohort
 from los_forecast.data.export_checks import export_doubts
 from los_forecast.data.timeline import status_on
+from scheduling_adapters import Unit, schedule
 
 TODAY = pd.Timestamp("2026-03-02")
 DAY = pd.Timedelta(days=1)
@@ -101,7 +102,7 @@ def test_a_patient_with_two_open_rows_is_named(export):
     again = export[export.discharge_date.isna()].tail(2).assign(case_id=["x", "y"])
     nameless = again.assign(case_id=["v", "w"], patient_id=None)
     (doubt,) = doubts_of(pd.concat([export, again, nameless]))
-    assert (doubt.kind, doubt.beds) == ("patient_twice", 2)
+    assert (doubt.kind, doubt.beds, doubt.spoils_beds) == ("patient_twice", 2, False)
     assert "x, y" in doubt.message
 
 
@@ -139,6 +140,45 @@ def test_stays_that_were_never_closed_are_named_without_a_column_of_deaths(expor
     assert "c5, c50, c100, c150" in doubt.message
 
 
-def test_one_very_long_stay_is_named_but_may_be_real():
-    (doubt,) = doubts_of({"case_id": "a", "surgery_date": "2025-01-01"})
+def test_one_very_long_stay_is_named_but_may_be_real(export):
+    chronic = export.tail(1).assign(case_id="a", patient_id="a", surgery_date=TODAY - 400 * DAY)
+    (doubt,) = doubts_of(pd.concat([chronic, export]))
     assert (doubt.kind, doubt.spoils_beds) == ("long_open_stays", False)
+
+
+@pytest.fixture(scope="module")
+def model(export):
+    return Forecaster("baseline").fit(export, TODAY)
+
+
+def test_the_census_and_the_plan_warn_and_show_the_doubt_first(model, export, tmp_path):
+    finished = pd.concat([export.dropna(), pd.DataFrame({"case_id": ["w"], "duration_hours": 2})])
+    with pytest.warns(LosWarning, match="holds only finished stays"):
+        census = model.census(finished, TODAY, days=7)
+    with pytest.warns(LosWarning, match="holds only finished stays"):
+        plan = schedule(finished, Unit(beds=30), model, TODAY)
+    (doubt,) = plan.doubts
+    assert census.doubts == (doubt,)
+    assert doubt.message in plan.summary().splitlines()[1]
+    for result in (census, plan):
+        result.write_report(tmp_path / "page.html")
+        page = (tmp_path / "page.html").read_text(encoding="utf-8")
+        assert page.index(doubt.message) < page.index("<table")
+
+
+def test_a_patient_with_two_open_rows_takes_one_bed(model, export):
+    last = export[export.discharge_date.isna()].tail(1)
+    twice = pd.concat([last.assign(case_id="earlier", surgery_date=TODAY - 9 * DAY), export])
+    right = model.census(export, TODAY, days=7).mean()
+    with pytest.warns(LosWarning, match="another open row: case earlier"):
+        census = model.census(twice, TODAY, days=7)
+    with pytest.warns(LosWarning, match="another open row: case earlier"):
+        plan = schedule(twice, Unit(beds=30), model, TODAY)
+    assert census.mean() == pytest.approx(right)
+    assert plan.before.census.mean()[:7] == pytest.approx(right)
+
+
+def test_training_warns_of_a_damaged_export_but_not_of_a_history_that_ended_long_ago(export):
+    with pytest.warns(LosWarning, match="only finished stays.*learns the fault"):
+        Forecaster("baseline").fit(export.dropna(), TODAY)
+    Forecaster("baseline").fit(export.dropna(), TODAY + 100 * DAY)
