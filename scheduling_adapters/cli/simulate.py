@@ -74,6 +74,9 @@ def simulate(
     gap: policies.Gap = None,
     time_limit: policies.TimeLimit = None,
     seed: options.Seed = 0,
+    seeds: Annotated[
+        int, Option(metavar="N", min=1, help="Replay with this many seeds, for a mean and a range.")
+    ] = 1,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -116,6 +119,7 @@ def simulate(
         warm_up_days=warm_up_days,
         retrain_months=retrain_months,
         seed=seed,
+        seeds=seeds,
         procedure_column=procedure_column,
         stretch_windows=stretch_windows,
     )

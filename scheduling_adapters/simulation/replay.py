@@ -18,7 +18,7 @@ from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import BATCHES, Period
 from scheduling_adapters.simulation.policies import ReplayPolicy
 from scheduling_adapters.simulation.replay_result import Replay
-from scheduling_adapters.simulation.scores import Outcome
+from scheduling_adapters.simulation.scores import Outcome, Scores, over_seeds
 from scheduling_adapters.unit import Unit
 
 
@@ -35,6 +35,7 @@ def simulate(
     warm_up_days: int = 0,
     retrain_months: int | None = None,
     seed: int = 0,
+    seeds: int = 1,
     procedure_column: str | None = None,
     stretch_windows: bool = False,
     observations: pd.DataFrame | None = None,
@@ -67,6 +68,9 @@ def simulate(
     retrain_months : int, optional
         Train again this often, on the stays known by then in the replay.
     seed : int
+    seeds : int
+        Replay with this many seeds, counting up from ``seed``, and with one trained model. The
+        summary and the page then give each score's mean and range.
     procedure_column : str, optional
         As for `schedule`.
     stretch_windows : bool
@@ -83,7 +87,7 @@ def simulate(
     """
     chosen, period = ReplayPolicy.of(policy, beta), Period.of(start, end, warm_up_days)
     check_choice("batch", batch, BATCHES)
-    seed = check_count("seed", seed)
+    seed, n_seeds = check_count("seed", seed), check_count("seeds", seeds, least=1)
     forecaster = Forecaster(seed=seed) if forecaster is None else forecaster
     if not isinstance(forecaster, Forecaster):
         raise InputError(f"forecaster must be a Forecaster, got {type(forecaster).__name__}.")
@@ -96,22 +100,28 @@ def simulate(
     elif retrain_months is not None or hasattr(forecaster, "model_id_"):
         note(f"The policy {chosen.name} works from the true stays, so no model is used.")
     try:
-        bookings = engine.replay(history, forecasts, chosen, batch, seed)
+        outcomes = {
+            own: Outcome.of(history, engine.replay(history, forecasts, chosen, batch, own))
+            for own in range(seed, seed + n_seeds)
+        }
     except engine.NoWorkableDayError as error:
         raise no_workable_day(table, error) from None
 
-    outcome, census_forecasts = Outcome.of(history, bookings), bookings.census_forecasts
+    outcome, by_seed = outcomes[seed], {own: each.scored() for own, each in outcomes.items()}
+    bookings, census_forecasts = outcome.log, outcome.log.census_forecasts
     return Replay(
         unit=unit,
         policy=chosen,
         batch=batch,
         seed=seed,
         models=bookings.models,
-        scored=outcome.scored(),
+        scored=by_seed[seed],
         whole=outcome.whole(),
-        cautions=_cautions(outcome, chosen, forecasts),
+        by_seed=by_seed,
+        cautions=_cautions(over_seeds(by_seed.values()).replayed, history, chosen, forecasts),
         remarks=history.remarks,
         synthetic=is_synthetic(table),
+        _mean_whole=over_seeds([each.whole() for each in outcomes.values()]),
         _schedule=_schedule(table, history, bookings),
         _census=_census(outcome),
         _check=daily_check(census_forecasts, outcome) if census_forecasts else None,
@@ -127,13 +137,13 @@ def no_workable_day(cases: pd.DataFrame, error: engine.NoWorkableDayError) -> In
 
 
 def _cautions(
-    outcome: Outcome, policy: ReplayPolicy, forecasts: Forecasts | None
+    scores: Scores, history: History, policy: ReplayPolicy, forecasts: Forecasts | None
 ) -> tuple[str, ...]:
     told = policy.hindsight and f"This policy is told {policy.hindsight}, which no unit can know."
-    split = outcome.scored().replayed.who_waits
+    split = scores.who_waits
     uneven = split and split.warning(equal_waits=policy.equal_waits)
     of_model = forecasts.cautions if forecasts else ()
-    return tuple(filter(None, (uneven, told, *of_model, *outcome.history.assumptions)))
+    return tuple(filter(None, (uneven, told, *of_model, *history.assumptions)))
 
 
 def _schedule(cases: pd.DataFrame, history: History, bookings: engine.ReplayLog) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The sections of a replay's page, for the people who decide whether to adopt the policy."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,12 @@ from los_forecast.reports.page import Page
 from los_forecast.reports.style import BLUE, ORANGE, date_axis, new_figure
 from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.charts import CensusPanel, census_chart
-from scheduling_adapters.simulation.scores import ScheduleComparison, score_texts
+from scheduling_adapters.simulation.scores import (
+    ScheduleComparison,
+    over_seeds,
+    range_texts,
+    score_texts,
+)
 from scheduling_adapters.unit import Unit
 
 _ARROW = "\N{RIGHTWARDS ARROW}"
@@ -32,8 +37,13 @@ _CHECK_COLUMNS = {
 
 
 def add_scores(
-    page: Page, unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison, period: str
+    page: Page,
+    unit: Unit,
+    seeds: Collection[ScheduleComparison],
+    whole: ScheduleComparison,
+    period: str,
 ) -> None:
+    scored = over_seeds(seeds)
     page.facts(_headline(unit, scored))
     page.heading("Against the actual schedule")
     page.text(
@@ -41,7 +51,10 @@ def add_scores(
         "last patient of either schedule leaves, so both hold the same bed-days there. Fewer "
         "bed-days in the scored period mean that work was moved out of it."
     )
-    page.table(_scores(unit, scored, whole))
+    table = _scores(unit, scored, whole)
+    if len(seeds) > 1:
+        table.insert(3, "Range over the seeds", list(range_texts(seeds, unit).values()))
+    page.table(table)
 
 
 def add_beds(

@@ -12,7 +12,12 @@ from los_forecast._support.text import counted
 from los_forecast._support.version import __version__
 from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.policies import ReplayPolicy
-from scheduling_adapters.simulation.scores import ScheduleComparison, score_texts
+from scheduling_adapters.simulation.scores import (
+    ScheduleComparison,
+    over_seeds,
+    range_texts,
+    score_texts,
+)
 from scheduling_adapters.unit import Unit
 
 FORMAT_VERSION = 1
@@ -35,6 +40,8 @@ class Replay:
         The actual and the replayed schedule, after the warm-up and before the end.
     whole : ScheduleComparison
         The same over every day and every case, so that work pushed past the end still counts.
+    by_seed : mapping of int to ScheduleComparison
+        The scored period under each seed. `scored`, `whole` and the tables are those of the first.
     cautions : tuple of str
         What the figures rest on: hindsight, derived windows, a model that knows too much. And
         a warning if the long stays wait over two weeks longer than the rest.
@@ -51,9 +58,11 @@ class Replay:
     models: Mapping[str, str]
     scored: ScheduleComparison
     whole: ScheduleComparison
+    by_seed: Mapping[int, ScheduleComparison]
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
     synthetic: bool
+    _mean_whole: ScheduleComparison
     _schedule: pd.DataFrame
     _census: pd.DataFrame
     _check: pd.DataFrame | None
@@ -83,23 +92,27 @@ class Replay:
 
     def summary(self) -> str:
         """Return a few lines for a person to read."""
-        scored, label = self.scored, " (synthetic data)" if self.synthetic else ""
-        lines = [f"Replay from {self.whole.first_day}{label}"]
+        scored, whole = over_seeds(self.by_seed.values()), self._mean_whole
+        lines = [f"Replay from {whole.first_day}" + " (synthetic data)" * self.synthetic]
         lines += [f"  {name:<8}{fact}" for name, fact in self._facts().items()]
-        lines.append(f"  {'':<40}{'actual':>8}{'replayed':>10}")
+        header = f"{'mean':>10}  range" if len(self.by_seed) > 1 else f"{'replayed':>10}"
+        lines.append(f"  {'':<40}{'actual':>8}{header}")
         actual = score_texts(scored.actual, self.unit)
+        ranges = range_texts(self.by_seed.values(), self.unit)
         for name, replayed in score_texts(scored.replayed, self.unit).items():
             if replayed != "-":
-                lines.append(f"  {name:<40}{actual[name]:>8}{replayed:>10}")
-        if self.whole != scored:
-            old, new = self.whole.actual, self.whole.replayed
+                lines.append(
+                    f"  {name:<40}{actual[name]:>8}{replayed:>10}  {ranges[name]}".rstrip()
+                )
+        if self.whole != self.scored:
+            old, new = whole.actual, whole.replayed
             lines.append(
-                f"Whole replay, to {self.whole.last_day}: {new.high_occupancy_days:,} "
+                f"Whole replay, to {self.whole.last_day}: {new.high_occupancy_days:,.0f} "
                 f"high-occupancy days against {old.high_occupancy_days:,}, mean change in wait "
-                f"{new.mean_wait_change:+.1f} days, {new.late_cases:,} late against "
+                f"{new.mean_wait_change:+.1f} days, {new.late_cases:,.0f} late against "
                 f"{old.late_cases:,}."
             )
-        return "\n".join([*lines, *self.cautions])
+        return "\n".join([*lines, self._about_chance(), *self.cautions])
 
     def write(self, folder: PathLike) -> None:
         """Write schedule.csv, census.csv, summary.json and report.html into ``folder``."""
@@ -123,7 +136,8 @@ class Replay:
             page.caution("Synthetic data: these patients and surgeons do not exist.")
         for caution in self.cautions:
             page.caution(caution)
-        report.add_scores(page, self.unit, self.scored, self.whole, facts["Scored"])
+        page.text(self._about_chance())
+        report.add_scores(page, self.unit, self.by_seed.values(), self._mean_whole, facts["Scored"])
         report.add_beds(page, self.unit, self._census, self.scored, str(self.policy))
         report.add_waits(page, self._schedule)
         if self._check is not None:
@@ -133,12 +147,22 @@ class Replay:
             page.text(remark)
         return page.html()
 
+    def _about_chance(self) -> str:
+        if len(self.by_seed) == 1:
+            return "This is one seed, and another would differ. Use --seeds 10 to see by how much."
+        return (
+            f"The replayed scores are means over {len(self.by_seed)} seeds. The schedule and the "
+            "charts are those of the first seed."
+        )
+
     def _facts(self) -> dict[str, str]:
         scored = self.scored
         first, *later = self.models.values() or ["none (the true stays)"]
         batches = "one batch" if self.policy.name == "offline" else f"{self.batch} batches"
+        last = max(self.by_seed)
+        seeds = f"seed {last}" if last == self.seed else f"seeds {self.seed} to {last}"
         return {
-            "Policy": f"{self.policy}; {batches}, seed {self.seed}",
+            "Policy": f"{self.policy}; {batches}, {seeds}",
             "Model": f"{first}, retrained {counted(len(later), 'time')}" if later else first,
             "Scored": f"{scored.first_day} to {scored.last_day}, {scored.n_cases:,} of "
             f"{counted(self.whole.n_cases, 'rescheduled case')}",
@@ -159,6 +183,7 @@ class Replay:
             "high_occupancy": self.unit.high_occupancy_beds,
             "scored": asdict(self.scored),
             "whole": asdict(self.whole),
+            "by_seed": {str(seed): asdict(own.replayed) for seed, own in self.by_seed.items()},
             "census_check": None if check is None else check.to_dict("records"),
             "cautions": self.cautions,
             "remarks": self.remarks,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, fields, replace
+from statistics import mean
 
 import numpy as np
 
@@ -181,19 +183,38 @@ class Outcome:
         )
 
 
+def over_seeds(
+    replays: Collection[ScheduleComparison], reduce: Callable[[Sequence[float]], float] = mean
+) -> ScheduleComparison:
+    """Return one comparison whose replayed scores are each the mean, or the ``min`` or ``max``."""
+    combined = {}
+    for score in fields(Scores):
+        values = [getattr(replay.replayed, score.name) for replay in replays]
+        known = [value for value in values if value is not None]
+        combined[score.name] = round(reduce(known), 3) if known else None
+    first = next(iter(replays))
+    return replace(first, replayed=replace(first.replayed, **combined))  # type: ignore[arg-type]
+
+
+def range_texts(replays: Collection[ScheduleComparison], unit: Unit) -> dict[str, str]:
+    """Return the range of each replayed score over the seeds, by the labels of `score_texts`."""
+    low, high = (score_texts(over_seeds(replays, end).replayed, unit) for end in (min, max))
+    return {name: f"{low[name]} to {high[name]}" if low[name] != high[name] else "" for name in low}
+
+
 def score_texts(scores: Scores, unit: Unit, *names: str) -> dict[str, str]:
     """Return the named scores, or else all, as a person would read them, by their labels."""
     labels_and_formats = {
-        "high_occupancy_days": (f"Days with {crowd_text(unit)} patients", ","),
-        "very_high_occupancy_days": (f"Days with {crowd_text(unit, VERY_HIGH_MARGIN)}", ","),
-        "peak": ("Peak", ","),
+        "high_occupancy_days": (f"Days with {crowd_text(unit)} patients", ",.0f"),
+        "very_high_occupancy_days": (f"Days with {crowd_text(unit, VERY_HIGH_MARGIN)}", ",.0f"),
+        "peak": ("Peak", ",.0f"),
         "overflow_cost": (f"Overflow cost above {beds_text(unit)}", ",.0f"),
-        "bed_days": ("Bed-days", ","),
+        "bed_days": ("Bed-days", ",.0f"),
         "mean_wait_change": ("Mean change in wait, days", "+.1f"),
         "median_wait_change": ("Median change in wait", "+.1f"),
         "longest_wait_change": ("Longest change in wait", "+.0f"),
         "share_no_later": ("Cases no later than before", ".0%"),
-        "late_cases": ("Cases past their deadline", ","),
+        "late_cases": ("Cases past their deadline", ",.0f"),
         "long_stay_wait": ("Mean wait, fifth with longest stays", ".1f"),
         "other_wait": ("Mean wait, the rest", ".1f"),
         "share_moved": ("Cases moved", ".0%"),

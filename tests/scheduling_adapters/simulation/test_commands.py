@@ -78,3 +78,22 @@ def test_the_demo_runs_everything_and_spares_a_users_files(los, tmp_path):
     assert refusal.status == 2
     assert "changed since: unit.toml. Move" in refusal.stderr
     assert (tmp_path / "unit.toml").read_text() == "beds = 12"
+
+
+def test_several_seeds_give_the_mean_and_range_of_the_single_replays(simulate, tmp_path):
+    options = ["--model", "baseline", "--policy", "standard-rso", "--traces", "1", "--beta", "30"]
+    singles = []
+    for seed in (3, 4, 5):
+        assert "another would differ" in simulate(*options, "--seed", seed).stdout
+        summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+        singles.append(summary["scored"]["replayed"])
+    outcome = simulate(*options, "--seed", 3, "--seeds", 3)
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert list(summary["by_seed"].values()) == singles
+
+    costs = [single["overflow_cost"] for single in singles]
+    spread = f"{min(costs):.0f} to {max(costs):.0f}"
+    assert min(costs) < max(costs)
+    assert f" {sum(costs) / 3:.0f}  {spread}" in outcome.stdout
+    assert "another would differ" not in outcome.stdout
+    assert spread in (tmp_path / "out" / "report.html").read_text()
