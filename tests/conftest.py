@@ -1,4 +1,5 @@
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,44 @@ def data_dir():
     if not os.environ.get("LOS_DATA_DIR"):
         pytest.skip("LOS_DATA_DIR is not set")
     return Path(os.environ["LOS_DATA_DIR"]).resolve()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium, found on the PATH. CI must have it, and elsewhere its tests are skipped."""
+    from playwright.sync_api import sync_playwright
+
+    if (path := shutil.which("chromium")) is None and not os.environ.get("CI"):
+        pytest.skip("chromium is not installed")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def on_phone(browser):
+    """Open an HTML file on a phone's screen, and check that it fits and that anyone can read it."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    context = browser.new_context(viewport={"width": 360, "height": 740})
+
+    def open_page(path):
+        page = context.new_page()
+        page.goto(Path(path).resolve().as_uri())
+        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        off_screen = page.evaluate(
+            "[...document.querySelectorAll('main *')]"
+            ".filter(e => e.getBoundingClientRect().right > innerWidth + 1).map(e => e.outerHTML)"
+        )
+        assert off_screen == []
+        audit = Axe().run(page)
+        assert audit.violations_count == 0, audit.generate_report()
+        page.reload()
+        return page
+
+    yield open_page
+    context.close()
 
 
 @dataclass(frozen=True)

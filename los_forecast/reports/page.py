@@ -5,21 +5,31 @@ from __future__ import annotations
 import base64
 import datetime as dt
 import io
+import re
 import warnings
+from bisect import bisect
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from los_forecast._support.files import PathLike, write_text
 from los_forecast._support.version import __version__
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+AT_RISK = 0.25
+"""The chance of more patients than beds from which a day is at risk."""
+RISK_KEY = "Yellow is a chance of 10% or more, orange 25% or more, and red 50% or more."
+
+_SHADES = (0.1, AT_RISK, 0.5)
+_WIDE_COLUMNS, _WIDE_CHARACTERS = 5, 44  # a phone cannot show a table this wide
+_NOTICE = re.compile("<!--notice-->.*?<!--/notice-->", re.DOTALL)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("los_forecast.reports", "."),
     autoescape=True,
@@ -31,16 +41,15 @@ _TEMPLATES = jinja2.Environment(
 
 @dataclass(frozen=True, kw_only=True)
 class Day:
-    """One day of a week grid: a headline ``figure``, a ``shade`` from 0 to 3, and its entries.
+    """One day of a week grid: its ``risk`` of more patients than beds, and its entries.
 
     Each entry is a name and a description, and they are listed under their headings.
     """
 
     date: dt.date
-    figure: str
-    shade: int
-    remark: str
-    entries: Mapping[str, Sequence[tuple[str, str]]]
+    risk: float | None
+    remark: str = ""
+    entries: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict)
 
     @property
     def monday(self) -> dt.date:
@@ -64,6 +73,14 @@ class Page:
         """Add a paragraph."""
         self._blocks.append(("text", " ".join(filter(None, sentences))))
 
+    def subheading(self, text: str) -> None:
+        """Start a part of a section."""
+        self._blocks.append(("subheading", text))
+
+    def headline(self, text: str) -> None:
+        """Add the sentence that the page is read for."""
+        self._blocks.append(("headline", text))
+
     def caution(self, text: str) -> None:
         """Add a paragraph that the reader must not miss."""
         self._blocks.append(("caution", text))
@@ -74,11 +91,12 @@ class Page:
 
     def weeks(self, days: Sequence[Day]) -> None:
         """Add a grid with a row per week. A weekday that never has an entry is drawn narrow."""
-        weeks: dict[dt.date, list[Day | None]] = {}
-        for day in days:
-            weeks.setdefault(day.monday, [None] * 7)[day.date.weekday()] = day
         used = {day.date.weekday() for day in days if day.entries}
-        self._blocks.append(("weeks", {"rows": list(weeks.values()), "used": used}))
+        self._blocks.append(("weeks", {"rows": _by_week(days), "used": used}))
+
+    def choice(self, title: str, text: str, days: Sequence[Day]) -> None:
+        """Add a line that opens to show a small calendar. A day with no risk cannot be chosen."""
+        self._blocks.append(("choice", {"title": title, "text": text, "rows": _by_week(days)}))
 
     def facts(self, facts: Mapping[str, object]) -> None:
         """Add a row of headline figures, each under its label."""
@@ -90,25 +108,40 @@ class Page:
         formats: Mapping[str, str] | None = None,
         *,
         highlight: Collection[int] = (),
+        risk: str | None = None,
     ) -> None:
-        """Add a table. ``formats`` maps columns to format specs; ``highlight`` lists rows."""
+        """Add a table. ``formats`` maps columns to format specs, and ``highlight`` lists rows.
+
+        The column named as the ``risk`` holds chances of more patients than beds, and is shaded.
+        """
         specs = [(formats or {}).get(column, "") for column in frame.columns]
+        rows = [list(map(_cell, row, specs)) for row in frame.itertuples(index=False)]
+        longest_words = [max(str(name).split(" "), key=len) for name in frame.columns]
+        widths = [max(map(len, column)) for column in zip(longest_words, *rows, strict=True)]
         table = {
             "header": list(frame.columns),
             "numeric": [dtype.kind in "iuf" for dtype in frame.dtypes],
-            "rows": [list(map(_cell, row, specs)) for row in frame.itertuples(index=False)],
+            "rows": rows,
+            "is_wide": len(widths) > _WIDE_COLUMNS or sum(widths) > _WIDE_CHARACTERS,
+            "risk": risk,
+            "shades": [] if risk is None else list(map(_shade, frame[risk])),
             "highlight": highlight,
         }
         self._blocks.append(("table", table))
 
     def figure(self, figure: Figure, caption: str) -> None:
         """Add a chart. Its labels are drawn as they are: ``$`` starts no formula."""
-        self._blocks.append(("figure", {"svg": _svg(figure), "caption": caption}))
+        chart = {"svg": _svg(figure), "caption": caption, "inches": figure.get_figwidth()}
+        self._blocks.append(("figure", chart))
 
     def html(self) -> str:
         """Return the whole page."""
         return _TEMPLATES.get_template("page.html").render(
-            title=self.title, subtitle=self.subtitle, blocks=self._blocks, version=__version__
+            title=self.title,
+            subtitle=self.subtitle,
+            blocks=self._blocks,
+            version=__version__,
+            shade=_shade,
         )
 
     def write(self, path: PathLike) -> None:
@@ -116,7 +149,28 @@ class Page:
         write_text(path, self.html())
 
 
+def with_notice(page: str, text: str) -> str:
+    """Return a page's HTML with ``text`` above its title, in place of any earlier notice."""
+    notice = f'<!--notice--><p class="caution">{escape(text)}</p><!--/notice-->'
+    return _NOTICE.sub(lambda _: notice, page, count=1)
+
+
+def _shade(risk: float) -> str:
+    """The class that colours a chance. It follows the percentage as it is printed."""
+    return f"shade{bisect(_SHADES, round(risk, 2))}"
+
+
+def _by_week(days: Sequence[Day]) -> list[list[Day | None]]:
+    weeks: dict[dt.date, list[Day | None]] = {}
+    for day in days:
+        weeks.setdefault(day.monday, [None] * 7)[day.date.weekday()] = day
+    return list(weeks.values())
+
+
 def _svg(figure: Figure) -> str:
+    import matplotlib
+    from matplotlib.text import Text
+
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "los", "text.parse_math": False}
     stream = io.BytesIO()
     with matplotlib.rc_context(settings), warnings.catch_warnings():

@@ -13,10 +13,10 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 
 
 def new_figure(
-    columns: int = 1, *, rows: int = 1, height: float = 3.2, **subplots: Any
+    columns: int = 1, *, rows: int = 1, height: float = 3.2, width: float = 9.6, **subplots: Any
 ) -> tuple[Figure, list[Axes]]:
-    """Return a page-wide figure and its axes in reading order. ``height`` is in inches."""
-    figure = Figure(figsize=(9.6, height), layout="constrained")
+    """Return a figure, page-wide by default, and its axes in reading order. Sizes are in inches."""
+    figure = Figure(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
     for ax in axes:
         ax.set_prop_cycle(color=COLOURS)

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from los_forecast._support.arrays import Ints
-from los_forecast.reports.page import Day, Page
+from los_forecast.reports.page import AT_RISK, RISK_KEY, Day, Page
 from los_forecast.reports.style import GREY, new_figure
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results import plan_text
@@ -19,7 +19,6 @@ from scheduling_adapters.unit import Unit
 
 _MARKS = {"new": "\N{BLACK STAR}", "moved": "\N{RIGHTWARDS ARROW}"}
 _DAYS_SHOWN_AFTER = 21
-_SHADES = (0.1, plan_text.AT_RISK, 0.5)
 _HEADERS = {
     "case_id": "Case",
     "surgery_date": "Surgery",
@@ -39,7 +38,7 @@ def add_risks(page: Page, outlook: Outlook) -> None:
     if sentences := plan_text.days_at_risk(outlook):
         page.items(sentences)
     else:
-        page.text(f"No day has a {plan_text.AT_RISK:.0%} chance of more patients than beds.")
+        page.text(f"No day has a {AT_RISK:.0%} chance of more patients than beds.")
     page.text("Patients not yet referred are not counted, so later weeks will be fuller.")
 
 
@@ -69,19 +68,19 @@ def add_weeks(page: Page, unit: Unit, outlook: Outlook, operations: pd.DataFrame
     days = [
         Day(
             date=date.date(),
-            figure=f"{chance:.0%}",
-            shade=int(np.searchsorted(_SHADES, chance, side="right")),
+            risk=chance,
             remark=f"{own_beds} beds" if own_beds != unit.beds else "",
             entries=lists.get(date, {}),
         )
         for date, chance, own_beds in zip(dates, chances, beds, strict=True)
     ]
-    busy = dates[dates.isin(list(lists)) | (chances >= plan_text.AT_RISK)]
+    busy = dates[dates.isin(list(lists)) | (chances >= AT_RISK)]
     mondays = {day - pd.Timedelta(days=day.weekday()) for day in busy}
     if mondays:
         page.heading("Week by week")
         page.text(
             "Each day has its chance of more patients than beds, and its cases by surgeon.",
+            RISK_KEY,
             f"{_MARKS['new']} is a new booking, and {_MARKS['moved']} one that has moved here.",
             "Quiet weeks without an operation are left out.",
         )

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import counted
+from los_forecast.reports.page import AT_RISK
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.unit import Unit
-
-AT_RISK = 0.25
-"""The chance of overflow from which a day is at risk."""
 
 
 def day_text(day: dt.date) -> str:
