@@ -3,14 +3,20 @@
 import re
 from collections.abc import Collection, Mapping
 
+from los_forecast.data.cases.guessing import identifies
 from los_forecast.data.spec.keys import OBSERVATION_ROLES
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.headers import Headers
-from los_forecast.data.tables.labels import header_key, suggestion
+from los_forecast.data.tables.labels import column_name, header_key, suggestion
 
 _FIX = "Rename the column, or name it under [observations] in the spec."
 _LIKE_NAME = re.compile(r"item(id|name)?|label|(measure(ment)?|variable|parameter|test|lab)(name)?")
 _LIKE_VALUE = re.compile(r"(lab)?(value|result|reading)(num|value)?")
+_COUNT_OR_GAS = re.compile(
+    r"(abs_?)?(neu|lym|mono|eo|baso|gran|retic|nrbc|blast|band|ig|[wr]bc|plt)\w*#"
+    r"|(i|e|fe|inhaled|exhaled)_?no"
+)
+"""Measurements that are spelt like ids: counts such as "Neut #", and nitric oxide as in "iNO"."""
 
 
 def find_columns(
@@ -31,7 +37,7 @@ def find_columns(
     found = {role: at for role, at in roles.items() if at is not None}
 
     keys = list(map(header_key, headers.names))
-    looks_long = any(map(_LIKE_NAME.fullmatch, keys)) and any(map(_LIKE_VALUE.fullmatch, keys))
+    looks_long = _has_name_and_value([key for key in keys if key not in ignored])
     needed = [("case_id",), ("day", "time", "date")]
     if looks_long or found.keys() & {"name", "value"}:
         needed += [("name",), ("value",)]
@@ -45,3 +51,16 @@ def find_columns(
             fix = f"{suggestion(header, headers.written)} {_FIX}".strip()
             faults.append(Fault(header, problem, fix))
     return found, faults
+
+
+def is_measurement(header: str) -> bool:
+    """Tell a measurement in a wide table from a name, an id or free text."""
+    return bool(_COUNT_OR_GAS.fullmatch(column_name(header))) or not identifies(header)
+
+
+def _has_name_and_value(keys: list[str]) -> bool:
+    """Tell whether the headers have a pair such as item and result, or vitalname and vitalvalue."""
+    stems = [key.removesuffix("name") for key in keys if key.endswith("name")]
+    is_paired = any(f"{stem}value" in keys or f"{stem}result" in keys for stem in stems)
+    is_usual = any(map(_LIKE_NAME.fullmatch, keys)) and any(map(_LIKE_VALUE.fullmatch, keys))
+    return is_paired or is_usual

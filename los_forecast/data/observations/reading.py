@@ -12,20 +12,23 @@ from los_forecast._support.limits import (
     MAX_MEASUREMENTS,
     MAX_OBSERVATION_CELLS,
     MAX_OBSERVATIONS,
-    MAX_STAY_DAYS,
     check_limit,
 )
 from los_forecast._support.text import listing
 from los_forecast.data.cases import provenance
-from los_forecast.data.cases.guessing import identifies, names_a_date
-from los_forecast.data.cases.rules import within_years
-from los_forecast.data.observations.columns import find_columns
+from los_forecast.data.cases.guessing import names_a_date
+from los_forecast.data.observations.columns import find_columns, is_measurement
+from los_forecast.data.observations.other_columns import (
+    doubt_late_results,
+    struck_out,
+    warn_if_long,
+)
+from los_forecast.data.observations.times import read_times, timing_role
 from los_forecast.data.observations.values import TypedCells, categories, type_cells, value_column
 from los_forecast.data.observations.warnings import warn_of_mixed_values
 from los_forecast.data.spec import Spec
 from los_forecast.data.spec.keys import OBSERVATION_ROLES
 from los_forecast.data.tables.cells import Column, identifiers, unit_name
-from los_forecast.data.tables.clock import seconds_of_day
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.files.formats import open_table
 from los_forecast.data.tables.labels import column_name, header_key
@@ -34,6 +37,13 @@ from los_forecast.data.tables.table import Sought, Source
 from los_forecast.errors import InputError, note
 
 _FILL = "Fill it in."
+_READ_TYPES = {
+    "case_id": ["category"],
+    "day": ["int32"],
+    "time": ["datetime64[ns]"],
+    "name": ["category"],
+    "value": ["float64", "category"],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,25 +76,21 @@ def _release_cells() -> None:
 
 def _is_intact(frame: pd.DataFrame) -> bool:
     """Tell whether a table that was read still has its columns, their types and no gaps."""
-    kinds = [f"{name} {dtype}" for name, dtype in frame.dtypes.items()]
-    allowed = (
-        ("case_id category",),
-        ("day int32", "time datetime64[ns]"),
-        ("name category",),
-        ("value float64", "value category"),
-    )
-    if len(kinds) != len(allowed) or not all(map(tuple.__contains__, allowed, kinds)):
+    types = {name: str(dtype) for name, dtype in frame.dtypes.items() if name != "utc_offset"}
+    in_order = list(types) in (["case_id", when, "name", "value"] for when in ("day", "time"))
+    if not in_order or any(types[name] not in _READ_TYPES[name] for name in types):
         return False
     is_finite = frame["value"].dtype != float or np.isfinite(frame["value"].to_numpy()).all()
-    return bool(is_finite and not frame.isna().to_numpy().any())
+    return bool(is_finite and not any(frame[name].hasnans for name in types))
 
 
 class _ObservationTable(Reader):
     def __init__(
         self, source: Source, spec: Spec, date_order: str | None, name: str | None
     ) -> None:
-        own = {key: str(header) for key, header in spec.observations.items() if key != "ignore"}
-        sheet, case_header = own.pop("sheet", None), spec.columns.get("case_id", "case_id")
+        settings = spec.observations
+        own = {role: str(settings[role]) for role in OBSERVATION_ROLES if role in settings}
+        sheet, case_header = settings.get("sheet"), spec.columns.get("case_id", "case_id")
         known = (*OBSERVATION_ROLES, *own.values(), case_header)
         sought = Sought(name or "The table of observations", known, sheet, spec.encoding)
         sought = replace(sought, max_rows=MAX_OBSERVATIONS, max_cells=MAX_OBSERVATION_CELLS)
@@ -96,32 +102,49 @@ class _ObservationTable(Reader):
         if not all(fault.by_row for fault in self.faults):
             self.settle(np.ones(self.n_rows, dtype=bool), skip=False)
         self._names: dict[str, int] = {}
+        self._other_columns = [
+            position
+            for position, name in enumerate(self.headers.names)
+            if position not in self._roles.values() and header_key(name) not in self._ignored
+        ]
 
     def read(self, skip: bool) -> tuple[pd.DataFrame, Floats, "pd.Categorical[Any] | None"]:
         """Return the long table, with each observation's number and the unit that it shows."""
-        when, times, order = self._times()
+        times = read_times(self, self._roles, self._spec)
         parts = self._entries_within_limits()
         cases = self._role("case_id")
         ids = identifiers(pd.Series(cases.distinct, dtype=object))
-        self._check_filled(parts, cases.spread(pd.isna(ids), True, bool), pd.isna(times))
-        kept = self.settle(np.ones(self.n_rows, dtype=bool), skip=skip)
+        self._check_filled(parts, cases.spread(pd.isna(ids), True, bool), pd.isna(times.values))
+        if times.column == "time":
+            doubt_late_results(self, self._other_columns, times.values)
+        kept = self.settle(self._standing_rows(), skip=skip)
 
         rows, names, codes, cells = _joined(parts)
         del parts
-        if order is not None or not kept.all() or (rows[1:] < rows[:-1]).any():
-            chosen = np.lexsort((rows,) if order is None else (rows, order[rows]))
+        if times.order is not None or not kept.all() or (rows[1:] < rows[:-1]).any():
+            chosen = np.lexsort((rows,) if times.order is None else (rows, times.order[rows]))
             chosen = chosen[kept[rows[chosen]]]
             rows, names, codes = rows[chosen], names[chosen], codes[chosen]
+        when = times.values[rows]
         columns = {
             "case_id": categories(cases.codes[rows], ids),
-            when: times[rows].astype(np.int32) if when == "day" else times[rows],
+            times.column: when.astype(np.int32) if times.column == "day" else when,
             "name": categories(names, list(self._names)),
             "value": value_column(codes, cells),
         }
+        if times.utc_offsets is not None:
+            columns["utc_offset"] = times.utc_offsets[rows].astype(np.float32)
         source_rows = self.table.cells.index if self.table.rows is None else self.table.rows
         frame = pd.DataFrame(columns, index=pd.Index(source_rows[rows]), copy=False)
         provenance.remember_observations(frame, self.table.name)
         return frame, cells.numbers[codes], self._units(rows, codes, cells)
+
+    def _standing_rows(self) -> Bools:
+        """Return the rows that were not struck out. In a wide table a mark may be for one cell."""
+        if "name" in self._roles:
+            return ~struck_out(self, self._other_columns, "so they are not used")
+        struck_out(self, self._other_columns, "but still used. Empty the cells that are wrong")
+        return np.ones(self.n_rows, dtype=bool)
 
     def _entries_within_limits(self) -> list[_Entries]:
         parts, fix, name = [], "Export those that bear on the stay.", self.table.name
@@ -139,54 +162,34 @@ class _ObservationTable(Reader):
             has_value[part.rows] = True
         for fault in self.faults:
             has_value &= True if fault.rows is None else ~fault.rows  # its time may be the fault
-        timed_by = next(role for role in ("day", "date", "time") if role in self._roles)
         self._require("case_id", has_value & no_case, "it is empty")
-        self._require(timed_by, has_value & no_time, "it is empty")
-
-    def _times(self) -> tuple[str, np.ndarray, Floats | None]:
-        """Return "day" or "time", each row's, and what else puts the rows of a day in order."""
-        roles = self._roles
-        clock = next((self.cells(roles[role]) for role in ("time", "date") if role in roles), None)
-        if "day" not in roles and clock is not None:
-            position = roles["date" if "date" in roles else "time"]
-            days = self.dates({"time": position})["time"]
-            days, faults = within_years(self.headers.written[position], days, self._spec)
-            self.faults += faults
-            seconds = seconds_of_day(clock).astype("timedelta64[s]")
-            return "time", days.astype("datetime64[ns]") + seconds, None
-        numbers = self.numbers(roles["day"], exact=True)
-        fix = "Give the midnights since surgery here, or a date under `time`."
-        self._require("day", numbers % 1 > 0, "not a whole number of days", fix)
-        too_far = np.abs(numbers) > MAX_STAY_DAYS
-        self._require("day", too_far, f"more than {MAX_STAY_DAYS:,} days from surgery", fix)
-        return "day", numbers, None if clock is None else seconds_of_day(clock)
+        self._require(timing_role(self._roles), has_value & no_time, "it is empty")
 
     def _long_entries(self) -> Iterator[_Entries]:
         written, values = self._role("name"), self._role("value")
         spelt = [column_name(str(cell)) for cell in written.distinct]
         wanted = [header_key(name) not in self._ignored for name in spelt]
-        numbers = (
-            self._number(name) if name and ok else -1
-            for name, ok in zip(spelt, wanted, strict=True)
-        )
-        names, is_wanted = written.spread(numbers, -1, np.int32), written.spread(wanted, True, bool)
+        is_wanted = written.spread(wanted, True, bool)
         is_dated = written.spread(map(names_a_date, map(str, written.distinct)), False, bool)
         for dated in (False, True):
             if (among := is_wanted & (is_dated == dated)).any():
                 part = self._entries(values if among.all() else values.among(among), dated)
+                # Only a name that has a value is a measurement, and counts against their limit.
+                codes = written.codes[part.rows]
+                numbers = np.full(len(spelt) + 1, -1, dtype=np.int32)
+                for code in np.flatnonzero(np.bincount(codes + 1, minlength=1)[1:]):
+                    numbers[code] = self._number(spelt[code]) if spelt[code] else -1
                 unnamed = np.zeros(self.n_rows, dtype=bool)
-                unnamed[part.rows] = names[part.rows] < 0
+                unnamed[part.rows] = numbers[codes] < 0
                 self._require("name", unnamed, "the value has no name")
-                yield replace(part, names=names[part.rows])
+                yield replace(part, names=numbers[codes])
 
     def _wide_entries(self) -> Iterator[_Entries]:
         patient = header_key(self._spec.columns.get("patient_id", "patient_id"))
         left_out = []
-        for position, name in enumerate(self.headers.names):
-            header = self.headers.written[position]
-            if position in self._roles.values() or header_key(name) in self._ignored:
-                continue
-            if identifies(header) or header_key(name) == patient:
+        for position in self._other_columns:
+            name, header = self.headers.names[position], self.headers.written[position]
+            if not is_measurement(header) or header_key(name) == patient:
                 left_out.append(header or name)
                 continue
             part = self._entries(Column.of(self.cells(position), header), names_a_date(header))
@@ -196,6 +199,7 @@ class _ObservationTable(Reader):
                 f"{self.table.name} has no measurements: it needs the columns 'name' and "
                 "'value', or a column for each."
             )
+        warn_if_long(self, self._other_columns)
         also = f" Left out as ids or free text: {listing(left_out, None)}." if left_out else ""
         note(f"{self.table.name} has a column for each of: {listing(self._names, 30)}.{also}")
 
@@ -233,12 +237,9 @@ class _ObservationTable(Reader):
     def _role(self, role: str) -> Column:
         return self.column(self._roles[role])
 
-    def _require(self, role: str, bad: Bools, problem: str, fix: str = _FILL) -> None:
+    def _require(self, role: str, bad: Bools, problem: str) -> None:
         if bad.any():
-            column = self._role(role)
-            self.faults.append(
-                Fault(column.header, problem, fix, bad, True, column if fix != _FILL else None)
-            )
+            self.faults.append(Fault(self._role(role).header, problem, _FILL, bad, True))
 
 
 def _joined(parts: list[_Entries]) -> tuple[np.ndarray, np.ndarray, np.ndarray, TypedCells]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from los_forecast.data.tables.clock import TIME
+from los_forecast.data.tables.clock import without_time
 from los_forecast.data.tables.dates import EXCEL_EPOCH
 
 _MONTHS = (
@@ -77,4 +77,4 @@ class DateStyle:
 
 
 def _date_part(cell: object) -> str:
-    return _DIGITS_AND_TIME.sub(r"\1", TIME.sub(r"\1", str(cell).strip()))
+    return _DIGITS_AND_TIME.sub(r"\1", without_time(str(cell).strip()))

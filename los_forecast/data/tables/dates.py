@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from los_forecast.data.tables.cells import Column, Vocabulary
-from los_forecast.data.tables.clock import TIME
+from los_forecast.data.tables.clock import without_time
 from los_forecast.data.tables.faults import Fault
 
 FIRST_BIRTH_YEAR, FIRST_YEAR, LAST_YEAR = 1900, 1950, 2099
@@ -70,7 +70,7 @@ _EMPTY = Reading()
 
 def read_date(word: str) -> Reading:
     """Return the readings of folded text. A time of day, and its zone, are dropped."""
-    return _read_day(TIME.sub(r"\1", word) if len(word) > 10 else word)
+    return _read_day(without_time(word) if len(word) > 10 else word)
 
 
 def proved_orders(column: Column, vocabulary: Vocabulary) -> set[str]:

@@ -103,9 +103,8 @@ class Reader:
         if usual and usual not in map(unit_name, self.headers.names[position].split("_")):
             has_unit = column.spread(map(bool, units), False, bool)
             odd = min(has_unit, ~has_unit & ~np.isnan(numbers), key=np.count_nonzero)
-            if odd.any():
-                problem = f"only some numbers have a unit, and all are taken to be in {usual}"
-                self.odd_cells.append(Fault(column.header, problem, "", odd, True, column))
+            problem = f"only some numbers have a unit, and all are taken to be in {usual}"
+            self.doubt(column, odd, problem)
         return numbers
 
     def flags(self, position: int) -> Bools:
@@ -154,6 +153,11 @@ class Reader:
         table = self.table
         rows = table.cells.index[positions] if table.rows is None else table.rows[positions]
         return with_noun("row", rows, most)
+
+    def doubt(self, column: Column, rows: Bools, problem: str) -> None:
+        """Have any ``rows`` of a column named in a warning, though they can be read."""
+        if rows.any():
+            self.odd_cells.append(Fault(column.header, problem, "", rows, True, column))
 
     def warn_of_odd_cells(self) -> None:
         """Name the cells that were read, and deserve a look."""

@@ -170,6 +170,8 @@ def test_values_unlike_the_others_are_named(table, message):
         ("case_id,day,x\na,1,9999-12-31", "the year cannot be right"),
         ("case_id,x\na,1", "need day or time"),
         ("case_id,day,item,result\na,1,hr,80", r"need name.*\[observations\]"),
+        ("case_id,day,vital_name,vital_value\na,1,hr,80", r"need name.*\[observations\]"),
+        ("case_id,day,x\na,1.5,1", "needs its unit in the header"),
         ("case_id,day\na,1", "has no measurements"),
     ],
 )
@@ -197,3 +199,127 @@ def test_real_observations_read_as_pandas_reads_them(data_dir, name):
     ours, theirs = read_observations(path), pd.read_csv(path, dtype=str)
     assert_array_equal(ours.value, theirs.value.astype(float))
     assert_array_equal(ours.case_id, theirs.case_id)
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        ["2300", "0015", "0830"],
+        [2300, 15, 830],
+        [2300.0, 15.0, 830.0],
+        [230000, 1500, 83000],
+        ["23.00", "0.15", "8.30"],
+        [23.0, 0.15, 8.3],
+        ["23h00", "00h15", "08h30"],
+        ["2300 hrs", "0015 hrs", "8:30"],
+        [23 / 24, 15 / 1440, 8.5 / 24],
+        pd.to_timedelta(["23h", "15min", "8.5h"]),
+    ],
+)
+def test_every_form_of_a_clock_puts_a_day_in_order(cases, clocks):
+    table = {"case_id": "007", "time": clocks, "x": [3, 1, 2]}
+    dated = read_observations(table | {"date": "2026-03-02"})
+    assert dated["time"].dt.strftime("%H:%M").tolist() == ["23:00", "00:15", "08:30"]
+    assert align(table | {"day": 0}, cases).value.tolist() == [1, 2, 3]
+
+
+def test_a_clock_that_cannot_be_read_is_named():
+    with pytest.warns(LosWarning, match=r"rows 1, 2: not a time of day.*'late', '0875'"):
+        read_observations(one("x", [1, 2, 3, 4], time=["0800", "late", "0875", ""]))
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        *("03/13/2026 0830", "13/3/26 0830", "2026-03-13T0830", "2026-03-13 083000"),
+        *("13 Mar 2026 0830 hrs", "March 13, 2026 0830", "13.03.2026 08.30", "20260313 08:30"),
+    ],
+)
+def test_a_timestamp_needs_no_colon(write, stamp):
+    for source in (write(f"case_id;time;x\na;{stamp};1\n"), {"case_id": 1, "time": stamp, "x": 1}):
+        assert read_observations(source)["time"].tolist() == [pd.Timestamp("2026-03-13 08:30")]
+
+
+@pytest.mark.parametrize(
+    ("role", "header", "elapsed"),
+    [
+        ("time", "offset_minutes", [3000, 1439, 45, -90]),
+        ("day", "Minutes since admission", ["3000", "1439", "45", "-90"]),
+        ("time", "Hours in ICU", [50, 23.9, 0.75, -1.5]),
+        ("time", "Hours in ICU", ["50:00", "23:59", "00:45", "-1"]),
+        ("time", "elapsed", pd.to_timedelta([3000, 1439, 45, -90], "min")),
+    ],
+)
+def test_the_time_since_admission_gives_the_day_and_the_order(cases, role, header, elapsed):
+    table = {"case_id": "007", header: elapsed, "x": [3, 2, 1, 0]}
+    seen = align(table, cases, Spec(observations={role: header}))
+    assert of_each_case(seen)[0] == [(0, "x", 1), (0, "x", 2), (2, "x", 3)]
+
+
+def test_a_name_with_no_value_is_no_measurement():
+    names = [f"code{number}" for number in range(1001)]
+    assert read_observations(one(names, [5] + [None] * 1000))["name"].tolist() == ["code0"]
+
+
+@pytest.mark.parametrize(
+    ("header", "marks"),
+    [
+        ("status", ["final", "entered-in-error"]),
+        ("Result Status", ["Auth (Verified)", "In Error"]),
+        ("obx_status", ["F", "W"]),
+        ("ERROR", [0, 1]),
+        ("is_deleted", [None, "Y"]),
+        ("valid", [True, False]),
+    ],
+)
+def test_a_result_that_was_struck_out_is_named_and_not_used(header, marks):
+    table = one("potassium", [4.0, 9.4], **{header: marks})
+    with pytest.warns(LosWarning, match="row 1: marked as struck out"):
+        assert read_observations(table)["value"].tolist() == [4.0]
+    assert len(read_observations(table, Spec(observations={"ignore": [header]}))) == 2
+
+
+def test_a_mark_in_a_wide_table_is_named_and_costs_no_other_value():
+    table = {"case_id": "a", "day": [0, 1], "pulse": [80, 90], "k_status": ["final", "deleted"]}
+    with pytest.warns(LosWarning, match="row 1: marked as struck out, but still used"):
+        assert len(read_observations(table).query("name == 'pulse'")) == 2
+
+
+@pytest.mark.parametrize("header", ["storetime", "Result date", "verified_at", "issued"])
+def test_a_result_that_was_reported_on_a_later_day_is_named(header):
+    reported = ["2026-03-02 23:00", "2026-03-05 09:00"]
+    table = {"case_id": "a", "time": "2026-03-02 09:00", header: reported, "name": "x", "value": 1}
+    with pytest.warns(LosWarning, match="row 1: reported after the day"):
+        read_observations(table)
+    by_report = read_observations(table, Spec(observations={"time": header}))
+    assert by_report["time"].dt.day.tolist() == [2, 5]
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [("Signal", ["pulse", "temp"]), ("Code", [220045, 223762]), ("obs_id", ["8867-4", "8310-5"])],
+)
+@pytest.mark.parametrize("minutes", [[0, 0], [0, 1]], ids=["together", "apart"])
+def test_a_long_table_is_not_taken_for_a_wide_one_in_silence(header, names, minutes):
+    times = pd.Timestamp("2026-03-02") + pd.to_timedelta(
+        minutes * 10 + np.arange(20) // 2 * 60, "min"
+    )
+    values = np.tile([100, 37], 10) + np.arange(20) / 10
+    with pytest.warns(LosWarning, match=f"'{header}' seems to say what 'Messwert' measures"):
+        read_observations({"case_id": "a", "time": times, header: names * 10, "Messwert": values})
+
+
+def test_a_wide_table_with_a_category_is_not_taken_for_a_long_one():
+    rng = np.random.default_rng(0)
+    rhythm = rng.choice(["sinus", "af", "paced"], 200)
+    pulse = rng.normal(85, 15, 200) + 30 * (rhythm == "af")
+    table = {"case_id": "a", "day": np.arange(200) // 6, "rhythm": rhythm, "pulse": pulse}
+    assert len(read_observations(table)) == 400
+    weights = {"case_id": [1, 2] * 9, "patient_id": ["a", "b"] * 9, "day": 0, "kg": [60, 90] * 9}
+    assert len(read_observations(weights)) == 18
+
+
+def test_counts_and_nitric_oxide_are_not_taken_for_ids():
+    headers = ["Neut %", "Neut #", "iNO", "FeNO", "Bed #", "Sample No"]
+    table = read_observations({"case_id": "a", "day": 0} | dict.fromkeys(headers, 7))
+    assert table["name"].tolist() == ["neut_%", "neut_#", "ino", "feno"]
