@@ -125,6 +125,40 @@ def test_a_measurement_unlike_that_of_training_draws_a_warning(model, later, cha
     assert re.search(why, " ".join(str(warning.message) for warning in caught), re.DOTALL)
 
 
+def test_a_slip_is_named_and_forecast_as_if_its_cell_were_empty(model, later):
+    current = on_day(later, 2)[0][:3]
+    seen = observe(current.assign(los=2))
+    slipped = seen.assign(value=seen["value"].mask(seen.index == 1, 9090))
+    with pytest.warns(LosWarning, match=rf"9090 \(case {seen['case_id'][1]}, day 1\)"):
+        table = model.predict(current, TODAY, observations=slipped)
+    assert table.equals(model.predict(current, TODAY, observations=seen.drop(index=1)))
+
+
+def test_a_slip_in_training_is_named_and_teaches_nothing(cases, later):
+    seen = observe(cases[:100])
+    slipped = seen.assign(value=seen["value"].mask(seen.index == 5, 9090))
+    with pytest.warns(LosWarning, match="far too high: 9090"):
+        fitted = Forecaster(KIND).fit(cases, observations=slipped)
+    without = Forecaster(KIND).fit(cases, observations=seen.drop(index=5))
+    assert gain(fitted, later, observe(later)) == gain(without, later, observe(later)) > 0.1
+
+
+def test_a_pressure_in_one_cell_teaches_what_its_two_numbers_do(cases, later):
+    def charted(table):
+        seen = observe(table, lambda left, noise: np.round(140 - 20 * np.log(left) + 10 * noise))
+        upper = seen.pop("value").astype(int)
+        lower = 60 + np.arange(len(seen)) % 20
+        in_one = seen.assign(value=upper.astype(str) + "/" + lower.astype(str))
+        return in_one, seen.drop(columns="name").assign(sbp=upper, dbp=lower)
+
+    in_one, in_two = (
+        gain(Forecaster(KIND).fit(cases, observations=earlier), later, now)
+        for earlier, now in zip(charted(cases[:150]), charted(later), strict=True)
+    )
+    assert in_one == pytest.approx(in_two)
+    assert in_one > 0.1
+
+
 def test_an_open_stay_with_no_date_is_not_forecast_afresh_in_silence(model, later):
     with pytest.warns(LosWarning, match="an open stay needs a surgery_date"):
         model.predict(later[:2].drop(columns="surgery_date").assign(los="6+"), TODAY)

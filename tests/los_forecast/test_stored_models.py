@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from los_forecast import Forecaster, Spec, read_cases
+from los_forecast import Forecaster, LosWarning, Spec, read_cases
 from los_forecast._support.files import write_csv
 from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.estimators.models.catalogue import MODELS
@@ -76,6 +76,15 @@ def test_a_stored_model_with_observations_and_arrivals_gives_its_census():
     folder = FIXTURES / "whole-unit-v2"
     now, then = beds(Forecaster.load(folder)), pd.read_csv(folder / "census.csv")
     pd.testing.assert_frame_equal(now.drop(columns="date"), then.drop(columns="date"), rtol=1e-6)
+
+
+def test_a_stored_model_that_saved_no_limits_sets_a_slip_aside():
+    model, (cases, seen) = Forecaster.load(FIXTURES / "whole-unit-v2"), whole_unit()
+    current = model.predict(cases, AS_OF).query("days_so_far > 0 and remaining_mean > 0")
+    slip = {"case_id": current["case_id"].iloc[0], "day": 0, "lactate": 9090}
+    with pytest.warns(LosWarning, match="far too high: 9090"):
+        table = model.predict(cases, AS_OF, observations=pd.concat([seen, pd.DataFrame([slip])]))
+    assert table.equals(model.predict(cases, AS_OF, observations=seen))
 
 
 def test_a_model_that_the_first_release_logged_to_mlflow_is_still_served(tmp_path):

@@ -1,6 +1,7 @@
 """Observations during the stay: reading them, and lining them up with the cases."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,13 @@ from los_forecast._support.text import counted, with_noun
 from los_forecast.data.cases import provenance
 from los_forecast.data.cases.reading import checked_order, read_every_row
 from los_forecast.data.observations.reading import long_table
-from los_forecast.data.observations.values import categories, from_surgery, meaning, number_text
+from los_forecast.data.observations.values import (
+    categories,
+    from_surgery,
+    meaning,
+    number_pair,
+    number_text,
+)
 from los_forecast.data.outcomes import EPOCH
 from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.tables.files.formats import as_frame
@@ -52,6 +59,15 @@ class Observations:
     value: NDArray[np.float32]
     label: NDArray[np.int32]
     is_date: Bools
+
+    def __getitem__(self, kept: Bools) -> "Observations":
+        columns = ("case", "day", "name", "value", "label", "is_date")
+        return replace(self, **{column: getattr(self, column)[kept] for column in columns})
+
+    @cached_property
+    def pairs(self) -> Floats:
+        """The two numbers of each label such as 120/80, or NaN. A last row of NaN serves for -1."""
+        return np.array([*map(number_pair, self.labels), (np.nan, np.nan)])
 
 
 def read_observations(

@@ -76,7 +76,7 @@ def _release_cells() -> None:
 
 def _is_intact(frame: pd.DataFrame) -> bool:
     """Tell whether a table that was read still has its columns, their types and no gaps."""
-    types = {name: str(dtype) for name, dtype in frame.dtypes.items() if name != "utc_offset"}
+    types = {str(name): str(kind) for name, kind in frame.dtypes.items() if name != "utc_offset"}
     in_order = list(types) in (["case_id", when, "name", "value"] for when in ("day", "time"))
     if not in_order or any(types[name] not in _READ_TYPES[name] for name in types):
         return False

@@ -16,6 +16,9 @@ from los_forecast.data.tables.reader import Reader
 _FROM_SURGERY = re.compile(r"surgery[-+]\d{1,6}d")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _THREE_DECIMALS = re.compile(r"\.\d{3}$")
+_PAIR = re.compile(
+    r"(\d{1,9}(?:\.\d+)?) ?(?:/|\\|over) ?(\d{1,9}(?:\.\d+)?)(?: ?\(\d+\))?(?: ?mm ?hg)?"
+)
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -119,6 +122,12 @@ def meaning(text: str) -> tuple[str, float]:
     except ValueError:
         return "label", np.nan
     return ("number", number) if np.isfinite(number) and "_" not in text else ("label", np.nan)
+
+
+def number_pair(label: str) -> tuple[float, float]:
+    """Return the two numbers of a label such as "120/80" or "120/80 (93) mmhg", or else NaN."""
+    match = _PAIR.fullmatch(label)
+    return (float(match[1]), float(match[2])) if match else (np.nan, np.nan)
 
 
 def _is_date(word: str, dated: bool) -> bool:

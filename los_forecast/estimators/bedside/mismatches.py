@@ -13,7 +13,7 @@ from los_forecast.estimators.encoding.case_mix import NumericMix
 
 _UNLIKELY, _UNLIKELY_BESIDE_NEW_NAMES = 0.001, 0.05
 _FEW = 3
-_MEDIAN_SPANS, _VALUE_SPANS = 2, 20  # a span runs from about the 10th percentile to the 90th
+_MEDIAN_SPANS = 2  # a span runs from about the 10th percentile to the 90th
 
 
 def warn_of_mismatches(
@@ -33,7 +33,7 @@ def warn_of_mismatches(
         elif values.any() if measure.label else len(rows):
             unrecognised.discard(measure.name)
             is_many = len(np.unique(seen.case[rows])) > _FEW
-            if not measure.is_date and (why := _out_of_range(values, mix, is_many=is_many)):
+            if is_many and not measure.is_date and (why := _shifted_median(values, mix)):
                 reasons[measure.name] = why
     reasons |= dict.fromkeys(sorted(unrecognised), "its values are of another kind")
     if reasons:
@@ -45,12 +45,10 @@ def warn_of_mismatches(
         )
 
 
-def _out_of_range(values: Floats, mix: NumericMix, *, is_many: bool) -> str | None:
-    """One patient's values can be very high and true, but not as far below the rest."""
+def _shifted_median(values: Floats, mix: NumericMix) -> str | None:
+    """Say how the median of several patients' values lies far outside the usual range, if so."""
     low, high = mix.typical[[0, -1]]
-    if not (span := high - low) > 0:
-        return None
-    usual, median = f"where most were {low:g} to {high:g}", np.median(values)
-    if is_many and not low - _MEDIAN_SPANS * span <= median <= high + _MEDIAN_SPANS * span:
-        return f"its median is {median:.3g}, {usual}"
-    return f"it goes far too low, {usual}" if values.min() < low - _VALUE_SPANS * span else None
+    margin, median = _MEDIAN_SPANS * (high - low), np.median(values)
+    if margin > 0 and not low - margin <= median <= high + margin:
+        return f"its median is {median:.3g}, where most were {low:g} to {high:g}"
+    return None

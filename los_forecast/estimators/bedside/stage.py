@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,13 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note, warn
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
 from los_forecast.estimators.bedside.learners import Learners, Mornings
+from los_forecast.estimators.bedside.mismatches import warn_of_mismatches
+from los_forecast.estimators.bedside.outliers import (
+    Limits,
+    learn_limits,
+    limits_from_knots,
+    without_outliers,
+)
 from los_forecast.estimators.bedside.trends import (
     AGE,
     LAST,
@@ -59,6 +66,8 @@ class Bedside:
         Past this many days since the newest observation, the shift fades.
     first_day : tuple of NumericMix
         Each measure at the end of the day of surgery, to check later cases for drift.
+    limits : tuple of (low, high), or None in a model of release 0.2
+        A value of each measure beyond these is set aside.
     """
 
     measures: tuple[Measure, ...]
@@ -69,6 +78,7 @@ class Bedside:
     trust: float = 0.0
     gain: float = 0.0
     usual_age: int = 1
+    limits: tuple[Limits, ...] | None = None
 
     def __str__(self) -> str:
         if self.trust:
@@ -81,6 +91,18 @@ class Bedside:
             f"Observations of {self.n_patients:,} patients {why}, so forecasts use the days so far "
             "alone."
         )
+
+    def trends(self, seen: Observations, ids: Sequence[str]) -> Trends:
+        """Return the trends of some cases, and warn of whatever is unlike the training data."""
+        warn_of_mismatches(self.measures, self.first_day, seen)
+        limits = self.limits or self._limits_from_knots()
+        return Trends.of(self.measures, without_outliers(seen, self.measures, limits, ids))
+
+    def _limits_from_knots(self) -> list[Limits]:
+        """Release 0.2 saved no limits, but its learners hold quantiles of each last value."""
+        learners = self.learners[0]
+        quantiles = zip(learners.knots[learners.groups == LAST], self.first_day, strict=True)
+        return [limits_from_knots(knots, int(mix.counts.sum())) for knots, mix in quantiles]
 
     def update(
         self, stays: StayDistribution, rows: Ints, numbers: Floats, known: Floats
@@ -101,23 +123,30 @@ class Bedside:
 
 def fit_bedside(
     seen: Observations,
+    ids: Sequence[str],
     numbers: Floats,
     outcomes: Outcomes,
     forecasts: Iterable[tuple[Ints, StayDistribution]],
     seed: int,
 ) -> Bedside:
-    """Learn from ``seen``, on top of held-out ``forecasts`` for some rows at a time."""
+    """Learn from ``seen``, on top of held-out ``forecasts`` for some rows at a time.
+
+    ``ids`` name the cases in a warning.
+    """
     warn_of_leaks(seen, outcomes)
     seen = some_observations(seen, np.arange(len(outcomes)), outcomes.days)
-    trends = Trends.of(common_measures(seen, outcomes.patients), seen)
+    measures = common_measures(seen, outcomes.patients)
+    limits = tuple(learn_limits(measure, seen, outcomes.patients) for measure in measures)
+    seen = without_outliers(seen, measures, limits, ids)
+    trends = Trends.of(measures, seen)
     n_patients = len(np.unique(outcomes.patients[np.unique(seen.case)]))
     mixes = tuple(NumericMix.of(*column) for column in first_day(trends, outcomes).items())
-    idle = Bedside(trends.measures, n_patients, mixes, _ENDS)
+    idle = Bedside(measures, n_patients, mixes, _ENDS, limits=limits)
 
-    case, day = _choose_mornings(seen, outcomes, len(trends.measures), seed)
+    case, day = _choose_mornings(seen, outcomes, len(measures), seed)
     known = trends.on(case, day)
     ahead = np.full((len(case), _ENDS[-1] + 1), np.nan)
-    for rows, stays in forecasts if trends.measures and n_patients >= _FEWEST_PATIENTS else ():
+    for rows, stays in forecasts if measures and n_patients >= _FEWEST_PATIENTS else ():
         own = np.flatnonzero(np.isin(case, rows))
         ahead[own] = _days_ahead(stays[np.searchsorted(rows, case[own])].given(day[own]), _ENDS)
     age = known[..., AGE].min(axis=1, initial=STALE_DAYS + 1)
@@ -156,8 +185,8 @@ def fit_bedside(
             "give about 10%. Check that each was known on its day, and not filled in afterwards."
         )
     usual_age = int(np.quantile(age, 0.95, method="lower"))
-    return Bedside(
-        trends.measures, n_patients, mixes, ends, tuple(learners), trust, gain, usual_age
+    return replace(
+        idle, ends=ends, learners=tuple(learners), trust=trust, gain=gain, usual_age=usual_age
     )
 
 
@@ -175,12 +204,18 @@ def _choose_mornings(
 
     Those late in a stay, or long after an observation, say much the same and are thinned out.
     """
-    observed = np.unique(seen.case.astype(np.int64) << 32 | seen.day)
-    latest, following = observed[:, None], np.append(observed[1:], np.iinfo(np.int64).max)[:, None]
+    # A morning follows each day with observations, and so do later ones until the next such day.
+    ends_a_day = (np.diff(seen.case, append=-1) != 0) | (np.diff(seen.day, append=-1) != 0)
+    observed_case, observed_day = seen.case[ends_a_day], seen.day[ends_a_day].astype(np.int64)
+    is_observed_again = np.diff(observed_case, append=-1) == 0
+    days_to_next = np.where(is_observed_again, np.diff(observed_day, append=0), STALE_DAYS)
     ages = np.arange(1, STALE_DAYS + 1)
-    case, day = (latest >> 32).repeat(STALE_DAYS, axis=1), (latest & 0xFFFFFFFF) + ages
+    case, day = np.broadcast_arrays(
+        observed_case[:, None].astype(np.int64), observed_day[:, None] + ages
+    )
     last_answered = (outcomes.days - ~outcomes.finished).clip(max=_LAST_MORNING)
-    possible = (latest + ages <= following) & (day <= last_answered[case])
+    possible = (ages <= days_to_next[:, None]) & (day <= last_answered[case])
+
     chance = (np.minimum(_DAILY_UNTIL / day, 1) / ages**2)[possible]
     most = min(_MOST_MORNINGS, _MOST_CELLS // (len(STATISTICS) * max(n_measures, 1)))
     chance *= min(most / max(chance.sum(), 1), 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,31 +26,40 @@ many there were yesterday; and its age in days."""
 
 NEVER = STALE_DAYS + 2
 _MOST_MEASURES, _MOST_LABELS = 80, 8
-_NUMBER, _DATE = -1, -2
+_NUMBER, _DATE, _PAIR = -1, -2, -3
+_PARTS = ("upper", "lower")
 _DAY_BITS = 16
 
 
 @storable
 @dataclass(frozen=True)
 class Measure:
-    """One run of numbers: a measurement's values, its dates, or whether it is one ``label``."""
+    """One run of numbers: a measurement's values, its dates, or whether it is one ``label``.
+
+    Of values such as 120/80, it is one ``part``: "upper" or "lower".
+    """
 
     name: str
     label: str | None = None
     is_date: bool = False
+    part: str | None = None
 
     def __str__(self) -> str:
+        if self.part is not None:
+            return f"{self.name} ({self.part})"
         return self.name if self.label is None else f"{self.name} = {self.label}"
 
     def read(self, seen: Observations) -> tuple[Ints, np.ndarray]:
         """Return its rows in ``seen``, and its value in each."""
-        own = seen.name == _position(self.name, seen.names)
-        if self.label is None:
-            own &= (seen.label < 0) & (seen.is_date == self.is_date)
-        rows = np.flatnonzero(own)
-        if self.label is None:
-            return rows, seen.value[rows]
-        return rows, seen.label[rows] == _position(self.label, seen.labels)
+        rows = np.flatnonzero(seen.name == _position(self.name, seen.names))
+        labels = seen.label[rows]
+        if self.label is not None:
+            return rows, labels == _position(self.label, seen.labels)
+        if self.part is not None:
+            values = seen.pairs[labels, _PARTS.index(self.part)]
+            return rows[~np.isnan(values)], values[~np.isnan(values)]
+        rows = rows[(labels < 0) & (seen.is_date[rows] == self.is_date)]
+        return rows, seen.value[rows]
 
 
 def common_measures(seen: Observations, patients: Ints) -> tuple[Measure, ...]:
@@ -118,11 +127,15 @@ def _counted_measures(seen: Observations, patients: Ints) -> Iterator[tuple[int,
         strict=False,
     ):
         kinds = np.where(seen.is_date[rows], _DATE, seen.label[rows])
+        kinds[~np.isnan(seen.pairs[seen.label[rows], 0])] = _PAIR
         counts = pd.Series(patients[seen.case[rows]]).groupby(kinds).nunique()
         common = counts[counts >= FEWEST_PATIENTS].sort_values(ascending=False, kind="stable")
         for kind, count in zip(common.index[:_MOST_LABELS], common, strict=False):
-            label = None if kind in (_NUMBER, _DATE) else seen.labels[kind]
-            yield count, Measure(name, label, is_date=kind == _DATE)
+            if kind == _PAIR:
+                yield from ((count, Measure(name, part=part)) for part in _PARTS)
+            else:
+                label = None if kind in (_NUMBER, _DATE) else seen.labels[kind]
+                yield count, Measure(name, label, is_date=kind == _DATE)
 
 
 def _key(runs: Ints, days: np.ndarray) -> Ints:
@@ -138,7 +151,5 @@ def some_observations(seen: Observations, cases: Ints, before: Ints) -> Observat
     """Return those of ``cases``, which must ascend, from ``before`` a day of each one's stay."""
     position, limit = np.full(seen.n_cases, -1, np.int32), np.zeros(seen.n_cases, np.int32)
     position[cases], limit[cases] = np.arange(len(cases)), before
-    kept = seen.day < limit[seen.case]
-    columns = seen.day, seen.name, seen.value, seen.label, seen.is_date
-    rows = position[seen.case[kept]], *(column[kept] for column in columns)
-    return Observations(len(cases), seen.names, seen.labels, *rows)  # type: ignore[arg-type]
+    kept = seen[seen.day < limit[seen.case]]
+    return replace(kept, n_cases=len(cases), case=position[kept.case])

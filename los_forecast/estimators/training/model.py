@@ -16,10 +16,8 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
 from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
-from los_forecast.estimators.bedside.mismatches import warn_of_mismatches
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
-from los_forecast.estimators.bedside.trends import Trends
 from los_forecast.estimators.encoding.features import Encoder, Features
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.training.tuning import Trial, tune
@@ -49,8 +47,7 @@ class Model:
         stays = self.estimator.predict(features)
         if seen is None or self.bedside is None or not self.bedside.trust:
             return StaysByDay(stays)
-        warn_of_mismatches(self.bedside.measures, self.bedside.first_day, seen)
-        trends = Trends.of(self.bedside.measures, seen)
+        trends = self.bedside.trends(seen, cases["case_id"].tolist())
         return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers))
 
 
@@ -82,7 +79,8 @@ def fit_model(
         estimator.fit(features, outcomes, out_of_fold)
         if seen is not None and out_of_fold is not None:
             forecasts = out_of_fold.covering(features)
-            bedside = fit_bedside(seen, features.numbers, outcomes, forecasts, estimator.seed)
+            ids = cases["case_id"].tolist()
+            bedside = fit_bedside(seen, ids, features.numbers, outcomes, forecasts, estimator.seed)
         arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
         return Model(encoder, estimator, trials, bedside, arrivals), out_of_fold
 
