@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Bools, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import with_noun
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.labels import header_key
@@ -24,6 +24,7 @@ _FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
 _OBSERVED_IN = "los_forecast.observed_in"
 _HAD_UNITS, _EMPTY_FLAGS = "los_forecast.had_units", "los_forecast.empty_flags"
 _NUMBERED, _ROLE_WARNINGS = "los_forecast.numbered", "los_forecast.role_warnings"
+_UTC_OFFSETS = "los_forecast.utc_offsets"
 
 ROWS_MARK = "<rows>"
 """Stands for the names of its rows in the text of a `RoleWarning`."""
@@ -137,6 +138,23 @@ def role_warnings(cases: pd.DataFrame) -> list[RoleWarning]:
         RoleWarning(role, text, np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(packed)))
         for role, text, packed in json.loads(cases.attrs.get(_ROLE_WARNINGS, "[]"))
     ]
+
+
+def remember_utc_offsets(cases: pd.DataFrame, hours: Floats) -> None:
+    """Record the zone that each surgery date was written in, to put observations on its clock."""
+    hashes = _hashes(cases["case_id"].to_numpy())
+    zones = [
+        (ahead, _packed(hashes[hours == ahead])) for ahead in pd.Series(hours).dropna().unique()
+    ]
+    cases.attrs[_UTC_OFFSETS] = AnyFile(json.dumps(zones))
+
+
+def utc_offsets(cases: pd.DataFrame) -> Floats:
+    """Return the hours by which each case's clock is ahead of UTC, or NaN if it was not stated."""
+    hashes, hours = _hashes(cases["case_id"].to_numpy()), np.full(len(cases), np.nan)
+    for ahead, packed in json.loads(cases.attrs.get(_UTC_OFFSETS, "[]")):
+        hours[np.isin(hashes, _unpacked(packed))] = ahead
+    return hours
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:

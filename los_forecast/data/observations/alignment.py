@@ -98,7 +98,7 @@ def read_observations(
     DataFrame
         A row for each value that is not empty: ``case_id``, ``day`` or ``time``, ``name`` in snake
         case, and ``value``. Values are floats if all are numbers, and else categorical text. The
-        index is each one's row in ``source``.
+        index is each one's row in ``source``. If the times state their zone, ``utc_offset`` has it.
     """
     table = None if cases is None else as_frame(cases)
     chosen = _spec_for(table, None if spec is None else as_spec(spec))
@@ -120,6 +120,13 @@ def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
             "no column 'case_id'. If it has ids under another header, name that in the spec."
         )
     cases = cases[~cases["case_id"].duplicated()]
+    is_in_utc = "utc_offset" in table and not table["utc_offset"].any()
+    if is_in_utc and "surgery_date" in cases and np.isnan(provenance.utc_offsets(cases)).all():
+        warn(
+            f"{source} has times in UTC, and the surgery dates state no offset from UTC, so values "
+            "may count on the wrong day. Give both tables their zone, or neither."
+        )
+    table = _on_the_clock_of(cases, table)
     found = pd.Index(cases["case_id"]).get_indexer(ids.cat.categories).astype(np.int32)
     case = found[ids.cat.codes.to_numpy()]
     surgery, stays = (
@@ -160,7 +167,7 @@ def align(observations: Frame, cases: pd.DataFrame, spec: Spec | None = None) ->
     Those of other cases and those before surgery are dropped in silence, as are times and dates of
     a case that has no surgery date. :func:`check_observations` tells of them.
     """
-    table = long_table(observations, _spec_for(cases, spec), None, False)
+    table = _on_the_clock_of(cases, long_table(observations, _spec_for(cases, spec), None, False))
     rows, case = _rows_of_cases(table, cases["case_id"])
     surgery = days_after(cases, EPOCH).astype(np.float32)[case]
     day, values = _days(table, rows, surgery), _Values.of(table["value"], rows)
@@ -242,6 +249,19 @@ class _Values:
 
 def _spec_for(cases: pd.DataFrame | None, spec: Spec | None) -> Spec:
     return spec or (None if cases is None else provenance.remembered_spec(cases)) or _NO_SPEC
+
+
+def _on_the_clock_of(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Move each time to the zone of its case's surgery date, where both state their zone."""
+    if "utc_offset" not in table:
+        return table
+    by_case = pd.Series(provenance.utc_offsets(cases), cases["case_id"]).groupby(level=0).first()
+    ids, written = table["case_id"].cat, table["utc_offset"].to_numpy()
+    wanted = by_case.reindex(ids.categories).to_numpy()[ids.codes]
+    hours = np.nan_to_num(wanted - written)
+    # A stay that crosses a change of summer time is on the hospital's clock already.
+    hours[(np.abs(hours) <= 1) & np.isin(wanted, pd.unique(written))] = 0
+    return table.assign(time=table["time"] + (3600 * hours).astype("timedelta64[s]"))
 
 
 def _rows_of_cases(
