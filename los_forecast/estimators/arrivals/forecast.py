@@ -61,7 +61,7 @@ class Arrivals:
         came, unplanned = outcomes.surgery_days, is_unplanned(cases)
         if np.isnan(came).all():
             return None
-        days = _recorded_days(np.sort(came[~np.isnan(came)]), outcomes.as_of_day)
+        days = recorded_days(np.sort(came[~np.isnan(came)]), outcomes.as_of_day)
 
         def flow_of(chosen: Bools) -> tuple[Flow, Admissions]:
             own = outcomes[chosen]
@@ -180,7 +180,7 @@ class UnplannedLoads:
         return range(max(left[breaks[-1] + 1 if len(breaks) else 0], end - _RECENT_DAYS), end)
 
 
-def _recorded_days(came: Floats, as_of_day: float) -> range:
+def recorded_days(came: Floats, as_of_day: float) -> range:
     """The days that a history covers. Stray early rows and a late ``as_of`` add none."""
     last = int(came[-1]) + 1
     came = came[came >= last - _MOST_DAYS]

@@ -67,7 +67,7 @@ class Inputs:
             name: Forecasts.at_start(model, data, history, design.retrain_months)
             for name, model in models.items()
         }
-        fingerprint = _digest(
+        fingerprint = digest(
             pd.util.hash_pandas_object(cases, index=False).tolist(),
             [*cases, data.spec.to_dict()],
             None if seen is None else int(pd.util.hash_pandas_object(as_frame(seen)).sum()),
@@ -89,7 +89,7 @@ class Inputs:
         """Return a digest of all that goes into one run."""
         used = [setting.model, self.replayer.own_model if setting.stays == "bootstrap" else None]
         model_ids = [name and self.models[name].model_id_ for name in used]
-        return _digest(self.fingerprint, model_ids, asdict(setting), seed)
+        return digest(self.fingerprint, model_ids, asdict(setting), seed)
 
 
 def _unit(source: str) -> Unit:
@@ -121,5 +121,6 @@ def _confirm_from(design: Design, history: History) -> np.datetime64:
     return design.confirm_from
 
 
-def _digest(*parts: object) -> str:
+def digest(*parts: object) -> str:
+    """Return a name for ``parts`` that changes whenever one of them does."""
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]

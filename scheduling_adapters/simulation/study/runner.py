@@ -1,9 +1,11 @@
 """Running a study: fit once, make the runs that are not on disk yet, and write the results."""
 
-from collections.abc import Callable, Generator
-from contextlib import ExitStack, closing
-from functools import partial
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
 
 from los_forecast._support import progress
 from los_forecast._support.checks import check_count
@@ -15,14 +17,14 @@ from los_forecast.errors import InputError, note
 from los_forecast.tracking import check_tracking, log_run
 from scheduling_adapters.simulation.engine import NoWorkableDayError
 from scheduling_adapters.simulation.replay import no_workable_day
-from scheduling_adapters.simulation.study import workers
 from scheduling_adapters.simulation.study.design import Design, read_design
 from scheduling_adapters.simulation.study.inputs import Inputs
 from scheduling_adapters.simulation.study.records import DAMAGE, Run, read_stored, write_stored
-from scheduling_adapters.simulation.study.replayer import Replayer
 from scheduling_adapters.simulation.study.result import FILES, StudyResult
 from scheduling_adapters.simulation.study.tracking import study_record
-from scheduling_adapters.simulation.study.workers import Tasks
+from scheduling_adapters.simulation.study.workers import RunMaker, Task, Workers, open_workers
+
+AnyRun = TypeVar("AnyRun")
 
 
 def run_study(
@@ -58,20 +60,13 @@ def run_study(
     observations : path, optional
         A file of what was seen at the bedside, in place of the study file's key of that name.
     """
-    if jobs is not None and cluster is not None:
-        raise InputError("A cluster has its own workers, so give jobs or cluster, not both.")
-    jobs = workers.usable_cores() if jobs is None else check_count("jobs", jobs, least=1)
     design, out, seed = read_design(study, observations), Path(out), check_count("seed", seed)
     _check_outputs(out, design)
     check_tracking(track)
-    with ExitStack() as stack:
-        if cluster is None:
-            make = partial(workers.run_locally, jobs=jobs)
-        else:
-            client = stack.enter_context(workers.connect(cluster))
-            make = partial(workers.run_on_cluster, client=client)
-        inputs = Inputs.of(design, seed)
-        runs = _all_runs(inputs, [(s, seed + own) for s, own in design.runs], make, out / "runs")
+    with open_workers(jobs, cluster) as workers:
+        inputs, tasks = Inputs.of(design, seed), [(s, seed + own) for s, own in design.runs]
+        digests = {task: inputs.digest_of(*task) for task in tasks}
+        runs = resumed_runs(inputs.replayer, workers, digests, out, Run.from_dict, inputs.cases)
 
     history, forecasts = inputs.replayer.history, inputs.replayer.forecasts
     result = StudyResult(
@@ -88,7 +83,7 @@ def run_study(
             *(text for own in forecasts.values() for text in own.cautions),
             *history.assumptions,
         ),
-        runs=runs,
+        runs=tuple(runs[task] for task in tasks),
     )
     result.write(out)
     note(f"Wrote the results and the report to {out}.")
@@ -108,29 +103,32 @@ def _check_outputs(out: Path, design: Design) -> None:
             raise InputError(f"{path} is also an input of this study. Choose another folder.")
 
 
-def _all_runs(
-    inputs: Inputs, tasks: Tasks, make: Callable[[Replayer, Tasks], Generator[Run]], folder: Path
-) -> tuple[Run, ...]:
-    """Return the runs in order: from ``folder`` if they are there, or else made and put there."""
-    paths = {task: folder / f"{inputs.digest_of(*task)}.json" for task in tasks}
-    runs = {task: run for task in tasks if (run := _finished(paths[task]))}
-    note(f"The study has {counted(len(tasks), 'run')}, with {len(runs):,} done already.")
+def resumed_runs(
+    maker: RunMaker,
+    workers: Workers,
+    digests: Mapping[Task, str],
+    out: Path,
+    rebuild: Callable[[dict[str, Any]], AnyRun],
+    cases: pd.DataFrame,
+) -> dict[Task, AnyRun]:
+    """Return each task's run: from ``out`` if it is kept there, or else made and put there.
+
+    ``digests`` name all that goes into each run, and ``cases`` name the rows in an error.
+    """
+    folder, runs = out / "runs", {}
+    paths = {task: folder / f"{digest}.json" for task, digest in digests.items()}
+    for task, path in paths.items():
+        with suppress(FileNotFoundError, *DAMAGE):  # a damaged run is simply made again
+            runs[task] = rebuild(read_stored(path))
+    note(f"The study has {counted(len(paths), 'run')}, with {len(runs):,} done already.")
     if n_others := len(list(folder.glob("*.json"))) - len(runs):
         note(f"Not used: {counted(n_others, 'run')} in {folder} from other inputs or settings.")
-    missing = [task for task in tasks if task not in runs]
+    missing = [task for task in paths if task not in runs]
     try:
-        with closing(make(inputs.replayer, missing)) as made:
-            for run in progress.track(made, "Runs", len(missing)):
-                runs[run.setting, run.seed] = run
-                write_stored(paths[run.setting, run.seed], run)
+        with closing(workers(maker, missing)) as made:
+            for task, run in progress.track(made, "Runs", len(missing)):
+                runs[task] = run
+                write_stored(paths[task], run)
     except NoWorkableDayError as error:
-        raise no_workable_day(inputs.cases, error) from None
-    return tuple(runs[task] for task in tasks)
-
-
-def _finished(path: Path) -> Run | None:
-    """Return the run kept at ``path``. One that cannot be read is simply made again."""
-    try:
-        return Run.from_dict(read_stored(path))
-    except (FileNotFoundError, *DAMAGE):
-        return None
+        raise no_workable_day(cases, error) from None
+    return runs
