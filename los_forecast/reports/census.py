@@ -5,18 +5,18 @@ from collections.abc import Iterable
 import pandas as pd
 from matplotlib.figure import Figure
 
-from los_forecast.reports.page import Page
+from los_forecast.reports.page import AT_RISK, RISK_KEY, Page
 
-_AT_RISK = 0.25
+_RISK = "Chance of more patients than beds"
 _COLUMNS = {
     "day": ("Day", ""),
-    "here_now": ("Here now", ".1f"),
-    "booked": ("Booked", ".1f"),
-    "to_come": ("Still to come", ".1f"),
+    "chance_over_beds": (_RISK, ".0%"),
     "mean": ("Expected", ".1f"),
     "range": ("Nine days in ten", ""),
     "beds": ("Beds", ""),
-    "chance_over_beds": ("Chance of more patients than beds", ".0%"),
+    "here_now": ("Here now", ".1f"),
+    "booked": ("Booked", ".1f"),
+    "to_come": ("Still to come", ".1f"),
 }
 
 
@@ -32,10 +32,9 @@ def census_page(days: pd.DataFrame, chart: Figure, about: str, doubts: Iterable[
     fullest = days.iloc[int(days["mean"].to_numpy().argmax())]
     facts = {"Expected on the first day": f"{days['mean'].iloc[0]:.1f}"}
     facts[f"Expected on the fullest, {fullest['day']}"] = f"{fullest['mean']:.1f}"
-    at_risk = days.index[:0]
-    if "chance_over_beds" in days:
-        at_risk = days.index[days["chance_over_beds"] >= _AT_RISK]
-        facts[f"Days with a {_AT_RISK:.0%} chance of overflow, or more"] = (
+    if has_risk := "chance_over_beds" in days:
+        at_risk = days.index[days["chance_over_beds"] >= AT_RISK]
+        facts[f"Days with a {AT_RISK:.0%} chance of overflow, or more"] = (
             f"{len(at_risk)} of {len(days)}"
         )
     page.facts(facts)
@@ -44,9 +43,16 @@ def census_page(days: pd.DataFrame, chart: Figure, about: str, doubts: Iterable[
             "Only current and booked patients are counted. Emergencies and later referrals will "
             "make the unit fuller than it looks."
         )
-    page.figure(chart, "Expected beds, in parts. Cases that are waiting for a date are in none.")
+    page.figure(
+        chart,
+        "Expected beds, in parts. The chart leaves out patients who have no surgery date yet.",
+    )
     headers = {name: header for name, (header, _) in _COLUMNS.items() if name in days}
     page.table(
-        days[list(headers)].rename(columns=headers), dict(_COLUMNS.values()), highlight=at_risk
+        days[list(headers)].rename(columns=headers),
+        dict(_COLUMNS.values()),
+        risk=_RISK if has_risk else None,
     )
+    if has_risk:
+        page.text(RISK_KEY)
     return page

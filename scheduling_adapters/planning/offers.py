@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,7 +70,7 @@ def offer(
         today.intake.warn(f"No date is open to this case ({why})", only)
 
     days = np.flatnonzero(openings.days[0])
-    chance, bed_days, overflow_cost = _risks(today)[:, days]
+    chance, bed_days, overflow_cost = (daily[days] for daily in risks_by_day(today))
     waits = days - problem.waiting.earliest[0]
     costs = problem.waiting.wait_weight[0] * waits + chosen.beta * overflow_cost
     surgeons = problem.waiting.candidates[0, openings.slots[0].argmax(axis=0)[days]]
@@ -106,8 +106,16 @@ def _find(table: pd.DataFrame, case_id: str, day: pd.Timestamp) -> Bools:
     return found
 
 
-def _risks(today: SchedulingDay) -> Floats:
-    """For each day of surgery: its chance of overflow, and the bed-days and cost that are added."""
+class DailyRisks(NamedTuple):
+    """For each day of surgery: its chance of overflow, and the overflow that the case adds."""
+
+    chance_of_overflow: Floats
+    added_bed_days: Floats
+    added_cost: Floats
+
+
+def risks_by_day(today: SchedulingDay) -> DailyRisks:
+    """Return what each day of surgery would bring, for a batch that has one waiting case."""
     problem = today.batch.problem
     without = today.outlook(np.array([UNPLACED]))
     chances, beds = without.census.probabilities, problem.daily_beds
@@ -118,4 +126,4 @@ def _risks(today: SchedulingDay) -> Floats:
     )
     in_bed = today.sampler.distribution[0].survival(np.arange(problem.n_days))[0]
     added = [np.correlate(daily, in_bed, "full")[problem.n_days - 1 :] for daily in (full, price)]
-    return np.array([in_bed[0] * full + (1 - in_bed[0]) * without.overflow_chances, *added])
+    return DailyRisks(in_bed[0] * full + (1 - in_bed[0]) * without.overflow_chances, *added)
