@@ -19,13 +19,13 @@ def cases(make_cases):
 
 
 @pytest.fixture(scope="module")
-def current(cases):
+def model_in_use(cases):
     return Forecaster(KIND).fit(cases, CUTOFF)
 
 
 @pytest.fixture
-def folder(current, tmp_path):
-    current.save(tmp_path / "model")
+def folder(model_in_use, tmp_path):
+    model_in_use.save(tmp_path / "model")
     return tmp_path / "model"
 
 
@@ -39,29 +39,31 @@ def crps(forecaster, cases):
     return ((cdf - (cases["los"].to_numpy()[:, None] <= days)) ** 2).sum(axis=1).mean()
 
 
-def test_both_models_are_scored_on_the_later_half_which_neither_has_seen(folder, current, cases):
+def test_both_models_are_scored_on_the_later_half_which_neither_has_seen(
+    folder, model_in_use, cases
+):
     result = retrain(folder, cases)
     dates = cases.loc[cases["surgery_date"] >= CUTOFF, "surgery_date"]
     split = dates.iloc[len(dates) // 2]
     held_out = cases[cases["surgery_date"] >= split]
     assert (result.n_recent, result.n_held_out) == (len(dates), len(held_out))
     assert result.held_out_from == f"{split:%Y-%m-%d}"
-    assert result.earlier_crps == pytest.approx(crps(current, held_out))
+    assert result.earlier_crps == pytest.approx(crps(model_in_use, held_out))
     assert result.challenger_crps == pytest.approx(
         crps(Forecaster(KIND).fit(cases, split), held_out)
     )
 
 
 @pytest.mark.parametrize("as_of", [None, "2024-11-01"])
-def test_a_promoted_model_is_refitted_on_everything_known(folder, current, cases, as_of):
+def test_a_promoted_model_is_refitted_on_everything_known(folder, model_in_use, cases, as_of):
     (folder / "notes.txt").write_text("mine")
     result = retrain(folder, cases, as_of=as_of)
     expected = Forecaster(KIND).fit(cases, as_of).model_id_
     assert (result.promoted, result.model_id) == (True, expected)
     assert Forecaster.load(folder).model_id_ == expected
     assert expected in (folder / "model-card.md").read_text()
-    kept = folder / "earlier" / f"001-{current.model_id_}"
-    assert Forecaster.load(kept).model_id_ == current.model_id_
+    kept = folder / "earlier" / f"001-{model_in_use.model_id_}"
+    assert Forecaster.load(kept).model_id_ == model_in_use.model_id_
     assert (folder / "notes.txt").read_text() == "mine"
 
 
@@ -144,20 +146,20 @@ def test_undated_cases_cannot_be_held_out(folder, cases):
         retrain(folder, cases.drop(columns="surgery_date"))
 
 
-def test_rollback_undoes_promotions_one_by_one_and_loses_no_model(folder, current, cases):
+def test_rollback_undoes_promotions_one_by_one_and_loses_no_model(folder, model_in_use, cases):
     second = retrain(folder, cases, as_of="2024-06-01", margin=0.5).model_id
     third = retrain(folder, cases, margin=0.5).model_id
     assert rollback(folder).model_id_ == second
     restored = rollback(folder)
-    assert np.array_equal(restored.sample_traces(cases, 5), current.sample_traces(cases, 5))
-    assert current.model_id_ in (folder / "model-card.md").read_text()
+    assert np.array_equal(restored.sample_traces(cases, 5), model_in_use.sample_traces(cases, 5))
+    assert model_in_use.model_id_ in (folder / "model-card.md").read_text()
     withdrawn = sorted((folder / "withdrawn").iterdir())
     assert [Forecaster.load(place).model_id_ for place in withdrawn] == [third, second]
     with pytest.raises(InputError, match="no earlier model"):
         rollback(folder)
 
 
-def test_rollback_leaves_a_damaged_model_but_never_goes_to_one(folder, current, cases):
+def test_rollback_leaves_a_damaged_model_but_never_goes_to_one(folder, model_in_use, cases):
     promoted = retrain(folder, cases).model_id
     (arrays,) = folder.glob("earlier/*/arrays.npz")
     whole = arrays.read_bytes()
@@ -167,10 +169,12 @@ def test_rollback_leaves_a_damaged_model_but_never_goes_to_one(folder, current, 
     assert Forecaster.load(folder).model_id_ == promoted
     arrays.write_bytes(whole)
     (folder / "model.json").write_text("{")
-    assert rollback(folder).model_id_ == current.model_id_
+    assert rollback(folder).model_id_ == model_in_use.model_id_
 
 
-def test_the_commands_promote_with_a_new_spec_and_go_back(los, folder, current, cases, tmp_path):
+def test_the_commands_promote_with_a_new_spec_and_go_back(
+    los, folder, model_in_use, cases, tmp_path
+):
     file, spec = tmp_path / "cases.csv", tmp_path / "spec.toml"
     cases.to_csv(file, index=False)
     spec.write_text('[features]\ncategorical = ["procedure"]\n')
@@ -180,7 +184,7 @@ def test_the_commands_promote_with_a_new_spec_and_go_back(los, folder, current, 
     assert (done.status, new.spec_.features) == (0, ("procedure",))
     assert f"Promoted {new.model_id_}" in done.stdout
     assert "Too few cases to tell" in los("retrain", folder, file).stdout
-    assert f"is {current.model_id_} again" in los("rollback", folder).stdout
+    assert f"is {model_in_use.model_id_} again" in los("rollback", folder).stdout
     assert los("rollback", folder).status == 2
 
 

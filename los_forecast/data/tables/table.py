@@ -108,7 +108,7 @@ class Table:
         Each row's number as a spreadsheet shows it, the top row of the file being 1.
     misshapen
         The positions of rows that are not shaped like the others, under what is wrong with them.
-    remarks
+    notes
         What was assumed to find the table in its file.
     """
 
@@ -116,7 +116,7 @@ class Table:
     name: str
     rows: Ints | None = None
     misshapen: dict[str, list[int]] = field(default_factory=dict)
-    remarks: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     layout: Layout = Layout()
 
     @property
@@ -196,10 +196,11 @@ def finished_table(
     if len(used) < len(headers):
         cells = cells[used]
     cells.columns = pd.Index([headers[i] for i in used], dtype=object)
-    skipped = any(map(_has_content, head[:top]))
-    remarks = (f"the header is on row {top + 1}; the rows above it are not read",) * skipped
+    notes: tuple[str, ...] = ()
+    if any(map(_has_content, head[:top])):
+        notes = (f"the header is on row {top + 1}; the rows above it are not read",)
     layout = Layout(top + 1, tuple(i + 1 for i in used))
-    return Table(cells, sought.name, rows, misshapen, remarks, layout)
+    return Table(cells, sought.name, rows, misshapen, notes, layout)
 
 
 def arrow_frame(columns: Iterable[Any]) -> pd.DataFrame:

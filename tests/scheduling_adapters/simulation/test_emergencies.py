@@ -13,7 +13,7 @@ UNIT = Unit(beds=6)
 
 
 @pytest.fixture(scope="module")
-def mixed(year_of_cases):
+def cases_with_emergencies(year_of_cases):
     """The year's operations, and three emergencies each Monday who stay about two days."""
     mondays = pd.date_range("2025-01-06", "2026-03-30", freq="7D").repeat(3)
     emergencies = pd.DataFrame({"surgery_date": mondays, "unplanned": True, "frailty": -2.0})
@@ -25,12 +25,12 @@ def mixed(year_of_cases):
 
 
 @pytest.fixture(scope="module")
-def model(mixed):
-    return Forecaster("ratio-ols").fit(mixed, as_of=START)
+def model(cases_with_emergencies):
+    return Forecaster("ratio-ols").fit(cases_with_emergencies, as_of=START)
 
 
-def test_a_plan_counts_the_same_load_as_the_census(mixed, model):
-    cases = mixed[mixed["surgery_date"] < START]
+def test_a_plan_counts_the_same_load_as_the_census(cases_with_emergencies, model):
+    cases = cases_with_emergencies[cases_with_emergencies["surgery_date"] < START]
     waiting = pd.DataFrame(
         [{"case_id": "new", "frailty": 0.0, "duration_hours": 4, "unplanned": False}]
     )
@@ -46,27 +46,31 @@ def test_a_plan_counts_the_same_load_as_the_census(mixed, model):
     [Policy(move_cost=3), Policy("rdo"), Policy("standard-rso", traces=2, beta=1)],
     ids=str,
 )
-def test_later_emergencies_change_no_earlier_booking(mixed, model, policy):
-    later = mixed["unplanned"] & (mixed["surgery_date"] >= DAY)
+def test_later_emergencies_change_no_earlier_booking(cases_with_emergencies, model, policy):
+    later = cases_with_emergencies["unplanned"] & (cases_with_emergencies["surgery_date"] >= DAY)
     first, *others = (
         simulate(
             table, UNIT, START, policy=policy, forecaster=model, batch="biweekly", end=DAY
         ).to_frame()
-        for table in (mixed, mixed[~later], mixed.assign(los=mixed["los"].mask(later, 30)))
+        for table in (
+            cases_with_emergencies,
+            cases_with_emergencies[~later],
+            cases_with_emergencies.assign(los=cases_with_emergencies["los"].mask(later, 30)),
+        )
     )
     assert first["scheduled_on"].max() == DAY
     assert all(first.equals(other) for other in others)
 
 
-def test_emergencies_keep_their_dates_in_both_schedules(mixed, model):
-    replay = simulate(mixed, UNIT, START, forecaster=model, batch="weekly")
+def test_emergencies_keep_their_dates_in_both_schedules(cases_with_emergencies, model):
+    replay = simulate(cases_with_emergencies, UNIT, START, forecaster=model, batch="weekly")
     frame, census = replay.to_frame(), replay.census().set_index("date")
     dates = (
-        mixed["case_id"]
+        cases_with_emergencies["case_id"]
         .map(frame.set_index("case_id")["surgery_date"])
-        .fillna(mixed["surgery_date"])
+        .fillna(cases_with_emergencies["surgery_date"])
     )
-    left = dates + pd.to_timedelta(mixed["los"], unit="D")
+    left = dates + pd.to_timedelta(cases_with_emergencies["los"], unit="D")
     assert not frame["case_id"].str.startswith("emergency").any()
     assert census["replayed"].tolist() == [
         ((dates <= day) & (day < left)).sum() for day in census.index

@@ -27,7 +27,7 @@ def seen(year_of_cases):
 
 
 @pytest.fixture(scope="module")
-def watchful(year_of_cases, seen):
+def bedside_model(year_of_cases, seen):
     return Forecaster("baseline").fit(year_of_cases, as_of=START, observations=seen)
 
 
@@ -38,41 +38,41 @@ def replayed(cases, icu, forecaster, observations, **options):
 
 @pytest.mark.parametrize("retrain_months", [None, 1])
 def test_later_observations_change_nothing_booked_by_then(
-    year_of_cases, icu, watchful, seen, retrain_months
+    year_of_cases, icu, bedside_model, seen, retrain_months
 ):
-    before = replayed(year_of_cases, icu, watchful, seen, retrain_months=retrain_months)
+    before = replayed(year_of_cases, icu, bedside_model, seen, retrain_months=retrain_months)
     assert before["scheduled_on"].max() <= DAY
     earlier = year_of_cases.set_index("case_id")["surgery_date"].loc[lambda dates: dates < START]
     surgery = seen["case_id"].map(pd.concat([earlier, before["surgery_date"]]))
     known = surgery + pd.to_timedelta(seen["day"], unit="D") < DAY
     for changed in (seen[known], seen.assign(score=seen["score"].where(known, 3.0))):
         assert replayed(
-            year_of_cases, icu, watchful, changed, retrain_months=retrain_months
+            year_of_cases, icu, bedside_model, changed, retrain_months=retrain_months
         ).equals(before)
     worse = seen.assign(score=seen["score"].mask(known & (surgery >= START), 3.0))
-    assert not replayed(year_of_cases, icu, watchful, worse, retrain_months=retrain_months).equals(
-        before
-    )
+    assert not replayed(
+        year_of_cases, icu, bedside_model, worse, retrain_months=retrain_months
+    ).equals(before)
 
 
-def test_timestamps_move_with_the_surgery(year_of_cases, icu, watchful, seen):
+def test_timestamps_move_with_the_surgery(year_of_cases, icu, bedside_model, seen):
     surgery = seen["case_id"].map(year_of_cases.set_index("case_id")["surgery_date"])
     stamped = seen.assign(time=surgery + pd.to_timedelta(seen["day"] + 0.5, unit="D"))
     by_day, by_time = (
-        replayed(year_of_cases, icu, watchful, table)
+        replayed(year_of_cases, icu, bedside_model, table)
         for table in (seen, stamped.drop(columns="day"))
     )
     assert by_time.equals(by_day)
 
 
 def test_a_plan_and_an_offer_leave_room_for_a_patient_who_is_not_recovering(
-    case_table, small_unit, watchful
+    case_table, small_unit, bedside_model
 ):
     cases = case_table(new={}, here={"surgery_date": "2026-02-27"}).assign(frailty=0.0)
     waits = []
     for score in (0.0, 3.0):
         course = pd.DataFrame({"case_id": "here", "day": [0, 1, 2], "score": score})
-        arguments = (cases, small_unit, watchful, "2026-03-02")
+        arguments = (cases, small_unit, bedside_model, "2026-03-02")
         planned = schedule(*arguments, observations=course).to_frame()["wait_days"][0]
         assert offer(*arguments, "new", observations=course)["wait_days"][0] == planned
         waits.append(planned)

@@ -47,9 +47,10 @@ def open_delimited(content: bytes, sought: Sought) -> Table:
     if table is None:
         rows = islice(split_rows(content, separator, sought), top + 1, None)
         table = table_from_rows(rows, sought, head, top, headers, is_text=True)
-    remarks = ("each row has one cell more than the header, so the first is its name",) * row_names
-    layout = replace(table.layout, separator=separator, row_names=row_names)
-    return replace(table, layout=layout, remarks=table.remarks + remarks)
+    if row_names:
+        assumed = "each row has one cell more than the header, so the first is its name"
+        table = replace(table, notes=(*table.notes, assumed))
+    return replace(table, layout=replace(table.layout, separator=separator, row_names=row_names))
 
 
 def split_rows(content: bytes, separator: str, sought: Sought) -> Iterator[list[str]]:

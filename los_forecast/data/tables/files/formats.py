@@ -19,13 +19,10 @@ from los_forecast.data.tables.files.delimited import open_delimited
 from los_forecast.data.tables.table import Sought, Source, Table
 from los_forecast.errors import InputError, LosWarning, note
 
+_BZIP2_MARK, _XZ_MARK, _ZSTD_MARK = b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"
 _UNREADABLE = {
     (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel workbook. Save it as xlsx or CSV",
-    (
-        b"BZh91AY",
-        b"\xfd7zXZ",
-        b"\x28\xb5\x2f\xfd",
-    ): "compressed, and not by zip or gzip. Unpack it first",
+    (_BZIP2_MARK, _XZ_MARK, _ZSTD_MARK): "compressed, and not by zip or gzip. Unpack it first",
     (b"%PDF",): "a PDF. Export the table as xlsx or CSV",
 }
 
@@ -55,8 +52,8 @@ def open_table(source: Source, sought: Sought, *, id_column: str) -> Table:
     else:
         content = as_utf8(content, name, sought.encoding)
         table = open_delimited(content, sought)
-    for remark in table.remarks:
-        note(f"{name}: {remark}.")
+    for assumed in table.notes:
+        note(f"{name}: {assumed}.")
     return table
 
 

@@ -54,11 +54,11 @@ def open_workbook(content: bytes, sought: Sought) -> Table:
                 top, headers = last - 1, header_of([lowest], sought)[1]
         rows = islice(_rows(sheet, sought, markup), top + 1, None)
         table = table_from_rows(rows, sought, head, top, headers, is_text=False)
-        remarks = (f"read the sheet {sheet.title!r}",) * (len(book.worksheets) > 1)
+        if len(book.worksheets) > 1:
+            table = replace(table, notes=(f"read the sheet {sheet.title!r}", *table.notes))
         day_zero = book.epoch.date() if book.epoch == CALENDAR_MAC_1904 else None
     _tell_of_markup(table, markup)
-    layout = replace(table.layout, sheet=sheet.title, day_zero=day_zero)
-    return replace(table, layout=layout, remarks=remarks + table.remarks)
+    return replace(table, layout=replace(table.layout, sheet=sheet.title, day_zero=day_zero))
 
 
 def edited_workbook(content: bytes, table: Table, new: Mapping[int, Mapping[int, Any]]) -> bytes:
