@@ -38,6 +38,7 @@ from scheduling_adapters.optimization import (
     solve_min_beds,
     solve_sampled,
 )
+from scheduling_adapters.policy import solving
 from scheduling_adapters.simulation.study.tables import Interval
 
 PEER_CAP_SECONDS = 30
@@ -166,7 +167,7 @@ def peers(cohorts: list[Cohort]) -> None:
 
 def policies(cohorts: list[Cohort]) -> None:
     def row(name: str, months: list[Month], chosen: Policy) -> list[object]:
-        runs = [timed(policy.solve, m.problem, m.sampler, chosen, 0) for m in months]
+        runs = [timed(solving.solve, m.problem, m.sampler, chosen, 0) for m in months]
         seconds = [run.seconds for run in runs]
         gaps = np.array([run.result.gap for run in runs if run.result.gap is not None])
         proven = (
@@ -194,7 +195,7 @@ def stratified(cohorts: list[Cohort]) -> None:
     best = np.array([solve_expected(month.problem, month.survival).objective for month in months])
 
     def excess(chosen: Policy) -> Floats:
-        plans = [policy.solve(m.problem, m.sampler, chosen, seed) for seed, m in enumerate(months)]
+        plans = [solving.solve(m.problem, m.sampler, chosen, seed) for seed, m in enumerate(months)]
         costs = [
             expected_cost(m.problem, plan.days, m.survival).total
             for m, plan in zip(months, plans, strict=True)
@@ -241,7 +242,7 @@ def main() -> None:
         cohorts = [Cohort(history, history.months()) for history in histories]
         first = cohorts[0].months[-1]
         for name in policy.POLICIES:  # compiles the search
-            policy.solve(first.problem, first.sampler, Policy(name), 0)
+            solving.solve(first.problem, first.sampler, Policy(name), 0)
         for name, section in sections.items():
             if name in chosen:
                 section(cohorts)

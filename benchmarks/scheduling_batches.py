@@ -14,7 +14,7 @@ from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
 from los_forecast.data.timeline import status_on
 from los_forecast.sampler import Sampler
-from scheduling_adapters import Unit, policy
+from scheduling_adapters import Policy, Unit
 from scheduling_adapters.optimization import (
     BatchProblem,
     Bookings,
@@ -26,8 +26,9 @@ from scheduling_adapters.optimization import (
 from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
 from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.planning.offline import past_caseload
+from scheduling_adapters.policy import solving
 
-POLICY = policy.Policy(beta=10)
+POLICY = Policy(beta=10)
 N_MONTHS = 19
 
 
@@ -86,7 +87,7 @@ class History:
                 booked=status.booked | status.in_icu,
             )
             sampler = forecaster.sampler(table.iloc[batch.patients], as_of=day)
-            survival = policy.survival(batch.problem, sampler)
+            survival = solving.survival(batch.problem, sampler)
             days = place_late(batch.problem, solve_expected(batch.problem, survival).days)
             caseload.surgery[batch.waiting] = batch.dates(days)
             months.append(Month(f"{self.name} {month}", batch.problem, sampler, survival))
@@ -115,6 +116,8 @@ def merged(months: list[Month]) -> tuple[BatchProblem, Floats]:
 
     def joined(part: str) -> dict[str, np.ndarray]:
         records = [vars(getattr(problem, part)) for problem in problems]
+        if part == "waiting":
+            records = [r | {"unavailable": padded(r["unavailable"])} for r in records]
         fields = {name: np.concatenate([r[name] for r in records]) for name in records[0]}
         team = np.concatenate([np.full(len(r["hours"]), k) for k, r in enumerate(records)])
         return fields | {"surgeon": fields["surgeon"] + n_surgeons * team}
@@ -135,6 +138,6 @@ def merged(months: list[Month]) -> tuple[BatchProblem, Floats]:
         objective=problems[0].objective,
     )
     curves = [
-        np.split(policy.survival(problem, m.sampler), [len(m.problem.waiting)]) for m in months
+        np.split(solving.survival(problem, m.sampler), [len(m.problem.waiting)]) for m in months
     ]
     return problem, np.vstack([new for new, _ in curves] + [booked for _, booked in curves])

@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from los_forecast._support.checks import check_format_version
 from los_forecast.data.tables.files.decoding import decode, read_bytes
 from los_forecast.data.tables.labels import YES_NO, fold, header_key, suggestion
 from los_forecast.errors import InputError
@@ -160,11 +161,7 @@ class Section:
 
     def check_format_version(self, newest: int) -> None:
         """Refuse a file from a later release at once, as its keys may mean something else."""
-        if (version := self.integer("format_version", minimum=1) or newest) > newest:
-            raise InputError(
-                f"{self._name} has format version {version}, and this release reads up to "
-                f"{newest}. Upgrade los-forecast."
-            )
+        check_format_version(self._name, self.integer("format_version", minimum=1) or 1, newest)
 
     def fault(self, key: str, problem: str) -> None:
         """Record a fault of your own finding; ``problem`` goes on from the key's name."""

@@ -5,25 +5,24 @@ from typing import Annotated
 import typer
 
 from los_forecast.cli import options
-from scheduling_adapters.cli import options as policies
+from scheduling_adapters.cli.options import ProcedureColumn, UnitFile, policy_flags
+from scheduling_adapters.policy import Policy
 
 _NO_DATE = 3
 
 
+@policy_flags("beta", "equal_waits", "notice_days", "overflow")
 def offer(
     model: options.Model,
     cases: options.Cases,
-    unit: policies.UnitFile,
+    unit: UnitFile,
     as_of: options.Today,
     case: Annotated[str, typer.Option(metavar="ID", help="A waiting case, or a booked one.")],
+    policy: Policy,
     n_dates: Annotated[int, typer.Option("--dates", "-n", min=1, help="How many dates.")] = 3,
-    beta: policies.Beta = 10.0,
     out: options.OutFile = None,
     observations: options.Observations = None,
-    equal_waits: policies.EqualWaits = False,
-    notice_days: policies.NoticeDays = 0,
-    overflow: policies.Overflow = "quadratic",
-    procedure_column: policies.ProcedureColumn = None,
+    procedure_column: ProcedureColumn = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -37,10 +36,10 @@ def offer(
         open_inputs,
     )
     from los_forecast.data.timeline import to_day
-    from scheduling_adapters import Policy, Unit
+    from scheduling_adapters import Unit
     from scheduling_adapters.planning import offers
 
-    chosen, day = Policy(**policies.settings_for(Policy, locals())), to_day(as_of, "--as-of")
+    day = to_day(as_of, "--as-of")
     check_output(out, cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
     forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
@@ -51,7 +50,7 @@ def offer(
         day,
         case,
         n_dates,
-        policy=chosen,
+        policy=policy,
         procedure_column=procedure_column,
     )
     emit_table(dates.round({"chance_of_overflow": 4, "added_overflow_bed_days": 3, "cost": 2}), out)

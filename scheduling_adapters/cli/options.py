@@ -1,28 +1,17 @@
-"""Options that the scheduling commands share. Their meanings are those of ``Policy``."""
+"""Options that the scheduling commands share, and the flags that make a policy."""
 
-from collections.abc import Mapping
-from dataclasses import fields
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from scheduling_adapters.policy.settings import PolicySetting, settings_of
+
 UnitFile = Annotated[
     Path, Option("--unit", metavar="FILE", help="The unit file: beds, rooms and surgeons.")
-]
-Beta = Annotated[float, Option(help="Days of waiting that one unit of overflow cost is worth.")]
-Overflow = Annotated[
-    str, Option(metavar="COST", help="A day's overflow cost: quadratic or linear.")
-]
-Wait = Annotated[str, Option(metavar="WHICH", help="The wait to minimise: total or longest.")]
-IdleHourCost = Annotated[
-    float, Option(help="Days of waiting that an unused hour of an operating day is worth.")
-]
-Traces = Annotated[int, Option(help="For the RSOs: the number of sampled traces.")]
-Alpha = Annotated[float, Option(help="For RRO: stays reach up to their 1 - alpha quantile.")]
-Eta = Annotated[float, Option(help="For RRO: the budget of uncertainty, from 0 to 1.")]
-Budget = Annotated[
-    str, Option(metavar="GROWTH", help="For RRO: how the budget grows with cases, linear or sqrt.")
 ]
 ProcedureColumn = Annotated[
     str | None,
@@ -31,29 +20,46 @@ ProcedureColumn = Annotated[
         help="Average missing durations by this column.  [default: procedure, if there is one]",
     ),
 ]
-Solver = Annotated[str, Option(metavar="NAME", help="The MIP solver: highs or gurobi.")]
-Gap = Annotated[
-    float | None, Option(help="Solve until proven within this share of the best (0.01 is 1%).")
-]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Return the best plan found by then.")
-]
-EqualWaits = Annotated[
-    bool, Option("--equal-waits", help="Let long forecast stays wait no longer than the others.")
-]
-NoticeDays = Annotated[
-    int, Option(metavar="DAYS", help="Give no date nearer than this, and move no booking that is.")
-]
-MoveCost = Annotated[
-    float | None,
-    Option(metavar="DAYS", help="Let bookings move, each at this price in days of waiting."),
-]
-MaxMoves = Annotated[int, Option(metavar="N", help="How often one patient may be moved.")]
-Stratified = Annotated[
-    bool, Option("--stratified", help="For the RSOs: draw the traces as a Latin hypercube.")
-]
+
+_Command = Callable[..., None]
 
 
-def settings_for(policy: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those of a command's ``arguments`` that are settings of the class ``policy``."""
-    return {own.name: arguments[own.name] for own in fields(policy) if own.name in arguments}
+def policy_flags(*only: str, **defaults: Any) -> Callable[[_Command], _Command]:
+    """Give a command a flag for each setting, in place of its parameter ``policy``.
+
+    The command receives the `Policy` or `ReplayPolicy` that the parameter is annotated with.
+    ``only`` names the settings that get flags, if not all do. ``defaults`` replace the class's own.
+    """
+
+    def decorate(command: _Command) -> _Command:
+        parameters = list(inspect.signature(command).parameters.values())
+        place = [parameter.name for parameter in parameters].index("policy")
+        policy_class = parameters[place].annotation
+        settings = [settings_of(policy_class)[name] for name in only or settings_of(policy_class)]
+        parameters[place : place + 1] = [
+            _flag(setting, defaults.get(setting.name, setting.default)) for setting in settings
+        ]
+
+        @wraps(command)
+        def with_policy(**arguments: Any) -> None:
+            chosen = {setting.name: arguments.pop(setting.key) for setting in settings}
+            command(policy=policy_class(**chosen), **arguments)
+
+        # Typer builds a command from these two.
+        with_policy.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_policy.__annotations__ = {own.name: own.annotation for own in parameters}
+        return with_policy
+
+    return decorate
+
+
+def _flag(setting: PolicySetting, default: Any) -> inspect.Parameter:
+    spelling = setting.key.replace("_", "-")
+    names = f"--{spelling}/--no-{spelling}" if default is True else f"--{spelling}"
+    metavar = {str: "NAME", int: "N", float: "NUMBER"}.get(setting.kind)
+    return inspect.Parameter(
+        setting.key,
+        inspect.Parameter.POSITIONAL_OR_KEYWORD,
+        default=default,
+        annotation=Annotated[setting.kind, Option(names, metavar=metavar, help=setting.help)],
+    )

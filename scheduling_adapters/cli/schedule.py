@@ -8,21 +8,19 @@ import typer
 
 from los_forecast.cli import options
 from los_forecast.errors import InputError, note
-from scheduling_adapters.cli import options as policies
+from scheduling_adapters.cli.options import ProcedureColumn, UnitFile, policy_flags
+from scheduling_adapters.policy import Policy
 
 _SOME_UNPLACED = 3
 
 
+@policy_flags()
 def schedule(
     model: options.Model,
     cases: options.Cases,
-    unit: policies.UnitFile,
+    unit: UnitFile,
     as_of: options.Today,
-    policy: Annotated[
-        str,
-        typer.Option(metavar="NAME", help="expected, rdo, standard-rso, conservative-rso or rro."),
-    ] = "expected",
-    beta: policies.Beta = 10.0,
+    policy: Policy,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write here instead of to stdout: .csv, .xlsx or .ics."),
@@ -42,22 +40,7 @@ def schedule(
         typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
     ] = None,
     observations: options.Observations = None,
-    equal_waits: policies.EqualWaits = False,
-    notice_days: policies.NoticeDays = 0,
-    move_cost: policies.MoveCost = None,
-    max_moves: policies.MaxMoves = 1,
-    overflow: policies.Overflow = "quadratic",
-    wait: policies.Wait = "total",
-    idle_hour_cost: policies.IdleHourCost = 0.0,
-    traces: policies.Traces = 10,
-    stratified: policies.Stratified = False,
-    alpha: policies.Alpha = 0.2,
-    eta: policies.Eta = 0.5,
-    budget: policies.Budget = "linear",
-    procedure_column: policies.ProcedureColumn = None,
-    solver: policies.Solver = "highs",
-    gap: policies.Gap = None,
-    time_limit: policies.TimeLimit = None,
+    procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
@@ -73,11 +56,10 @@ def schedule(
     from los_forecast.cli.inputs import emit_table, open_inputs
     from los_forecast.data.tables.files.write_back import check_same_format
     from los_forecast.data.timeline import to_day
-    from scheduling_adapters import Policy, Unit
+    from scheduling_adapters import Unit
     from scheduling_adapters.planning import scheduler
     from scheduling_adapters.planning.results.mip_export import check_mip_file
 
-    chosen = Policy(policy, **policies.settings_for(Policy, locals()))
     day = to_day(as_of, "--as-of")
     outputs = filter(None, [out, report, write_cases, calendar, write_mip])
     _check_outputs(list(outputs), cases, unit, *filter(None, [observations]))
@@ -86,7 +68,7 @@ def schedule(
     if out:
         check_table_name(out)
     if write_mip:
-        check_mip_file(chosen, write_mip)
+        check_mip_file(policy, write_mip)
     if write_cases:
         check_same_format(cases, write_cases)
     rules = Unit.from_toml(unit)
@@ -99,7 +81,7 @@ def schedule(
         rules,
         forecaster,
         day,
-        policy=chosen,
+        policy=policy,
         seed=seed,
         procedure_column=procedure_column,
     )

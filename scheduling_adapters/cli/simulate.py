@@ -8,23 +8,19 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.errors import InputError, note
-from scheduling_adapters.cli import options as policies
-
-_POLICY = (
-    "expected, rdo, standard-rso, conservative-rso or rro; the baseline first-free or "
-    "fewest-admissions; or with hindsight oracle or offline."
-)
+from scheduling_adapters.cli.options import ProcedureColumn, UnitFile, policy_flags
+from scheduling_adapters.policy import ReplayPolicy
 
 
+@policy_flags()
 def simulate(
     cases: options.Cases,
-    unit: policies.UnitFile,
+    unit: UnitFile,
     start: Annotated[
         str, Option(metavar="DATE", help="Reschedule every operation from this day on.")
     ],
     out: options.OutFolder,
-    policy: Annotated[str, Option(metavar="NAME", help=_POLICY)] = "expected",
-    beta: policies.Beta = 10.0,
+    policy: ReplayPolicy,
     batch: Annotated[
         str, Option(metavar="INTERVAL", help="monthly (on the 1st), biweekly, weekly or daily.")
     ] = "monthly",
@@ -46,33 +42,12 @@ def simulate(
     retrain_months: Annotated[
         int | None, Option(metavar="MONTHS", min=1, help="Train again this often.")
     ] = None,
-    buckets: Annotated[
-        bool, Option("--buckets", help="Tell the oracle only each stay's true bucket.")
-    ] = False,
-    paper_update: Annotated[
-        bool, Option("--paper-update", help="Tell RDO which stays end within 5 days.")
-    ] = False,
     stretch_windows: Annotated[
         bool,
         Option("--stretch-windows", help="As in the paper, let a case pass its given deadline."),
     ] = False,
     observations: options.Observations = None,
-    equal_waits: policies.EqualWaits = False,
-    notice_days: policies.NoticeDays = 0,
-    move_cost: policies.MoveCost = None,
-    max_moves: policies.MaxMoves = 1,
-    overflow: policies.Overflow = "quadratic",
-    wait: policies.Wait = "total",
-    idle_hour_cost: policies.IdleHourCost = 0.0,
-    traces: policies.Traces = 10,
-    stratified: policies.Stratified = False,
-    alpha: policies.Alpha = 0.2,
-    eta: policies.Eta = 0.5,
-    budget: policies.Budget = "linear",
-    procedure_column: policies.ProcedureColumn = None,
-    solver: policies.Solver = "highs",
-    gap: policies.Gap = None,
-    time_limit: policies.TimeLimit = None,
+    procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
     seeds: Annotated[
         int, Option(metavar="N", min=1, help="Replay with this many seeds, for a mean and a range.")
@@ -91,9 +66,6 @@ def simulate(
     from scheduling_adapters.simulation.period import Period
     from scheduling_adapters.simulation.replay_result import FILES
 
-    chosen = simulation.ReplayPolicy(
-        policy, **policies.settings_for(simulation.ReplayPolicy, locals())
-    )
     period = Period.of(start, end, warm_up_days)
     for name in FILES:
         check_output(Path(out, name), cases, unit, *filter(None, [observations]))
@@ -112,7 +84,7 @@ def simulate(
         data,
         rules,
         start,
-        policy=chosen,
+        policy=policy,
         forecaster=forecaster,
         batch=batch,
         end=end,

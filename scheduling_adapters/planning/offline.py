@@ -16,7 +16,8 @@ from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS, Intake
 from scheduling_adapters.planning.results.assembly import plan_of
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
-from scheduling_adapters.policy import Policy, as_policy, effort_of, solve_known
+from scheduling_adapters.policy import Policy, as_policy
+from scheduling_adapters.policy.solving import effort_of, solve_known
 from scheduling_adapters.unit import Unit
 
 _SHORT_LEAD_DAYS = 20

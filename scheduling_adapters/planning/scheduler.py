@@ -33,7 +33,8 @@ from scheduling_adapters.planning.inputs.warnings import (
 from scheduling_adapters.planning.results.assembly import plan_of
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
-from scheduling_adapters.policy import Policy, as_policy, solve
+from scheduling_adapters.policy import Policy, as_policy
+from scheduling_adapters.policy.solving import solve
 from scheduling_adapters.unit import Unit
 
 if TYPE_CHECKING:

@@ -17,7 +17,8 @@ from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
 from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.planning.overflow_risk import Outlook
-from scheduling_adapters.policy import Policy, survival
+from scheduling_adapters.policy import Policy
+from scheduling_adapters.policy.solving import survival
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,11 +20,12 @@ from scheduling_adapters.planning.inputs.batch import NO_DATE, Batch, Caseload, 
 from scheduling_adapters.planning.inputs.calendars import calendar_of
 from scheduling_adapters.planning.inputs.forecasts import stated_load
 from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
-from scheduling_adapters.policy import effort_of, less_load, solve, solve_known
+from scheduling_adapters.policy import ReplayPolicy
+from scheduling_adapters.policy.solving import effort_of, less_load, solve, solve_known
 from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import scheduling_days
-from scheduling_adapters.simulation.policies import ReplayPolicy, bucket_stays, paper_update
+from scheduling_adapters.simulation.policies import bucket_stays, paper_update
 
 
 class NoWorkableDayError(LosError):

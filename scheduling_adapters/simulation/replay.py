@@ -10,13 +10,12 @@ from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, note
-from scheduling_adapters.policy import Policy
+from scheduling_adapters.policy import Policy, ReplayPolicy
 from scheduling_adapters.simulation import engine
 from scheduling_adapters.simulation.census_check import daily_check
 from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import BATCHES, Period
-from scheduling_adapters.simulation.policies import ReplayPolicy
 from scheduling_adapters.simulation.replay_result import Replay
 from scheduling_adapters.simulation.scores import Outcome, Scores, over_seeds
 from scheduling_adapters.unit import Unit

@@ -10,8 +10,8 @@ import pandas as pd
 from los_forecast._support.files import PathLike, check_writable, write_csv, write_json, write_text
 from los_forecast._support.text import counted
 from los_forecast._support.version import __version__
+from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.simulation.census_check import summarise_check
-from scheduling_adapters.simulation.policies import ReplayPolicy
 from scheduling_adapters.simulation.scores import (
     ScheduleComparison,
     over_seeds,

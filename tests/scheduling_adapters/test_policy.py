@@ -1,8 +1,17 @@
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
 import pytest
+import typer
+from typer.testing import CliRunner
 
 from los_forecast import InputError
+from los_forecast.data.toml_files import Section, parse_toml
 from scheduling_adapters import Policy
-from scheduling_adapters.policy import as_policy
+from scheduling_adapters.cli.options import policy_flags
+from scheduling_adapters.policy import as_policy, read_policy
+from scheduling_adapters.policy.settings import Range, ReadBy
 from scheduling_adapters.simulation import ReplayPolicy
 
 
@@ -22,11 +31,68 @@ from scheduling_adapters.simulation import ReplayPolicy
         ({"solver": "cplex"}, "solver must"),
         ({"gap": 5}, "gap must"),
         ({"time_limit": 0}, "time_limit must"),
+        ({"traces": 2.5}, "traces must be a whole number"),
+        ({"max_moves": True}, "max_moves must be a whole number"),
+        ({"equal_waits": "no"}, "equal_waits must be True or False"),
+        ({"beta": None}, "beta must be a number"),
     ],
 )
 def test_a_bad_setting_is_refused_by_name(settings, words):
     with pytest.raises(InputError, match=words):
         Policy(**settings)
+
+
+def test_numpy_values_become_pythons_own():
+    policy = Policy(beta=np.float32(2), traces=np.int64(3), equal_waits=np.True_)
+    assert list(map(type, (policy.beta, policy.traces, policy.equal_waits))) == [float, int, bool]
+
+
+def policy_in(text):
+    file = Section(parse_toml(text, "los.toml"), "los.toml")
+    policy = read_policy(file)
+    file.check()
+    return policy
+
+
+def test_a_policy_table_takes_the_settings_however_they_are_spelt():
+    text = '[policy]\nname = "RRO"\nEqual-Waits = "yes"\neta = 0\nmove_cost = "25"\nmax_moves = 2.0'
+    assert policy_in(text) == Policy("rro", equal_waits=True, eta=0, move_cost=25, max_moves=2)
+    assert policy_in("") == Policy()
+
+
+def test_a_policy_table_names_all_its_faults_at_once():
+    with pytest.raises(InputError, match="has 4 faults") as error:
+        policy_in('[policy]\nname = "oracle"\nbetta = 1\nalpha = 1\ntraces = 2.5')
+    assert "Did you mean 'beta'" in str(error.value)
+    assert "`policy.alpha` must lie strictly between 0 and 1" in str(error.value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PatientPolicy(Policy):
+    patience: Annotated[int, Range("be at most 9", lambda days: days <= 9), ReadBy(("rdo",))] = 3
+    """Days that a patient
+    will wait."""
+
+
+def test_declaring_a_setting_gives_it_a_check_a_flag_and_help():
+    app, received = typer.Typer(rich_markup_mode=None), []
+
+    @app.command()
+    @policy_flags("name", "patience", "equal_waits", equal_waits=True)
+    def command(policy: PatientPolicy, seed: int = 0):
+        received.append((policy, seed))
+
+    def run(flags):
+        return CliRunner().invoke(app, flags)
+
+    run("--policy rdo --patience 5 --seed 1")
+    run("--no-equal-waits")
+    assert received == [
+        (PatientPolicy("rdo", patience=5, equal_waits=True), 1),
+        (PatientPolicy(), 0),
+    ]
+    assert str(run("--patience 10").exception) == "patience must be at most 9, got 10."
+    assert "Days that a patient will wait. Only for rdo." in " ".join(run("--help").output.split())
 
 
 def test_a_policy_reads_as_its_name_and_what_was_changed():

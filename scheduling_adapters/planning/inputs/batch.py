@@ -17,7 +17,8 @@ from scheduling_adapters.optimization import (
 from scheduling_adapters.optimization.greedy import surgeons_with_room
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.planning.inputs.calendars import calendar_of
-from scheduling_adapters.policy import Policy, objective_of
+from scheduling_adapters.policy import Policy
+from scheduling_adapters.policy.solving import objective_of
 from scheduling_adapters.unit import Unit
 
 RUN_OUT_DAYS = 60

@@ -15,7 +15,8 @@ from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.planning.who_waits import who_waits_for
-from scheduling_adapters.policy import Policy, effort_of
+from scheduling_adapters.policy import Policy
+from scheduling_adapters.policy.solving import effort_of
 
 
 def plan_of(

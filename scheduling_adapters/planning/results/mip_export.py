@@ -20,7 +20,8 @@ from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.optimization.sampled import scenarios_of
 from scheduling_adapters.planning.same_patient import shared_days
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
-from scheduling_adapters.policy import SAMPLED, Policy, effort_of, less_load, traces_of
+from scheduling_adapters.policy import SAMPLED, Policy
+from scheduling_adapters.policy.solving import effort_of, less_load, traces_of
 from scheduling_adapters.rdo import point_stays
 
 Dates = Mapping[str, DateLike | None] | pd.Series | pd.DataFrame

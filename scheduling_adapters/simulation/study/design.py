@@ -21,8 +21,9 @@ from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section, parse_toml, read_toml
 from los_forecast.errors import InputError
 from los_forecast.estimators.models.catalogue import MODELS
+from scheduling_adapters.policy import REPLAY_POLICIES, ReplayPolicy
+from scheduling_adapters.policy.settings import settings_of
 from scheduling_adapters.simulation.period import BATCHES, Period, as_day
-from scheduling_adapters.simulation.policies import OWN_SETTINGS, REPLAY_POLICIES, ReplayPolicy
 from scheduling_adapters.simulation.study.records import STAYS, Setting
 
 FORMAT_VERSION = 1
@@ -36,19 +37,8 @@ GIVEN = "given"
 MAX_RUNS = 100_000
 
 _ORACLE_SEEDS = 3
-_CHOICES = {
-    "policy": REPLAY_POLICIES,
-    "batch": BATCHES,
-    "stays": STAYS,
-    "overflow": ("quadratic", "linear"),
-    "wait": ("total", "longest"),
-    "budget": ("linear", "sqrt"),
-    "solver": ("highs", "gurobi"),
-}
-_NUMBERS = ("beta", "eta", "alpha", "idle_hour_cost", "gap", "time_limit", "move_cost")
-_FLAGS = ("paper_update", "buckets", "equal_waits", "stratified")
-_COUNTS = {"traces": 1, "notice_days": 0, "max_moves": 1}
-_GRID_KEYS = (*_CHOICES, *_NUMBERS, *_FLAGS, *_COUNTS, "seeds", "model")
+_POLICY_SETTINGS = {setting.key: setting for setting in settings_of(ReplayPolicy).values()}
+_GRID_KEYS = (*_POLICY_SETTINGS, "batch", "stays", "seeds", "model")
 _KEYS = (
     *("format_version", "preset", "cases", "unit", "spec", "date_order", "procedure_column"),
     *("start", "end", "warm_up_days", "confirm_from", "model_dir", "retrain_months"),
@@ -107,11 +97,7 @@ def read_design(source: PathLike, observations: PathLike | None = None) -> Desig
         }
         content["observations"] = str(Path(observations).absolute())
     top = Section(content, name, _KEYS, required=required)
-    if (version := top.integer("format_version", minimum=1) or FORMAT_VERSION) > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade los-forecast."
-        )
+    top.check_format_version(FORMAT_VERSION)
     model_dir = _located(top.text("model_dir"), folder)
     model = GIVEN if model_dir else top.choice("model", MODELS) or "ensemble"
     for key in ("model", "spec"):
@@ -195,10 +181,7 @@ def _runs(top: Section, model: str) -> tuple[tuple[Setting, int], ...]:
     check_limit("The size of the study's grid", n_runs, MAX_RUNS, "Split the study.")
     runs: dict[tuple[Setting, int], None] = {}
     for axes in grids:
-        try:
-            runs |= {(setting, seed): None for setting in _settings(axes) for seed in axes["seeds"]}
-        except InputError as error:
-            top.fault("grid", f"has a setting out of range: {error}")
+        runs |= {(setting, seed): None for setting in _settings(axes) for seed in axes["seeds"]}
     if top.flag("oracle") is not False and all(s.policy.name != "oracle" for s, _ in runs):
         runs |= dict.fromkeys(_oracle_runs(list(runs)))
     return tuple(runs)
@@ -206,12 +189,10 @@ def _runs(top: Section, model: str) -> tuple[tuple[Setting, int], ...]:
 
 def _axes(section: Section, *, own_models: bool = False) -> _Axes:
     """Return the values listed for each setting that ``section`` gives."""
-    axes: dict[str, Any] = {key: section.choices(key, among) for key, among in _CHOICES.items()}
-    axes |= {key: section.numbers(key, minimum=0) for key in _NUMBERS}
-    axes |= {key: _flags(section, key) for key in _FLAGS}
-    axes |= {key: _whole_numbers(section, key, minimum=least) for key, least in _COUNTS.items()}
+    axes: _Axes = {key: setting.read_list(section) for key, setting in _POLICY_SETTINGS.items()}
+    axes |= {"batch": section.choices("batch", BATCHES), "stays": section.choices("stays", STAYS)}
     if isinstance(section.raw("seeds"), list):
-        axes["seeds"] = _whole_numbers(section, "seeds", minimum=0)
+        axes["seeds"] = section.integers("seeds", minimum=0)
     else:
         axes["seeds"] = range(min(section.integer("seeds", minimum=1) or 0, 2**31))
     if own_models:
@@ -222,26 +203,10 @@ def _axes(section: Section, *, own_models: bool = False) -> _Axes:
     return {key: values for key, values in axes.items() if values}
 
 
-def _flags(section: Section, key: str) -> list[bool]:
-    if isinstance(section.raw(key), list):
-        return [word == "true" for word in section.choices(key, ("true", "false"))]
-    return [] if (flag := section.flag(key)) is None else [flag]
-
-
-def _whole_numbers(section: Section, key: str, *, minimum: int) -> list[int]:
-    numbers = section.numbers(key, minimum=minimum)
-    if not all(number.is_integer() for number in numbers):
-        section.fault(key, f"must hold whole numbers, got {section.raw(key)}.")
-    return [int(number) for number in numbers]
-
-
 def _settings(axes: _Axes) -> Iterator[Setting]:
     for name in axes["policy"]:
-        read = {
-            key: values
-            for key, values in axes.items()
-            if key not in ("policy", "seeds") and name in OWN_SETTINGS.get(key, (name,))
-        }
+        unread = [key for key, setting in _POLICY_SETTINGS.items() if not setting.is_read_by(name)]
+        read = {key: axes[key] for key in axes if key not in ("policy", "seeds", *unread)}
         for values in product(*read.values()):
             chosen = dict(zip(read, values, strict=True))
             model, batch, stays = (chosen.pop(key) for key in ("model", "batch", "stays"))

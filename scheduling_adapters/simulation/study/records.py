@@ -18,7 +18,7 @@ import numpy as np
 from los_forecast._support.arrays import Ints
 from los_forecast._support.checks import check_format_version
 from los_forecast._support.files import write_text
-from scheduling_adapters.simulation.policies import ReplayPolicy
+from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.simulation.scores import ScheduleComparison, Scores
 
 FORMAT_VERSION = 1

@@ -68,7 +68,7 @@ def test_all_faults_are_reported_at_once(design):
     ("grid", "message"),
     [
         ("format_version = 2", "Upgrade los-forecast"),
-        ('policy = "rro"\neta = 2', "eta must lie between 0 and 1"),
+        ('policy = "rro"\neta = 2', "`eta` must lie between 0 and 1"),
         ("seeds = 1_000_000_000_000", "above the limit of 100,000"),
         ('baseline = "rro"', "which the grid does not run"),
         ('model_dir = "models:/icu@live"', "`model` cannot go with `model_dir`"),
