@@ -13,6 +13,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
 from los_forecast.data.cases.reading import read_cases
 from los_forecast.data.example_observations import example_observations
+from los_forecast.data.unit import WEEKDAYS
 from los_forecast.errors import muted
 
 __all__ = ["EXAMPLE_UNIT", "example_cohort", "example_observations", "is_synthetic"]
@@ -48,7 +49,6 @@ days = ["mon", "tue", "wed", "thu", "fri"]
 """
 
 _ID_PREFIX = "synthetic-"
-_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 # First day, day after the last, and cases. The paper's 2,352 cases, 596 of them in the replayed
 # months, come out at an even 31 a month until the pandemic.
@@ -219,7 +219,7 @@ def _book(
 ) -> Days:
     """Give each case a day near the one it wants, within the unit's rules and blind to beds."""
     unit = tomllib.loads(EXAMPLE_UNIT)
-    weekdays = [_WEEKDAYS[day.weekday()] for day in days.tolist()]
+    weekdays = [WEEKDAYS[day.weekday()] for day in days.tolist()]
     room_hours = [0 if day in unit["closed"] else unit["or_hours_per_day"] for day in days.tolist()]
     used: dict[tuple[str, int], float] = {}
     whole_days: set[tuple[str, int]] = set()

@@ -17,7 +17,12 @@ from los_forecast._support.text import counted
 from los_forecast.data.export_checks import Doubt
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results import mip_export, plan_text
-from scheduling_adapters.planning.results.exports import Changes, calendar_file
+from scheduling_adapters.planning.results.exports import calendar_file
+from scheduling_adapters.planning.results.write_back import (
+    booked_frame,
+    changes_of,
+    write_booked_file,
+)
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.planning.who_waits import WhoWaits
 from scheduling_adapters.policy import BASELINES, Policy
@@ -167,7 +172,7 @@ class Plan:
 
     def book(self, cases: pd.DataFrame, *, date_order: str | None = None) -> pd.DataFrame:
         """Return a copy of the table that was scheduled, with the plan's bookings entered."""
-        return Changes.of(self._today, self._operations).in_frame(cases, date_order)
+        return booked_frame(cases, changes_of(self._today, self._operations), date_order)
 
     def write_cases(
         self, source: PathLike, out: PathLike, *, date_order: str | None = None
@@ -177,7 +182,7 @@ class Plan:
         It keeps the file's format, headers, other cells and style of dates, so it is ready for the
         next plan. ``date_order`` is as for ``read_cases``.
         """
-        Changes.of(self._today, self._operations).write_file(source, out, date_order)
+        write_booked_file(source, out, changes_of(self._today, self._operations), date_order)
 
     def write(self, path: PathLike) -> None:
         """Write the plan in the format that its name says, which is `to_frame` as CSV by default.

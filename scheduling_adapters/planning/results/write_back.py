@@ -2,39 +2,56 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import PathLike
 from los_forecast._support.text import listing
-from los_forecast.data import Spec
+from los_forecast.data import Spec, spec_of
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.reading import parse
 from los_forecast.data.tables.date_style import DateStyle, Example
 from los_forecast.data.tables.files.write_back import Entries, check_same_format, write_copy
 from los_forecast.data.tables.table import Source
 from los_forecast.errors import InputError, muted
+from scheduling_adapters.planning.scheduling_day import SchedulingDay
 
 _STYLE_ROLES = ("surgery_date", "latest_date", "earliest_date", "referral_date", "discharge_date")
 
 
-def booked_frame(
-    cases: pd.DataFrame,
-    dates: Mapping[str, dt.date],
-    spec: Spec,
-    date_order: str | None,
-    *,
-    moves: Mapping[str, int] | None = None,
-    surgeons: Mapping[str, str] | None = None,
-) -> pd.DataFrame:
-    """Return a copy of ``cases`` with the surgery ``dates``, which are given by case id.
+@dataclass(frozen=True)
+class Changes:
+    """What a plan enters in the case table that ``spec`` describes, by case id.
 
-    Only a case in ``moves`` may have a date already. It gets that count in the column ``moves``.
-    ``surgeons`` are those chosen out of several.
+    That is its new ``dates``, the counts of ``moves``, and the ``surgeons`` chosen out of several.
+    Only a case in ``moves`` may have a date already.
     """
+
+    spec: Spec
+    dates: Mapping[str, dt.date]
+    moves: Mapping[str, int] = field(default_factory=dict)
+    surgeons: Mapping[str, str] = field(default_factory=dict)
+
+
+def changes_of(today: SchedulingDay, operations: pd.DataFrame) -> Changes:
+    """Take the changes from a plan's ``operations``, which are indexed by position in the batch."""
+    changed = operations[operations["change"] != ""]
+    had_choice = today.caseload.has_choice[today.batch.patients[changed.index]]
+    rows = changed.set_index("case_id")
+    return Changes(
+        spec_of(today.intake.cases),
+        dates=dict(rows["surgery_date"].dt.date),
+        moves=dict(rows["moves"][rows["change"] == "moved"].astype(object)),
+        surgeons=dict(rows["surgeon"][had_choice]),
+    )
+
+
+def booked_frame(cases: pd.DataFrame, changes: Changes, date_order: str | None) -> pd.DataFrame:
+    """Return a copy of ``cases`` with the ``changes``."""
     booked = cases.copy()
-    entries = _entries(cases, dates, moves or {}, surgeons or {}, spec, date_order)
+    entries = _entries(cases, changes, date_order)
     for header, entered in entries.columns.items():
         old = booked.get(header, pd.Series(None, index=booked.index, dtype=object))
         zone = getattr(old.dtype, "tz", None)
@@ -50,31 +67,17 @@ def booked_frame(
 
 
 def write_booked_file(
-    source: PathLike,
-    out: PathLike,
-    dates: Mapping[str, dt.date],
-    spec: Spec,
-    date_order: str | None,
-    *,
-    moves: Mapping[str, int] | None = None,
-    surgeons: Mapping[str, str] | None = None,
+    source: PathLike, out: PathLike, changes: Changes, date_order: str | None
 ) -> None:
-    """Write a copy of the file ``source`` with the changes that `booked_frame` makes."""
+    """Write a copy of the file ``source`` with the ``changes``."""
     check_same_format(source, out)
-    entries = _entries(source, dates, moves or {}, surgeons or {}, spec, date_order)
-    write_copy(source, out, entries, spec.encoding)
+    write_copy(source, out, _entries(source, changes, date_order), changes.spec.encoding)
 
 
-def _entries(
-    source: Source,
-    dates: Mapping[str, dt.date],
-    moves: Mapping[str, int],
-    surgeons: Mapping[str, str],
-    spec: Spec,
-    date_order: str | None,
-) -> Entries:
+def _entries(source: Source, changes: Changes, date_order: str | None) -> Entries:
+    dates, moves, surgeons = changes.dates, changes.moves, changes.surgeons
     with muted():
-        parsed = parse(source, spec, date_order)[1]
+        parsed = parse(source, changes.spec, date_order)[1]
     ids = pd.Series(parsed.values.columns["case_id"], dtype=object)
     chosen = ids.isin(list(dates))
     if "surgery_date" in parsed.roles:

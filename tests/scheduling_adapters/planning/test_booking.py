@@ -9,7 +9,7 @@ import pytest
 from los_forecast import InputError, Spec, read_cases
 from los_forecast._support.files import write_table
 from los_forecast.data.cases.roles import times_moved
-from scheduling_adapters.planning.results.write_back import booked_frame, write_booked_file
+from scheduling_adapters.planning.results.write_back import Changes, booked_frame, write_booked_file
 
 SPEC = Spec(columns={"case_id": "Case No", "surgery_date": "OP Date"}, ignore=("Note",))
 HEADERS = ["Case No", "OP Date", "LOS", "duration_hours", "Note"]
@@ -161,8 +161,8 @@ def test_moves_overwrite_dates_and_are_counted_from_run_to_run(tmp_path, name):
     write_table(path, frame)
     for dates, moves in (({"a": 23, "c": 24}, {"a": 1}), ({"a": 25, "c": 26}, {"a": 2, "c": 1})):
         days = {case: dt.date(2026, 3, day) for case, day in dates.items()}
-        write_booked_file(path, path, days, SPEC, None, moves=moves)
-        frame = booked_frame(frame, days, SPEC, None, moves=moves)
+        write_booked_file(path, path, Changes(SPEC, days, moves=moves), None)
+        frame = booked_frame(frame, Changes(SPEC, days, moves=moves), None)
     for cases in (read_cases(path, SPEC), read_cases(frame, SPEC)):
         assert cases["surgery_date"].dt.day.tolist() == [25, 20, 26]
         assert times_moved(cases).tolist() == [2, 0, 1]
@@ -171,13 +171,13 @@ def test_moves_overwrite_dates_and_are_counted_from_run_to_run(tmp_path, name):
 def test_moves_are_not_counted_in_a_column_that_holds_something_else():
     frame = pd.DataFrame({"case_id": ["a"], "surgery_date": ["2026-03-20"], "moves": ["freely"]})
     with pytest.raises(InputError, match=r"'moves' .* is in other use"):
-        booked_frame(frame, {"a": dt.date(2026, 3, 23)}, Spec(), None, moves={"a": 1})
+        booked_frame(frame, Changes(Spec(), {"a": dt.date(2026, 3, 23)}, moves={"a": 1}), None)
 
 
 def test_a_packed_file_with_row_names_and_sas_days_is_copied_as_such(tmp_path):
     path, spec = tmp_path / "cases.csv.gz", Spec(day_zero=dt.date(1960, 1, 1))
     path.write_bytes(gzip.compress(b"case_id,surgery_date\n1,a,24160\n2,b,24161\n"))
-    write_booked_file(path, path, {"b": dt.date(2026, 3, 2)}, spec, None, moves={"b": 1})
+    write_booked_file(path, path, Changes(spec, {"b": dt.date(2026, 3, 2)}, moves={"b": 1}), None)
     assert (
         gzip.decompress(path.read_bytes())
         == b"case_id,surgery_date,moves\n1,a,24160,\n2,b,24167,1\n"
@@ -189,8 +189,8 @@ def test_a_zip_is_copied_with_its_other_files_and_its_dates_of_digits_alone(tmp_
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("night/list.csv", "Case No,OP Date\na,05012026\nc,27012026\nb,\n")
         archive.writestr("README.txt", "notes")
-    write_booked_file(path, tmp_path / "plain.csv", booking, SPEC, None)
-    write_booked_file(path, path, booking, SPEC, None)
+    write_booked_file(path, tmp_path / "plain.csv", Changes(SPEC, booking), None)
+    write_booked_file(path, path, Changes(SPEC, booking), None)
     booked = b"Case No,OP Date\na,05012026\nc,27012026\nb,02032026\n"
     assert (tmp_path / "plain.csv").read_bytes() == booked
     with zipfile.ZipFile(path) as archive:

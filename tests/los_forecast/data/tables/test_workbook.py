@@ -10,7 +10,7 @@ from openpyxl.styles import Font
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from los_forecast import LosWarning, Spec, read_cases
-from scheduling_adapters.planning.results.write_back import write_booked_file
+from scheduling_adapters.planning.results.write_back import Changes, write_booked_file
 
 MONDAY, FRIDAY = dt.date(2026, 3, 2), dt.date(2026, 3, 6)
 ROWS = [
@@ -53,7 +53,7 @@ def test_a_date_merged_down_counts_in_each_row_and_one_of_them_can_move(sheet, s
     sheet.merge_cells("B2:B4")
     path = save(sheet)
     assert days(path) == [2, 2, 2]
-    write_booked_file(path, path, {"a": FRIDAY}, Spec(), None, moves={"a": 1})
+    write_booked_file(path, path, Changes(Spec(), {"a": FRIDAY}, moves={"a": 1}), None)
     assert days(path) == [6, 2, 2]
 
 
@@ -72,7 +72,7 @@ def test_formulas_stored_as_zero_are_unknown_and_stay_formulas_in_a_copy(sheet, 
     path = save(sheet, b"<v />", b"<v>0</v>")
     with pytest.warns(LosWarning, match="never calculated.*in 'duration_hours'"):
         assert read_cases(path).duration_hours.isna().tolist() == [True, True, False]
-    write_booked_file(path, path, {"b": FRIDAY}, Spec(), None)
+    write_booked_file(path, path, Changes(Spec(), {"b": FRIDAY}), None)
     assert openpyxl.load_workbook(path).active["C2"].value == "=240/60"
 
 
@@ -87,7 +87,7 @@ def test_a_hidden_sheet_with_the_same_headers_is_neither_read_nor_written(sheet,
     shown.delete_rows(2)
     sheet.parent.active, sheet.sheet_state = shown, "hidden"
     path = save(sheet)
-    write_booked_file(path, path, {"b": FRIDAY}, Spec(), None)
+    write_booked_file(path, path, Changes(Spec(), {"b": FRIDAY}), None)
     assert days(path) == [6, 0]
     assert list(openpyxl.load_workbook(path)[sheet.title].values)[2] == ("b", None, 3)
 
@@ -96,7 +96,7 @@ def test_a_book_that_counts_from_1904_does_so_in_bare_numbers_too(sheet, save):
     sheet.parent.epoch = CALENDAR_MAC_1904
     sheet["B3"] = (FRIDAY - dt.date(1904, 1, 1)).days
     path = save(sheet)
-    write_booked_file(path, path, {"c": MONDAY}, Spec(), None)
+    write_booked_file(path, path, Changes(Spec(), {"c": MONDAY}), None)
     assert read_cases(path).surgery_date.dt.date.tolist() == [MONDAY, FRIDAY, MONDAY]
 
 
