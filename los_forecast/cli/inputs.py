@@ -28,6 +28,21 @@ def open_inputs(
     return forecaster, open_data(cases, forecaster.spec_, observations, date_order, skip_bad_rows)
 
 
+def chosen_model(
+    model_dir: str | None, kind: str | None, spec: SpecLike | None, seed: int
+) -> tuple[Forecaster, SpecLike | None]:
+    """Return a saved model, or else an unfitted one of that ``kind``, and the spec to read with."""
+    from los_forecast import Forecaster
+
+    if model_dir is None:
+        return Forecaster(kind or "ensemble", seed=seed), spec
+    if kind or spec:
+        raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
+    forecaster = Forecaster.load(model_dir)
+    note(f"Using model {forecaster.model_id_}.")
+    return forecaster, forecaster.spec_
+
+
 def open_data(
     cases: Path,
     spec: SpecLike | None,

@@ -20,6 +20,18 @@ ProcedureColumn = Annotated[
         help="Average missing durations by this column.  [default: procedure, if there is one]",
     ),
 ]
+Batch = Annotated[
+    str, Option(metavar="INTERVAL", help="monthly (on the 1st), biweekly, weekly or daily.")
+]
+ModelKind = Annotated[
+    str | None, Option(metavar="NAME", help="The kind of model to train.  [default: ensemble]")
+]
+Jobs = Annotated[
+    int | None, Option(metavar="N", min=1, help="Local processes.  [default: one per core]")
+]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
 
 _Command = Callable[..., None]
 

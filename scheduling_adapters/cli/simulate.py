@@ -7,8 +7,14 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.errors import InputError, note
-from scheduling_adapters.cli.options import ProcedureColumn, UnitFile, policy_flags
+from los_forecast.errors import note
+from scheduling_adapters.cli.options import (
+    Batch,
+    ModelKind,
+    ProcedureColumn,
+    UnitFile,
+    policy_flags,
+)
 from scheduling_adapters.policy import ReplayPolicy
 
 
@@ -21,9 +27,7 @@ def simulate(
     ],
     out: options.OutFolder,
     policy: ReplayPolicy,
-    batch: Annotated[
-        str, Option(metavar="INTERVAL", help="monthly (on the 1st), biweekly, weekly or daily.")
-    ] = "monthly",
+    batch: Batch = "monthly",
     warm_up_days: Annotated[
         int, Option(metavar="DAYS", min=0, help="Replay these first days without scoring them.")
     ] = 0,
@@ -35,9 +39,7 @@ def simulate(
         str | None,
         Option(metavar="MODEL", help="Use this model folder or MLflow URI instead of training."),
     ] = None,
-    model: Annotated[
-        str | None, Option(metavar="NAME", help="The kind of model to train.  [default: ensemble]")
-    ] = None,
+    model: ModelKind = None,
     spec: options.SpecFile = None,
     retrain_months: Annotated[
         int | None, Option(metavar="MONTHS", min=1, help="Train again this often.")
@@ -59,8 +61,7 @@ def simulate(
 
     Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
     """
-    from los_forecast import Forecaster
-    from los_forecast.cli.inputs import check_output, open_data, open_inputs
+    from los_forecast.cli.inputs import check_output, chosen_model, open_data
     from scheduling_adapters import Unit, simulation
     from scheduling_adapters.simulation.history import without_faulty_rows
     from scheduling_adapters.simulation.period import Period
@@ -70,13 +71,8 @@ def simulate(
     for name in FILES:
         check_output(Path(out, name), cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
-    if model_dir is None:
-        forecaster = Forecaster(model or "ensemble", seed=seed)
-        data = open_data(cases, spec, observations, date_order, skip_bad_rows)
-    elif model or spec:
-        raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
-    else:
-        forecaster, data = open_inputs(model_dir, cases, observations, date_order, skip_bad_rows)
+    forecaster, own_spec = chosen_model(model_dir, model, spec, seed)
+    data = open_data(cases, own_spec, observations, date_order, skip_bad_rows)
     if skip_bad_rows:
         data = replace(data, cases=without_faulty_rows(data.cases, rules, period))
 

@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from los_forecast.cli import options
+from scheduling_adapters.cli.options import Cluster, Jobs
 
 
 def study(
@@ -12,12 +13,8 @@ def study(
         str, Argument(metavar="STUDY", help="A study file, or a preset: paper or paper-reduced.")
     ],
     out: options.OutFolder,
-    jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="Local processes.  [default: one per core]")
-    ] = None,
-    cluster: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
     observations: options.Observations = None,
     seed: options.Seed = 0,
     track: options.Track = None,
