@@ -97,6 +97,7 @@ class AutoML(Regressor):
         if not (folds := make_folds(outcomes, 4, self.seed, first=0.2)):
             raise AutoMLError(f"{len(outcomes)} cases are too few for AutoML to rank models on.")
         h2o, earlier, later = self.server.h2o, folds[-1].train, folds[-1].test
+        features = features.learned_from(earlier, outcomes[earlier], self.seed)
         search = require("h2o.automl", "h2o").H2OAutoML(
             max_models=self.max_models,
             nfolds=0,

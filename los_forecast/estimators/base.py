@@ -105,9 +105,11 @@ class Estimator(ABC):
         ]
         models, outputs = [], []
         for fold in track(folds, "Fitting on held-out folds"):
+            known = fold.known(outcomes)
+            in_fold = features.learned_from(fold.train, known, self.seed)
             with muted():
-                models.append(self.unfitted()._start(features[fold.train], fold.known(outcomes)))
-            outputs.append(models[-1]._outputs(features[fold.test]))
+                models.append(self.unfitted()._start(in_fold[fold.train], known))
+            outputs.append(models[-1]._outputs(in_fold[fold.test]))
         return OutOfFold(outcomes, folds, models, outputs)
 
     def _start(self, features: Features, outcomes: Outcomes) -> Self:
@@ -172,6 +174,7 @@ class OutOfFold:
         tested = np.sort(np.concatenate([fold.test for fold in self.folds]))
         others = np.setdiff1d(np.arange(len(features)), tested)
         if len(others) and len(tested) < _MOST_TRAINING and self.outcomes[tested].finished.any():
+            features = features.learned_from(tested, self.outcomes[tested], self.models[0].seed)
             with muted():
                 model = self.models[0].unfitted()._start(features[tested], self.outcomes[tested])
             if model.calibrates:

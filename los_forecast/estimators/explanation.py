@@ -7,7 +7,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.progress import track
-from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix
+from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix, TextMix
 from los_forecast.estimators.encoding.features import MISSING, OTHER, Encoder, Features
 from los_forecast.estimators.training.model import Model
 
@@ -19,7 +19,7 @@ _ROWS_AT_A_TIME = 20_000
 def explain(
     model: Model, mixes: Sequence[Mix], n_cases: int, features: Features
 ) -> tuple[float, Floats]:
-    """Return the average stay, and the days that each column adds: numbers, then categories."""
+    """Return the average stay, and the days that each column adds: in the order of ``mixes``."""
     n_numeric = features.numbers.shape[1]
 
     def mean_stay(rows: Floats) -> Floats:
@@ -34,7 +34,7 @@ def references(encoder: Encoder, mixes: Sequence[Mix], n_cases: int) -> Floats:
     """Return invented cases whose columns each have the training's mix, independently."""
     rng, columns = np.random.default_rng(0), [np.empty((N_REFERENCES, 0))]
     levels = (np.arange(N_REFERENCES) + 0.5) / N_REFERENCES
-    for mix in mixes:
+    for mix in (own.scores if isinstance(own, TextMix) else own for own in mixes):
         if isinstance(mix, CategoricalMix):
             code = {label: at for at, label in enumerate(encoder.categories[mix.name])}
             codes = [code.get(label, OTHER) for label in (*mix.labels, MISSING)]

@@ -4,7 +4,7 @@ The training figures are estimates too, so every test allows for the noise on bo
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from los_forecast._support.arrays import Ints
 from los_forecast._support.text import counted
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.estimators.encoding.case_mix import CategoricalMix, LongStays, Mix
+from los_forecast.estimators.encoding.case_mix import LongStays, Mix, NumericMix, TextMix
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.scoring.scores import pit_below
 
@@ -22,6 +22,7 @@ TAIL, CALIBRATION = "tail", "calibration"
 CASE_MIX, NEW, MISSING = "case mix", "new categories", "missing values"
 
 _FEWEST_EXPECTED = 5  # in a cell, for the chi-squared law to hold
+_MOST_WORDS = 30  # of a text, the commonest
 _BANDS: tuple[tuple[str, float, float, Callable[[Mapping[str, float]], float]], ...] = (
     # The stays counted, the band of forecast levels that they fall in, and its validation score.
     ("longer than the forecast median", 0.5, 1.0, lambda scores: 1 - scores["pit_below_50"]),
@@ -88,10 +89,15 @@ def column_shifts(mix: Mix, n_before: int, column: pd.Series) -> Iterator[Shift]
     n_present, counts = int(column.count()), mix.count(column)
     missing = (mix.n_missing, n_before, len(column) - n_present, len(column))
     yield _shift(MISSING, f"{mix.name}: missing", *missing, both_ways=True)
-    if isinstance(mix, CategoricalMix) and n_present and mix.n_missing < n_before:
-        new = (mix.n_unfamiliar, n_before - mix.n_missing, n_present - int(counts.sum()), n_present)
-        yield _shift(NEW, f"{mix.name}: unknown to the model", *new, both_ways=False)
-    if len(counts) > 1 and counts.sum():
+    n_present_before = n_before - mix.n_missing
+    if not isinstance(mix, NumericMix) and n_present and n_present_before:
+        new = (mix.n_unfamiliar, n_present_before, mix.count_unfamiliar(column), n_present)
+        what = "a word unknown" if isinstance(mix, TextMix) else "unknown"
+        yield _shift(NEW, f"{mix.name}: {what} to the model", *new, both_ways=False)
+    if isinstance(mix, TextMix):
+        if mix.labels and n_present:
+            yield _word_shift(mix, n_present_before, counts, n_present)
+    elif len(counts) > 1 and counts.sum():
         before, now = mix.counts / mix.counts.sum(), counts / counts.sum()
         moved = int(np.argmax(np.abs(now - before) + 1e-9 * (now > before)))
         yield Shift(
@@ -103,6 +109,15 @@ def column_shifts(mix: Mix, n_before: int, column: pd.Series) -> Iterator[Shift]
             _homogeneity(np.column_stack([mix.counts, counts])),
             float(np.abs(now - before).sum() / 2),
         )
+
+
+def _word_shift(mix: TextMix, n_before: int, counts: Ints, n_now: int) -> Shift:
+    """Test the common word whose share moved most, allowing for the number that were looked at."""
+    common = list(zip(mix.labels, mix.counts.tolist(), counts.tolist(), strict=True))[:_MOST_WORDS]
+    word, before, now = max(common, key=lambda own: abs(own[1] / n_before - own[2] / n_now))
+    check = f"{mix.name}: the word {word!r}"
+    shift = _shift(CASE_MIX, check, before, n_before, now, n_now, both_ways=True)
+    return replace(shift, p_value=min(shift.p_value * len(common), 1.0))
 
 
 def _shift(

@@ -8,7 +8,7 @@ import numpy as np
 from los_forecast._support.text import counted
 from los_forecast.estimators.bedside.stage import Bedside
 from los_forecast.estimators.bedside.trends import STALE_DAYS
-from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix
+from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix, TextMix
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.model import Model
@@ -79,6 +79,8 @@ def _period(summary: TrainingSummary) -> str:
 
 def _feature(mix: Mix, n_cases: int) -> tuple[str, str, str]:
     kind = f"category, {len(mix.labels)} known" if isinstance(mix, CategoricalMix) else "number"
+    if isinstance(mix, TextMix):
+        kind = f"text, {counted(len(mix.labels), 'word')} known"
     return mix.name, kind, f"{mix.n_missing / n_cases:.1%}"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import counted
-from los_forecast.data.cases.lookalikes import find_lookalikes, likeliest_headers
+from los_forecast.data.cases.lookalikes import find_lookalikes, find_text_columns, likeliest_headers
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.reading import checked_order, open_cases
 from los_forecast.data.cases.roles import find_roles
@@ -22,6 +22,8 @@ from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
 from los_forecast.errors import muted, warn
+
+_RARE_SHARE_FOR_TEXT = 0.02  # of the rows; with fewer, categories lose next to nothing
 
 
 def draft_spec(
@@ -39,7 +41,9 @@ def draft_spec(
     table = open_cases(path, spec)
     spec = replace(spec, columns=_guess_roles(table))
     with muted():
-        spec = _with_lookalikes(spec, ParsedTable(table, spec, None))
+        guessed = ParsedTable(table, spec, None)
+    text = tuple(find_text_columns(guessed, _RARE_SHARE_FOR_TEXT))
+    spec = replace(_with_lookalikes(spec, guessed), text=text)
     parsed = ParsedTable(table, spec, None)
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:
@@ -128,7 +132,7 @@ def _words(spec: Spec) -> Iterator[str]:
 
 def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:
     yield "[features]"
-    for kind in ("numeric", "categorical"):
+    for kind in ("numeric", "categorical", *["text"] * bool(parsed.spec.text)):
         yield f"{kind} = ["
         for name in getattr(parsed.spec, kind):
             header = _quoted(name if name in ROLES else parsed.values.headers.get(name, name))

@@ -52,6 +52,23 @@ _MEANS_ENDED = re.compile(
     r"((los|stay|discharge)_)?(event|status|observed|delta|ended|complete|discharged)"
     r"(_(flag|indicator|observed|occurred))?|(is_|un)(discharged|censored)"
 )
+# Every word of the header must be known, so that "operation note" or "discharge diagnosis" is not.
+_SUBJECT = (
+    r"op|opera[ctz]\w{1,4}|surg(ery|eries|ical)|proc|proced(ur|iment|imient)\w{0,2}|interven\w{2,5}"
+    r"|eingriffe?|prozedur(en)?|ingreep|chirurgie|cir[uú]r?g[ií]a|actes?|indications?"
+    r"|dx|diag|diagn[oó]s\w{1,4}|comorbidit(y|ies)|cpt|icd|opcs|ops|операция|диагноз"
+    r"|手术|手術|术式|術式|诊断|診断|病名|수술|진단"
+)
+_QUALIFIER = (
+    r"planned|proposed|intended|scheduled|booked|listed|pre|preop(erative)?|admi(tting|ssion)"
+    r"|primary|principal|main|secondary|other|all|name|title|type|desc(ription)?|free|typed|text"
+    r"|codes?|s|list|cm|pcs|of|de|haupt|neben|geplanter?|nom|nombre|nome|名称|名|명|[\d_]"
+)
+_OPERATION = re.compile(rf"({_QUALIFIER})*({_SUBJECT})({_SUBJECT}|{_QUALIFIER})*")
+_CODE_LIST = re.compile(r"[a-z]\d\d(\.?\d{1,4})?([\s,;|+/]+[a-z]\d\d(\.?\d{1,4})?)+")
+_LETTERS = re.compile(r"[^\W\d]{3}|[^\W\x00-\xff]")  # which a serial number lacks
+_LONGEST_NAME = 200  # letters; cells that are longer on average are a narrative
+_FEWEST_IN_CATEGORY = 5
 
 
 @dataclass(frozen=True)
@@ -97,6 +114,19 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
     if _NOTES.search(name) or (is_wordy and (all_differ or is_varied)):
         return Guess(None, "free text")
     return Guess(None, "id-like") if all_differ or is_varied else Guess("categorical")
+
+
+def rare_operations(column: Column, vocabulary: Vocabulary) -> int:
+    """Count the cells too rare for a category, if a column looks like operations or diagnoses."""
+    name, cells = header_words(column.header), pd.Series(vocabulary.labels(column)).dropna()
+    if cells.empty or _NOTES.search(name) or cells.str.len().mean() > _LONGEST_NAME:
+        return 0
+    are_code_lists = cells.head(200).str.fullmatch(_CODE_LIST.pattern).mean() > 0.3
+    is_named = _OPERATION.fullmatch(header_key(column.header))
+    has_words = _CODE.search(name) or cells.head(200).map(_LETTERS.search).any()
+    counts = cells.value_counts()
+    is_operation = are_code_lists or (is_named and has_words)
+    return int(counts[counts < _FEWEST_IN_CATEGORY].sum()) if is_operation else 0
 
 
 def stray_words(column: Column, vocabulary: Vocabulary) -> list[Fault]:

@@ -1,4 +1,4 @@
-"""Columns that look like a role, though the spec does not map them."""
+"""Columns that look like a role or a text feature, though the spec does not say so."""
 
 import json
 import re
@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from los_forecast._support.arrays import Bools
+from los_forecast.data.cases.guessing import rare_operations
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, ROLES, Role
 from los_forecast.data.tables.labels import category_label, header_words
 
 _STATUS_HEADER = re.compile(r"(\w+_)?(status|state|outcome)")
 _CANCELLED_STATUS = re.compile(r"(cancel|removed|withdrawn)[a-z]*(\W+[a-z]+){0,3}\)?")
+_FEWEST_RARE_CELLS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,18 @@ def likeliest_headers(role: Role, headers: list[str]) -> list[str]:
         if fitting := [header for header in headers if re.fullmatch(pattern, header_words(header))]:
             return fitting
     return []
+
+
+def find_text_columns(parsed: ParsedTable, rare_share: float) -> list[str]:
+    """Return the headers of operations and diagnoses, if over ``rare_share`` of them are rare."""
+    features = set(map(parsed.headers.find, parsed.spec.categorical))
+    fewest = max(rare_share * parsed.n_rows, _FEWEST_RARE_CELLS)
+    return [
+        header
+        for position, header in enumerate(parsed.headers.written)
+        if header in parsed.left_out or position in features
+        if rare_operations(parsed.column(position), parsed.vocabulary) >= fewest
+    ]
 
 
 def find_lookalikes(parsed: ParsedTable) -> dict[str, Lookalike]:

@@ -146,7 +146,8 @@ class ParsedTable(Reader):
 
     def spelling(self, position: int) -> Callable[[object], str]:
         """Return the function that gives a column's cells their labels."""
-        return code_label if position in map(self.headers.find, self.spec.codes) else category_label
+        keeping_zeros = map(self.headers.find, (*self.spec.codes, *self.spec.text))
+        return code_label if position in keeping_zeros else category_label
 
     def locate(self, header: str) -> tuple[str, int | None]:
         """Return the name in ``values`` and the position of what a spec calls ``header``."""

@@ -20,6 +20,7 @@ from los_forecast.data.cases.warnings import (
     warn_of_leaks,
     warn_of_lossy_reading,
     warn_of_roles,
+    warn_of_unused_text,
 )
 from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.spec.keys import DATE_ORDERS
@@ -84,6 +85,7 @@ def read_cases(
         note_absent_roles(parsed)
     if asked.guess:
         note_guesses(parsed, asked)
+        warn_of_unused_text(parsed, asked)
     if earlier is None:
         warn_of_doubts(parsed, kept)
         warn_of_ambiguous_names(parsed, asked, kept)

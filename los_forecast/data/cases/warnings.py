@@ -8,7 +8,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.text import listing
-from los_forecast.data.cases.lookalikes import find_lookalikes, mapping_advice
+from los_forecast.data.cases.lookalikes import find_lookalikes, find_text_columns, mapping_advice
 from los_forecast.data.cases.optional_roles import read_optional_role
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.provenance import ROWS_MARK, RoleWarning, had_units
@@ -20,6 +20,7 @@ from los_forecast.data.tables.labels import header_key, suggestion
 from los_forecast.errors import InputError, note, warn
 
 _OUTCOMES = frozenset(("los", "discharge_date"))
+_RARE_SHARE_TO_WARN = 0.25  # of the rows
 
 
 def warn_of_doubts(parsed: ParsedTable, rows: Bools) -> None:
@@ -148,6 +149,11 @@ def warn_of_lossy_reading(cases: pd.DataFrame, earlier: Spec, asked: Spec) -> No
 
     lost = keys(asked.codes) & keys(earlier.features) - keys(earlier.codes)
     lost |= had_units(cases) & keys(asked.categorical) & keys(earlier.numeric)
+    # As a category, the code 0117 became 117, and the list 33533,33510 a decimal number.
+    relabelled = keys(asked.text) & keys(earlier.features) - keys((*earlier.text, *earlier.codes))
+    for name in (name for name in cases if header_key(str(name)) in relabelled):
+        if pd.to_numeric(cases[name], errors="coerce").notna().any():
+            lost.add(header_key(name))
     if names := [name for name in asked.features if header_key(name) in lost]:
         warn(
             f"The table was read with another spec, which drops the zeros or units in "
@@ -180,6 +186,7 @@ def note_guesses(parsed: ParsedTable, asked: Spec) -> None:
         "roles": roles,
         "numeric features": parsed.spec.numeric,
         "categorical features": parsed.spec.categorical,
+        "text features": parsed.spec.text,
         "left out": [f"{header} ({reason})" for header, reason in parsed.left_out.items()],
     }
     lines = "".join(
@@ -187,6 +194,19 @@ def note_guesses(parsed: ParsedTable, asked: Spec) -> None:
     )
     why = "has no spec" if asked == Spec() else "has a spec that leaves the features open"
     note(f"{name} {why}, so this was assumed (`los spec` drafts one to edit):{lines}")
+
+
+def warn_of_unused_text(parsed: ParsedTable, asked: Spec) -> None:
+    """Warn of operations or diagnoses that guessing left out, or took for rare categories."""
+    for header in find_text_columns(parsed, _RARE_SHARE_TO_WARN):
+        if asked.has_feature(header):
+            continue
+        fate = "was left out" if header in parsed.left_out else "was read as many rare categories"
+        warn(
+            f"{parsed.table.name}: column {header!r} looks like typed operations, diagnoses or "
+            f'codes, and {fate}. To learn from its words, put `text = ["{header}"]` and '
+            "`guess = true` under [features] in a spec, or draft a spec with `los spec`."
+        )
 
 
 def leak_warning(parsed: ParsedTable, leaks: dict[str, str]) -> str:

@@ -30,6 +30,8 @@ class Spec:
         ``unavailable_to``, which are taken only when listed.
     numeric, categorical
         The features, as they are named in the table that ``read_cases`` returns.
+    text
+        The features that hold typed text or lists of codes, such as "CABG x3 + AVR".
     guess
         Whether the columns not named here become features too. By default, only if none is listed.
     ignore
@@ -78,6 +80,7 @@ class Spec:
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
     numeric: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
     guess: bool | None = None
     ignore: tuple[str, ...] = ()
     not_roles: tuple[str, ...] = ()
@@ -109,7 +112,7 @@ class Spec:
     @property
     def features(self) -> tuple[str, ...]:
         """Every feature, numeric ones first."""
-        return self.numeric + self.categorical
+        return self.numeric + self.categorical + self.text
 
     @property
     def worded_roles(self) -> tuple[str, ...]:
@@ -177,6 +180,7 @@ class Spec:
                 "month": self.month,
                 "duration_is_planned": self.duration_is_planned,
                 **_if_set(
+                    text=_listed(self.text),
                     codes=_listed(self.codes),
                     guess_codes=self.guess_codes,
                     known_before=_listed(self.known_before),

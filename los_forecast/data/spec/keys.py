@@ -25,7 +25,7 @@ _TOP_KEYS = (
     *("columns", "features", "filters", "words", "observations"),
 )
 _FEATURE_KEYS = (
-    *("numeric", "categorical", "ignore", "guess", "month", "duration_is_planned"),
+    *("numeric", "categorical", "text", "ignore", "guess", "month", "duration_is_planned"),
     *("codes", "guess_codes", "known_before", "not_roles"),
 )
 
@@ -134,7 +134,7 @@ def _read_features(
     roles = _roles_by_header(columns, worded)
     month, planned = bool(section.flag("month")), bool(section.flag("duration_is_planned"))
     ignore = section.texts("ignore")
-    listed: dict[str, list[str]] = {"numeric": [], "categorical": []}
+    listed: dict[str, list[str]] = {"numeric": [], "categorical": [], "text": []}
     seen = set(map(header_key, ignore))
     for kind, names in listed.items():
         for written in section.texts(kind):

@@ -12,6 +12,7 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, MISSING, Encoder
+from los_forecast.estimators.encoding.words import count_patients, word_table
 
 _MOST_BINS, _CASES_PER_BIN = 5, 20
 
@@ -87,8 +88,60 @@ class CategoricalMix:
         """Count other cases in the same categories."""
         return _count_labels(self.labels, column)
 
+    def count_unfamiliar(self, column: pd.Series) -> int:
+        """Count the other cases whose category is not among ``labels``."""
+        return int(column.count() - self.count(column).sum())
 
-Mix = NumericMix | CategoricalMix
+
+@storable
+@dataclass(frozen=True, eq=False)
+class TextMix:
+    """How many cases have each word that enough patients share, the commonest word first.
+
+    Attributes
+    ----------
+    n_unfamiliar : int
+        The cases with a word that would be unknown to a model trained without their patient.
+    scores : NumericMix
+        The mix of the scores that the model gives these texts.
+    """
+
+    name: str
+    n_missing: int
+    labels: tuple[str, ...]
+    counts: Ints
+    n_unfamiliar: int
+    scores: NumericMix
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series, scores: Floats, patients: Ints) -> TextMix:
+        has_word, words = word_table(column)
+        has_word = has_word[column.notna().to_numpy()]
+        n_patients = count_patients(has_word, patients[column.notna().to_numpy()])
+        counts = pd.Series(has_word.sum(axis=0), words, dtype=np.int64)
+        known = counts[n_patients >= FEWEST_PATIENTS].sort_values(ascending=False, kind="stable")
+        return cls(
+            name=name,
+            n_missing=int(column.isna().sum()),
+            labels=tuple(known.index),
+            counts=known.to_numpy(),
+            n_unfamiliar=int(np.count_nonzero(has_word @ (n_patients <= FEWEST_PATIENTS))),
+            scores=NumericMix.of(name, pd.Series(scores)),
+        )
+
+    def count(self, column: pd.Series) -> Ints:
+        """Count the other cases that have each of the same words."""
+        has_word, words = word_table(column.dropna())
+        counts = pd.Series(has_word.sum(axis=0), words)
+        return np.asarray(counts.reindex(list(self.labels), fill_value=0), np.int64)
+
+    def count_unfamiliar(self, column: pd.Series) -> int:
+        """Count the other cases that have a word which is not among ``labels``."""
+        has_word, words = word_table(column.dropna())
+        return int(np.count_nonzero(has_word @ ~pd.Index(words).isin(self.labels)))
+
+
+Mix = NumericMix | CategoricalMix | TextMix
 
 
 @storable
@@ -109,10 +162,11 @@ class LongStays:
         return cls(days, int((followed > days).sum()), len(followed))
 
 
-def describe(cases: pd.DataFrame, encoder: Encoder) -> tuple[Mix, ...]:
+def describe(cases: pd.DataFrame, encoder: Encoder, patients: Ints) -> tuple[Mix, ...]:
     """Return the mix of each feature, naming only the categories that ``encoder`` names."""
     return (
-        *(NumericMix.of(name, cases[name]) for name in encoder.numeric),
+        *(NumericMix.of(name, cases[name]) for name in encoder.numeric if name not in encoder.text),
+        *(TextMix.of(n, cases[n], encoder.numbers(cases, n), patients) for n in encoder.text),
         *(CategoricalMix.of(name, cases[name], c) for name, c in encoder.categories.items()),
     )
 

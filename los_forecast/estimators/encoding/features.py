@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.data import Spec
+from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.tables.labels import plain_flag
 from los_forecast.errors import note
 
@@ -32,7 +34,7 @@ class Features:
     Attributes
     ----------
     numbers : ndarray of shape (n_cases, n_numeric)
-        NaN where missing.
+        NaN where missing. The last columns are the scores of any text features.
     codes : ndarray of shape (n_cases, n_categorical)
         Each category's rank by frequency in training, or :data:`OTHER`.
     encoder : Encoder
@@ -48,6 +50,15 @@ class Features:
         """The number of codes in each column of ``codes``, by the column's name."""
         return {name: len(labels) for name, labels in self.encoder.categories.items()}
 
+    @property
+    def numbers_without_text(self) -> Floats:
+        """The columns of ``numbers`` that owe nothing to anyone's stay."""
+        return self.numbers[:, : len(self.encoder.numeric) - len(self.encoder.text)]
+
+    def learned_from(self, rows: Ints, known: Outcomes, seed: int) -> Self:
+        """Return all the cases, with any text scored from ``known``, the stays of ``rows``."""
+        return self
+
     def to_frame(self) -> pd.DataFrame:
         """Return the columns under their own names, with categories as text."""
         frame = pd.DataFrame(self.numbers, columns=list(self.encoder.numeric))
@@ -59,17 +70,22 @@ class Features:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, rows: Ints | Bools | slice) -> Features:
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
         return replace(self, numbers=self.numbers[rows], codes=self.codes[rows])
 
 
 @storable
 @dataclass(frozen=True)
 class Encoder:
-    """Turns the feature columns of a read table into :class:`Features`. It sees no outcome."""
+    """Turns the feature columns of a read table into :class:`Features`."""
 
     numeric: tuple[str, ...]
     categories: dict[str, tuple[str, ...]]
+
+    @property
+    def text(self) -> tuple[str, ...]:
+        """Those of ``numeric`` that are the score of a text."""
+        return ()
 
     @classmethod
     def fit(cls, cases: pd.DataFrame, spec: Spec, patients: Ints) -> Encoder:
@@ -103,8 +119,12 @@ class Encoder:
             ]
         numbers = np.empty((len(cases), len(self.numeric)))
         for column, name in enumerate(self.numeric):
-            numbers[:, column] = cases[name].to_numpy(dtype=float, na_value=np.nan)
+            numbers[:, column] = self.numbers(cases, name)
         return Features(numbers, codes, self)
+
+    def numbers(self, cases: pd.DataFrame, name: str) -> Floats:
+        """Return one of the ``numeric`` columns."""
+        return cases[name].to_numpy(dtype=float, na_value=np.nan)
 
     def note_fallbacks(self, features: Features) -> None:
         """Say in which columns a forecast had to do without a case's own value."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.checks import check_choice
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
@@ -15,6 +15,7 @@ from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.marginal import empirical_survival
 
 _FEWEST_IN_GROUP = 10
+_SCORE_EDGES = np.linspace(-1.5, 1.5, 13)  # the score of a text is on a standard normal scale
 
 
 @storable
@@ -38,7 +39,7 @@ class PerProcedure(Estimator):
     """The empirical distribution of each procedure, and the baseline for a rare one.
 
     ``column`` is the categorical feature to group by. By default it is "procedure" or, failing
-    that, the one with the most categories.
+    that, the one with the most categories. A text feature groups the cases of similar scores.
     """
 
     column: str | None = None
@@ -46,22 +47,29 @@ class PerProcedure(Estimator):
     tables_: Floats = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        sizes, body = features.n_categories, self.marginal_.body
+        sizes = features.n_categories | dict.fromkeys(features.encoder.text, len(_SCORE_EDGES) + 1)
+        groups, body = _groups(features), self.marginal_.body
         column = check_choice("column", self.column, sizes) if self.column else _procedure(sizes)
         self.position_ = None if column is None else list(sizes).index(column)
         self.tables_ = np.tile(body, (1 if column is None else sizes[column] + 1, 1))
         for code in range(len(self.tables_) - 1):
-            group = outcomes[features.codes[:, self.position_] == code]
+            group = outcomes[groups[:, self.position_] == code]
             if group.finished.sum() >= _FEWEST_IN_GROUP:
                 self.tables_[code] = empirical_survival(group, len(body))
 
     def _outputs(self, features: Features) -> Floats:
         if self.position_ is None:
             return np.repeat(self.tables_, len(features), axis=0)
-        return self.tables_[features.codes[:, self.position_]]
+        return self.tables_[_groups(features)[:, self.position_]]
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
         return self.marginal_.distribution(outputs)
+
+
+def _groups(features: Features) -> Ints:
+    """Return each case's categories, and then the band of each of its texts' scores."""
+    scores = features.numbers[:, features.numbers_without_text.shape[1] :]
+    return np.hstack([features.codes, np.searchsorted(_SCORE_EDGES, scores)])
 
 
 def _procedure(n_categories: dict[str, int]) -> str | None:

@@ -19,6 +19,7 @@ from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
 from los_forecast.estimators.encoding.features import Encoder, Features
+from los_forecast.estimators.encoding.text import add_text
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.training.tuning import Trial, tune
 
@@ -48,7 +49,7 @@ class Model:
         if seen is None or self.bedside is None or not self.bedside.trust:
             return StaysByDay(stays)
         trends = self.bedside.trends(seen, cases["case_id"].tolist())
-        return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers))
+        return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers_without_text))
 
 
 def fit_model(
@@ -65,7 +66,7 @@ def fit_model(
     """
     cases, seen = data.cases, data.aligned_observations()
     encoder = Encoder.fit(cases, data.spec, outcomes.patients)
-    features = encoder.encode(cases)
+    features = add_text(encoder.encode(cases), cases, data.spec.text, outcomes, estimator.seed)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
         note(f"The forecast falls back to the baseline, one distribution for all cases: {reason}.")
         estimator = Baseline(seed=estimator.seed)
@@ -78,11 +79,12 @@ def fit_model(
         out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
         estimator.fit(features, outcomes, out_of_fold)
         if seen is not None and out_of_fold is not None:
-            forecasts = out_of_fold.covering(features)
+            # Text reaches this stage through these held-out forecasts, as categories do.
+            forecasts, numbers = out_of_fold.covering(features), features.numbers_without_text
             ids = cases["case_id"].tolist()
-            bedside = fit_bedside(seen, ids, features.numbers, outcomes, forecasts, estimator.seed)
+            bedside = fit_bedside(seen, ids, numbers, outcomes, forecasts, estimator.seed)
         arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
-        return Model(encoder, estimator, trials, bedside, arrivals), out_of_fold
+        return Model(features.encoder, estimator, trials, bedside, arrivals), out_of_fold
 
 
 def _why_no_model(features: Features, outcomes: Outcomes) -> str | None:

@@ -136,7 +136,7 @@ class TrainingSummary:
             validation=_validate(out_of_fold, forecasts) if forecasts else None,
             relative_errors=np.sort(np.concatenate([[], *errors])),  # sorted: tied to no row
             fingerprint=training_fingerprint(features, outcomes),
-            case_mix=describe(cases, encoder),
+            case_mix=describe(cases, encoder, outcomes.patients),
             long_stays=tuple(LongStays.of(outcomes, days) for days in sorted(long_days)),
             remarks=tuple(filter(None, learned)),
         )
