@@ -15,7 +15,7 @@ from los_forecast.data.timeline import status_on
 from los_forecast.errors import muted
 
 DESIGN_UNITS = "acegi"
-"""The ORCHESTRA units on which the thresholds were chosen. The other five were held out."""
+"""The ORCHESTRA units on which the limits for counts were chosen. The other five were held out."""
 DAY = pd.Timedelta(days=1)
 
 
@@ -69,6 +69,12 @@ def units(folder: Path) -> Iterator[tuple[str, str, pd.DataFrame]]:
         yield "elective", f"a third of {name}", cases.sample(frac=1 / 3, random_state=0)
 
 
+def five_years_of(half_year: pd.DataFrame) -> pd.DataFrame:
+    """Repeat half a year of cases ten times, one after the other."""
+    stays, came = half_year.drop(columns="discharge_date"), half_year["surgery_date"]
+    return pd.concat([stays.assign(surgery_date=came + 182 * i * DAY) for i in range(10)])
+
+
 def time_beside_status(cases: pd.DataFrame) -> str:
     """Time the checks beside sorting the same rows by their status, which they begin with."""
     day, seconds = cases["surgery_date"].max(), []
@@ -90,7 +96,7 @@ def main() -> None:
     rates = pd.DataFrame({unit: alarm_rates(cases, step) for unit, cases in found.items()}).T
     for table in (rates.sort_index(), rates.groupby(level=0).mean()):
         print(table.to_string(float_format="{:.1%}".format), end="\n\n")
-    print(time_beside_status(found["elective", "synthetic"]))
+    print(time_beside_status(five_years_of(found["held out", "d"])))
 
 
 if __name__ == "__main__":

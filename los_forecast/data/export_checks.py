@@ -35,6 +35,7 @@ _ALARM = 0.002  # the chance of so low a count in a whole export
 _DISPERSION = 1.3  # the variance of a count over its mean
 _SHORTFALL = 0.25  # a count above this share of the usual one is a quiet spell, however unlikely
 _HOLIDAYS = 3  # working days that may pass like the quietest day of the week
+_SMALL_UNIT = 4  # patients on a mean morning; a smaller unit is now and then empty by chance
 _PRIOR_COUNT = 3
 _FEW, _YEAR = 3, 365
 _FEWEST_FINISHED = 100  # stays, for the longest of them to say what is too long
@@ -170,17 +171,21 @@ class _Records:
 def _missing_patients(records: _Records) -> Iterator[Doubt]:
     """Find an export of finished stays only."""
     mornings = records.usual_days[:, None]
-    usual = records.usual(((records.first < mornings) & (records.last >= mornings)).sum(axis=1))
+    census = ((records.first < mornings) & (records.last >= mornings)).sum(axis=1)
+    usual = records.usual(census)
     found, expected = (
         int((records.last == records.today).sum()),
         usual[weekdays_of(np.array(records.today))],
     )
-    if _chance_of_so_few(found, usual.min()) < _ALARM:
+    # In a small unit no count is unlikely by itself, but an empty morning may be unheard of.
+    never_empty = census.all() and len(census) > _USUAL_DAYS - 7 and census.mean() >= _SMALL_UNIT
+    just_emptied = found == 0 and records.today - records.usual_days[-1] <= _HOLIDAYS
+    if _chance_of_so_few(found, usual.min()) < _ALARM or (never_empty and just_emptied):
         yield Doubt(
             "missing_patients",
             f"The export has {counted(found, 'patient')} in the ICU on {iso_date(records.today)}, "
             f"where about {expected:.0f} are usual. If it is an old export, or holds only finished "
-            f"stays, the result is at least {in_beds(expected - found)} too low. Export the "
+            f"stays, the result is about {in_beds(expected - found)} too low. Export the "
             "current patients too.",
             expected - found,
         )

@@ -92,6 +92,12 @@ def test_a_small_elective_unit_is_not_doubted_over_weekends_and_a_holiday(share)
     assert [doubt for day in days for doubt in export_doubts(cases, day)] == []
 
 
+def test_a_small_unit_that_is_never_empty_is_doubted_when_it_is():
+    steady = pd.DataFrame({"surgery_date": pd.date_range(end=TODAY - DAY, periods=120), "los": 5})
+    assert doubts_of(steady) == []
+    assert [doubt.kind for doubt in doubts_of(steady[:-5])] == ["missing_patients"]
+
+
 def test_far_more_patients_than_beds_are_doubted_without_any_history(export):
     current = export[export.discharge_date.isna()]
     (doubt,) = doubts_of(current, beds=4)
