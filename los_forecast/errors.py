@@ -27,6 +27,10 @@ class InputError(LosError, ValueError):
     """A file, table or option cannot be used. The message names the cause."""
 
 
+class UnreadableExportError(InputError):
+    """A morning's export cannot be read, so its page is out of date and says so."""
+
+
 class MissingExtraError(LosError, ImportError):
     """An optional dependency is not installed. The message gives the install command."""
 

@@ -23,8 +23,8 @@ SAMPLED = ("standard-rso", "conservative-rso")
 YARDSTICKS = ("oracle", "offline")
 REPLAY_POLICIES = (*POLICIES, *BASELINES, *YARDSTICKS)
 
-_NOT_NEGATIVE = Range("be a finite number, 0 or more", lambda value: 0 <= value < math.inf)
-_POSITIVE = Range("be a finite number above 0", lambda value: 0 < value < math.inf)
+NOT_NEGATIVE = Range("be a finite number, 0 or more", lambda value: 0 <= value < math.inf)
+POSITIVE = Range("be a finite number above 0", lambda value: 0 < value < math.inf)
 _SHARE = Range("lie between 0 and 1", lambda value: 0 <= value <= 1)
 _INNER_SHARE = Range("lie strictly between 0 and 1", lambda value: 0 < value < 1)
 _GAP = Range("be a share from 0 to below 1 (0.01 is 1%)", lambda value: 0 <= value < 1)
@@ -45,7 +45,7 @@ class Policy:
 
     _: KW_ONLY
 
-    beta: Annotated[float, _NOT_NEGATIVE] = 10.0
+    beta: Annotated[float, NOT_NEGATIVE] = 10.0
     """Days of waiting that one unit of overflow cost is worth."""
 
     overflow: Literal["quadratic", "linear"] = "quadratic"
@@ -54,10 +54,10 @@ class Policy:
     wait: Literal["total", "longest"] = "total"
     """Which wait to minimise."""
 
-    idle_hour_cost: Annotated[float, _NOT_NEGATIVE] = 0.0
+    idle_hour_cost: Annotated[float, NOT_NEGATIVE] = 0.0
     """Days of waiting that one unused hour of a surgeon's operating day is worth."""
 
-    traces: Annotated[int, _POSITIVE, ReadBy(SAMPLED)] = 10
+    traces: Annotated[int, POSITIVE, ReadBy(SAMPLED)] = 10
     """The number of sampled traces."""
 
     alpha: Annotated[float, _INNER_SHARE, ReadBy(("rro",))] = 0.2
@@ -76,20 +76,20 @@ class Policy:
     """Solve until the plan is proven within this share of the best. By default a solve stops at
     0.01 or after a fixed amount of work, so that one seed gives one plan."""
 
-    time_limit: Annotated[float | None, _POSITIVE] = None
+    time_limit: Annotated[float | None, POSITIVE] = None
     """Return the best plan found in about this many seconds."""
 
     equal_waits: bool = False
     """Let patients with long forecast stays wait no longer than the others. A long waiting list is
     then solved up to five times."""
 
-    notice_days: Annotated[int, _NOT_NEGATIVE] = 0
+    notice_days: Annotated[int, NOT_NEGATIVE] = 0
     """Give no date nearer than this many days, and move no booking that is nearer."""
 
-    move_cost: Annotated[float | None, _NOT_NEGATIVE, _MOVERS] = None
+    move_cost: Annotated[float | None, NOT_NEGATIVE, _MOVERS] = None
     """Let bookings move, each at this price in days of waiting. By default no booking moves."""
 
-    max_moves: Annotated[int, _POSITIVE, _MOVERS] = 1
+    max_moves: Annotated[int, POSITIVE, _MOVERS] = 1
     """How often one patient may be moved, counting the moves that the table records."""
 
     stratified: Annotated[bool, ReadBy(SAMPLED)] = False
@@ -173,14 +173,6 @@ def as_policy(policy: str | Policy, beta: float | None = None) -> Policy:
     if chosen.hindsight:
         raise InputError(f"The policy {chosen} needs hindsight, which only a replay has.")
     return chosen if beta is None else replace(chosen, beta=beta)
-
-
-def read_policy(file: Section) -> Policy:
-    """Return the policy in the ``[policy]`` table of a settings file. Faults join the file's."""
-    settings = settings_of(Policy)
-    table = file.section("policy", settings)
-    given = {name: setting.read(table) for name, setting in settings.items()}
-    return Policy(**{name: value for name, value in given.items() if value is not None})
 
 
 def __getattr__(name: str) -> Any:

@@ -13,12 +13,14 @@ from dataclasses import dataclass, fields
 from functools import cache, partial
 from itertools import pairwise
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 from los_forecast.errors import InputError
 
 if TYPE_CHECKING:
     from los_forecast.data.toml_files import Section
+
+T = TypeVar("T")
 
 _KINDS = {
     bool: (bool, "True or False"),
@@ -128,6 +130,14 @@ class PolicySetting:
 def settings_of(owner: type) -> dict[str, PolicySetting]:
     """Return the settings that the dataclass ``owner`` declares, by name and in order."""
     return {field.name: _declared(owner, field.name) for field in fields(owner)}
+
+
+def read_table(file: Section, key: str, owner: type[T]) -> T:
+    """Return the settings of ``owner`` in a table such as ``[policy]``. Faults join the file's."""
+    settings = settings_of(owner)
+    table = file.section(key, settings)
+    given = {name: setting.read(table) for name, setting in settings.items()}
+    return owner(**{name: value for name, value in given.items() if value is not None})
 
 
 @cache

@@ -10,8 +10,8 @@ from los_forecast import InputError
 from los_forecast.data.toml_files import Section, parse_toml
 from scheduling_adapters import Policy
 from scheduling_adapters.cli.options import policy_flags
-from scheduling_adapters.policy import as_policy, read_policy
-from scheduling_adapters.policy.settings import Range, ReadBy
+from scheduling_adapters.policy import as_policy
+from scheduling_adapters.policy.settings import Range, ReadBy, read_table
 from scheduling_adapters.simulation import ReplayPolicy
 
 
@@ -49,7 +49,7 @@ def test_numpy_values_become_pythons_own():
 
 def policy_in(text):
     file = Section(parse_toml(text, "los.toml"), "los.toml")
-    policy = read_policy(file)
+    policy = read_table(file, "policy", Policy)
     file.check()
     return policy
 

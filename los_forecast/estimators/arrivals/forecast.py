@@ -118,6 +118,13 @@ class UnplannedLoads:
         moments = self.correction.apply(load, here, usual)
         return Load(count_probabilities(*moments), _persistence(flow))
 
+    def admissions(self, day: DateLike, n_days: int) -> Floats:
+        """Return how many unplanned patients to expect on each day from ``day`` on."""
+        today, known = day_number(day), self._known_on(day)
+        level = self.flow.recent(known, self._complete_days(known, today))[0][-1:]
+        rates: Floats = self.flow.rates(np.array([today]), level, n_days)[0]
+        return rates
+
     def doubts(self, day: DateLike) -> Iterator[Doubt]:
         """Yield what looks wrong in the table's unplanned admissions, by the rates of training."""
         level, beds, today = self.flow.level, self.flow.beds, day_number(day)
