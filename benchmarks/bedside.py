@@ -39,7 +39,7 @@ def with_last_values(rows: pd.DataFrame, observations: pd.DataFrame) -> pd.DataF
     parts = []
     for day, own in rows.groupby("day"):
         now, before = last_before(int(str(day))), last_before(int(str(day)) - 1)
-        parts.append(own.join(now.join(now - before, rsuffix="_change"), on="case_id"))
+        parts.append(own.join(now.join((now - before).add_suffix("_change")), on="case_id"))
     return pd.concat(parts).drop(columns=["case_id", "patient_id", "los"], errors="ignore")
 
 
@@ -62,6 +62,20 @@ def landmark_forest(known: pd.DataFrame, left: Floats, later: pd.DataFrame) -> F
     return StayDistribution.from_probabilities(counts / 300).quantile(levels).astype(float)
 
 
+def count_set_aside(model: Forecaster, cases: pd.DataFrame, seen: pd.DataFrame) -> None:
+    """Print the values, from before each day of discharge, that lie beyond the model's limits."""
+    stage = model._fitted.bedside
+    assert stage is not None
+    assert stage.limits is not None
+    used = seen[seen["day"] < seen["case_id"].map(cases.set_index("case_id")["los"])]
+    limits = pd.DataFrame(stage.limits, [m.name for m in stage.measures], ["low", "high"])
+    beyond = used.join(limits, on="name").query("value < low or value > high")
+    print(f"  the forest's share is {stage.forest_share:.2f}")
+    print(f"  set aside {len(beyond)} of {len(used):,} values:")
+    for name, values in beyond.groupby("name")["value"]:
+        print(f"    {name}: {sorted(values)}")
+
+
 def measure(folder: Path, days: list[int]) -> dict[str, Scorecard]:
     train, test, seen = (
         pd.read_csv(folder / f"{n}.csv") for n in ("train", "test", "observations")
@@ -74,6 +88,8 @@ def measure(folder: Path, days: list[int]) -> dict[str, Scorecard]:
     model = Forecaster().fit(train, observations=own)
     plain, full = between - started, time.process_time() - between
     print(f"{folder.name}: fitted in {full:.1f} s, {full / plain:.1f} times the plain fit")
+
+    count_set_aside(model, pd.concat([train, test]), seen)
 
     known, rows = mornings(train, days), mornings(test, days)
     today = rows.drop(columns=["los", "day"]).assign(

@@ -134,6 +134,13 @@ def test_a_slip_is_named_and_forecast_as_if_its_cell_were_empty(model, later):
     assert table.equals(model.predict(current, TODAY, observations=seen.drop(index=1)))
 
 
+def test_the_forest_gets_more_weight_where_the_lines_cannot_follow(cases, tmp_path):
+    """Both a high and a low value mean a long stay here, and a line sees neither."""
+    seen = observe(cases, lambda left, noise: np.sign(noise) * (np.log(left) + 0.5 * abs(noise)))
+    Forecaster(KIND).fit(cases, observations=seen).save(tmp_path / "model")
+    assert Forecaster.load(tmp_path / "model")._fitted.bedside.forest_share == 2 / 3
+
+
 def test_a_slip_in_training_is_named_and_teaches_nothing(cases, later):
     seen = observe(cases[:100])
     slipped = seen.assign(value=seen["value"].mask(seen.index == 5, 9090))

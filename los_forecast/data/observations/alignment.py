@@ -273,10 +273,13 @@ def _rows_of_cases(
     rows = np.flatnonzero(np.isin(np.arange(len(known)), wanted)[codes]).astype(np.int32)
     when = table["day" if "day" in table else "time"].to_numpy()
     rows = rows[np.lexsort((when[rows], codes[rows]))]
-    counts = np.append(np.bincount(codes[rows], minlength=len(known)), 0)
-    n_own = counts[wanted]
-    shifts = ((np.cumsum(counts) - counts)[wanted] - (np.cumsum(n_own) - n_own)).astype(np.int32)
-    case = np.repeat(np.arange(len(ids), dtype=np.int32), n_own)
+    # Each id's rows now form one run. A case copies the run of its id, or an empty one at -1.
+    run_lengths = np.append(np.bincount(codes[rows], minlength=len(known)), 0)
+    run_starts = np.cumsum(run_lengths) - run_lengths
+    copy_lengths = run_lengths[wanted]
+    copy_starts = np.cumsum(copy_lengths) - copy_lengths
+    shifts = (run_starts[wanted] - copy_starts).astype(np.int32)
+    case = np.repeat(np.arange(len(ids), dtype=np.int32), copy_lengths)
     return rows[np.arange(len(case), dtype=np.int32) + shifts[case]], case
 
 

@@ -46,7 +46,7 @@ class Mornings:
 @storable
 @dataclass(frozen=True, eq=False)
 class Learners:
-    """A forest, boosted trees and shrunken lines, whose shifts are averaged.
+    """A forest, boosted trees and shrunken lines, whose shifts are then blended.
 
     Attributes
     ----------
@@ -80,17 +80,21 @@ class Learners:
             fit_effects(ranks, profiles, asked, discharged, mornings.offset),
         )
 
-    def shift(self, matrix: Floats, offset: Floats) -> Floats:
-        """Return the change to ``offset``, the log odds by the days so far."""
+    def shifts(self, matrix: Floats, offset: Floats) -> Floats:
+        """Return each learner's change to ``offset``, the log odds by the days so far."""
         asked, discharged = np.hsplit(self.forest.predict(_tamed(matrix, self.knots)), 2)
         hazard = (discharged + FOREST_PRIOR * expit(offset)) / (asked + FOREST_PRIOR)
-        shifts: Floats = (
-            logit(hazard.clip(1e-3, 1 - 1e-3))
-            - offset
-            + self.trees.by_interval(matrix, offset.shape[1])
-            + self.lines.log_odds(_ranks(matrix, self.knots, self.groups))
-        )
-        return shifts / 3
+        by_forest = logit(hazard.clip(1e-3, 1 - 1e-3)) - offset
+        by_trees = self.trees.by_interval(matrix, offset.shape[1])
+        by_lines = self.lines.log_odds(_ranks(matrix, self.knots, self.groups))
+        return np.stack([by_forest, by_trees, by_lines])
+
+
+def blend(shifts: Floats, forest_share: float) -> Floats:
+    """Average the learners' shifts. The trees and the lines halve what the forest leaves."""
+    by_forest, by_trees, by_lines = shifts
+    blended: Floats = forest_share * by_forest + (1 - forest_share) * (by_trees + by_lines) / 2
+    return blended
 
 
 def _grow(matrix: Floats, mornings: Mornings, share: float, seed: int) -> Forest:

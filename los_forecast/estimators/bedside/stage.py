@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note, warn
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
-from los_forecast.estimators.bedside.learners import Learners, Mornings
+from los_forecast.estimators.bedside.learners import Learners, Mornings, blend
 from los_forecast.estimators.bedside.mismatches import warn_of_mismatches
 from los_forecast.estimators.bedside.outliers import (
     Limits,
@@ -45,6 +46,7 @@ _FEWEST_PATIENTS, _FEWEST_REACHING = 50, 10
 _N_PARTS = 4
 _MOST_MORNINGS, _MOST_CELLS, _DAILY_UNTIL = 40_000, 6_000_000, 14
 _TRUSTS = np.linspace(0, 1.5, 16)
+_FOREST_SHARES = (1 / 3, 2 / 3)  # a finer choice did no better in validation
 _TOO_GOOD = 0.7
 _SURE = 0.002  # no hazard is taken to be nearer than this to 0 or 1
 
@@ -68,6 +70,8 @@ class Bedside:
         Each measure at the end of the day of surgery, to check later cases for drift.
     limits : tuple of (low, high), or None in a model of release 0.2
         A value of each measure beyond these is set aside.
+    forest_share : float
+        The forest's weight in the mean of the three learners' shifts.
     """
 
     measures: tuple[Measure, ...]
@@ -79,6 +83,7 @@ class Bedside:
     gain: float = 0.0
     usual_age: int = 1
     limits: tuple[Limits, ...] | None = None
+    forest_share: float = 1 / 3
 
     def __str__(self) -> str:
         if self.trust:
@@ -116,7 +121,8 @@ class Bedside:
         ahead = _days_ahead(staying, self.ends)
         offset = _log_odds(ahead, self.ends)
         matrix = _matrix(staying.elapsed_days, offset, numbers[used], known[used])
-        shift = np.mean([part.shift(matrix, offset) for part in self.learners], axis=0)
+        shifts = np.mean([part.shifts(matrix, offset) for part in self.learners], axis=0)
+        shift = blend(shifts, self.forest_share)
         through = expit(-offset - weight[used, None] * shift)
         return stays._revised(rows[used], _spread(through, ahead, self.ends))
 
@@ -157,25 +163,25 @@ def fit_bedside(
         note(str(idle))
         return idle
 
-    left, finished = (outcomes.days[case] - day)[:, None], outcomes.finished[case, None]
-    reaching = [len(np.unique(patient[left[:, 0] > end])) >= _FEWEST_REACHING for end in _ENDS]
-    ends = _ENDS[: max(sum(reaching), 1)]
+    remaining, finished = (outcomes.days[case] - day)[:, None], outcomes.finished[case, None]
+    n_reaching = np.array([len(np.unique(patient[remaining[:, 0] > end])) for end in _ENDS])
+    ends = _ENDS[: max(np.count_nonzero(n_reaching >= _FEWEST_REACHING), 1)]
+    starts = np.append(0, ends[:-1] + 1)
     # An interval counts only if it ended before the records do, whether or not the patient left.
     followed = (outcomes.follow_up[case] - day)[:, None] > ends
-    asked = followed & (left >= np.append(0, ends[:-1] + 1))
+    asked = followed & (remaining >= starts)
+    discharged = asked & finished & (remaining <= ends)
     offset = _log_odds(ahead, ends)
     matrix = _matrix(day, offset, numbers[case], known)
-    mornings = Mornings(matrix, offset, asked * 1.0, 1.0 * (asked & finished & (left <= ends)))
-
-    part = (np.random.default_rng(seed).permutation(patient.max() + 1) % _N_PARTS)[patient]
-    n_others = matrix.shape[1] - known[0].size
-    groups = np.append(np.full(n_others, -1), np.tile(STATISTICS, known.shape[1]))
-    learners, shift = [], np.zeros(offset.shape)
-    for k in track(range(_N_PARTS), "Learning from observations"):
-        learners.append(Learners.fit(mornings[part != k], groups, seed + k))
-        shift[part == k] = learners[-1].shift(matrix[part == k], offset[part == k])
+    mornings = Mornings(matrix, offset, asked.astype(float), discharged.astype(float))
+    learners, shifts = _fit_in_parts(mornings, patient, len(measures), seed)
     covered = followed * np.diff(ends, append=1.3 * ends[-1] + 1)
-    trust, gain = _earned_trust(offset, shift, left > ends, covered, patient)
+    earned = {
+        share: _earned_trust(offset, blend(shifts, share), remaining > ends, covered, patient)
+        for share in _FOREST_SHARES
+    }
+    forest_share = max(earned, key=lambda share: earned[share].gain)
+    trust, gain = earned[forest_share]
     if not trust:
         note(str(idle))
         return idle
@@ -186,7 +192,13 @@ def fit_bedside(
         )
     usual_age = int(np.quantile(age, 0.95, method="lower"))
     return replace(
-        idle, ends=ends, learners=tuple(learners), trust=trust, gain=gain, usual_age=usual_age
+        idle,
+        ends=ends,
+        learners=learners,
+        trust=trust,
+        gain=gain,
+        usual_age=usual_age,
+        forest_share=forest_share,
     )
 
 
@@ -223,9 +235,29 @@ def _choose_mornings(
     return case[possible][drawn], day[possible][drawn]
 
 
+def _fit_in_parts(
+    mornings: Mornings, patient: Ints, n_measures: int, seed: int
+) -> tuple[tuple[Learners, ...], Floats]:
+    """Fit learners without each part of the patients, and return their shifts for that part."""
+    part = (np.random.default_rng(seed).permutation(patient.max() + 1) % _N_PARTS)[patient]
+    statistics = np.tile(STATISTICS, n_measures)
+    groups = np.append(np.full(mornings.matrix.shape[1] - len(statistics), -1), statistics)
+    learners, shifts = [], np.zeros((3, *mornings.offset.shape))
+    for k in track(range(_N_PARTS), "Learning from observations"):
+        learners.append(Learners.fit(mornings[part != k], groups, seed + k))
+        held_out = mornings[part == k]
+        shifts[:, part == k] = learners[-1].shifts(held_out.matrix, held_out.offset)
+    return tuple(learners), shifts
+
+
+class _Earned(NamedTuple):
+    trust: float
+    gain: float
+
+
 def _earned_trust(
     offset: Floats, shift: Floats, stayed: Bools, days_covered: Floats, patient: Ints
-) -> tuple[float, float]:
+) -> _Earned:
     """Return the factor on held-out shifts with the lowest CRPS, and the share that it saves.
 
     The factor is whole only if the gain is two standard errors over patients, and none at one.
@@ -239,7 +271,7 @@ def _earned_trust(
     gains = before - crps(best)
     evidence = gains.mean() * np.sqrt(len(gains)) / max(gains.std(), 1e-12)
     trust = float(best * np.clip(evidence - 1, 0, 1))
-    return trust, float(1 - crps(trust).sum() / max(before.sum(), 1e-12))
+    return _Earned(trust, float(1 - crps(trust).sum() / max(before.sum(), 1e-12)))
 
 
 def _days_ahead(stays: StayDistribution, ends: Ints) -> Floats:
@@ -254,9 +286,10 @@ def _log_odds(ahead: Floats, ends: Ints) -> Floats:
 
 
 def _matrix(days: Ints, offset: Floats, numbers: Floats, known: Floats) -> Floats:
-    outlook = np.cumprod(expit(-offset), axis=1).sum(axis=1)
-    age, trends = known[..., AGE].min(axis=1), known.reshape(len(known), -1)
-    return np.column_stack([np.log(days), outlook, age, numbers.clip(-1e30, 1e30), trends])
+    intervals_to_go = np.cumprod(expit(-offset), axis=1).sum(axis=1)
+    newest_age, trends = known[..., AGE].min(axis=1), known.reshape(len(known), -1)
+    features = numbers.clip(-1e30, 1e30)  # the trees work in single precision
+    return np.column_stack([np.log(days), intervals_to_go, newest_age, features, trends])
 
 
 def _spread(staying: Floats, ahead: Floats, ends: Ints) -> Floats:
