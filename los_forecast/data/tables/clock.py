@@ -23,6 +23,7 @@ _ENDS_IN_NO_COLON = rf"(?i)(?:{_WHOLE_DATE})(?:,? +|t)(?P<clock>{_NO_COLON}){_ZO
 _OFFSET = r"z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?"
 _ENDS_IN_OFFSET = rf"(?i)(?:{_CLOCK}|\d[ t]{_NO_COLON}) ?(?P<zone>{_OFFSET}) *$"
 _ISO = r"^(\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?)?$"
+_HOUR_ALONE = re.compile(r"^(\d\d?)(?= ?[ap]\.?m)")
 _FRACTION = re.compile(r"\d{5}[.,](\d+)")
 _COMPACT = re.compile(rf"(?:\d{{8}}[t ]?)?({_NO_COLON})")
 
@@ -87,6 +88,8 @@ def utc_offsets(cells: "pd.Series[Any]") -> Floats | None:
 def _as_arrow_text(cells: "pd.Series[Any]") -> Any:
     import pyarrow as pa
 
+    if cells.dtype == object:
+        cells = cells.map(str, na_action="ignore")
     return pa.array(cells if _is_arrow_text(cells) else cells.astype("string[pyarrow]"))
 
 
@@ -127,6 +130,7 @@ def _seconds(text: str) -> float:
         return min(round(86_400 * float(f"0.{fraction[1]}")), 86_399)
     if compact := _COMPACT.fullmatch(text):
         text = ":".join(re.findall(r"\d\d", compact[1]))
+    text = _HOUR_ALONE.sub(r"\1:00", text)
     if not re.fullmatch(_CLOCK, text):
         return np.nan
     hour, minute, second, *_ = (*map(int, re.findall(r"\d+", text)), 0)
