@@ -158,14 +158,17 @@ class _Records:
         n_leaving = np.bincount((self.last - self.first)[self.last < end], minlength=n_days)
         followed = (np.minimum(self.last, end - 1) - self.first)[self.first < end]
         n_at_risk = np.cumsum(np.bincount(followed, minlength=n_days)[::-1])[::-1]
-        return (n_leaving + n_leaving.sum() / n_at_risk.sum()) / (n_at_risk + 1)
+        # One more patient who leaves at the mean rate speaks for days that no stay has reached.
+        chances: Floats = (n_leaving + n_leaving.sum() / n_at_risk.sum()) / (n_at_risk + 1)
+        return chances
 
     def usual(self, counts: Ints) -> Floats:
         """Return each weekday's mean from Monday, of a count on each of the usual days."""
         weekday = weekdays_of(self.usual_days)
         totals = np.bincount(weekday, counts, 7)
         weekly = (totals + _PRIOR_COUNT) / (np.bincount(weekday) * counts.mean() + _PRIOR_COUNT)
-        return weekly * counts.mean()
+        means: Floats = weekly * counts.mean()
+        return means
 
 
 def _missing_patients(records: _Records) -> Iterator[Doubt]:
