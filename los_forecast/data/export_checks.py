@@ -176,10 +176,8 @@ def _missing_patients(records: _Records) -> Iterator[Doubt]:
     mornings = records.usual_days[:, None]
     census = ((records.first < mornings) & (records.last >= mornings)).sum(axis=1)
     usual = records.usual(census)
-    found, expected = (
-        int((records.last == records.today).sum()),
-        usual[weekdays_of(np.array(records.today))],
-    )
+    found = int((records.last == records.today).sum())
+    expected = float(usual[weekdays_of(np.array(records.today))])
     # In a small unit no count is unlikely by itself, but an empty morning may be unheard of.
     never_empty = census.all() and len(census) > _USUAL_DAYS - 7 and census.mean() >= _SMALL_UNIT
     just_emptied = found == 0 and records.today - records.usual_days[-1] <= _HOLIDAYS
