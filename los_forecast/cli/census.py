@@ -31,6 +31,7 @@ def census(
     ] = False,
     out: options.OutFile = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page.")] = None,
+    spec: options.SpecFile = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
@@ -46,7 +47,7 @@ def census(
         raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
     rules = Unit.from_toml(unit) if unit else None
     stated = rules.emergencies if rules else None
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
     forecast = forecaster.forecast(data)
     steady = Load.steady(stated["per_day"], stated["mean_stay"], days) if stated else None
     load = forecast.unplanned_load(as_of, days, steady)

@@ -13,13 +13,14 @@ def predict(
     cases: options.Cases,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
+    spec: options.SpecFile = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast each case's stay, as CSV."""
     check_table_output(out, cases, observations)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
     emit_table(forecaster.predict(data, as_of).round(4), out)
 
 
@@ -28,13 +29,14 @@ def explain(
     cases: options.Cases,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
+    spec: options.SpecFile = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Split each case's mean stay into days from each column."""
     check_table_output(out, cases, observations)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
     emit_table(forecaster.explain(data, as_of).round(6), out)
 
 
@@ -54,13 +56,14 @@ def sample(
     ] = False,
     seed: options.Seed = 0,
     out: options.OutFile = None,
+    spec: options.SpecFile = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Draw total stays, as CSV with a row per trace."""
     check_table_output(out, cases, observations)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
     sampler = forecaster.sampler(data, as_of)
     drawn = sampler.to_frame(traces, conservative, seed, stratified=stratified, keyed=not unkeyed)
     emit_table(drawn, out)

@@ -18,13 +18,22 @@ if TYPE_CHECKING:
 
 
 def open_inputs(
-    model: str, cases: Path, observations: Path | None, date_order: str | None, skip_bad_rows: bool
+    model: str,
+    cases: Path,
+    observations: Path | None,
+    date_order: str | None,
+    skip_bad_rows: bool,
+    spec: str | None = None,
 ) -> tuple[Forecaster, Dataset]:
-    """Load a model, and read the cases and any observations with the model's own spec."""
+    """Load a model, and read the cases and any observations with its spec under ``spec``."""
     from los_forecast import Forecaster
+    from los_forecast.data.spec import as_spec
+    from los_forecast.data.spec.layering import overlaid
 
     forecaster = Forecaster.load(model)
     note(f"Using model {forecaster.model_id_}.")
+    if spec is not None:
+        forecaster.spec_ = overlaid(forecaster.spec_, as_spec(spec))
     return forecaster, open_data(cases, forecaster.spec_, observations, date_order, skip_bad_rows)
 
 

@@ -21,6 +21,7 @@ def offer(
     policy: Policy,
     n_dates: Annotated[int, typer.Option("--dates", "-n", min=1, help="How many dates.")] = 3,
     out: options.OutFile = None,
+    spec: options.SpecFile = None,
     observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
     date_order: options.DateOrder = None,
@@ -42,7 +43,7 @@ def offer(
     day = to_day(as_of, "--as-of")
     check_output(out, cases, unit, *filter(None, [observations]))
     rules = Unit.from_toml(unit)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
     dates = offers.offer(
         data,
         rules,

@@ -39,6 +39,7 @@ def schedule(
         Path | None,
         typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
     ] = None,
+    spec: options.SpecFile = None,
     observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
@@ -72,7 +73,7 @@ def schedule(
     if write_cases:
         check_same_format(cases, write_cases)
     rules = Unit.from_toml(unit)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
     if skip_bad_rows:
         data = scheduler.without_faulty_rows(data, rules, day)
 

@@ -22,6 +22,7 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
 from scheduling_adapters.planning.inputs.batch import batch_on, with_surgeons_settled
+from scheduling_adapters.planning.inputs.broken_bookings import broken_bookings, ready_to_rebook
 from scheduling_adapters.planning.inputs.forecasts import GivenStays, load_of, read_forecast
 from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
 from scheduling_adapters.planning.inputs.warnings import (
@@ -59,7 +60,7 @@ def schedule(
     ----------
     cases : DataFrame
         The case table. Cases without a surgery date are placed. No other case moves, unless the
-        policy has a `move_cost`.
+        policy has a `move_cost`. Then a booking that breaks a rule always gets a new date.
     unit : Unit
     forecaster : Forecaster, Sampler or StayDistribution
         A fitted forecaster, or your own total stays: a sampler that names the cases by id, or a
@@ -105,8 +106,13 @@ def prepare(
     policy: Policy,
     procedure_column: str | None,
     only: Bools | None = None,
+    *,
+    rebook: bool = False,
 ) -> SchedulingDay:
-    """Check the table, and forecast the batch of the waiting cases, or of ``only`` some cases."""
+    """Check the table, and forecast the batch of the waiting cases, or of ``only`` some cases.
+
+    Bookings that break a rule join the batch if the policy allows moves, or with ``rebook``.
+    """
     table, status = forecast.data.cases, forecast.data.status_on(day)
     intake = replace(_intake(table, unit, day, status), procedure_column=procedure_column)
     if only is not None:
@@ -120,8 +126,13 @@ def prepare(
     caseload = with_surgeons_settled(
         intake.day, intake.caseload(*_windows(intake, policy)), intake.booked
     )
-    held = intake.booked | one_row_per_patient(table, status)
-    batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)
+    broken = broken_bookings(intake.day, caseload, intake.booked)
+    rebooked = np.zeros_like(intake.booked)
+    if rebooks := rebook or policy.move_cost is not None:
+        caseload, rebooked = ready_to_rebook(intake.day, caseload, list(broken))
+    held = (intake.booked & ~rebooked) | one_row_per_patient(table, status)
+    batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting | rebooked, booked=held)
+    batch = replace(batch, broken=broken, rebooks=rebooks)
     remark_on_bookings(intake, caseload, batch)
     sampler = forecast.sampler(day, batch.patients)
     load = load_of(forecast, intake, batch.problem.n_days)

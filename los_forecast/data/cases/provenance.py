@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Bools, Floats, Ints
-from los_forecast._support.text import with_noun
+from los_forecast._support.text import counted, with_noun
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.labels import header_key
 
@@ -25,7 +25,9 @@ _OBSERVED_IN = "los_forecast.observed_in"
 _HAD_UNITS, _EMPTY_FLAGS = "los_forecast.had_units", "los_forecast.empty_flags"
 _NUMBERED, _ROLE_WARNINGS = "los_forecast.numbered", "los_forecast.role_warnings"
 _UTC_OFFSETS = "los_forecast.utc_offsets"
+_DROPPED = "los_forecast.dropped"
 
+SKIPPED = "skipped because of faults"
 ROWS_MARK = "<rows>"
 """Stands for the names of its rows in the text of a `RoleWarning`."""
 
@@ -155,6 +157,18 @@ def utc_offsets(cases: pd.DataFrame) -> Floats:
     for ahead, packed in json.loads(cases.attrs.get(_UTC_OFFSETS, "[]")):
         hours[np.isin(hashes, _unpacked(packed))] = ahead
     return hours
+
+
+def remember_dropped_rows(cases: pd.DataFrame, why: str, rows: Ints) -> None:
+    """Record that some cases without a date are not in the table. ``rows`` is as `file_rows`."""
+    named = with_noun("row", rows.tolist()) if rows.all() else counted(len(rows), "row")
+    dropped = [*dropped_rows(cases), (why, named)] if len(rows) else dropped_rows(cases)
+    cases.attrs[_DROPPED] = AnyFile(json.dumps(dropped))
+
+
+def dropped_rows(cases: pd.DataFrame) -> list[tuple[str, str]]:
+    """Return each reason given to :func:`remember_dropped_rows`, with the names of its rows."""
+    return [(why, rows) for why, rows in json.loads(cases.attrs.get(_DROPPED, "[]"))]
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:

@@ -74,11 +74,12 @@ def read_cases(
         source = provenance.without_clashing_numbers(as_frame(source))
     asked, parsed = parse(source, spec, date_order)
     earlier = provenance.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
-    kept = select_rows(parsed)
+    selected = select_rows(parsed)
     if "case_id" in parsed.roles:
-        parsed.faults += check_ids(parsed.values, kept)
-    kept = parsed.settle(kept, skip=skip_bad_rows)
+        parsed.faults += check_ids(parsed.values, selected)
+    kept = parsed.settle(selected, skip=skip_bad_rows)
     cases = _assemble(parsed, asked, kept)
+    _remember_dropped(cases, parsed, selected, kept)
     remember_written(cases, written_in(parsed, cases))
     if parsed.table.rows is not None:
         provenance.remember_file(cases, parsed.table.name, parsed.table.rows[kept])
@@ -170,13 +171,35 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     if earlier is None:
         provenance.remember_units(cases, parsed.features_with_units())
         provenance.remember_empty_flags(cases, parsed.empty_flags(kept))
-        provenance.remember_role_warnings(cases, warn_of_roles(parsed, kept))
-    elif settled := {*asked.columns, *asked.not_roles} - {*earlier.columns, *earlier.not_roles}:
-        standing = [old for old in provenance.role_warnings(cases) if old.role not in settled]
-        provenance.remember_role_warnings(cases, standing)
+    _remember_role_warnings(cases, parsed, kept, earlier)
     if asked.guess or parsed.spec != earlier:
         provenance.remember_spec(cases, parsed.spec, asked)
     return cases
+
+
+def _remember_role_warnings(
+    cases: pd.DataFrame, parsed: ParsedTable, kept: Bools, earlier: Spec | None
+) -> None:
+    """Warn, and keep the warnings for a plan's page. Those that this spec settles are dropped."""
+    found, spec = warn_of_roles(parsed, kept, is_new=earlier is None), parsed.spec
+    if earlier is not None:
+        settled = {*spec.columns, *spec.not_roles} - {*earlier.columns, *earlier.not_roles}
+        if not (found or settled):
+            return
+        found += [old for old in provenance.role_warnings(cases) if old.role not in settled]
+    provenance.remember_role_warnings(cases, found)
+
+
+def _remember_dropped(
+    cases: pd.DataFrame, parsed: ParsedTable, selected: Bools, kept: Bools
+) -> None:
+    """Keep count of the waiting cases that were dropped, as a plan accounts for every one."""
+    columns, rows = parsed.values.columns, parsed.table.rows
+    is_waiting = pd.isna(columns.get("surgery_date", columns["los"]))
+    rows = np.zeros(parsed.n_rows, dtype=np.int64) if rows is None else rows
+    dropped = {"outside the spec's filters": ~selected, provenance.SKIPPED: selected & ~kept}
+    for why, is_dropped in dropped.items():
+        provenance.remember_dropped_rows(cases, why, rows[is_dropped & is_waiting])
 
 
 def _as_column(values: np.ndarray, kept: Bools) -> np.ndarray | pd.Index:

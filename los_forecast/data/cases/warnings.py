@@ -30,10 +30,20 @@ def warn_of_doubts(parsed: ParsedTable, rows: Bools) -> None:
         _warn_of_censoring_flags(parsed)
 
 
-def warn_of_roles(parsed: ParsedTable, rows: Bools) -> list[RoleWarning]:
-    """Warn of cells and columns that may play a role wrongly, and return those among ``rows``."""
+def warn_of_roles(parsed: ParsedTable, rows: Bools, *, is_new: bool = True) -> list[RoleWarning]:
+    """Warn of cells and columns that may play a role wrongly, and return those among ``rows``.
+
+    Columns are doubted only when a table ``is_new``. An odd cell may have been put in since.
+    """
+    found = [
+        _cell_warning(role, fault, fault.fix, rows)
+        for role, faults in parsed.cautious.items()
+        for fault in faults
+    ]
+    if is_new:
+        found += _column_warnings(parsed, rows)
     warnings = []
-    for role, text, concerned in _role_warnings(parsed, rows):
+    for role, text, concerned in found:
         if (concerned & rows).any():
             named = parsed.name_rows(np.flatnonzero(concerned & rows))
             warn(f"{parsed.table.name}: {text.replace(ROWS_MARK, named)}")
@@ -41,20 +51,19 @@ def warn_of_roles(parsed: ParsedTable, rows: Bools) -> list[RoleWarning]:
     return warnings
 
 
-def _role_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
-    def of_cells(role: str, fault: Fault, advice: str) -> RoleWarning:
-        concerned = rows if fault.rows is None else fault.rows & rows
-        text = replace(fault, rows=concerned).describe(lambda _: ROWS_MARK)
-        return RoleWarning(role, f"{text} {advice}", concerned)
+def _cell_warning(role: str, fault: Fault, advice: str, rows: Bools) -> RoleWarning:
+    concerned = rows if fault.rows is None else fault.rows & rows
+    text = replace(fault, rows=concerned).describe(lambda _: ROWS_MARK)
+    return RoleWarning(role, f"{text} {advice}", concerned)
 
-    for role, faults in parsed.cautious.items():
-        yield from (of_cells(role, fault, fault.fix) for fault in faults)
+
+def _column_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
     for role, fault in parsed.yielded.items():
         advice = (
             f"So the column is not read as the role {role}. If it is meant as that, correct the "
             f'cells. If not, put `not_roles = ["{role}"]` under [features] in the spec.'
         )
-        yield of_cells(role, fault, advice)._replace(rows=rows)
+        yield _cell_warning(role, fault, advice, rows)
     has_stay = parsed.values.columns["los"] > 0
     for role, lookalike in find_lookalikes(parsed).items():
         text = (

@@ -5,8 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from los_forecast.data.spec.filters import Filter
-from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, YIELDING_ROLES
-from los_forecast.data.spec.roles import ROLES as ROLES
+from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, ROLES, YIELDING_ROLES
 from los_forecast.data.tables.durations import SECONDS
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.toml_files import Section

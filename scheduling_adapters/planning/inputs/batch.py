@@ -1,6 +1,7 @@
 """Cases as arrays, and the batch problem that they make on one scheduling day."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -91,12 +92,18 @@ class Batch:
     waiting, booked : ndarray of int
         Positions in the caseload. The bookings that may move are among the waiting.
     problem : BatchProblem
+    broken : mapping of int to str
+        Why each booking that breaks a rule does, by its position in the caseload.
+    rebooks : bool
+        Whether those bookings are among the waiting, as far as they can be.
     """
 
     day: np.datetime64
     waiting: Ints
     booked: Ints
     problem: BatchProblem
+    broken: Mapping[int, str] = field(default_factory=dict)
+    rebooks: bool = False
 
     @property
     def patients(self) -> Ints:

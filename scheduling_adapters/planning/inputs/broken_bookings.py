@@ -1,13 +1,18 @@
 """Bookings that cannot go ahead as they are, such as those of a surgeon who has fallen ill."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from los_forecast._support.arrays import Bools
 from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.optimization.checker import Rule, Violation
+from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
+from scheduling_adapters.optimization.problem import NO_SURGEON
+from scheduling_adapters.optimization.solution import Reason
 from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
+from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
 from scheduling_adapters.policy import Policy
 
 # In the order in which they are settled: a booking that must go anyway frees hours for the rest.
@@ -42,6 +47,27 @@ def broken_bookings(day: np.datetime64, caseload: Caseload, booked: Bools) -> di
             rows = [int(row) for row in batch.booked[list(violation.bookings)] if standing[row]]
             leaving = rows if rule in _RULES_OF_THE_DAY else [_first_to_go(caseload, rule, rows)]
             reasons |= dict.fromkeys(leaving, _REASONS[rule])
+
+
+def ready_to_rebook(
+    day: np.datetime64, caseload: Caseload, rows: list[int]
+) -> tuple[Caseload, Bools]:
+    """Return which of some broken bookings can be given a new date, and the caseload for that.
+
+    A booking that was past its deadline gets a new window, or it would find no date. An operation
+    that is too long for any day stays where it is, so that its patient still counts in the beds.
+    """
+    nobody = np.zeros(len(caseload.surgery), dtype=bool)
+    rebooked = nobody.copy()
+    rebooked[rows] = ~caseload.locked[rows] & (caseload.surgeon[rows] != NO_SURGEON)
+    is_overdue = rebooked & (caseload.surgery > caseload.latest)
+    latest = np.where(is_overdue, caseload.surgery + WINDOW_DAYS - 1, caseload.latest)
+    caseload = replace(caseload, latest=latest)
+    alone = batch_on(day, caseload, Policy(), waiting=rebooked, booked=nobody)
+    everyone = np.arange(len(alone.waiting))
+    for case, why in reasons_unplaced(alone.problem, Openings.of(alone.problem), everyone).items():
+        rebooked[alone.waiting[case]] = why not in (Reason.TOO_LONG, Reason.TOO_LONG_FOR_ROOMS)
+    return caseload, rebooked
 
 
 def _patients_reasons(caseload: Caseload, booked: Bools) -> dict[int, str]:

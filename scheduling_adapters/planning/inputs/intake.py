@@ -12,6 +12,7 @@ from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.text import counted, listing
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
+from los_forecast.data.cases.provenance import SKIPPED, file_rows, remember_dropped_rows
 from los_forecast.data.cases.roles import (
     is_cancelled,
     is_locked,
@@ -120,7 +121,9 @@ class Intake:
         lines = "".join(f"\n- {fault.describe(self.name_rows)}" for fault in faults)
         rows = counted(int(bad.sum()), "row")
         warn(f"{source_name(self.cases)}: skipped {rows} with faults:{lines}")
-        return self.cases[~bad]
+        sound = self.cases[~bad]
+        remember_dropped_rows(sound, SKIPPED, file_rows(self.cases)[bad & self.waiting])
+        return sound
 
     def name_rows(self, rows: Bools | Ints) -> str:
         """Name rows in a message that has named their file already."""

@@ -33,6 +33,11 @@ def remark_on_referrals(intake: Intake, status: CaseStatus) -> None:
         "bookings. To plan as on that day, remove them",
         later & status.booked,
     )
+    intake.note(
+        f"These cases are marked as unplanned and dated from {intake.day} on, so they count as "
+        "emergencies that are not known yet, and take no hours or bed",
+        status.future & ~np.isnat(intake.dates("surgery_date")),
+    )
 
 
 def remark_on_records(intake: Intake, status: CaseStatus, doubts: Sequence[Doubt]) -> None:
@@ -86,6 +91,14 @@ def remark_on_bookings(intake: Intake, caseload: Caseload, batch: Batch) -> None
         intake.booked & caseload.has_choice,
     )
     outside = (surgery < intake.dates("earliest_date")) | (surgery > intake.dates("latest_date"))
+    outside[batch.waiting] = False
     intake.note(
         "Earlier bookings lie outside their windows, and stay as they are", intake.booked & outside
+    )
+    is_listed = intake.waiting | intake.booked
+    n_listed = np.bincount(caseload.patient, weights=is_listed)[caseload.patient]
+    intake.warn(
+        "These cases are of patients who have more than one case on the list, and each gets a day "
+        "of its own. If a row is a duplicate, remove it",
+        intake.waiting & (n_listed > 1),
     )

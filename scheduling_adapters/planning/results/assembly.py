@@ -8,11 +8,14 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Ints
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.timeline import is_unplanned
-from scheduling_adapters.optimization import Solution
+from scheduling_adapters.optimization import UNPLACED, Solution
 from scheduling_adapters.optimization.greedy import solve_greedy
 from scheduling_adapters.optimization.problem import NO_SURGEON
+from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.planning.overflow_risk import Outlook
+from scheduling_adapters.planning.results import attention
 from scheduling_adapters.planning.results.plan import Plan
+from scheduling_adapters.planning.same_patient import solve_apart
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.planning.who_waits import who_waits_for
 from scheduling_adapters.policy import Policy
@@ -31,15 +34,18 @@ def plan_of(
     """Return the plan of a solved batch."""
     intake, problem = today.intake, today.batch.problem
     waiting, after = problem.waiting, today.outlook(solution.days)
-    moved = waiting.is_booked & (solution.days != waiting.booked_day)
+    booked_days = _booked_days(today)
+    is_new = booked_days == UNPLACED
+    moved = ~is_new & solution.placed & (solution.days != booked_days)
     operations = _operations(today, solution, moved)
     cases = _cases(today, solution, operations).assign(model_id=model_id)
-    if policy.move_cost is not None:
-        cases["moved_from"] = today.batch.dates(waiting.booked_day).astype("datetime64[ns]")
+    if policy.move_cost is not None or not is_new.all():
+        cases["moved_from"] = today.batch.dates(booked_days).astype("datetime64[ns]")
     shown = (operations["surgery_date"] >= intake.day) & ~is_unplanned(intake.cases)[
         today.batch.patients
     ]
-    first = solve_greedy(problem, effort_of(policy, seed))
+    effort = effort_of(policy, seed)
+    first = solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem, effort))
     return Plan(
         as_of=pd.Timestamp(intake.day).date(),
         unit=intake.unit,
@@ -47,7 +53,9 @@ def plan_of(
         seed=seed,
         model_id=model_id,
         unplaced={today.case_ids[i]: str(why) for i, why in sorted(solution.unplaced.items())},
-        before=today.outlook(waiting.booked_day),
+        left_out={} if hindsight else attention.left_out(intake),
+        cautions=attention.reading_cautions(intake),
+        before=today.outlook(booked_days),
         after=after,
         first_free=today.outlook(first.days),
         who_waits=who_waits_for(waiting, solution.days, today.sampler.distribution.mean()),
@@ -59,12 +67,20 @@ def plan_of(
         remarks=tuple(intake.remarks),
         synthetic=is_synthetic(intake.cases),
         _today=today,
-        _cases=cases[moved | ~waiting.is_booked].reset_index(drop=True),
+        _cases=cases[is_new | moved | ~solution.placed].reset_index(drop=True),
         _operations=operations[shown].sort_values("surgery_date", kind="stable"),
         _moves=_moves(today, solution.days, np.flatnonzero(moved), after),
-        _first_free_waits=(first.days - waiting.earliest)[first.placed & ~waiting.is_booked],
+        _broken=attention.broken_bookings_table(today, solution),
+        _first_free_waits=(first.days - waiting.earliest)[first.placed & is_new],
         _hindsight=hindsight,
     )
+
+
+def _booked_days(today: SchedulingDay) -> Ints:
+    """Return the day that each case to place had before the plan, or -1 for a waiting case."""
+    rows = today.batch.waiting
+    days = days_since(today.batch.day, today.caseload.surgery[rows])
+    return np.where(today.intake.booked[rows], days, UNPLACED)
 
 
 def _operations(today: SchedulingDay, solution: Solution, moved: Bools) -> pd.DataFrame:
@@ -72,7 +88,7 @@ def _operations(today: SchedulingDay, solution: Solution, moved: Bools) -> pd.Da
     intake, caseload, batch = today.intake, today.caseload, today.batch
     rows, booked = batch.patients, batch.problem.booked
     dates = np.append(batch.dates(solution.days), batch.day + booked.day)
-    is_new, procedures = ~batch.problem.waiting.is_booked, intake.procedures()
+    is_new, procedures = _booked_days(today) == UNPLACED, intake.procedures()
     surgeons = np.append(np.where(solution.placed, solution.surgeons, NO_SURGEON), booked.surgeon)
     surgeons = np.where(caseload.has_choice[rows], surgeons, caseload.surgeon[rows])
     change = np.append(np.select([is_new, moved], ["new", "moved"], ""), [""] * len(booked))
@@ -113,7 +129,7 @@ def _cases(today: SchedulingDay, solution: Solution, operations: pd.DataFrame) -
 
 def _moves(today: SchedulingDay, days: Ints, moved: Ints, after: Outlook) -> pd.DataFrame:
     """Set each move against the same plan with that one booking put back."""
-    batch, old = today.batch, today.batch.problem.waiting.booked_day
+    batch, old = today.batch, _booked_days(today)
     put_back = {
         case: today.outlook(np.where(np.arange(len(days)) == case, old, days)) for case in moved
     }

@@ -16,7 +16,7 @@ from los_forecast._support.files import PathLike, write_bytes, write_table, writ
 from los_forecast._support.text import counted
 from los_forecast.data.export_checks import Doubt
 from scheduling_adapters.planning.overflow_risk import Outlook
-from scheduling_adapters.planning.results import mip_export, plan_text
+from scheduling_adapters.planning.results import attention, mip_export, plan_text
 from scheduling_adapters.planning.results.exports import calendar_file
 from scheduling_adapters.planning.results.write_back import (
     booked_frame,
@@ -30,6 +30,8 @@ from scheduling_adapters.unit import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_IN_SUMMARY = 20  # case ids for one reason; the page has them all
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -50,6 +52,11 @@ class Plan:
         The id of the forecaster, if the stays came from one.
     unplaced : mapping of str to str
         Why, by case id, for each case that got no date.
+    left_out : mapping of str to str
+        Why, by case id, for each row without a date that is not waiting, and each cancelled
+        booking that is still ahead.
+    cautions : tuple of str
+        Odd cells, and columns that look like a role, which bear on the current cases.
     before, after : Outlook
         The beds without and with the newly placed cases and the moves.
     first_free : Outlook
@@ -76,6 +83,8 @@ class Plan:
     seed: int
     model_id: str | None
     unplaced: Mapping[str, str]
+    left_out: Mapping[str, str]
+    cautions: tuple[str, ...]
     before: Outlook
     after: Outlook
     first_free: Outlook
@@ -91,6 +100,7 @@ class Plan:
     _cases: pd.DataFrame
     _operations: pd.DataFrame
     _moves: pd.DataFrame
+    _broken: pd.DataFrame
     _first_free_waits: Ints
     _hindsight: bool
 
@@ -128,6 +138,15 @@ class Plan:
         """
         return self._moves.copy()
 
+    @property
+    def broken_bookings(self) -> pd.DataFrame:
+        """One row per earlier booking that breaks a rule. Those that move are in `moves` too.
+
+        The columns are ``case_id``, ``surgery_date``, the ``reason``, the ``new_date`` (NaT if it
+        has none) and the ``outcome`` in words.
+        """
+        return self._broken.copy()
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row per waiting case and per booking that moves, in the table's order.
 
@@ -143,17 +162,16 @@ class Plan:
         """Return a few lines for a person to read, with every move and unplaced case."""
         label = " (synthetic data)" if self.synthetic else ""
         lines = [f"Plan as of {self.as_of}{label}: {self._placed_text()}"]
-        lines += [f"Check the export. {doubt.message}" for doubt in self.doubts]
+        broken = attention.broken_bookings_text(self._broken)
+        lines += _section("Bookings that break a rule:", broken)
+        lines += [f"Check the export. {doubt}" for doubt in self._export_doubts()]
         lines += [f"  {name:<16}{fact}" for name, fact in self._facts().items()]
-        lists = {
-            "Moves, with each day's chance of overflow:": [
-                "{}: from {} to {}, {}; {} of overflow".format(*move)
-                for move in plan_text.moves_table(self._moves).itertuples(index=False)
-            ],
-            "Not placed:": [f"{case_id}: {why}" for case_id, why in self.unplaced.items()],
-        }
-        for heading, items in lists.items():
-            lines += [heading, *(f"  {item}" for item in items)] if items else []
+        moves = [
+            "{}: from {} to {}, {}; {} of overflow".format(*move)
+            for move in plan_text.moves_table(self._moves).itertuples(index=False)
+        ]
+        lines += _section("Moves, with each day's chance of overflow:", moves)
+        lines += _section("Not placed:", [f"{case}: {why}" for case, why in self.unplaced.items()])
         return "\n".join([*lines, *self._warnings()])
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -215,16 +233,22 @@ class Plan:
 
         facts = self._facts()
         page = Page(f"Surgical plan as of {self.as_of}", f"{self._placed_text().capitalize()}.")
-        for doubt in self.doubts:
-            page.caution(doubt.message)
+        if broken := attention.broken_bookings_text(self._broken):
+            page.caution("These bookings break a rule, and cannot go ahead as they are.")
+            page.items(broken)
+        for doubt in self._export_doubts():
+            page.caution(doubt)
         if self.synthetic:
             page.caution("Synthetic data: these patients and surgeons do not exist.")
         for warning in self._warnings():
             page.caution(warning)
         report.add_risks(page, self.after)
-        if self.policy.move_cost is not None:
+        if len(self._moves) or (self.policy.move_cost is not None and not broken):
             report.add_moves(page, self._moves)
         report.add_unplaced(page, self._cases)
+        if left_out := self._left_out_text(None):
+            page.heading("Left out")
+            page.items(left_out)
         report.add_weeks(page, self.unit, self.after, self._operations)
         waits = self._new_waits().to_numpy(dtype=int), self._first_free_waits
         report.add_comparison(page, self.unit, (self.after, self.first_free), waits, self.who_waits)
@@ -259,6 +283,12 @@ class Plan:
             "Solver": self._solver_text(),
         }
         return {name: fact for name, fact in facts.items() if fact}
+
+    def _export_doubts(self) -> list[str]:
+        return [*(doubt.message for doubt in self.doubts), *self.cautions]
+
+    def _left_out_text(self, most: int | None) -> list[str]:
+        return attention.left_out_text(self.left_out, self._today.intake.cases, most)
 
     def _warnings(self) -> list[str]:
         warning = self.who_waits and self.who_waits.warning(equal_waits=self.policy.equal_waits)
@@ -302,3 +332,7 @@ class Plan:
             f"{self.status}; {'upper bound' if is_robust else 'objective'} {self.objective:,.1f}, "
             f"lower bound {self.bound:,.1f}, gap {self.gap:.1%}"
         )
+
+
+def _section(heading: str, items: list[str]) -> list[str]:
+    return [heading, *(f"  {item}" for item in items)] if items else []

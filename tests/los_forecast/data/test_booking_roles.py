@@ -170,6 +170,12 @@ def test_one_odd_cell_is_named_and_read_cautiously(role, cells, values, is_mappe
         assert read_cases(cases)[role].tolist() == values
 
 
+def test_an_odd_cell_that_is_put_into_a_read_table_is_named_too():
+    cases = read_cases({"age": [1, 2, 3]}, Spec(numeric=("age",)))
+    with pytest.warns(LosWarning, match="'locked', row 2"):
+        assert read_cases(cases.assign(locked=["no", "yes", "ask"])).locked.sum() == 2
+
+
 def test_a_model_that_has_a_flag_as_a_feature_gets_back_its_empty_cells():
     cases = read_cases({"unplanned": ["yes", None, "no"]})[::-1]
     assert_array_equal(

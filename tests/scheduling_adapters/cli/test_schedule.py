@@ -35,6 +35,31 @@ def example(tmp_path_factory):
     return folder, forecaster.model_id_, pd.concat([cases[soon], cases[waiting].head(6)])
 
 
+def test_a_later_spec_adds_a_role_and_a_filter_to_a_trained_model(
+    los, example, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    folder, _, cases = example
+    ids = cases["case_id"].tolist()
+    cases = cases.assign(Status="Open", Site="north")
+    cases.iloc[-1, -2], cases.iloc[-2, -1] = "Removed", "south"
+    cases.iloc[(cases["surgery_date"] == "2019-09-03").to_numpy(), -2] = "Removed"
+    cases.to_csv("cases.csv", index=False)
+    cases[(cases.Status == "Open") & (cases.Site == "north")].to_csv("without.csv", index=False)
+    (tmp_path / "unit.toml").write_text(EXAMPLE_UNIT)
+    (tmp_path / "spec.toml").write_text(
+        '[columns]\ncancelled = "Status"\n[words]\ncancelled = ["removed"]\n'
+        '[filters]\nSite = "north"\n'
+    )
+    later = ("cases.csv", "--as-of", TODAY, "--spec", "spec.toml")
+    unit = ("--unit", "unit.toml")
+    for command, *flags in [("census",), ("schedule", *unit), ("offer", *unit, "--case", ids[-3])]:
+        expected = los(command, folder, "without.csv", "--as-of", TODAY, *flags).stdout
+        assert los(command, folder, *later, *flags).stdout == expected != ""
+    statuses = pd.read_csv(io.StringIO(los("predict", folder, *later).stdout), index_col=0).status
+    assert (statuses[ids[-1]], ids[-2] in statuses) == ("cancelled", False)
+
+
 @pytest.fixture
 def run(los, example, tmp_path, monkeypatch):
     """Run ``los schedule`` in a folder of its own, after changing the last waiting case."""
