@@ -26,6 +26,7 @@ from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.spec.keys import DATE_ORDERS
 from los_forecast.data.spec.layering import with_roles_of_table
 from los_forecast.data.spec.roles import ROLES
+from los_forecast.data.tables.clock import utc_offsets
 from los_forecast.data.tables.files.formats import as_frame as as_frame
 from los_forecast.data.tables.files.formats import open_table
 from los_forecast.data.tables.labels import header_key
@@ -171,6 +172,9 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
     if earlier is None:
         provenance.remember_units(cases, parsed.features_with_units())
         provenance.remember_empty_flags(cases, parsed.empty_flags(kept))
+        surgery = parsed.roles.get("surgery_date")
+        if surgery is not None and (hours := utc_offsets(parsed.cells(surgery))) is not None:
+            provenance.remember_utc_offsets(cases, hours[kept])
     _remember_role_warnings(cases, parsed, kept, earlier)
     if asked.guess or parsed.spec != earlier:
         provenance.remember_spec(cases, parsed.spec, asked)

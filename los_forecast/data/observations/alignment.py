@@ -259,8 +259,9 @@ def _on_the_clock_of(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     ids, written = table["case_id"].cat, table["utc_offset"].to_numpy()
     wanted = by_case.reindex(ids.categories).to_numpy()[ids.codes]
     hours = np.nan_to_num(wanted - written)
-    # A stay that crosses a change of summer time is on the hospital's clock already.
-    hours[(np.abs(hours) <= 1) & np.isin(wanted, pd.unique(written))] = 0
+    # A stay with some times in its surgery's zone is on that clock, though summer time may change.
+    is_local = np.isin(ids.codes, ids.codes[wanted == written].unique())
+    hours[is_local & (np.abs(hours) <= 1)] = 0
     return table.assign(time=table["time"] + (3600 * hours).astype("timedelta64[s]"))
 
 

@@ -210,6 +210,7 @@ def test_real_observations_read_as_pandas_reads_them(data_dir, name):
         [230000, 1500, 83000],
         ["23.00", "0.15", "8.30"],
         [23.0, 0.15, 8.3],
+        ["11 PM", "12:15 am", "8:30am"],
         ["23h00", "00h15", "08h30"],
         ["2300 hrs", "0015 hrs", "8:30"],
         [23 / 24, 15 / 1440, 8.5 / 24],
@@ -254,6 +255,35 @@ def test_the_time_since_admission_gives_the_day_and_the_order(cases, role, heade
     table = {"case_id": "007", header: elapsed, "x": [3, 2, 1, 0]}
     seen = align(table, cases, Spec(observations={role: header}))
     assert of_each_case(seen)[0] == [(0, "x", 1), (0, "x", 2), (2, "x", 3)]
+
+
+@pytest.mark.parametrize("zone", ["America/Los_Angeles", "Europe/London", "Asia/Kolkata"])
+@pytest.mark.parametrize("other", ["UTC", "Europe/Paris", None], ids=str)
+@pytest.mark.parametrize("as_text", [False, True])
+def test_times_in_another_zone_count_on_the_clock_of_the_surgery(write, zone, other, as_text):
+    surgery = pd.DatetimeIndex(["2026-01-12 09:00", "2026-07-13 09:00"], tz=zone)
+    after = pd.to_timedelta([14.75, 15.25] * 2, "h")  # on either side of the next midnight
+    times = (surgery.repeat(2) + after).tz_convert(other or zone)
+    table = pd.DataFrame({"case_id": ["a", "b"], "surgery_date": surgery, "los": 3})
+    seen = pd.DataFrame({"case_id": ["a", "a", "b", "b"], "time": times, "x": 1})
+    cases = read_cases(write(table.to_csv(index=False)) if as_text else table)
+    seen = read_observations(write(seen.to_csv(index=False)) if as_text else seen, cases=cases)
+    assert align(seen, read_cases(cases[::-1])).day.tolist() == [0, 1, 0, 1]
+
+
+def test_a_stay_that_crosses_into_summer_time_keeps_its_days():
+    cases = read_cases({"case_id": "a", "surgery_date": "2026-03-07T09:00-08:00", "los": 3})
+    times = ["2026-03-07T20:00-08:00", "2026-03-09T00:30-07:00"]
+    assert align({"case_id": "a", "time": times, "x": 1}, cases).day.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("surgery", ["2026-03-02", "2026-03-02T00:00:00Z"])
+def test_times_in_utc_beside_plain_dates_draw_a_warning(surgery):
+    cases = read_cases({"case_id": "a", "surgery_date": surgery, "los": 3})
+    with pytest.warns(LosWarning, match="has times in UTC"):
+        read_observations({"case_id": "a", "time": "2026-03-03T02:00Z", "x": 1}, cases=cases)
+    local = {"case_id": "a", "time": "2026-03-02T18:00-08:00", "x": 1}
+    assert align(read_observations(local, cases=cases), cases).day.tolist() == [0]
 
 
 def test_a_name_with_no_value_is_no_measurement():
