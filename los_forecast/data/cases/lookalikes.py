@@ -55,11 +55,11 @@ def find_text_columns(parsed: ParsedTable, rare_share: float) -> list[str]:
 
 
 def find_lookalikes(parsed: ParsedTable) -> dict[str, Lookalike]:
-    """Return the likeliest column for each role that needs a mapping and has none."""
+    """Return the likeliest column for each role that needs a mapping and has no column."""
     spare = {parsed.headers.written[position]: position for position in parsed.spare_columns()}
     found = {}
     for role in MAPPED_ONLY_ROLES:
-        if role in parsed.spec.columns or role in parsed.spec.not_roles:
+        if role in parsed.roles or role in parsed.spec.not_roles:
             continue
         candidates = [
             _marked_rows(parsed, spare[header])

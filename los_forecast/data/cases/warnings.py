@@ -67,8 +67,8 @@ def _column_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
     has_stay = parsed.values.columns["los"] > 0
     for role, lookalike in find_lookalikes(parsed).items():
         text = (
-            f"column {lookalike.header!r} looks like the role {role}, which no spec maps, so it "
-            f"has no effect on {ROWS_MARK}. {mapping_advice(role, lookalike)}"
+            f"column {lookalike.header!r} looks like the role {role}, but no spec says so, and "
+            f"the column is ignored for {ROWS_MARK}. {mapping_advice(role, lookalike)}"
         )
         yield RoleWarning(role, text, lookalike.marked & ~has_stay)
     if "cancelled" in parsed.roles and not parsed.spec.has_feature("cancelled"):

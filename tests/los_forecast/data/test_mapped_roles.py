@@ -42,6 +42,11 @@ def test_each_lookalike_is_named_with_its_rows(write):
     assert "row 3 (case b)" in end
 
 
+def test_a_lookalike_is_named_when_the_mapped_column_has_gone():
+    with pytest.warns(LosWarning, match="'Withdrawn' looks like the role cancelled"):
+        read_cases({"Withdrawn": ["yes"]}, BY_WORDS)
+
+
 def test_columns_that_say_nothing_of_the_list_get_no_warning():
     read_cases({"status": ["open", "done"], "removed": ["no", "yes"], "los": [None, 3]})
 

@@ -149,7 +149,7 @@ def test_an_odd_cell_unlocks_nothing_and_is_named_in_the_plan(case_table, plan_f
     assert (
         "'locked', case b: neither yes nor no ('yes (flights booked)'). It is taken as yes" in odd
     )
-    assert "looks like the role cancelled, which no spec maps, so it has no effect on case c" in (
+    assert "role cancelled, but no spec says so, and the column is ignored for case c" in (
         lookalike
     )
 
