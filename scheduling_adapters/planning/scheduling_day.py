@@ -59,7 +59,14 @@ class SchedulingDay:
         return Outlook.of(census, self.intake.unit)
 
     def cost(self, plan: Slots) -> Cost:
-        """Return the exact expected cost of a plan."""
+        """Return the exact expected cost of a plan, in which a booking that stays has no wait.
+
+        A moved booking counts the change in its wait. The same dates thus cost the same whether
+        or not the policy lets bookings move.
+        """
         problem, load = self.batch.problem, self.load.probabilities if self.load else None
+        waiting = problem.waiting
+        counted_from = np.where(waiting.is_booked, waiting.booked_day, waiting.earliest)
+        problem = replace(problem, waiting=replace(waiting, earliest=counted_from))
         curves = survival(problem, self.sampler)
         return expected_cost(problem, plan.days, curves, surgeons=plan.surgeons, load=load)

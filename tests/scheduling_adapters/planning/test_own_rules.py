@@ -93,9 +93,24 @@ def test_a_booking_moves_off_a_full_unit_and_says_what_that_removes(case_table, 
     plan = plan_for(crowded(case_table), (7,), policy=Policy(policy, move_cost=5))
     days = pd.Timestamp("2026-03-04"), pd.Timestamp("2026-03-09")
     assert plan.moves.to_numpy().tolist() == [["b", *days, 1, 0, 3]]
-    assert plan.expected_cost == 7 + 5
+    assert plan.expected_cost == 5 + 5  # five days later, and the price of the move
     assert (plan.before.overflow_bed_days, plan.after.overflow_bed_days) == (3, 0)
     assert "b: from Wed 4 Mar (100%) to Mon 9 Mar (0%), 5 days later; removes 3.0" in str(plan)
+
+
+@pytest.mark.parametrize("wait", ["total", "longest"])
+def test_the_same_dates_cost_the_same_whether_or_not_bookings_may_move(case_table, plan_for, wait):
+    cases = case_table(new={}, booked={"surgery_date": "2026-03-20"})
+    fixed, movable = (
+        plan_for(cases, policy=Policy(wait=wait, move_cost=price)) for price in (None, 1e6)
+    )
+    assert movable.moves.empty
+    assert movable.expected_cost == fixed.expected_cost == 0
+
+
+def test_a_move_to_an_earlier_day_is_credited_with_the_wait_that_it_saves(case_table, plan_for):
+    plan = plan_for(case_table(b={"surgery_date": "2026-03-20"}), policy=Policy(move_cost=5))
+    assert plan.expected_cost == 5 - 18  # from March 20th to March 2nd
 
 
 @pytest.mark.parametrize(
