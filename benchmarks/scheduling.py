@@ -13,13 +13,12 @@ import argparse
 import itertools
 import math
 import os
-import resource
-import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, ParamSpec, TypeVar
+from unittest.mock import patch
 
 import numpy as np
 
@@ -31,6 +30,7 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast.errors import muted
 from scheduling_adapters import Policy, policy
 from scheduling_adapters.optimization import (
+    Effort,
     Solution,
     expected_cost,
     solve_deterministic,
@@ -75,18 +75,32 @@ def table(title: str, header: str, rows: Iterable[Iterable[object]]) -> None:
 
 
 def scale(cohorts: list[Cohort]) -> None:
-    """Ten months side by side make a unit with ten times the cases, surgeons and beds."""
+    """Ten months side by side make a unit with ten times the cases, surgeons and beds.
 
-    def row(cohort: Cohort) -> list[object]:
-        problem, survival = merged(cohort.months[7:17])
-        run = timed(solve_expected, problem, survival)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-        sizes = len(problem.waiting), len(problem.booked), problem.beds
-        return [cohort.history.name, *sizes, f"{run.seconds:.1f}", f"{megabytes:.0f}"]
+    The peer is the same search on exact prices throughout, as a small unit gets it.
+    """
 
-    header = "cohort | cases | bookings | beds | seconds | peak MB of the whole process"
-    table("`expected` at ten times the size", header, map(row, cohorts))
+    def row(cohort: Cohort, first: int) -> list[object]:
+        months, effort = cohort.months[first : first + 10], Effort(seed=first)
+        alone = np.mean([timed(solve_expected, m.problem, m.survival).seconds for m in months])
+        problem, survival = merged(months)
+        ours = timed(solve_expected, problem, survival, effort=effort)
+        with patch("scheduling_adapters.optimization.expected.LARGE_UNIT_BEDS", math.inf):
+            exact = timed(solve_expected, problem, survival, effort=effort)
+        return [
+            *(months[0].name, len(problem.waiting), len(problem.booked), problem.beds),
+            f"{ours.seconds:.2f}",
+            f"{ours.seconds / alone:.0f}",
+            f"{exact.seconds:.2f}",
+            f"{ours.result.objective / exact.result.objective - 1:+.2%}",
+        ]
+
+    table(
+        "`expected` at ten times the size",
+        "first month | cases | bookings | beds | seconds | times one month's"
+        " | seconds on exact prices | cost above that plan's",
+        (row(cohort, first) for cohort in cohorts for first in (2, 7, 9)),
+    )
 
 
 @dataclass(frozen=True)
@@ -225,7 +239,6 @@ def offline(cohorts: list[Cohort]) -> None:
 
 
 def main() -> None:
-    # Scale comes first, while the process's peak memory is not yet the peers'.
     sections = {
         section.__name__: section for section in (scale, peers, policies, stratified, offline)
     }

@@ -91,7 +91,8 @@ def check_plan(
     own = [
         _violation(rule, s.day, s.surgeon, [s]) for s in new for rule in _own_breaches(problem, s)
     ]
-    everything = new + _surgeries(booked, booked.day, booked.surgeon)
+    near = {s.day + offset for s in new for offset in (-1, 0, 1)}  # no rule reaches further
+    everything = new + [s for s in _surgeries(booked, booked.day, booked.surgeon) if s.day in near]
     return own + [found for found in _breaches(problem.calendar, everything) if found.cases]
 
 

@@ -10,6 +10,9 @@ from scheduling_adapters.optimization.problem import NO_SURGEON, UNPLACED, Batch
 from scheduling_adapters.optimization.solution import Cost
 from scheduling_adapters.optimization.stays import as_load, as_survival
 
+LARGE_UNIT_BEDS = 50
+"""From this size on, the work that grows with the beds is worth avoiding."""
+
 
 def expected_cost(
     problem: BatchProblem,
@@ -113,12 +116,25 @@ def level_beds(problem: BatchProblem, load: Floats) -> tuple[int, Floats]:
     return beds, taken
 
 
+def days_at_risk(problem: BatchProblem, chances: Floats, load: Floats) -> int:
+    """Return how many days pass until no later day has a chance above 1e-13 of being full."""
+    if problem.daily_beds.max() < LARGE_UNIT_BEDS:
+        return problem.n_days  # long stays keep a small unit at some risk to the end
+    mean, variance = chances.sum(axis=0), (chances * (1 - chances)).sum(axis=0)
+    most_patients = mean + 10 + np.sqrt(100 + 60 * variance)  # by Bernstein's inequality
+    most_others = load.shape[1] - (load[:, ::-1] > 1e-15).argmax(axis=1)
+    at_risk = np.flatnonzero(most_patients + most_others >= problem.daily_beds)
+    return int(at_risk.max(initial=-1)) + 1
+
+
 def expected_overflow(problem: BatchProblem, chances: Floats, load: Floats) -> float:
     """Return the expected overflow cost over all days, by convolving the patients one by one."""
     objective, (beds, taken) = problem.objective, level_beds(problem, load)
+    n_days = days_at_risk(problem, chances, load)
+    chances, taken = chances[:, :n_days], taken[:n_days]
     # The cost is linear from `top` patients on, so only the counts below it need tracking.
     top = beds + len(objective.slopes) - 1
-    below = np.zeros((top + 1, problem.n_days))
+    below = np.zeros((top + 1, n_days))
     below[: taken.shape[1]] = taken.T[: top + 1]
     for chance in chances:
         moved = below * chance

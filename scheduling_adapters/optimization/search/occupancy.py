@@ -1,17 +1,23 @@
 """The ICU as the search sees it: who is in a bed, and what one more patient would cost."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from los_forecast._support.arrays import Floats, Ints
 from scheduling_adapters.optimization.costs import level_beds
+from scheduling_adapters.optimization.objective import Objective
 from scheduling_adapters.optimization.problem import BatchProblem
 from scheduling_adapters.optimization.search.jit import declare_method
 
 _ALIASING = 1e-9
 """Largest error in a probability read from the generating function."""
+
+_WAVES_KEPT = 2.4  # radians per standard deviation of the census, where the taper is at 1/e
+_FAINT = 1e-3
 
 
 class Occupancy(Protocol):
@@ -41,7 +47,7 @@ class ExpectedOccupancy(NamedTuple):
     weights: Floats  # (n_points, 2)
     real: Floats  # (n_points, n_days)
     imag: Floats  # (n_points, n_days)
-    full_price: Floats  # (n_days,) of a bed in a unit that is certain to be far over capacity
+    full_price: Floats  # (n_days,) from which the points' discount is taken
     price: Floats  # (n_days,) of one more bed
 
     def occupy(self, patient: int, day: int, count: int) -> None:
@@ -77,23 +83,56 @@ class ExpectedOccupancy(NamedTuple):
             costs[day] = cost
 
 
-def expected_occupancy(
-    problem: BatchProblem, survival: Floats, load: Floats, bed_day_price: Floats
-) -> ExpectedOccupancy:
-    """Return an ICU that holds only the `load`, for as many days as `bed_day_price` has."""
-    objective, (beds, taken) = problem.objective, level_beds(problem, load)
+class PriceSeries(NamedTuple):
+    """A bed's price at a census of ``n``, which is ``level - (weights @ points**n).real``."""
+
+    level: float
+    points: NDArray[np.complex128]
+    weights: NDArray[np.complex128]
+
+
+def exact_prices(objective: Objective, beds: int) -> PriceSeries:
+    """Return a series that is right for every census. It has more points than half the beds."""
     # From `top` patients on a bed costs the full price; below that, there is a discount.
     top = beds + len(objective.slopes) - 1
     prices = objective.beta * objective.bed_cost(np.arange(top + 1) + 1 - beds)
-    discount = prices[-1] - prices
 
     # A Fourier transform on a circle of radius below 1, which damps the counts that wrap around.
     # The spare points keep rounding errors small, and each point stands for its conjugate too.
     n_points = math.ceil(0.625 * (top + 1))
     angles = np.pi * (np.arange(n_points) + 0.5) / n_points
     points = _ALIASING ** (0.5 / n_points) * np.exp(1j * angles)
-    weights = (discount * points[:, None] ** -np.arange(top + 1)).sum(axis=1) / n_points
+    terms = (prices[-1] - prices) * points[:, None] ** -np.arange(top + 1)
+    return PriceSeries(prices[-1], points, terms.sum(axis=1) / n_points)
 
+
+def smoothed_prices(objective: Objective, beds: int, peak: float, spread: float) -> PriceSeries:
+    """Return a short series, for a census with the standard deviation `spread` in a full unit.
+
+    So uncertain a census averages out the fast waves of a Fourier series, and they are left out.
+    The series repeats itself, but only below a census of 0 and beyond ``beds + peak``.
+    """
+    n_points = math.ceil(max(beds, peak) / 2 + 3 * spread) + len(objective.slopes)
+    above = np.arange(-n_points, n_points)
+    level = objective.beta * objective.slopes[-1] / 2
+    angles = np.pi * (np.arange(n_points) + 0.5) / n_points
+    taper = np.exp(-((angles * spread / _WAVES_KEPT) ** 8))  # an abrupt end would cause ripples
+    points, taper = np.exp(1j * angles[taper > _FAINT]), taper[taper > _FAINT]
+    discount = level - objective.beta * objective.bed_cost(above + 1)
+    terms = discount * points[:, None] ** -(beds + above)
+    return PriceSeries(level, points, taper * terms.sum(axis=1) / n_points)
+
+
+def expected_occupancy(
+    problem: BatchProblem,
+    survival: Floats,
+    load: Floats,
+    bed_day_price: Floats,
+    prices: Callable[[Objective, int], PriceSeries] = exact_prices,
+) -> ExpectedOccupancy:
+    """Return an ICU that holds only the `load`, for as many days as `bed_day_price` has."""
+    beds, taken = level_beds(problem, load)
+    level, points, weights = prices(problem.objective, beds)
     values = points[:, None] ** np.arange(taken.shape[1]) @ taken[: len(bed_day_price)].T
     return ExpectedOccupancy(
         survival=survival,
@@ -102,8 +141,8 @@ def expected_occupancy(
         weights=np.column_stack([weights.real, weights.imag]),
         real=values.real.copy(),
         imag=values.imag.copy(),
-        full_price=prices[-1] + bed_day_price,
-        price=prices[-1] + bed_day_price - (weights @ values).real,
+        full_price=level + bed_day_price,
+        price=level + bed_day_price - (weights @ values).real,
     )
 
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization import (
@@ -37,6 +38,33 @@ def test_no_single_move_improves_the_plan_however_short_the_search(make_toy, obj
     valid = [plan for plan in neighbours if not check_plan(toy.problem, plan)]
     lowest = min(expected_cost(toy.problem, plan, toy.survival).total for plan in valid)
     assert lowest >= solution.objective - 1e-5
+
+
+@pytest.mark.parametrize(("beta", "emergencies"), [(10, 0), (300, 0), (10, 20), (10, 150)])
+def test_a_large_unit_gets_an_exact_local_optimum_near_that_of_the_exact_search(
+    make_problem, monkeypatch, beta, emergencies
+):
+    rng, n_days = np.random.default_rng(0), 70
+    booked = [(day, 0, False) for day in rng.integers(-6, 8, 110)]
+    problem = make_problem([(0, 20)] * 30, hours=[0.1] * 30, booked=booked, beds=60, n_days=n_days)
+    problem = replace(problem, objective=Objective(beta=beta))
+    survival = rng.uniform(0.7, 0.93, (140, 1)) ** np.arange(n_days + 6)
+    load = binom.pmf(np.arange(2 * emergencies + 1), np.full((n_days, 1), 2 * emergencies), 0.5)
+    solution = solve_expected(problem, survival, load=load)
+
+    # From here on, every day and every price is exact, as in a small unit.
+    for module in ("costs", "expected"):
+        monkeypatch.setattr(f"scheduling_adapters.optimization.{module}.LARGE_UNIT_BEDS", np.inf)
+
+    def cost(days):
+        return expected_cost(problem, days, survival, load=load).total
+
+    assert solution.objective == pytest.approx(cost(solution.days), rel=1e-9)
+    assert solution.objective <= 1.005 * solve_expected(problem, survival, load=load).objective
+    for case in range(30):
+        for step in (-1, 1):
+            days = (solution.days + step * (np.arange(30) == case)).clip(0, 20)
+            assert cost(days) >= solution.objective - 1e-6 * beta
 
 
 def test_cases_trade_places_when_every_day_is_full(make_problem):

@@ -1,9 +1,15 @@
 import numpy as np
 import pytest
+from scipy.stats import binom
 
-from scheduling_adapters.optimization import expected_cost
+from scheduling_adapters.optimization import Objective, expected_cost
 from scheduling_adapters.optimization.search.moves import occupy_all
-from scheduling_adapters.optimization.search.occupancy import expected_occupancy, trace_occupancy
+from scheduling_adapters.optimization.search.occupancy import (
+    exact_prices,
+    expected_occupancy,
+    smoothed_prices,
+    trace_occupancy,
+)
 
 
 def quotes(ward, n_days):
@@ -29,6 +35,16 @@ def test_expected_prices_equal_differences_in_the_convolved_cost(make_problem, b
     without = expected_cost(problem, [-1], survival).overflow
     added = [expected_cost(problem, [day], survival).overflow - without for day in range(12)]
     assert quotes(ward, 12) == pytest.approx(10 * np.array(added), abs=1e-5)
+
+
+@pytest.mark.parametrize("mean", [30, 220, 245, 260, 280, 500])
+def test_a_short_series_prices_a_large_binomial_census(mean):
+    objective, counts = Objective(beta=1), np.arange(2 * mean + 1)
+    level, points, weights = smoothed_prices(objective, beds=260, peak=500, spread=130**0.5)
+    price = level - (weights @ (0.5 + 0.5 * points) ** (2 * mean)).real
+    right = binom.pmf(counts, 2 * mean, 0.5) @ objective.bed_cost(counts + 1 - 260)
+    assert price == pytest.approx(right, abs=0.005 * objective.slopes[-1])
+    assert len(points) < len(exact_prices(objective, 260).points) / 3
 
 
 @pytest.mark.parametrize(("worst", "summary"), [(False, np.mean), (True, np.max)])
