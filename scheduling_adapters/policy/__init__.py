@@ -8,14 +8,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
-from importlib import import_module
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from los_forecast.errors import InputError
 from scheduling_adapters.policy.settings import OneOf, Range, ReadBy, settings_of
-
-if TYPE_CHECKING:
-    from los_forecast.data.toml_files import Section
 
 POLICIES = ("expected", "rdo", "standard-rso", "conservative-rso", "rro")
 BASELINES = ("first-free", "fewest-admissions")
@@ -173,18 +169,3 @@ def as_policy(policy: str | Policy, beta: float | None = None) -> Policy:
     if chosen.hindsight:
         raise InputError(f"The policy {chosen} needs hindsight, which only a replay has.")
     return chosen if beta is None else replace(chosen, beta=beta)
-
-
-def __getattr__(name: str) -> Any:
-    """Pass on the functions of ``solving`` to the modules that import them from here."""
-    if name not in (
-        "effort_of",
-        "less_load",
-        "objective_of",
-        "solve",
-        "solve_known",
-        "survival",
-        "traces_of",
-    ):
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.solving"), name)

@@ -23,9 +23,9 @@ from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
 from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.policy.solving import effort_of, less_load, solve, solve_known
 from scheduling_adapters.simulation.forecasts import Forecasts
+from scheduling_adapters.simulation.hindsight import bucket_stays, paper_update
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import scheduling_days
-from scheduling_adapters.simulation.policies import bucket_stays, paper_update
 
 
 class NoWorkableDayError(LosError):
@@ -167,6 +167,8 @@ def _batch_on(day: np.datetime64, history: History, log: ReplayLog, policy: Repl
         waiting, booked = undated & (log.scheduled_on == day), ~undated & counted
         today = batch_on(day, caseload, unmoving, waiting=waiting, booked=booked)
         first = solve_greedy(today.problem, effort_of(policy, 0))
+        if first.placed.all() and policy.move_cost is None:
+            return today
         if first.placed.all():
             return batch_on(day, caseload, policy, waiting=waiting, booked=booked)
         log.enter(today, _with_late_cases(history, today, first.slots), ~first.placed)

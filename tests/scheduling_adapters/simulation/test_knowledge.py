@@ -9,7 +9,7 @@ from los_forecast import Forecaster, Spec, read_cases
 from los_forecast.errors import LosWarning
 from scheduling_adapters import schedule
 from scheduling_adapters.simulation import ReplayPolicy, simulate
-from scheduling_adapters.simulation.policies import bucket_stays, paper_update
+from scheduling_adapters.simulation.hindsight import bucket_stays, paper_update
 
 START, DAY = "2025-09-01", pd.Timestamp("2025-10-01")
 

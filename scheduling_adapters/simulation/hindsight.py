@@ -7,7 +7,6 @@ import numpy as np
 from los_forecast._support.arrays import Ints
 from los_forecast.estimators.models.classifiers import BUCKET_DAYS
 from los_forecast.scoring.scores import BUCKET_ENDS
-from scheduling_adapters.policy import ReplayPolicy as ReplayPolicy
 
 _SEEN_DAYS_AHEAD = 5
 _ASSUMED_DAYS_AHEAD = 10
