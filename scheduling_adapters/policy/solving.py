@@ -1,7 +1,5 @@
 """The step from a policy and a sampler to the matching solver."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from los_forecast._support.arrays import Floats, Ints, round_days

@@ -1,7 +1,5 @@
 """Shifting the days-so-far forecast by what is known at the bedside, as far as that has earned."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -37,6 +35,7 @@ from los_forecast.estimators.bedside.trends import (
     some_observations,
 )
 from los_forecast.estimators.encoding.case_mix import NumericMix
+from los_forecast.estimators.folds import random_parts
 
 _ENDS = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30, 45])
 """The last day of each interval of the remaining stay, today being day 0."""
@@ -239,7 +238,7 @@ def _fit_in_parts(
     mornings: Mornings, patient: Ints, n_measures: int, seed: int
 ) -> tuple[tuple[Learners, ...], Floats]:
     """Fit learners without each part of the patients, and return their shifts for that part."""
-    part = (np.random.default_rng(seed).permutation(patient.max() + 1) % _N_PARTS)[patient]
+    part = random_parts(patient, _N_PARTS, seed)
     statistics = np.tile(STATISTICS, n_measures)
     groups = np.append(np.full(mornings.matrix.shape[1] - len(statistics), -1), statistics)
     learners, shifts = [], np.zeros((3, *mornings.offset.shape))

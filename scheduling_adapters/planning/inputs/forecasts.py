@@ -1,7 +1,5 @@
 """The stays of a batch's patients and the load to come, from a forecaster or from the user."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a solved batch to a plan: the same exact figures, whichever policy solved it."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """The sections of a plan's page, for the people who book the operations."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A plan in plain words, for its summary and its page alike."""
 
-from __future__ import annotations
-
 import datetime as dt
 
 import numpy as np

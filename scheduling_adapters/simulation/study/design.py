@@ -1,7 +1,5 @@
 """The study file: which history to replay, and the grid of settings to replay it under."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterator
