@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -31,11 +30,12 @@ from los_forecast.estimators.explanation import explain
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.models.external import name_of
+from los_forecast.estimators.models.introspection import cloned
 from los_forecast.estimators.training.model import Model, fit_model
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler, check_draws
-from los_forecast.storage import saving
+from los_forecast.storage import foreign, saving
 from los_forecast.storage.card import CARD, card_text
 from los_forecast.storage.registry import downloaded
 
@@ -51,7 +51,8 @@ class Forecaster:
     ----------
     model : str or estimator
         "ensemble", the paper's "ratio", or any other name that ``los compare`` lists. Or your own
-        scikit-learn regressor, classifier or pipeline, which is cloned.
+        scikit-learn regressor, classifier or pipeline, which is cloned. It may predict several
+        quantiles, or you may give one for each level, as in ``{0.1: low, 0.5: middle, 0.9: high}``.
     spec : Spec, path or shipped name, optional
         Which column means what. By default, the spec that the history was read with.
     settings : mapping, optional
@@ -103,14 +104,14 @@ class Forecaster:
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments and, if ``deep``, a model's as ``model__name``."""
         params = {name: getattr(self, name) for name in ("spec", *_OPTIONS)}
-        if deep and not isinstance(self.model, str):
+        if deep and hasattr(self.model, "get_params"):
             params |= {f"model__{name}": value for name, value in self.model.get_params().items()}
         return params
 
     def set_params(self, **params: Any) -> Self:
         """Change some of :meth:`get_params`, for the next fit."""
         for name, value in sorted(params.items(), key=lambda item: "__" in item[0]):
-            if name.startswith("model__") and not isinstance(self.model, str):
+            if name.startswith("model__") and hasattr(self.model, "set_params"):
                 own = {name.removeprefix("model__"): value}
                 self.model.set_params(**own)
                 if self.settings and own.keys() & self.settings.keys():  # or they would undo it
@@ -161,7 +162,7 @@ class Forecaster:
                 "and scores are out-of-fold, and do not show drift."
             )
         self.spec_, self.summary_, self._fitted = data.spec, summary, fitted
-        self._options = deepcopy({name: getattr(self, name) for name in _OPTIONS})
+        self._options = {name: cloned(getattr(self, name)) for name in _OPTIONS}
         self.model_id_ = f"{name_of(self.model)}-{saving.checksum(self._state())[:10]}"
         return self
 
@@ -303,6 +304,7 @@ class Forecaster:
                 f"The model was not saved: its spec filters on {column!r}, and a model must hold "
                 "no ids. Filter on another column, or take those rows out of the file."
             )
+        foreign.check_holds_no_rows(self._fitted.estimator)
         saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: self._card()})
 
     @classmethod
@@ -348,3 +350,12 @@ class Forecaster:
         names = [*_OUTCOMES, *(self.spec_.columns.get(role, role) for role in _OUTCOMES)]
         outcomes, table = set(map(header_key, names)), as_frame(cases)
         return table.loc[:, [header_key(str(name)) not in outcomes for name in table.columns]]
+
+
+def as_forecaster(model: Forecaster | ModelLike, **options: Any) -> Forecaster:
+    """Return an unfitted forecaster. One that is given keeps its own spec and seed."""
+    if not isinstance(model, Forecaster):
+        return Forecaster(model, **options)
+    if options.get("settings") or options.get("tune"):
+        raise InputError("A forecaster brings its own settings and tuning. Set them on it instead.")
+    return Forecaster(**model.get_params(deep=False))

@@ -19,9 +19,11 @@ from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
 from los_forecast.estimators.folds import FEWEST_FINISHED
-from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
+from los_forecast.estimators.models.catalogue import ModelLike
+from los_forecast.estimators.models.external import External
+from los_forecast.estimators.models.own_columns import written_as_before
 from los_forecast.evaluation.by_day import DAYS, DailyForecasts
-from los_forecast.forecaster import Forecaster
+from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.scoring.bootstrap import Difference, paired_difference
 from los_forecast.scoring.scores import Scorecard
 from los_forecast.storage import registry, versions
@@ -104,7 +106,7 @@ def retrain(
     *,
     as_of: DateLike | None = None,
     margin: float = 0.01,
-    model: ModelLike | None = None,
+    model: Forecaster | ModelLike | None = None,
     spec: SpecLike | None = None,
     tune: int | None = None,
     seed: int | None = None,
@@ -144,7 +146,10 @@ def retrain(
         registry.alias_of(str(path))
     else:
         check_model_folder(path)
-    data = Dataset.read(cases, current.spec_ if spec is None else spec, observations)
+    spec = spec or (model.spec if isinstance(model, Forecaster) else None) or current.spec_
+    data = Dataset.read(cases, spec, observations)
+    if model is None and isinstance(own := current._fitted.estimator, External):
+        data = replace(data, cases=written_as_before(data.cases, own.columns))
     if data.observations is None and (bedside := current._fitted.bedside) and bedside.trust:
         raise InputError(
             f"{current.model_id_} learned from observations, and a challenger without them would "
@@ -153,14 +158,17 @@ def retrain(
     history, outcomes = data.stays_to_score(as_of)
     if as_of is not None:
         warn_before_training(data.cases, as_of)
-    challenger = Forecaster(
-        current.model if model is None else model,
-        spec=history.spec,
-        settings=current.settings if model in (None, current.model) else None,
-        tune=current.tune if tune is None else tune,
-        seed=current.seed if seed is None else seed,
-    )
-    make_estimator(challenger.model, challenger.seed)  # a misspelt name is an error, cases or not
+    if isinstance(model, Forecaster):
+        challenger = as_forecaster(model, tune=tune).set_params(spec=history.spec)
+    else:
+        challenger = Forecaster(
+            current.model if model is None else model,
+            spec=history.spec,
+            settings=current.settings if model in (None, current.model) else None,
+            tune=current.tune if tune is None else tune,
+            seed=current.seed if seed is None else seed,
+        )
+    challenger._unfitted()  # a misspelt name is an error, cases or not
     trial = _try(current, challenger, history, outcomes, float(margin))
     if not trial.promoted:
         return trial

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,13 +18,15 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast._support.checks import check_count
 from los_forecast._support.text import listing
-from los_forecast.data import Spec, read_every_row
+from los_forecast.data import Spec, read_cases, read_every_row
+from los_forecast.data.cases.as_written import as_written, remember_written
 from los_forecast.data.cases.guessing import guess_kind, identifies
 from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
 from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
+from los_forecast.data.tables.labels import header_key
 from los_forecast.data.timeline import days_after
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted, note
@@ -75,8 +78,13 @@ class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: ArrayLike) -> Self:
         """Learn the stays ``y`` of the rows of ``X``."""
         table, stays = self._table(X, reset=True), _stays(y, X)
-        forecaster = Forecaster(spec=_spec_for(table), **self.get_params(deep=False))
-        self.forecaster_ = forecaster.fit(table.assign(los=stays))
+        cases = read_cases(table.assign(los=stays), _spec_for(table))
+        written, headers = as_written(cases), list(getattr(self, "feature_names_in_", self._names))
+        for position, (name, header) in enumerate(zip(self._names, headers, strict=True)):
+            if (key := header_key(name)) in written:
+                written[key] = replace(written[key], header=header, position=position)
+        remember_written(cases, written)
+        self.forecaster_ = Forecaster(**self.get_params(deep=False)).fit(cases)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -98,11 +106,13 @@ class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 ensure_all_finite="allow-nan",
                 dtype=float,
             )
-            names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(numbers.shape[1])])
-            return pd.DataFrame(numbers, columns=names)
-        validate_data(self, frame, reset=reset, skip_check_array=True)
-        if not hasattr(self, "feature_names_in_"):
-            frame.columns = pd.Index([f"x{i}" for i in range(frame.shape[1])])
+            frame = pd.DataFrame(numbers)
+        else:
+            validate_data(self, frame, reset=reset, skip_check_array=True)
+        if reset:
+            headers = getattr(self, "feature_names_in_", [f"x{i}" for i in range(frame.shape[1])])
+            self._names = _readable_names(frame.set_axis(list(headers), axis=1))
+        frame.columns = pd.Index(self._names)
         outcomes = [at for role, at in _roles(frame).items() if role in _OUTCOMES]
         return frame.drop(columns=frame.columns[outcomes])
 
@@ -169,6 +179,29 @@ def _roles(frame: pd.DataFrame) -> dict[str, int]:
     return find_roles(Headers(list(map(str, frame.columns))), Spec(), renamed=False)
 
 
+def _readable_names(frame: pd.DataFrame) -> list[str]:
+    """Number the names that a reader would confuse: x^2 with x2, or a scaled column with a role."""
+    roles = {at: role for role, at in _roles(frame).items() if role in _ROLE_FEATURES}
+    names: dict[str, str] = {}
+    for at, name in enumerate(frame.columns):
+        is_misread = at in roles and not _can_play(roles[at], frame.iloc[:, at])
+        while is_misread or header_key(name) in names:
+            name, is_misread = f"{name}_x{at}", False
+        names[header_key(name)] = name
+    return list(names.values())
+
+
+def _can_play(role: str, cells: pd.Series) -> bool:
+    if role == "surgeon":
+        return cells.dtype.kind != "f" or not (cells.dropna() % 1).any()
+    try:
+        with muted():
+            read_every_row(cells.to_frame(role), Spec(columns={role: role}, guess=False))
+    except InputError:
+        return False
+    return True
+
+
 def _spec_for(table: pd.DataFrame) -> Spec:
     roles = {at: role for role, at in _roles(table).items()}
     kinds: dict[str | None, list[str]] = {"numeric": [], "categorical": [], None: []}
@@ -177,10 +210,14 @@ def _spec_for(table: pd.DataFrame) -> Spec:
         kinds[kind].append(str(name))
     if left_out := kinds[None]:
         note(f"Not learned from, as dates, ids, free text or roles: {listing(left_out, None)}.")
+    if is_timed := "duration_hours" in roles.values():
+        note("'duration_hours' is learned from, so it must be the planned time, not the actual.")
     return Spec(
+        columns={role: table.columns[at] for at, role in roles.items() if role == "unplanned"},
         numeric=tuple(kinds["numeric"]),
         categorical=tuple(kinds["categorical"]),
         guess=False,
+        duration_is_planned=is_timed,
         los_unit="days",
     )
 

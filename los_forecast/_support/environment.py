@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+TRUSTED_VARIABLE = "LOS_TRUSTED_TYPES"
+
 
 @contextmanager
 def environment(**variables: str) -> Iterator[None]:

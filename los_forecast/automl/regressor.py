@@ -16,6 +16,7 @@ from los_forecast._support.arrays import Floats
 from los_forecast._support.extras import require
 from los_forecast.automl.server import AutoMLError, Server, talking
 from los_forecast.data.outcomes import Outcomes
+from los_forecast.estimators.base import OutOfFold
 from los_forecast.estimators.encoding.features import OTHER, Features
 from los_forecast.estimators.folds import make_folds
 from los_forecast.estimators.models.regressors import Regressor
@@ -75,6 +76,11 @@ class AutoML(Regressor):
     def settings(self) -> dict[str, Any]:
         leader = {"algorithm": str(self.recipe), **self.recipe.settings} if self.recipe else {}
         return {"max_models": self.max_models, **leader}
+
+    def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
+        if self.recipe is None:  # or each fold would run a search of its own
+            self._start(features, outcomes)
+        return super().fit_folds(features, outcomes)
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
         with talking():

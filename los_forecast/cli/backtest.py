@@ -6,6 +6,7 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import folds_from, open_data, thresholds_from
+from los_forecast.cli.own_model import model_from
 from los_forecast.errors import InputError, note
 
 
@@ -39,7 +40,9 @@ def backtest(
         raise InputError("--by and --thresholds are for stays, so they cannot go with --census.")
     check_writable(out, folder=True)
     check_tracking(track)
-    data = open_data(cases, spec, observations, date_order, skip_bad_rows)
+    own = model_from(model)
+    reading = spec or getattr(own, "spec", None)
+    data = open_data(cases, reading, observations, date_order, skip_bad_rows)
     shared: dict[str, Any] = {
         "as_of": as_of,
         "folds": folds_from(folds),
@@ -48,10 +51,10 @@ def backtest(
     }
     result: evaluation.Backtest | evaluation.CensusBacktest
     if census:
-        result = evaluation.backtest_census(data, model, **shared)
+        result = evaluation.backtest_census(data, own, **shared)
     else:
         days = thresholds_from(thresholds)
-        result = evaluation.backtest(data, model, thresholds=days, by=by, **shared)
+        result = evaluation.backtest(data, own, thresholds=days, by=by, **shared)
     result.write(out)
     print(result.summary())
     note(f"Wrote the tables and report.html to {out}.")

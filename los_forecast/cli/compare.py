@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, listed, thresholds_from
+from los_forecast.cli.inputs import folds_from, listed, open_data, thresholds_from
+from los_forecast.cli.own_model import model_from
 from los_forecast.errors import note
 
 
@@ -14,7 +15,7 @@ def compare(
     out: options.OutFolder,
     spec: options.SpecFile = None,
     models: Annotated[
-        str | None, Option(metavar="NAMES", help="Only these, as in ensemble,ratio.")
+        str | None, Option(metavar="NAMES", help="Only these, as in ensemble,ratio,module:name.")
     ] = None,
     automl: Annotated[bool, Option("--automl", help="Also rank H2O AutoML.")] = False,
     automl_models: Annotated[
@@ -27,19 +28,21 @@ def compare(
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
+    observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Rank every model on the same folds."""
-    from los_forecast import evaluation, read_cases
+    from los_forecast import evaluation
     from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
     check_writable(out, folder=True)
     check_tracking(track)
+    entrants = None if models is None else {name: model_from(name) for name in listed(models) or ()}
     result = evaluation.compare(
-        read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows),
-        listed(models),
+        open_data(cases, spec, observations, date_order, skip_bad_rows),
+        entrants,
         as_of=as_of,
         folds=folds_from(folds),
         thresholds=thresholds_from(thresholds),

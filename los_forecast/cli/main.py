@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import entry_points
@@ -10,9 +11,11 @@ from typing import Annotated
 
 import typer
 
+from los_forecast._support.environment import TRUSTED_VARIABLE
 from los_forecast._support.version import __version__
 from los_forecast.cli import backtest, census, compare, drift, forecasts, retrain, spec, train
 from los_forecast.cli.console import say, speaking
+from los_forecast.cli.own_model import search_working_folder
 from los_forecast.errors import LosError
 
 _GROUP = "los_forecast.commands"
@@ -37,6 +40,8 @@ def main(args: Sequence[str] | None = None) -> None:
     # Loading pandas makes many objects and no garbage, so searching them only takes time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if os.environ.get(TRUSTED_VARIABLE):  # a trusted class may be in a file of the user's
+        search_working_folder()
     try:
         with speaking():
             _app()(args=args, prog_name="los")

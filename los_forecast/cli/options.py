@@ -35,7 +35,7 @@ Seed = Annotated[int, Option(min=0, help="The seed of all randomness.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write here instead of to stdout.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder to write results to.")]
 ModelName = Annotated[
-    str, Option("--model", metavar="NAME", help="The kind of model, such as ensemble or ratio.")
+    str, Option("--model", metavar="NAME", help="A kind such as ratio, or your own as module:name.")
 ]
 Tune = Annotated[
     int, Option(metavar="TRIALS", min=0, help="Tune settings inside the training data.")

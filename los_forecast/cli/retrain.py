@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import open_data
+from los_forecast.cli.own_model import model_from, warn_if_untrusted
 from los_forecast.errors import note
 
 
@@ -18,7 +19,8 @@ def retrain(
         float, Option(metavar="SHARE", help="Refuse a CRPS shown to be worse by more than this.")
     ] = 0.01,
     model: Annotated[
-        str | None, Option("--model", metavar="NAME", help="Challenge with another kind of model.")
+        str | None,
+        Option("--model", metavar="NAME", help="Challenge with another kind, or module:name."),
     ] = None,
     spec: options.SpecFile = None,
     tune: Annotated[
@@ -35,14 +37,15 @@ def retrain(
     """Refit a model on a new export, unless that is shown to be worse."""
     from los_forecast import Forecaster, promotion
 
-    reading = spec or Forecaster.load(path).spec_
+    challenger = None if model is None else model_from(model)
+    reading = spec or getattr(challenger, "spec", None) or Forecaster.load(path).spec_
     data = open_data(cases, reading, observations, date_order, skip_bad_rows)
     result = promotion.retrain(
         path,
         data,
         as_of=as_of,
         margin=margin,
-        model=model,
+        model=challenger,
         spec=data.spec,
         tune=tune,
         seed=seed,
@@ -50,6 +53,8 @@ def retrain(
     print(result.summary())
     if result.promoted:
         note(f"To go back to {result.earlier_id}: los rollback {shlex.quote(path)}")
+        if not isinstance(challenger, str | None):
+            warn_if_untrusted(path)
     elif exit_code:
         raise Exit(4)
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
+from los_forecast.cli.own_model import model_from, warn_if_untrusted
 
 
 def train(
@@ -26,19 +27,21 @@ def train(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Fit a model to past cases, validate it and save it."""
-    from los_forecast import Forecaster
     from los_forecast.cli.inputs import open_data, thresholds_from
+    from los_forecast.forecaster import as_forecaster
     from los_forecast.storage.saving import check_model_folder
     from los_forecast.tracking import check_tracking, log_run
 
     check_model_folder(out)
     check_tracking(track, register)
     settings = {"thresholds": thresholds_from(thresholds)} if thresholds else None
-    data = open_data(cases, spec, observations, date_order, skip_bad_rows)
-    forecaster = Forecaster(model, settings=settings, tune=tune, seed=seed)
+    forecaster = as_forecaster(model_from(model), settings=settings, tune=tune, seed=seed)
+    data = open_data(cases, spec or forecaster.spec, observations, date_order, skip_bad_rows)
     forecaster.fit(data, as_of)
     forecaster.save(out)
     print(f"Saved model {forecaster.model_id_} to {out}.")
     print(forecaster.summary_, flush=True)
+    if not isinstance(forecaster.model, str):
+        warn_if_untrusted(out)
     if track is not None:
         log_run(forecaster, track, register=register)

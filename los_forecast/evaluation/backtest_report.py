@@ -48,6 +48,14 @@ def add_leaderboard(page: Page, board: pd.DataFrame, longest_threshold: int) -> 
         "Paired 95% bootstrap intervals. Where one crosses zero, the difference may be noise.",
     )
     page.table(findings.standings(board), _FORMATS, highlight=[0])
+    if "remaining_crps" in board:
+        page.heading("Remaining stays, with observations")
+        page.text(
+            "The table above scores forecasts at booking. This one scores each morning's forecast "
+            "for patients in the ICU, beside the same model with the days so far alone."
+        )
+        formats = dict.fromkeys(("Remaining CRPS", "By days so far"), ".3f")
+        page.table(findings.remaining_standings(board), formats, highlight=[0])
     page.heading("Settings in the last fold")
     page.table(board.loc[board["settings"] != "", ["model", "settings"]].rename(columns=str.title))
     page.heading("Other scores")

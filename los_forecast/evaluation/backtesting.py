@@ -24,6 +24,7 @@ from los_forecast.evaluation import backtest_report as report
 from los_forecast.evaluation import findings
 from los_forecast.evaluation.groups import groups_of, score_groups
 from los_forecast.evaluation.splits import CrossValidation, Splits
+from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.reports.page import Page
 from los_forecast.reports.style import axes_or_new
 from los_forecast.reports.validation_charts import draw_calibration
@@ -134,7 +135,7 @@ class Backtest:
 
 def backtest(
     cases: Cases,
-    model: ModelLike = "ensemble",
+    model: Forecaster | ModelLike = "ensemble",
     *,
     spec: SpecLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -152,6 +153,7 @@ def backtest(
     ----------
     model, spec, settings, tune, seed
         As for :class:`~los_forecast.Forecaster`. Each fold is tuned inside its own training data.
+        ``model`` may also be a forecaster, which brings its own and is fitted afresh.
     as_of : date, optional
         The day of the export. Stays that were open then are scored as open.
     folds : int or list of dates
@@ -164,22 +166,19 @@ def backtest(
     by : str, optional
         Also score each group of this column, or each fifth if it is a number.
     """
-    estimator = make_estimator(model, seed, settings, thresholds)
-    splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
+    own = as_forecaster(model, settings=settings, tune=tune, seed=seed)
+    estimator = make_estimator(own.model, own.seed, own.settings, thresholds)
+    data = Dataset.read(cases, spec or own.spec, observations)
+    splits = Splits.of(data, as_of, folds, thresholds, seed).read_with(own.spec)
     patients, tested = splits.tested.patients, splits.cases.iloc[splits.tested_rows]
     groups = None if by is None else groups_of(tested, by, patients)
-    run = splits.cross_validate(estimator, check_count("tune", tune))
+    run = splits.cross_validate(estimator, check_count("tune", own.tune))
     baseline = replace(splits, data=splits.data.without_observations()).cross_validate(Baseline())
-    result = examine(splits, name_of(model), run, baseline)
+    result = examine(splits, name_of(own.model), run, baseline)
     if groups is not None:
         table = score_groups(run.scorecard, baseline.scorecard, groups, patients, seed)
         result = replace(result, groups=table)
-    if (seen := splits.data.aligned_observations()) is None:
-        return result
-    warn_of_leaks(seen, splits.outcomes)
-    if not len((daily := splits.daily(run)).cases):
-        raise InputError("No test case stayed a night, so observations have nothing to show.")
-    return replace(result, by_day=daily.table(seed), measurements=daily.importance(seed))
+    return result
 
 
 def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossValidation) -> Backtest:
@@ -205,7 +204,14 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
     )
     if caution := result._leak_caution():
         warn(caution)
-    return result
+    if (seen := splits.data.aligned_observations()) is None:
+        return result
+    warn_of_leaks(seen, splits.outcomes)
+    if not len((daily := splits.daily(run)).cases):
+        raise InputError("No test case stayed a night, so observations have nothing to show.")
+    return replace(
+        result, by_day=daily.table(splits.seed), measurements=daily.importance(splits.seed)
+    )
 
 
 def _scores(splits: Splits, name: str, run: CrossValidation) -> pd.DataFrame:

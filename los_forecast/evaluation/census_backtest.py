@@ -25,6 +25,7 @@ from los_forecast.estimators.models.external import name_of
 from los_forecast.estimators.training.model import Model
 from los_forecast.evaluation.splits import Splits
 from los_forecast.forecast import Forecast
+from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.reports.page import Page
 from los_forecast.reports.validation_charts import census_errors_chart
 from los_forecast.scoring.scores import THRESHOLDS
@@ -91,7 +92,7 @@ class CensusBacktest:
 
 def backtest_census(
     cases: Cases,
-    model: ModelLike = "ensemble",
+    model: Forecaster | ModelLike = "ensemble",
     *,
     days: int = 14,
     spec: SpecLike | None = None,
@@ -108,11 +109,13 @@ def backtest_census(
     Unplanned patients are unseen until they come. The other parameters are those of
     :func:`backtest`.
     """
-    estimator, days = make_estimator(model, seed, settings), check_horizon(days)
-    splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, THRESHOLDS, seed)
+    own = as_forecaster(model, settings=settings, tune=tune, seed=seed)
+    estimator, days = make_estimator(own.model, own.seed, own.settings), check_horizon(days)
+    data = Dataset.read(cases, spec or own.spec, observations)
+    splits = Splits.of(data, as_of, folds, THRESHOLDS, seed).read_with(own.spec)
     if not splits.chronological:
         raise InputError("A census can be backtested only on cases that have a surgery_date.")
-    models = splits.cross_validate(estimator, check_count("tune", tune)).models
+    models = splits.cross_validate(estimator, check_count("tune", own.tune)).models
     end = int(np.nanmax(splits.outcomes.surgery_days)) + 1
     cutoffs = [int(fold.cutoff) for fold in splits.folds]
     spans = map(range, cutoffs, [*cutoffs[1:], end])
@@ -123,7 +126,7 @@ def backtest_census(
             for table in _forecasts(splits, fitted, span, days, end)
         ]
     forecasts = pd.concat(rows, ignore_index=True)
-    scope = f"The census by {name_of(model)} on {len(rows):,} mornings, with {splits}."
+    scope = f"The census by {name_of(own.model)} on {len(rows):,} mornings, with {splits}."
     since = "its referral" if "referral_date" in splits.cases else "the start"
     caution = f"Each elective case counts as booked from {since}, on the date that it really had."
     return CensusBacktest(_scores(forecasts), forecasts, scope, caution)

@@ -13,13 +13,14 @@ from los_forecast._support.progress import track
 from los_forecast.automl import regressor, server
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
+from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, note
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
 from los_forecast.estimators.models.external import name_of
 from los_forecast.evaluation.backtest_report import add_leaderboard
 from los_forecast.evaluation.backtesting import Backtest, examine
-from los_forecast.evaluation.findings import comparison_findings, standings
+from los_forecast.evaluation.findings import comparison_findings, remaining_standings, standings
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
@@ -38,6 +39,9 @@ class Comparison:
         share, with a paired 95% interval from ``change_low`` to ``change_high``.
         ``against_baseline`` and ``against_leader`` say "better", "worse" or "within noise".
         Every score follows, and then its ``settings`` in the last fold: for AutoML, its leader's.
+        With observations, ``remaining_crps`` scores the patients in the ICU on each morning,
+        ``remaining_change`` is against the same model by the days so far, and
+        ``remaining_against_best`` is against the model with the lowest ``remaining_crps``.
     leader : Backtest
         The first model, in depth.
     """
@@ -50,18 +54,21 @@ class Comparison:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
 
     def _repr_html_(self) -> str:
-        return standings(self.leaderboard).to_html(index=False, float_format="{:.3f}".format)
+        return "".join(t.to_html(index=False, float_format="{:.3f}".format) for t in self._tables())
 
     def summary(self) -> str:
         """Return the leaderboard's main columns, and what they mean."""
-        table = standings(self.leaderboard).to_string(index=False, float_format="{:.3f}".format)
-        return "\n".join(
-            [f"{self.leader._splits}.", "", table, "", *comparison_findings(self.leaderboard)]
-        )
+        shown = [t.to_string(index=False, float_format="{:.3f}".format) for t in self._tables()]
+        found = "\n".join(comparison_findings(self.leaderboard))
+        return "\n\n".join([f"{self.leader._splits}.", *shown, found])
 
     def write(self, folder: PathLike) -> None:
         """Write ``leaderboard.csv`` and ``report.html``."""
         write_results(folder, {"leaderboard": self.leaderboard}, self._page().html())
+
+    def _tables(self) -> list[pd.DataFrame]:
+        shown = [standings] if self.leader.by_day is None else [standings, remaining_standings]
+        return [table_of(self.leaderboard) for table_of in shown]
 
     def _page(self) -> Page:
         page = self.leader._blank_page("Model comparison")
@@ -82,6 +89,7 @@ def compare(
     tune: int = 0,
     automl: bool | int = False,
     seed: int = 0,
+    observations: Frame | None = None,
 ) -> Comparison:
     """Backtest ``models`` (by default all) and the baseline on the same folds.
 
@@ -89,6 +97,7 @@ def compare(
     forecaster brings its own settings, tuning, seed and features, and is fitted afresh.
 
     ``automl`` adds H2O AutoML: True, or how many models it may try in each fold (20 by default).
+    With ``observations`` every model learns from them, and its remaining stays are scored too.
     The other parameters are those of :func:`backtest`.
     """
     forecasters = _named(models, check_count("tune", tune), seed)
@@ -97,7 +106,7 @@ def compare(
         for name, own in forecasters.items()
     }
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
-    splits = Splits.of(Dataset.read(cases, spec), as_of, folds, thresholds, seed)
+    splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:
         if h2o:
             entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)
@@ -133,6 +142,8 @@ def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
     """Put finished runs, the baseline's among them, on a leaderboard."""
     order = sorted(runs, key=lambda name: runs[name].scorecard.mean("crps"))
     baseline, leader, patients = runs["baseline"], runs[order[0]], splits.tested.patients
+    in_depth = examine(leader.splits, order[0], leader, baseline)
+    remaining = {} if in_depth.by_day is None else _remaining_stays(splits, runs)
     rows = []
     for name in order:
         run = runs[name]
@@ -147,7 +158,28 @@ def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
             **gain.columns("change"),
             "against_baseline": "" if run is baseline else gain.verdict,
             "against_leader": "" if run is leader else lag.verdict,
+            **remaining.get(name, {}),
             "seconds": run.seconds,
         }
         rows.append(standing | scores | {"settings": run.models[-1].estimator.settings_text()})
-    return Comparison(pd.DataFrame(rows), examine(leader.splits, order[0], leader, baseline), runs)
+    return Comparison(pd.DataFrame(rows), in_depth, runs)
+
+
+def _remaining_stays(splits: Splits, runs: Mapping[str, CrossValidation]) -> dict[str, Any]:
+    """Return each model's columns for the forecasts that it revises by observations."""
+    daily = {name: run.splits.daily(run) for name, run in runs.items()}
+    cards = {name: forecasts.scorecard() for name, forecasts in daily.items()}
+    best = min(cards, key=lambda name: cards[name].mean("crps"))
+    patients, columns = splits.tested.patients[daily[best].cases], {}
+    for name, card in cards.items():
+        plain = daily[name].plain().scorecard()
+        gain, lag = (
+            paired_difference(card, other, patients, splits.seed) for other in (plain, cards[best])
+        )
+        columns[name] = {
+            "remaining_crps": card.mean("crps"),
+            "days_so_far_crps": plain.mean("crps"),
+            **gain.columns("remaining_change"),
+            "remaining_against_best": "" if name == best else lag.verdict,
+        }
+    return columns

@@ -71,6 +71,13 @@ def comparison_findings(board: pd.DataFrame) -> list[str]:
         f"Against using no features, {counts.get('better', 0)} did better, "
         f"{counts.get('worse', 0)} worse, and {counts.get('within noise', 0)} within noise."
     )
+    if "remaining_crps" in board:
+        best = board.sort_values("remaining_crps")["model"].iloc[0]
+        level = board.loc[board["remaining_against_best"] == "within noise", "model"].tolist()
+        found.append(
+            f"With observations, the lowest CRPS of remaining stays is that of {best}"
+            + (f", which these cases cannot tell from: {', '.join(level)}." if level else ".")
+        )
     found.append("The leader was picked on these same cases, so its margin is a little flattered.")
     return found
 
@@ -103,6 +110,20 @@ def standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
             "Against baseline": leaderboard["against_baseline"],
             "Against leader": leaderboard["against_leader"],
             "Seconds": leaderboard["seconds"].map("{:.1f}".format),
+        }
+    )
+
+
+def remaining_standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
+    """Return the same for the remaining stays, forecast with observations, best first."""
+    board = leaderboard.sort_values("remaining_crps", ignore_index=True)
+    return pd.DataFrame(
+        {
+            "Model": board["model"],
+            "Remaining CRPS": board["remaining_crps"],
+            "By days so far": board["days_so_far_crps"],
+            "Change (95% interval)": changes_text(board, "remaining_change"),
+            "Against best": board["remaining_against_best"],
         }
     )
 

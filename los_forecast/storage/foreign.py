@@ -3,26 +3,24 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-import numpy as np
-
+from los_forecast._support.environment import TRUSTED_VARIABLE
 from los_forecast._support.extras import require
 from los_forecast._support.text import listing
 from los_forecast.errors import InputError, warn
-from los_forecast.estimators.models.external import described, parts_of
+from los_forecast.estimators.models.external import External, described
+from los_forecast.estimators.models.introspection import contents, parts_of
 
-TRUSTED_VARIABLE = "LOS_TRUSTED_TYPES"
-
+_REFUSAL = "The model was not saved:"
 _PLAIN = ("builtins.object", "numpy.dtype", "collections.OrderedDict", "collections.defaultdict")
 _NOT_MODELS = re.compile(r"sklearn\.(datasets|externals|utils\._testing|conftest)|.*\.tests\b")
 _SCORE_FUNCTIONS = ("sklearn.feature_selection.", "sklearn.metrics.")
-_TRAINING_ROWS = ("_fit_X", "X_train_", "X_fit_", "support_vectors_", "X_", "_X", "_y", "y_train_")
-_KEEP_ROWS = ("Nystroem",)
-_MOST_DEPTH = 20
+# These may hold a sample of a fixed size, which no shape tells from what was learned.
+_SAMPLES = ("_fit_X", "X_train_", "X_fit_", "support_vectors_", "component_indices_", "_y", "_X")
 
 
 def libraries(estimator: Any) -> dict[str, str]:
@@ -32,20 +30,28 @@ def libraries(estimator: Any) -> dict[str, str]:
     return {name: found for name in names if (found := _version(name))}
 
 
+def check_holds_no_rows(model: object) -> None:
+    """Refuse a model whose own estimator keeps something of each patient."""
+    if isinstance(model, External):
+        filled = (place for place, value in contents(model.fitted_) if value is not None)
+        samples = (place for place in filled if place.partition(".")[2] in _SAMPLES)
+        if place := model.rows_kept_in_ or next(samples, None):
+            holder, _, attribute = place.partition(".")
+            raise InputError(
+                f"{_REFUSAL} {holder} keeps its training rows (in {attribute}), and a saved model "
+                "must hold no patient. Use it without saving, or choose another estimator."
+            )
+
+
 def pack(estimator: Any) -> dict[str, Any]:
     """Return an estimator as plain data, having made sure that it opens again."""
-    skops, refusal = require("skops.io", "skops"), "The model was not saved:"
-    if holder := next(_holders_of_rows(estimator, _MOST_DEPTH), None):
-        raise InputError(
-            f"{refusal} {holder} keeps its training rows, and a saved model must hold no patient. "
-            "Use it without saving, or choose another estimator."
-        )
+    skops = require("skops.io", "skops")
     try:
         packed = skops.dumps(estimator)
         skops.loads(packed, trusted=skops.get_untrusted_types(data=packed))
     except Exception as error:
         raise InputError(
-            f"{refusal} {described(estimator)} cannot be stored without pickle ({error}). Any "
+            f"{_REFUSAL} {described(estimator)} cannot be stored without pickle ({error}). Any "
             "class or function in it must be importable by name, which a lambda is not."
         ) from error
     return {"skops": packed, "libraries": libraries(estimator)}
@@ -96,23 +102,6 @@ def _is_sklearns(name: str) -> bool:
         return False
     is_own = getattr(found, "__module__", None) == module
     return is_own and (isinstance(found, type) or name.startswith(_SCORE_FUNCTIONS))
-
-
-def _holders_of_rows(value: Any, depth: int) -> Iterator[str]:
-    is_part = hasattr(value, "get_params") or type(value).__module__.startswith("sklearn.")
-    if is_part and not isinstance(value, type):
-        state, name = getattr(value, "__dict__", {}), type(value).__name__
-        is_fitted_sample = name in _KEEP_ROWS and "components_" in state
-        if is_fitted_sample or any(state.get(key) is not None for key in _TRAINING_ROWS):
-            yield name
-        value = state
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        value = value.ravel().tolist()
-    if isinstance(value, list | tuple) and depth:
-        for item in value:
-            yield from _holders_of_rows(item, depth - 1)
 
 
 def _version(name: str) -> str | None:

@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from los_forecast import Forecaster, InputError
@@ -95,3 +95,15 @@ def test_flags_of_the_outcome_ids_and_dates_as_text_are_not_learned_from(cases):
     )
     first, second = (StayRegressor("ratio-ols").fit(x, y).predict(x) for x in (X, untidy))
     assert_allclose(first, second)
+
+
+@pytest.mark.parametrize("step", [None, StandardScaler(), PolynomialFeatures(include_bias=False)])
+@pytest.mark.parametrize("name", ["duration_hours", "full_day", "unplanned", "age2"])
+def test_a_column_is_learned_from_whatever_a_reader_would_make_of_its_name(step, name, cases):
+    X = cases[["age"]].assign(**{name: (cases["procedure"] == "long") * 1})
+    X = X + (name in ("duration_hours", "age2"))
+    X = clone(step).set_output(transform="pandas").fit_transform(X) if step else X
+    named, bare = (
+        StayRegressor(LinearRegression()).fit(x, cases["los"]).predict(x) for x in (X, X.to_numpy())
+    )
+    assert_allclose(named, bare)

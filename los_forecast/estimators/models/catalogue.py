@@ -19,7 +19,8 @@ class SklearnEstimator(Protocol):
     def set_params(self, **params: Any) -> Any: ...
 
 
-ModelLike = str | SklearnEstimator
+ModelLike = str | SklearnEstimator | Mapping[float, SklearnEstimator] | Sequence[SklearnEstimator]
+"""A name, an estimator, or an estimator for each level of quantile."""
 
 MODELS: Mapping[str, type[Estimator]] = {
     "ensemble": Ensemble,

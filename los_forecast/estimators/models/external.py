@@ -5,46 +5,84 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
-from los_forecast._support.text import listing
+from los_forecast._support.text import counted, listing
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError
-from los_forecast.estimators.base import Estimator
+from los_forecast.errors import InputError, warn
+from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.encoding.matrices import LinearMatrix
 from los_forecast.estimators.models.classifiers import BUCKET_DAYS, BucketClassifier
+from los_forecast.estimators.models.introspection import (
+    cloned,
+    parts_of,
+    place_of_rows,
+    quantile_levels,
+)
 from los_forecast.estimators.models.open_stays import total_stays
+from los_forecast.estimators.models.own_columns import (
+    OwnColumn,
+    own_columns,
+    own_frame,
+)
+from los_forecast.estimators.models.quantiles import QuantileModel
 from los_forecast.estimators.models.regressors import Regressor
 from los_forecast.scoring.scores import BUCKET_ENDS
 
-_READ_COLUMNS = (
-    *("ColumnTransformer", "FunctionTransformer"),
-    *("OneHotEncoder", "OrdinalEncoder", "TargetEncoder"),
-)
-_NAMES_CATEGORIES = ("cat_features", "categorical_features")
 _MOST_TRUST = 0.98  # so that no bucket is ever ruled out
+_CASES_TO_CHECK = 100
+_ZERO_DAYS = (
+    " It learns whole days, and some stays are 0 days. If it needs stays above zero, set "
+    '`rounding = "up"` in the spec, or use a loss that allows zero, such as Poisson or Tweedie.'
+)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class External(Estimator):
-    """Fits a clone of ``estimator``: on the named columns if it reads them, or else on numbers."""
+    """Fits a clone of ``estimator``: on a table if it reads columns, or else on numbers.
+
+    Attributes
+    ----------
+    columns
+        The form of that table. A model of release 0.2 has none, and gets the columns as read.
+    rows_kept_in_
+        Where the fitted estimator keeps something of each training case, if it does.
+    """
 
     estimator: Any
+    columns: tuple[OwnColumn, ...] = ()
 
     matrix_: LinearMatrix | None = field(init=False)
     fitted_: Any = field(init=False)
+    rows_kept_in_: str | None = field(init=False, default=None)
 
-    def _fit_clone(self, features: Features, targets: Floats | Ints) -> None:
-        from sklearn.base import clone
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in super().settings().items() if name != "columns"}
 
-        self.matrix_ = None if _reads_columns(self.estimator) else LinearMatrix.fit(features)
-        own = clone(self.estimator)
+    def for_table(self, cases: pd.DataFrame, features: Features) -> Self:
+        """Return a copy that takes its columns as those of ``cases`` were written."""
+        return self.unfitted(columns=own_columns(self.estimator, cases, features))
+
+    def fit(
+        self, features: Features, outcomes: Outcomes, out_of_fold: OutOfFold | None = None
+    ) -> Self:
+        out_of_fold = out_of_fold or self.fit_folds(features, outcomes)
+        super().fit(features, outcomes, out_of_fold)
+        folds = zip(out_of_fold.folds, out_of_fold.models, strict=True)
+        smaller = {len(fold.train): m.fitted_ for fold, m in folds if isinstance(m, External)}
+        self.rows_kept_in_ = place_of_rows(self.fitted_, len(features), smaller)
+        return self
+
+    def _fit_clone(self, estimator: Any, features: Features, targets: Floats | Ints) -> Any:
+        self.matrix_ = None if self.columns else LinearMatrix.fit(features)
+        own = cloned(estimator)
         for part in parts_of(own):
             settings = part.get_params(deep=False)
             if settings.get("random_state", 0) is None:
@@ -53,40 +91,51 @@ class External(Estimator):
                 part.set_params(n_jobs=settings.get("n_jobs") or 1)
             elif type(part).__module__.startswith("catboost"):  # it would litter the user's folder
                 part.set_params(allow_writing_files=settings.get("allow_writing_files", False))
-        if features.codes.size and any(map(_selects_category_dtype, parts_of(own))):
-            raise InputError(
-                "Categories are given as text, so a selector of the dtype 'category' finds none. "
-                "Select them with dtype_exclude='number'."
-            )
-        with self._blamed("fit", features):
-            self.fitted_ = own.fit(self._inputs(features), targets)
+        has_zeros = isinstance(self, Regressor) and not targets.all()
+        with self._blamed("fit", _ZERO_DAYS * has_zeros):
+            return own.fit(self._inputs(features), targets)
 
-    def _ask(self, method: str, features: Features) -> Floats:
-        with self._blamed("forecast", features):
-            answers = np.asarray(getattr(self.fitted_, method)(self._inputs(features)), dtype=float)
+    def _ask(self, fitted: Any, features: Features, method: str = "predict") -> Floats:
+        """Return a fitted clone's answers, a row for each case."""
+        with self._blamed("forecast"):
+            answers = np.asarray(getattr(fitted, method)(self._inputs(features)), dtype=float)
         if not np.isfinite(answers).all():
             raise InputError(
                 f"{name_of(self.estimator)} forecast a value that is no finite number."
             )
         return answers.reshape(len(features), -1)
 
+    def _check_width(self, fitted: Any, features: Features, width: int) -> None:
+        """Refuse a clone whose columns would be misread."""
+        some = features[: width + 1]  # so that cases and columns cannot be mistaken for each other
+        with self._blamed("forecast"):
+            shape = np.shape(fitted.predict(self._inputs(some)))
+        if (*shape, 1)[:2] != (len(some), width) or len(shape) > 2:
+            raise InputError(
+                f"{name_of(self.estimator)} forecast an array of shape {shape} for {len(some)} "
+                f"cases, where its settings call for {counted(width, 'column')}. Several columns "
+                "are taken only as quantiles, whose levels a setting such as `quantiles` lists."
+            )
+
     def _inputs(self, features: Features) -> Any:
-        return self.matrix_.build(features).toarray() if self.matrix_ else features.to_frame()
+        if self.matrix_:
+            return self.matrix_.build(features).toarray()
+        return own_frame(self.columns, features) if self.columns else features.to_frame()
 
     @contextmanager
-    def _blamed(self, step: str, features: Features) -> Iterator[None]:
+    def _blamed(self, step: str, hint: str = "") -> Iterator[None]:
         try:
             yield
         except Exception as error:
+            names = listing([f"{column.header} ({column.dtype})" for column in self.columns], 30)
             given = (
                 "standardised numbers and one-hot categories"
                 if self.matrix_
-                else f"the features by name ({listing(features.to_frame().columns, 30)}), with NaN "
-                "for a missing number. Categories are text in "
-                "lower case, and it must ignore those that it has not seen"
+                else f"a table of the features alone: {names or 'as they were read'}. A missing "
+                "number is NaN. It must ignore unknown categories, as rare ones are given as such"
             )
             raise InputError(
-                f"{described(self.estimator)} failed to {step}: {error}\nIt is given {given}."
+                f"{described(self.estimator)} failed to {step}: {error}\nIt is given {given}.{hint}"
             ) from error
 
 
@@ -96,10 +145,39 @@ class ExternalRegressor(External, Regressor):
     """Its forecast of the stay in days is the point, times the pool of out-of-time errors."""
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
-        self._fit_clone(features, days)
+        self.fitted_ = self._fit_clone(self.estimator, features, days)
+        self._check_width(self.fitted_, features, 1)
 
     def _points(self, features: Features) -> Floats:
-        return self._ask("predict", features)[:, 0]
+        if len(quantile_levels(self.estimator)) > 1:  # only release 0.2 saved such a model
+            warn("This model uses only the first of its quantiles. Train it again to use them all.")
+        return self._ask(self.fitted_, features)[:, 0]
+
+
+@storable
+@dataclass(kw_only=True, eq=False, repr=False)
+class ExternalQuantiles(External, QuantileModel):
+    """One estimator of several quantiles, or a mapping from each level to an estimator of it."""
+
+    levels: tuple[float, ...]
+
+    @property
+    def _levels(self) -> Floats:
+        return np.sort(self.levels)
+
+    def _learn(self, features: Features, outcomes: Outcomes) -> None:
+        given, targets = self.estimator, self._targets(total_stays(self, features, outcomes))
+        members = given.values() if isinstance(given, Mapping) else [given]
+        self.fitted_ = tuple(self._fit_clone(member, features, targets) for member in members)
+        for member in self.fitted_:
+            self._check_width(member, features, len(self.levels) // len(self.fitted_))
+        if not np.ptp(self._outputs(features[:_CASES_TO_CHECK]), axis=1).any():
+            raise InputError(
+                f"{name_of(given)} forecast the same at every level. Give each level its own loss."
+            )
+
+    def _outputs(self, features: Features) -> Floats:
+        return np.hstack([self._ask(member, features) for member in self.fitted_])
 
 
 @storable
@@ -117,15 +195,15 @@ class ExternalClassifier(External, BucketClassifier):
         self.buckets_, label = np.unique(bucket, return_inverse=True)
         self.trust_, self.matrix_, self.fitted_ = 0.5, None, None
         if len(self.buckets_) > 1:
-            self._fit_clone(features, label)
+            self.fitted_ = self._fit_clone(self.estimator, features, label)
 
     def _outputs(self, features: Features) -> Floats:
         buckets = np.eye(len(BUCKET_DAYS))[self.buckets_]
         if self.fitted_ is None:
             return buckets.repeat(len(features), axis=0)
         if hasattr(self.fitted_, "predict_proba"):
-            return self._ask("predict_proba", features) @ buckets
-        return buckets[self._ask("predict", features)[:, 0].astype(np.int64)]
+            return self._ask(self.fitted_, features, "predict_proba") @ buckets
+        return buckets[self._ask(self.fitted_, features)[:, 0].astype(np.int64)]
 
     def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         """The two sums of a regression of long stays on the chances that they were given."""
@@ -147,8 +225,27 @@ class ExternalClassifier(External, BucketClassifier):
 
 
 def wrap(estimator: Any, seed: int, settings: Mapping[str, Any] | None) -> Estimator:
-    """Return the model for a scikit-learn estimator, with any ``settings`` in place of its own."""
-    from sklearn.base import clone, is_classifier, is_regressor
+    """Return the model for a user's estimator, with any ``settings`` in place of its own."""
+    from sklearn.base import is_regressor
+
+    if isinstance(estimator, Mapping | list | tuple):
+        members = _by_level(estimator, settings)
+        return ExternalQuantiles(estimator=members, levels=_checked(list(members)), seed=seed)
+    own = _configured(estimator, settings)
+    if not is_regressor(own):
+        return ExternalClassifier(estimator=own, seed=seed)
+    if len(levels := quantile_levels(own)) > 1:
+        return ExternalQuantiles(estimator=own, levels=_checked(levels), seed=seed)
+    if levels:
+        warn(
+            f"{name_of(own)} learns one quantile, which is taken as a point forecast. An estimator "
+            "for each of several levels, as in {0.1: ..., 0.5: ..., 0.9: ...}, often does better."
+        )
+    return ExternalRegressor(estimator=own, seed=seed)
+
+
+def _configured(estimator: Any, settings: Mapping[str, Any] | None) -> Any:
+    from sklearn.base import is_classifier, is_regressor
 
     is_estimator = hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type)
     if not (is_estimator and (is_regressor(estimator) or is_classifier(estimator))):
@@ -158,18 +255,43 @@ def wrap(estimator: Any, seed: int, settings: Mapping[str, Any] | None) -> Estim
             f"in one, got {estimator!r}.{hint}"
         )
     try:
-        own = clone(estimator).set_params(**settings or {})
+        return cloned(estimator).set_params(**settings or {})
     except ValueError as error:
         raise InputError(str(error)) from None
-    return (ExternalRegressor if is_regressor(own) else ExternalClassifier)(
-        estimator=own, seed=seed
-    )
+
+
+def _by_level(estimators: Any, settings: Mapping[str, Any] | None) -> dict[float, Any]:
+    """Pair each estimator with its level. In a list, each must name the level in its settings."""
+    is_mapping, members = isinstance(estimators, Mapping), {}
+    for key, given in estimators.items() if is_mapping else enumerate(estimators):
+        member = _configured(given, settings)
+        own = quantile_levels(member)
+        try:
+            (level,) = [float(key)] if is_mapping else own  # a saved mapping has its keys as text
+        except (TypeError, ValueError):
+            level = None
+        if level is None or level in members or not np.allclose(own, level):
+            raise InputError(
+                "Several estimators must each learn one quantile of their own, as in {0.1: ..., "
+                f"0.5: ...}}. The {name_of(member)} at {key!r} is set to learn {own or 'none'}."
+            )
+        members[level] = member
+    return members
+
+
+def _checked(levels: list[float]) -> tuple[float, ...]:
+    if len(set(levels)) < max(len(levels), 2) or not 0 < min(levels) < max(levels) < 1:
+        raise InputError(f"Give two or more different levels between 0 and 1, got {levels}.")
+    return tuple(levels)
 
 
 def name_of(model: Any) -> str:
     """Return a built-in model's name, or that of an estimator's class; a pipeline's last step's."""
     if isinstance(model, str):
         return model
+    if isinstance(model, Mapping | list | tuple):
+        members = model.values() if isinstance(model, Mapping) else model
+        return "-".join([*dict.fromkeys(map(name_of, members)), "quantiles"])
     return name_of(model.steps[-1][1]) if hasattr(model, "steps") else type(model).__name__
 
 
@@ -177,30 +299,3 @@ def described(estimator: Any) -> str:
     """Name an estimator in an error, for which any step of a pipeline may be to blame."""
     name = name_of(estimator)
     return f"{name}, or a step before it," if hasattr(estimator, "steps") else name
-
-
-def parts_of(estimator: Any) -> list[Any]:
-    """Return an estimator and all those that are nested in it."""
-    nested = estimator.get_params().values()
-    return [estimator, *(p for p in nested if hasattr(p, "get_params") and not isinstance(p, type))]
-
-
-def _selects_category_dtype(part: Any) -> bool:
-    selectors = (step[2] for step in getattr(part, "transformers", ()))
-    return any(getattr(own, "dtype_include", 0) in ("category", ["category"]) for own in selectors)
-
-
-def _reads_columns(estimator: Any) -> bool:
-    parts = parts_of(estimator)
-    of_the_target = [
-        part.transformer
-        for part in parts
-        if hasattr(part, "inverse_func") and hasattr(part, "regressor")
-    ]
-    for part in (part for part in parts if part not in of_the_target):
-        kind, settings = type(part), part.get_params(deep=False)
-        is_foreign_step = not (kind.__module__.startswith("sklearn.") or hasattr(part, "predict"))
-        names_some = any(isinstance(settings.get(key), list | tuple) for key in _NAMES_CATEGORIES)
-        if kind.__name__ in _READ_COLUMNS or is_foreign_step or names_some:
-            return True
-    return False

@@ -26,24 +26,28 @@ _SMOOTHING = 0.02  # rounds the corner of the pinball loss, in log days
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class QuantileModel(Estimator):
-    """Outputs ``log(1 + stay)`` at each of :data:`LEVELS`.
+    """Outputs ``log(1 + stay)`` at each of its levels.
 
     Whole days tie, which stalls quantile regression. So a stay of ``k`` days is first spread
     evenly over ``[k, k + 1)``, and the forecast is rounded down again.
     """
 
+    @property
+    def _levels(self) -> Floats:
+        return LEVELS
+
     def _targets(self, days: Ints) -> Floats:
         return np.log1p(days + np.random.default_rng(self.seed).random(len(days)))
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
-        days = np.arange(self.marginal_.table_days)
+        days, levels = np.arange(self.marginal_.table_days), self._levels
         position = np.log1p(days + 1.0)
         knots = np.sort(outputs, axis=1).clip(0, position[-1])
         # Under the lowest quantile, go on at the slope between it and the next.
-        lowest = knots[:, :1] - (knots[:, 1:2] - knots[:, :1]) * LEVELS[0] / (LEVELS[1] - LEVELS[0])
+        lowest = knots[:, :1] - (knots[:, 1:2] - knots[:, :1]) * levels[0] / (levels[1] - levels[0])
         knots = np.hstack([lowest, knots])
-        table = np.full((len(knots), len(days)), 1 - LEVELS[-1])
-        for at, mass in enumerate(np.diff(LEVELS, prepend=0)):
+        table = np.full((len(knots), len(days)), 1 - levels[-1])
+        for at, mass in enumerate(np.diff(levels, prepend=0)):
             low, high = knots[:, at, None], knots[:, at + 1, None]
             table += mass * np.clip((high - position) / np.maximum(high - low, 1e-12), 0, 1)
         # Over the highest, fall away as the marginal does from there.

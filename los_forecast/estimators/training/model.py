@@ -21,6 +21,7 @@ from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
 from los_forecast.estimators.encoding.features import Encoder, Features
 from los_forecast.estimators.encoding.text import add_text
 from los_forecast.estimators.models.baselines import Baseline
+from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial, tune
 
 _FEWEST_FOR_FEATURES = 20
@@ -70,6 +71,8 @@ def fit_model(
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
         note(f"The forecast falls back to the baseline, one distribution for all cases: {reason}.")
         estimator = Baseline(seed=estimator.seed)
+    if isinstance(estimator, External):
+        estimator = estimator.for_table(cases, features)
     # One thread, so that sums are added in the same order whatever the number of cores.
     with threadpool_limits(1):
         trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()

@@ -21,8 +21,10 @@ from los_forecast._support.storable import flatten
 from los_forecast.automl.regressor import AutoML, Recipe
 from los_forecast.automl.server import AutoMLError, running, talking
 from los_forecast.data import spec_of
+from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.data.outcomes import observed
 from los_forecast.estimators.encoding.features import Encoder
+from los_forecast.evaluation import compare
 
 
 def servers(scratch):
@@ -156,3 +158,14 @@ def test_no_java_is_said_before_anything_is_fitted(los, make_cases, scratch, tmp
     done = los("compare", tmp_path / "cases.csv", "--out", tmp_path / "out", "--automl")
     assert (done.status, "H2O AutoML needs Java" in done.stderr) == (2, True)
     assert not (tmp_path / "out").exists()
+
+
+def test_automl_learns_from_observations_after_one_search(scratch, monkeypatch):
+    searches, search = [], AutoML._search
+    monkeypatch.setattr(AutoML, "_search", lambda *given: searches.append(1) or search(*given))
+    cases = example_cohort()[:450]
+    seen = example_observations(cases)
+    result = compare(cases, [], spec="paper", folds=["2014-09-01"], automl=1, observations=seen)
+    automl = result.leaderboard.set_index("model").loc["h2o-automl"]
+    assert automl["remaining_crps"] < automl["days_so_far_crps"]
+    assert len(searches) == 1

@@ -1,20 +1,37 @@
 """A user's own estimators, from fitting to saving."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from catboost import CatBoostClassifier, CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from numpy.testing import assert_allclose
-from sklearn.base import clone
+from scipy import sparse
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import (
     TransformedTargetRegressor,
-    make_column_selector,
     make_column_transformer,
 )
-from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.ensemble import (
+    BaggingRegressor,
+    ExtraTreesRegressor,
+    GradientBoostingRegressor,
+    HistGradientBoostingRegressor,
+)
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import (
+    GammaRegressor,
+    HuberRegressor,
+    LinearRegression,
+    LogisticRegression,
+    Ridge,
+    RidgeClassifier,
+)
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
@@ -40,7 +57,7 @@ ESTIMATORS = {
     "too sure": DecisionTreeClassifier(),
     "lightgbm": LGBMRegressor(n_estimators=30, num_leaves=4, verbose=-1),
     "lightgbm classes": LGBMClassifier(n_estimators=30, num_leaves=4, verbose=-1),
-    "catboost": CatBoostRegressor(cat_features=("procedure", "ward"), **QUIET),
+    "catboost": CatBoostRegressor(cat_features=["procedure", "ward"], **QUIET),
     "catboost classes": CatBoostClassifier(**QUIET),
 }
 LIGHTGBM = ["lightgbm.basic.Booster", "lightgbm.sklearn.LGBMRegressor"]
@@ -192,15 +209,57 @@ def test_a_transformer_of_the_target_reads_no_columns(cases):
     assert_allclose(first, second)
 
 
-def test_a_selector_of_columns_finds_the_categories_or_is_refused(cases, tmp_path):
-    def selecting(**dtypes):
-        encode = (OneHotEncoder(handle_unknown="ignore"), make_column_selector(**dtypes))
-        return Forecaster(make_pipeline(make_column_transformer(encode), Ridge())).fit(cases)
+def test_one_error_lists_every_type_that_needs_trust(cases, tmp_path):
+    Forecaster(ESTIMATORS["lightgbm"]).fit(cases).save(tmp_path / "model")
+    for trusted in ([], LIGHTGBM[1:]):
+        with pytest.raises(InputError, match=re.escape(f"trusted={LIGHTGBM})")):
+            Forecaster.load(tmp_path / "model", trusted=trusted)
 
-    selecting(dtype_include=object).save(tmp_path / "model")
-    assert Forecaster.load(tmp_path / "model").predict(cases)["mean"].std() > 0.5
-    with pytest.raises(InputError, match="dtype_exclude"):
-        selecting(dtype_include="category")
+
+class Remembers(RegressorMixin, BaseEstimator):
+    """Keeps its training stays in some form, under a name that no list could know."""
+
+    def __init__(self, keep=list):
+        self.keep = keep
+
+    def fit(self, X, y):
+        self.notes_, self.mean_ = {"kept": self.keep(y)}, y.mean()
+        return self
+
+    def predict(self, X):
+        return np.full(len(X), self.mean_)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        PLSRegression(2),
+        BaggingRegressor(PLSRegression(1), n_estimators=2, max_samples=0.5),
+        BaggingRegressor(KNeighborsRegressor(), n_estimators=2, max_samples=30),
+        make_pipeline(Nystroem(n_components=10), Ridge()),
+        *(Remembers(keep) for keep in (list, pd.DataFrame, np.atleast_2d, sparse.csr_array)),
+    ],
+)
+def test_rows_are_found_by_their_shape(estimator, cases, tmp_path):
+    with pytest.raises(InputError, match="keeps its training rows"):
+        Forecaster(estimator).fit(cases).save(tmp_path / "model")
+    assert not (tmp_path / "model").exists()
+
+
+@pytest.mark.parametrize(
+    "estimator", [GradientBoostingRegressor(n_estimators=60, max_depth=1), HuberRegressor()]
+)
+def test_as_many_trees_as_rows_and_a_mask_are_not_rows(estimator, cases, tmp_path):
+    model = Forecaster(estimator).fit(cases[:60])
+    model.save(tmp_path / "model")
+    assert Forecaster.load(tmp_path / "model").predict(cases).equals(model.predict(cases))
+
+
+def test_stays_of_no_days_are_named_when_a_loss_cannot_take_them(cases):
+    short = cases.assign(los=cases["los"].mask(cases.index < 9, 0) + 0.3)
+    with pytest.raises(InputError, match=r'some stays are 0 days.*rounding = "up"'):
+        Forecaster(GammaRegressor()).fit(short)
+    assert Forecaster(GammaRegressor(), spec=Spec(rounding="up")).fit(short).summary_.n_cases == 500
 
 
 def test_a_parameter_that_is_set_later_beats_the_settings(cases):

@@ -1,0 +1,133 @@
+"""Looking inside a user's estimator: its parts, the words that it names and the arrays it keeps."""
+
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_LOSS_SETTINGS = ("objective", "loss_function", "loss")  # CatBoost heeds the first of its two
+_LEVEL_SETTINGS = ("quantile", "quantile_alpha", "quantiles", "default_quantiles")
+_FEWEST_ROWS = 20  # a shorter array may follow the number of rows by chance
+
+
+def parts_of(estimator: Any) -> list[Any]:
+    """Return an estimator and all those that are nested in it."""
+    if isinstance(estimator, Mapping):
+        return [part for member in estimator.values() for part in parts_of(member)]
+    nested = estimator.get_params().values()
+    return [estimator, *(p for p in nested if hasattr(p, "get_params") and not isinstance(p, type))]
+
+
+def cloned(value: Any) -> Any:
+    """Like scikit-learn's ``clone``, which refuses CatBoost's models for copying their lists."""
+    if isinstance(value, Mapping):
+        return {key: cloned(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(cloned, value))
+    if not hasattr(value, "get_params") or isinstance(value, type):
+        return deepcopy(value)
+    from sklearn.base import clone
+
+    try:
+        return clone(value)
+    except RuntimeError:
+        settings = value.get_params(deep=False)
+        return type(value)(**{name: cloned(setting) for name, setting in settings.items()})
+
+
+def contents(value: Any, place: str = "", depth: int = 20) -> Iterator[tuple[str, Any]]:
+    """Yield ``value`` and everything in it, each with its place, such as "Ridge.coef_"."""
+    yield place, value
+    if not depth or isinstance(value, type | ModuleType | FunctionType):
+        return
+    if isinstance(value, Mapping):
+        inner = [(place, item) for item in (*value, *value.values())]
+    elif isinstance(value, np.ndarray):
+        inner = [(place, item) for item in value.flat] if value.dtype.kind in "OU" else []
+    elif isinstance(value, list | tuple | set | frozenset):
+        inner = [(place, item) for item in value]
+    elif hasattr(value, "shape"):  # a frame or a sparse matrix
+        inner = []
+    else:
+        state = getattr(value, "__dict__", {})
+        inner = [(f"{type(value).__name__}.{name}", item) for name, item in state.items()]
+    for inner_place, item in inner:
+        yield from contents(item, inner_place, depth - 1)
+
+
+def words_in(estimator: Any) -> set[str]:
+    """Return the text in an estimator's settings, and in its user's own functions and steps."""
+    own_steps = [vars(type(part)) for part in parts_of(estimator) if is_foreign_step(part)]
+    found = [value for _, value in contents([estimator, *(list(s.values()) for s in own_steps)])]
+    for function in [inspect.unwrap(value) for value in found if isinstance(value, FunctionType)]:
+        outside = inspect.getclosurevars(function)
+        used = [*_literals(function.__code__), outside.globals, outside.nonlocals]
+        found += [value for _, value in contents(used, depth=4)]
+    return {str(value) for value in found if isinstance(value, str)}
+
+
+def quantile_levels(estimator: Any) -> list[float]:
+    """Return the levels of the quantiles that an estimator's settings ask for, if they do."""
+    if hasattr(estimator, "steps"):
+        return quantile_levels(estimator.steps[-1][1])
+    settings = estimator.get_params(deep=False)
+    for wrapped in (settings.get("regressor"), settings.get("estimator")):
+        if hasattr(wrapped, "get_params"):
+            return quantile_levels(wrapped)
+    loss = str(next(filter(None, map(settings.get, _LOSS_SETTINGS)), "quantile"))
+    if catboost := re.match(r"(?:Multi)?Quantile(?:.*alpha=([^;]+))?", loss):
+        return [float(level) for level in (catboost[1] or "0.5").split(",")]
+    if "quantile" not in loss:
+        return []
+    named = [settings.get(name) for name in _LEVEL_SETTINGS]
+    if any(map(settings.get, _LOSS_SETTINGS)):  # where no loss is named, alpha is a penalty
+        named.append(settings.get("alpha", 0.9))  # LightGBM's default
+    levels = np.ravel(next((value for value in named if value is not None), []))
+    return levels.tolist() if levels.dtype.kind in "fi" else []
+
+
+def is_foreign_step(part: Any) -> bool:
+    """Tell whether a part is a transformer that is not scikit-learn's."""
+    return not (type(part).__module__.startswith("sklearn.") or hasattr(part, "predict"))
+
+
+def place_of_rows(fitted: Any, n_rows: int, smaller: Mapping[int, Any]) -> str | None:
+    """Return the place of an array that has an entry for each training row, or for a share of them.
+
+    Its length follows the number of rows, which 400 trees on 400 rows do not. ``smaller`` has the
+    same estimator fitted on other numbers of rows, to tell the two apart.
+    """
+    others = {
+        n: _lengths(other) for n, other in smaller.items() if n < n_rows and other is not None
+    }
+    for key, length in _lengths(fitted).items():
+        then = {n: lengths.get(key, 0) for n, lengths in others.items()}
+        follows = all(
+            own < length and abs(own - length * n / n_rows) < 2 for n, own in then.items()
+        )
+        if follows and (length >= _FEWEST_ROWS if others else length == n_rows):
+            return key[0]
+    return None
+
+
+def _lengths(fitted: Any) -> dict[tuple[str, int], int]:
+    """Return the length of each axis at each place. A mask tells nothing of a patient."""
+    lengths: dict[tuple[str, int], int] = {}
+    for place, value in contents(fitted):
+        if not isinstance(value, type) and str(getattr(value, "dtype", "")) != "bool":
+            is_listed = isinstance(value, list | tuple | Mapping)
+            for axis, length in enumerate(
+                [len(value)] if is_listed else getattr(value, "shape", ())
+            ):
+                lengths[place, axis] = max(length, lengths.get((place, axis), 0))
+    return lengths
+
+
+def _literals(code: CodeType) -> Iterator[Any]:
+    yield from code.co_names  # as in frame.weight_kg
+    for constant in code.co_consts:
+        yield from _literals(constant) if isinstance(constant, CodeType) else [constant]

@@ -1,0 +1,35 @@
+"""Comparisons and backtests take the same things, and agree."""
+
+import pytest
+from sklearn.linear_model import Ridge
+
+from los_forecast import Forecaster, InputError, Spec
+from los_forecast.data.example import example_cohort, example_observations
+from los_forecast.evaluation import backtest, backtest_census, compare
+
+
+def test_the_remaining_stays_are_scored_as_a_backtest_scores_them(tmp_path):
+    cases = example_cohort()[:450]
+    shared = {"spec": "paper", "folds": ["2014-09-01"], "observations": example_observations(cases)}
+    result = compare(cases, ["per-procedure"], **shared)
+    row = result.leaderboard.set_index("model").loc["per-procedure"]
+    alone = backtest(cases, "per-procedure", **shared).by_day.iloc[-1]
+    assert row["remaining_crps"] == alone["crps"] < alone["days_so_far_crps"]
+    assert row["days_so_far_crps"] == alone["days_so_far_crps"]
+    assert row["remaining_change_high"] == alone["change_high"]
+    result.write(tmp_path)
+    for text in (result.summary(), (tmp_path / "report.html").read_text()):
+        assert "Remaining CRPS" in text
+        assert f"{alone['crps']:.3f}" in text
+
+
+def test_a_backtest_takes_a_forecaster_with_its_settings_and_spec(make_cases):
+    cases = make_cases(300).rename(columns={"los": "nights"})
+    spec = Spec(columns={"los": "nights"}, categorical=("procedure",))
+    own, cutoffs = Forecaster(Ridge(), spec=spec, settings={"alpha": 50}), ["2024-11-01"]
+    for run in (backtest, backtest_census):
+        spelt_out = run(cases, Ridge(50), spec=spec, folds=cutoffs)
+        assert run(cases, own, folds=cutoffs).scores.equals(spelt_out.scores)
+    assert not hasattr(own, "model_id_")
+    with pytest.raises(InputError, match="its own settings"):
+        backtest(cases, own, tune=3)
