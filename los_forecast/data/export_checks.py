@@ -14,7 +14,6 @@ from scipy.special import betainc
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import counted
-from los_forecast.data.beds import weekdays_of
 from los_forecast.data.cases.provenance import name_rows
 from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS, day_number, iso_date
@@ -28,6 +27,7 @@ from los_forecast.data.timeline import (
     recorded_stays,
     to_day,
 )
+from los_forecast.data.unit import weekdays_of
 from los_forecast.errors import muted, warn
 
 _USUAL_DAYS, _FEWEST_USUAL_DAYS, _CHECKED_DAYS = 84, 14, 21
