@@ -1,7 +1,8 @@
-"""The whole product once, on the synthetic cohort: train, forecast, schedule and replay."""
+"""The whole product once, on the synthetic cohort: train, plan, replay and run the mornings."""
 
 import hashlib
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -17,9 +18,17 @@ from los_forecast._support.files import (
     write_json,
     write_text,
 )
+from los_forecast.data.dataset import Dataset
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
-from los_forecast.data.timeline import known_on
+from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note
+from scheduling_adapters import daily
+from scheduling_adapters.daily import proposals
+from scheduling_adapters.daily.changes import Export
+from scheduling_adapters.daily.hospital import Hospital
+from scheduling_adapters.daily.journal import open_journal
+from scheduling_adapters.daily.morning import plan_morning
+from scheduling_adapters.daily.settings import Settings, settings_text
 from scheduling_adapters.planning.scheduler import schedule
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.simulation.replay import simulate
@@ -30,6 +39,8 @@ TODAY = "2019-09-01"
 
 _LAST_SCHEDULING_DAY = "2019-08-01"
 _REPLAY_END = "2020-03-01"
+_REPLAY_SEEDS = 3
+_MORNINGS = pd.date_range("2019-09-02", "2019-09-16")
 _RECEIPT = ".los-demo.json"
 _CONTENTS = {
     "history.csv": "the whole cohort, with every outcome",
@@ -43,6 +54,7 @@ _CONTENTS = {
     "plan.csv": "dates for last month's referrals",
     "plan.html": "the plan as a report",
     "replay": "half a year booked afresh; open replay/report.html",
+    "mornings": "a unit's folder, after two weeks of mornings with a simulated clerk",
 }
 
 
@@ -50,12 +62,14 @@ def write_example_files(folder: PathLike) -> None:
     """Write the two case tables, their observations, the unit, spec and model into ``folder``."""
     folder, history = Path(folder), example_cohort()
     history = history[["case_id", *history.columns.drop("case_id")]]
-    for name, table in (("history.csv", history), ("cases.csv", _as_it_stood(history))):
+    for name, table in (
+        ("history.csv", history),
+        ("cases.csv", Hospital(_unbooked(history)).export(TODAY)),
+    ):
         write_csv(folder / name, table.astype({"los": "Int64"}))
     seen = example_observations(history)
-    surgery = seen["case_id"].map(history.set_index("case_id")["surgery_date"])
     write_csv(folder / "history-observations.csv", seen)
-    seen = seen[surgery + pd.to_timedelta(seen["day"], unit="D") < TODAY]
+    seen = _observed_before(TODAY, seen, history)
     write_csv(folder / "observations.csv", seen)
     write_text(folder / "unit.toml", EXAMPLE_UNIT)
     write_text(folder / "spec.toml", feature_specs.text("paper"))
@@ -77,13 +91,15 @@ def run_demo(folder: PathLike) -> str:
         write_example_files(draft)
         note("Scheduling. The first run also compiles the search, which takes a moment.")
         with muted():
-            summaries = _use_example_files(draft)
+            summaries = [*_use_example_files(draft), str(_run_mornings(draft))]
         made = _digests(draft)
         write_json(folder / _RECEIPT, sorted({*made.values(), *_receipt(folder)}))
         for file in made:
             write_bytes(folder / file, (draft / file).read_bytes())
+            shutil.copymode(draft / file, folder / file)  # the journal is its owner's alone
     files = "".join(f"\n  {name:<26}{what}" for name, what in _CONTENTS.items())
-    return "\n\n".join([*summaries, f"Files in {folder}, all synthetic:{files}"])
+    page = f"Open the morning's page: {folder / 'mornings' / 'today' / 'index.html'}"
+    return "\n\n".join([*summaries, f"Files in {folder}, all synthetic:{files}", page])
 
 
 def _use_example_files(folder: Path) -> list[str]:
@@ -106,18 +122,49 @@ def _use_example_files(folder: Path) -> list[str]:
         policy=policy,
         forecaster=forecaster,
         end=_REPLAY_END,
+        seeds=_REPLAY_SEEDS,
         observations=seen,
     )
     replay.write(folder / "replay")
     return [f"Model {forecaster.model_id_}\n{forecaster.summary_}", str(plan), str(replay)]
 
 
-def _as_it_stood(history: pd.DataFrame) -> pd.DataFrame:
-    """Return the table on `TODAY`, when the referrals since the last batch have no date yet."""
-    cases = known_on(history[history["referral_date"] < TODAY], TODAY)
+def _run_mornings(demo: Path) -> daily.Morning:
+    """Run a unit's folder up to its last morning, with a clerk who is two days behind."""
+    folder, forecaster = demo / "mornings", Forecaster.load(demo / "model")
+    hospital = Hospital(_unbooked(read_cases(demo / "history.csv", forecaster.spec_)))
+    seen = pd.read_csv(demo / "history-observations.csv")
+    inputs = {"cases": folder / "export.csv", "observations": folder / "observations.csv"}
+    inputs |= {"unit": demo / "unit.toml", "model": demo / "model"}
+    write_text(folder / "los.toml", settings_text(folder, inputs, notice_days=3))
+    settings, unit = Settings.read(folder), Unit.from_toml(demo / "unit.toml")
+    # A morning uses only earlier observations. Only the last one needs its files written.
+    observations = read_observations(seen)
+    with open_journal(folder) as journal:
+        for day in _MORNINGS[:-1]:
+            data = Dataset(hospital.export(day), forecaster.spec_, observations)
+            export = Export.of(journal, data, str(day.date()))
+            morning = plan_morning(journal, settings, forecaster, unit, export, trust_export=True)
+            for case_id in hospital.make_calls(morning):
+                proposals.decline(journal, case_id)
+        journal.commit()
+    cases = hospital.export(_MORNINGS[-1])
+    write_csv(inputs["cases"], cases.astype({"los": "Int64"}))
+    write_csv(inputs["observations"], _observed_before(_MORNINGS[-1], seen, cases))
+    return daily.today(folder, _MORNINGS[-1])
+
+
+def _unbooked(history: pd.DataFrame) -> pd.DataFrame:
+    """Return the cohort as booked on `TODAY`: the referrals since the last batch have no date."""
+    cases = history.copy()
     waiting = (cases["referral_date"] >= _LAST_SCHEDULING_DAY) & (cases["surgery_date"] >= TODAY)
     cases.loc[waiting, ["surgery_date", "original_date"]] = pd.NaT
     return cases
+
+
+def _observed_before(day: DateLike, seen: pd.DataFrame, cases: pd.DataFrame) -> pd.DataFrame:
+    surgery = seen["case_id"].map(cases.set_index("case_id")["surgery_date"])
+    return seen[surgery + pd.to_timedelta(seen["day"], unit="D") < pd.Timestamp(day)]
 
 
 def _check_only_own_files(folder: Path) -> None:

@@ -22,7 +22,7 @@ MODULES = (
     *(f"los_forecast.{name}" for name in ("data", "data.example", "data.toml_files")),
     *(f"los_forecast.{name}" for name in ("evaluation", "promotion", "sklearn", "tracking")),
     *(f"scheduling_adapters.{name}" for name in ("expected", "rdo", "robust", "saa")),
-    *(f"scheduling_adapters.{name}" for name in ("optimization", "simulation")),
+    *(f"scheduling_adapters.{name}" for name in ("daily", "optimization", "simulation")),
 )
 # What a released function returns, or a logged MLflow model names, without an export of its own.
 UNLISTED = {

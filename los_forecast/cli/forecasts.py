@@ -6,6 +6,7 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import check_table_output, emit_table, open_inputs
+from los_forecast.errors import InputError
 
 
 def predict(
@@ -13,15 +14,21 @@ def predict(
     cases: options.Cases,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
+    in_icu: Annotated[
+        bool, Option("--in-icu", help="List only the patients who are in the ICU on --as-of.")
+    ] = False,
     spec: options.SpecFile = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast each case's stay, as CSV."""
+    if in_icu and as_of is None:
+        raise InputError("--in-icu needs --as-of, the day on which to look.")
     check_table_output(out, cases, observations)
     forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
-    emit_table(forecaster.predict(data, as_of).round(4), out)
+    forecasts = forecaster.predict(data, as_of).round(4)
+    emit_table(forecasts[forecasts["status"] == "in_icu"] if in_icu else forecasts, out)
 
 
 def explain(

@@ -21,6 +21,7 @@ from los_forecast.data.timeline import (
 from los_forecast.distribution import StayDistribution
 from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
+from scheduling_adapters.optimization import Solution
 from scheduling_adapters.planning.inputs.batch import batch_on, with_surgeons_settled
 from scheduling_adapters.planning.inputs.broken_bookings import broken_bookings, ready_to_rebook
 from scheduling_adapters.planning.inputs.forecasts import GivenStays, load_of, read_forecast
@@ -91,12 +92,16 @@ def schedule(
     chosen, day = as_policy(policy, beta), to_day(as_of)
     forecast = read_forecast(forecaster, cases, observations)
     today = prepare(forecast, unit, day, chosen, procedure_column)
-    sampler, load = today.sampler, today.load
-    today, solution = today.solved(
-        chosen, lambda batch, own: solve(batch.problem, sampler, own, seed, load)
-    )
+    today, solution = solve_day(today, chosen, seed)
     model_id = getattr(forecaster, "model_id_", None)
     return plan_of(today, solution, policy=chosen, seed=seed, model_id=model_id)
+
+
+def solve_day(today: SchedulingDay, policy: Policy, seed: int) -> tuple[SchedulingDay, Solution]:
+    """Solve the day's batch under ``policy``, and return the day as its waits were weighted."""
+    return today.solved(
+        policy, lambda batch, own: solve(batch.problem, today.sampler, own, seed, today.load)
+    )
 
 
 def prepare(

@@ -25,6 +25,9 @@ _REASONS = {
     Rule.SURGEON_HOURS: "the surgeon's day is overfilled",
     Rule.ROOM_HOURS: "the operating rooms' day is overfilled",
 }
+_PATIENT_AWAY = "the patient is unavailable"
+ABSENCES = (_REASONS[Rule.CLOSED_DAY], _REASONS[Rule.DAY_OFF], _PATIENT_AWAY)
+"""The reasons for which an operation cannot take place at all, however long the day is made."""
 _RULES_OF_THE_DAY = (Rule.CLOSED_DAY, Rule.DAY_OFF, Rule.FULL_DAY_NOT_ALLOWED)
 
 
@@ -76,7 +79,7 @@ def _patients_reasons(caseload: Caseload, booked: Bools) -> dict[int, str]:
     is_away = caseload.is_away(rows, dates[:, None])[:, 0]
     is_early = dates < caseload.earliest[rows]
     reasons = dict.fromkeys(rows[is_early].tolist(), "it is before the case's earliest date")
-    reasons |= dict.fromkeys(rows[is_away].tolist(), "the patient is unavailable")
+    reasons |= dict.fromkeys(rows[is_away].tolist(), _PATIENT_AWAY)
     by_patient_and_date = defaultdict(list)
     for row in rows[~is_away & ~is_early].tolist():
         by_patient_and_date[caseload.patient[row], caseload.surgery[row]].append(row)

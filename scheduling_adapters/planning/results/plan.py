@@ -17,7 +17,11 @@ from los_forecast._support.text import counted
 from los_forecast.data.export_checks import Doubt
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results import attention, mip_export, plan_text
-from scheduling_adapters.planning.results.exports import calendar_file
+from scheduling_adapters.planning.results.calendar_events import (
+    calendar_without_memory,
+    cancellation,
+    operation_events,
+)
 from scheduling_adapters.planning.results.write_back import (
     booked_frame,
     changes_of,
@@ -210,7 +214,7 @@ class Plan:
         """
         suffix = Path(path).suffix.lower()
         if suffix == ".ics":
-            write_bytes(path, calendar_file(self._operations, self.as_of))
+            write_bytes(path, self._calendar())
         elif suffix == ".xlsx":
             beds = self.unit.beds_on(self.after.census.dates.to_numpy())
             days = self.after.census.to_frame(beds=beds).assign(beds=beds)
@@ -259,6 +263,12 @@ class Plan:
         for remark in self.remarks:
             page.text(remark)
         page.write(path)
+
+    def _calendar(self) -> bytes:
+        """A case with no date may have had one in an earlier calendar, so it is cancelled."""
+        undated = [cancellation(case, self.as_of) for case in (*self.unplaced, *self.left_out)]
+        events = {event.key: event for event in (*undated, *operation_events(self._operations))}
+        return calendar_without_memory(list(events.values()), self._today.intake.cases)
 
     def _facts(self) -> dict[str, str]:
         after, first_free, split = self.after, self.first_free, self.who_waits

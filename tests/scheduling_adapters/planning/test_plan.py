@@ -7,6 +7,7 @@ import pytest
 from icalendar import Calendar
 from matplotlib.figure import Figure
 
+from los_forecast import LosWarning
 from scheduling_adapters import Policy, Surgeon, Unit
 from scheduling_adapters.policy import POLICIES
 
@@ -108,14 +109,46 @@ def test_the_workbook_and_the_calendar_hold_every_operation(busy_plan, tmp_path)
     assert sheets["Operations"]["case_id"].tolist() == ["moved", "x", "y", "new"]
     assert sheets["Beds"]["chance_over_beds"].sum() == 2
     events = Calendar.from_ical((tmp_path / "plan.ics").read_bytes()).events
-    assert [(event.start.day, event["sequence"]) for event in events] == [
-        (4, 1),
-        (17, 0),
-        (18, 0),
-        (23, 0),
+    assert [(event.start.day, event["status"]) for event in events] == [
+        (4, "TENTATIVE"),
+        (17, "CONFIRMED"),
+        (18, "CONFIRMED"),
+        (23, "TENTATIVE"),
     ]
     assert events[0]["summary"] == "Case moved, A, valve"
     assert len({event["uid"] for event in events}) == 4
+
+
+@pytest.fixture
+def events_of(plan_for, tmp_path):
+    def events(cases):
+        plan_for(cases).write(tmp_path / "plan.ics")
+        calendar = Calendar.from_ical((tmp_path / "plan.ics").read_bytes())
+        assert calendar.subcomponents
+        return calendar.events
+
+    return events
+
+
+def test_each_calendar_outranks_the_last_and_cancels_a_case_that_lost_its_date(
+    events_of, case_table
+):
+    versions = [{}, {"surgery_date": "2026-03-17"}, {"unavailable": "2026-03-01..2026-04-01"}]
+    first, moved, undated = (events_of(case_table(a=changes))[0] for changes in versions)
+    assert first["uid"] == moved["uid"] == undated["uid"]
+    assert first["sequence"] < moved["sequence"] < undated["sequence"] < 2**31
+    assert first["dtstamp"].dt < moved["dtstamp"].dt
+    assert (moved.start.day, undated["status"]) == (17, "CANCELLED")
+    assert events_of(case_table(a={"surgery_date": "2026-02-02", "los": 1})) == []
+
+
+def test_without_ids_an_event_follows_its_patient_and_not_its_row(events_of, case_table):
+    referred = {name: {"referral_date": f"2026-01-0{day}"} for day, name in enumerate("ab", 1)}
+    cases = case_table(**referred).drop(columns="case_id")
+    cases["surgery_date"] = ["2026-03-04", "2026-03-05"]
+    with pytest.warns(LosWarning, match="no case_id"):
+        both, second = events_of(cases), events_of(cases[1:])
+    assert both[0]["uid"] != both[1]["uid"] == second[0]["uid"]
 
 
 def test_a_plan_draws_itself_on_the_axes_given(busy_plan):

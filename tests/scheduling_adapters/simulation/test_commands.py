@@ -54,7 +54,7 @@ def test_a_bad_row_is_named_and_leaves_earlier_output_unless_skipped(
     assert "patient-149" not in (tmp_path / "out" / "schedule.csv").read_text()
 
 
-def test_the_demo_runs_everything_and_spares_a_users_files(los, tmp_path):
+def test_the_demo_runs_everything_and_spares_a_users_files(los, tmp_path, on_phone):
     (tmp_path / "notes.txt").write_text("mine")
     outcome = los("demo", "--out", tmp_path)
     assert outcome.status == 0
@@ -72,6 +72,12 @@ def test_the_demo_runs_everything_and_spares_a_users_files(los, tmp_path):
     for text in (*reports, outcome.stdout):
         assert "ynthetic data" in text
         assert model.model_id_ in text
+
+    assert outcome.stdout.endswith(f"{tmp_path / 'mornings/today/index.html'}\n")
+    assert los("scorecard", tmp_path / "mornings").stdout.splitlines()[1].startswith("1,14,")
+    assert (tmp_path / "mornings/journal.sqlite").stat().st_mode & 0o777 == 0o600
+    for page in ("plan.html", "replay/report.html", "mornings/today/index.html"):
+        on_phone(tmp_path / page)
 
     (tmp_path / "unit.toml").write_text("beds = 12")
     refusal = los("demo", "--out", tmp_path)

@@ -1,0 +1,195 @@
+"""A unit's folder: setting it up, running its morning, and answering for it afterwards."""
+
+from __future__ import annotations
+
+import datetime as dt
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from los_forecast import Forecaster
+from los_forecast._support.files import (
+    PathLike,
+    replacing_folder,
+    write_bytes,
+    write_csv,
+    write_text,
+)
+from los_forecast.data.cases.reading import checked_order
+from los_forecast.data.dataset import Dataset
+from los_forecast.data.spec import as_spec
+from los_forecast.data.spec.layering import overlaid
+from los_forecast.data.timeline import DateLike, to_day
+from los_forecast.errors import InputError, Message, UnreadableExportError, note, recording, warn
+from los_forecast.reports.page import Page, with_notice
+from scheduling_adapters.daily import proposals
+from scheduling_adapters.daily.calendar import versions_of
+from scheduling_adapters.daily.changes import Export
+from scheduling_adapters.daily.forecast_scores import Scorecard
+from scheduling_adapters.daily.journal import Journal, open_journal
+from scheduling_adapters.daily.model_checks import model_warning
+from scheduling_adapters.daily.morning import Morning, check_export, plan_morning
+from scheduling_adapters.daily.page import morning_page
+from scheduling_adapters.daily.settings import FILE, Settings, settings_text
+from scheduling_adapters.planning.results.calendar_events import calendar_file, operation_events
+from scheduling_adapters.unit import Unit
+
+TODAY, PAGE = "today", "index.html"
+
+
+def init(
+    folder: PathLike,
+    *,
+    cases: PathLike,
+    unit: PathLike,
+    model: PathLike,
+    observations: PathLike | None = None,
+    spec: PathLike | None = None,
+    date_order: str | None = None,
+) -> None:
+    """Set up a folder for `today`, with a commented ``los.toml`` and an empty journal.
+
+    The inputs are read once to check them, and stay where they are.
+    """
+    folder = Path(folder)
+    if (folder / FILE).exists():
+        raise InputError(f"{folder / FILE} exists, and may hold your edits. Edit it, or delete it.")
+    if (folder / TODAY).exists() and not (folder / TODAY / PAGE).exists():
+        raise InputError(f"{folder / TODAY} is in other use. Move it, or choose another folder.")
+    inputs = {"cases": cases, "unit": unit, "model": model, "observations": observations}
+    inputs |= {"spec": spec, "date_order": checked_order(date_order)}
+    settings = Settings(**{key: str(given) for key, given in inputs.items() if given})  # type: ignore[arg-type]
+    Unit.from_toml(unit)
+    _read_export(settings, _load_model(settings))
+    write_text(folder / FILE, settings_text(folder, inputs))
+    with open_journal(folder) as journal:
+        journal.commit()
+
+
+def today(
+    folder: PathLike, as_of: DateLike | None = None, *, trust_export: bool = False
+) -> Morning:
+    """Read the export, check it, forecast, propose dates, and write the files in ``today/``.
+
+    Running a morning again gives the same result. If anything fails, the journal and the last
+    page stay as they were.
+
+    Parameters
+    ----------
+    as_of : date or ISO text, optional
+        The morning's date, which is today's by default.
+    trust_export : bool
+        Go ahead even if the export looks stale or damaged.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be used. For the export, the last page also gets a notice that says so.
+    """
+    folder, day = Path(folder), str(to_day(dt.date.today() if as_of is None else as_of).date())
+    settings = Settings.read(folder)
+    with open_journal(folder) as journal:
+        with recording() as messages:
+            forecaster, unit = _load_model(settings), Unit.from_toml(settings.unit)
+            with _noticed_on_page(folder / TODAY / PAGE, day):
+                data = _read_export(settings, forecaster)
+                written = Path(settings.cases).stat().st_mtime_ns
+                export = Export.of(journal, data, day, file_stamp=str(written))
+            morning = plan_morning(
+                journal, settings, forecaster, unit, export, trust_export=trust_export
+            )
+            if not morning.doubts and (
+                outdated := model_warning(journal, export, forecaster, settings)
+            ):
+                warn(outdated)
+        with _replacing_files(folder / TODAY) as draft:
+            _write_files(draft, journal, morning, settings, forecaster.model_id_, messages)
+            # Before the page is shown, so that it never has a date which the journal could lose.
+            if not morning.doubts:
+                journal.commit()
+    note(f"Wrote the morning's page to {folder / TODAY / PAGE}.")
+    return morning
+
+
+def decline(folder: PathLike, case_id: str) -> dt.date:
+    """Record that a patient cannot come on the proposed date, and return that date.
+
+    It is never proposed to that patient again. The next run of `today` proposes another.
+    """
+    Settings.read(folder := Path(folder))
+    with open_journal(folder) as journal:
+        declined = proposals.decline(journal, str(case_id).strip())
+        journal.commit()
+    return dt.date.fromisoformat(declined.surgery_date)
+
+
+def scorecard(folder: PathLike) -> Scorecard:
+    """Score the forecasts of past mornings against what later exports showed."""
+    Settings.read(folder := Path(folder))
+    with open_journal(folder) as journal:
+        return Scorecard.of(journal)
+
+
+def _load_model(settings: Settings) -> Forecaster:
+    forecaster = Forecaster.load(settings.model)
+    if settings.spec:
+        forecaster.spec_ = overlaid(forecaster.spec_, as_spec(settings.spec))
+    return forecaster
+
+
+def _read_export(settings: Settings, forecaster: Forecaster) -> Dataset:
+    data = Dataset.read(
+        settings.cases,
+        forecaster.spec_,
+        settings.observations,
+        date_order=settings.date_order,
+        skip_bad_rows=settings.routine.skip_bad_rows,
+    )
+    check_export(data)
+    return data
+
+
+@contextmanager
+def _noticed_on_page(page: Path, day: str) -> Iterator[None]:
+    """Tell the readers of the last page if the export fails, since they never see a terminal."""
+    try:
+        yield
+    except InputError as error:
+        last = page.read_text(encoding="utf-8") if page.exists() else Page("No page yet").html()
+        notice = (
+            f"The export could not be read on {day}, so this page is out of date and nothing new "
+            f"is proposed. {error}"
+        )
+        write_text(page, with_notice(last, notice))
+        raise UnreadableExportError(str(error)) from error
+
+
+@contextmanager
+def _replacing_files(shown: Path) -> Iterator[Path]:
+    """Yield a copy of the morning's files, which then takes their place in one step."""
+    for leftover in shown.parent.glob(f".{shown.name}.*.tmp"):  # of a run that was killed
+        shutil.rmtree(leftover, ignore_errors=True)
+    with replacing_folder(shown) as draft:
+        if shown.exists():
+            shutil.copytree(shown, draft, symlinks=True, dirs_exist_ok=True)
+        yield draft
+
+
+def _write_files(
+    draft: Path,
+    journal: Journal,
+    morning: Morning,
+    settings: Settings,
+    model_id: str,
+    messages: list[Message],
+) -> None:
+    plan = morning._diary.as_plan(model_id, settings.routine.seed, with_unplaced=not morning.doubts)
+    write_csv(draft / "calls.csv", morning.calls)
+    for name, table in (("beds", morning.beds), ("patients", morning.patients)):
+        write_csv(draft / f"{name}.csv", table.round(dict.fromkeys(table.select_dtypes(float), 4)))
+    plan.write(draft / "plan.xlsx")
+    if not (morning.doubts and (draft / "plan.ics").exists()):  # a doubtful export cancels nothing
+        versions = versions_of(journal, morning._export, operation_events(plan._operations))
+        write_bytes(draft / "plan.ics", calendar_file(versions))
+    morning_page(journal, morning, plan, messages).write(draft / PAGE)

@@ -1,0 +1,104 @@
+"""A proposed date, from the morning when it is made until something ends it."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import defaultdict
+from typing import NamedTuple
+
+from los_forecast.errors import InputError
+from scheduling_adapters.daily.changes import Export
+from scheduling_adapters.daily.journal import Journal
+from scheduling_adapters.planning.results.plan_text import day_text
+
+TAKEN, DECLINED = "taken", "declined"
+_SETTLED = (TAKEN, "given another date", "gone")  # the clerk has nothing more to tell the patient
+
+
+class Proposal(NamedTuple):
+    """A date to offer a patient. Dates are ISO text, and a new booking has no ``from_date``.
+
+    The ``action`` is "book", "move" or "rebook". There is a ``chosen_surgeon`` only for a case that
+    names several.
+    """
+
+    case_id: str
+    action: str
+    from_date: str | None
+    surgery_date: str
+    first_proposed: str
+    chosen_surgeon: str | None
+    reason: str
+
+
+def open_proposals(journal: Journal) -> list[Proposal]:
+    """Return the proposals that nothing has ended, oldest first."""
+    rows = journal.run(
+        f"SELECT {', '.join(Proposal._fields)} FROM proposals WHERE outcome IS NULL "
+        "ORDER BY first_proposed, case_id"
+    )
+    return [Proposal(*row) for row in rows]
+
+
+def save(journal: Journal, proposal: Proposal) -> None:
+    """Keep ``proposal`` as the open one of its case."""
+    journal.put("proposals", [proposal._asdict()])
+
+
+def close(journal: Journal, case_id: str, outcome: str, day: str) -> None:
+    """End the open proposal of a case."""
+    journal.run(
+        "UPDATE proposals SET outcome = ?, closed_on = ? WHERE case_id = ? AND outcome IS NULL",
+        *(outcome, day, case_id),
+    )
+
+
+def decline(journal: Journal, case_id: str) -> Proposal:
+    """End a case's open proposal, and never propose that date to the patient again."""
+    proposal = next((own for own in open_proposals(journal) if own.case_id == case_id), None)
+    if proposal is None:
+        raise InputError(
+            f"Case {case_id!r} has no open proposal to decline. Those that have one are in "
+            "today/calls.csv. If its date is in the hospital's system already, clear it there."
+        )
+    close(journal, case_id, DECLINED, str(journal.last_morning()))
+    return proposal
+
+
+def declined(journal: Journal) -> dict[str, list[Proposal]]:
+    """Return the proposals that each case has declined."""
+    by_case = defaultdict(list)
+    fields = ", ".join(Proposal._fields)
+    for row in journal.run(f"SELECT {fields} FROM proposals WHERE outcome = ?", DECLINED):
+        by_case[row["case_id"]].append(Proposal(*row))
+    return by_case
+
+
+def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None:
+    """Return what the export or the passing of time has made of a proposal, if it has ended."""
+    if proposal.case_id not in export.now.index:
+        return "gone"
+    status, date = export.now.loc[proposal.case_id, ["status", "surgery_date"]]
+    if status != "cancelled" and date and date != proposal.from_date:
+        return TAKEN if date == proposal.surgery_date else "given another date"
+    if status not in ("waiting", "booked"):
+        return "gone"
+    if proposal.surgery_date < export.day:
+        return "the date passed before it was entered"
+    waited = dt.date.fromisoformat(export.day) - dt.date.fromisoformat(proposal.first_proposed)
+    return f"it was not entered within {most_days} days" if waited.days > most_days else None
+
+
+def lapsed(journal: Journal, since: str = "") -> dict[str, str]:
+    """Say, by case, how its last proposal ended, if a patient may still be counting on it."""
+    rows = journal.run(
+        "SELECT * FROM proposals WHERE closed_on >= ? ORDER BY closed_on, rowid", since
+    )
+    sentences = {}
+    for case_id, row in {row["case_id"]: row for row in rows}.items():
+        date = day_text(dt.date.fromisoformat(row["surgery_date"]))
+        if row["outcome"] == DECLINED:
+            sentences[case_id] = f"The patient declined {date}."
+        elif row["outcome"] not in _SETTLED:
+            sentences[case_id] = f"The proposal of {date} is withdrawn, as {row['outcome']}."
+    return sentences

@@ -1,0 +1,44 @@
+"""The calendar as a client would import it: it keeps each event's highest SEQUENCE."""
+
+from icalendar import Calendar
+
+from scheduling_adapters import daily
+
+
+def test_events_keep_their_ids_rise_when_they_change_and_are_cancelled_when_they_go(site):
+    imported, versions = {}, []
+
+    def morning(day):
+        site.morning(day)
+        events = Calendar.from_ical((site.folder / "today/plan.ics").read_bytes()).events
+        versions.append({event["summary"].split(",")[0]: event["sequence"] for event in events})
+        for event in events:
+            if (
+                event["uid"] not in imported
+                or event["sequence"] > imported[event["uid"]]["sequence"]
+            ):
+                imported[event["uid"]] = event
+        return {
+            event["summary"].split(",")[0]: (
+                event["status"],
+                (event.start - site.date(0).date()).days,
+            )
+            for event in imported.values()
+        }
+
+    site.set(beta=0)
+    site.refer("a", earliest_date=site.date(7))
+    site.refer("done", surgery_date=site.date(0))
+    site.refer("same", surgery_date=site.date(21))
+    others = {"Case done": ("CONFIRMED", 0), "Case same": ("CONFIRMED", 21)}
+    assert morning(0) == others | {"Case a": ("TENTATIVE", 7)}
+    daily.decline(site.folder, "a")
+    assert morning(0) == others | {"Case a": ("TENTATIVE", 8)}
+    site.enter("a", site.date(8))
+    assert morning(1) == others | {"Case a": ("CONFIRMED", 8)}
+    site.remove("a")
+    assert morning(2) == others | {"Case a": ("CANCELLED", 8)}
+    site.refer("a", surgery_date=site.date(9))
+    assert morning(3) == others | {"Case a": ("CONFIRMED", 9)}
+    assert len(imported) == 3
+    assert len({version["Case same"] for version in versions}) == 1
