@@ -141,7 +141,7 @@ def _without_files(site: Site, folder: Path, hospital: Hospital) -> Iterator[dai
 
 def half_year(site: Site, n_seeds: int, moves: bool) -> None:
     """Print the replay, the mornings, and a run between them that tells the two causes apart."""
-    policy = Policy(beta=4, equal_waits=True, notice_days=_DAYS_BEHIND)
+    policy = Policy(equal_waits=True, notice_days=_DAYS_BEHIND)
     policy = replace(policy, move_cost=25) if moves else policy
     rows = [{"run": "as it really was", **site.figures(site.cases["surgery_date"])}]
     for seed in range(n_seeds):
@@ -162,7 +162,7 @@ def half_year(site: Site, n_seeds: int, moves: bool) -> None:
 def speed(site: Site, folder: Path) -> None:
     """Time the command with a month in the journal and with five years, beside ``los schedule``."""
     hospital, day = site.hospital(0, _DAYS_BEHIND, 0.1), DAYS[30]
-    site.set_up(folder, Policy(beta=4, notice_days=_DAYS_BEHIND), seed=0)
+    site.set_up(folder, Policy(notice_days=_DAYS_BEHIND), seed=0)
     for morning in _without_files(site, folder, hospital):
         if morning.as_of == day.date():
             break

@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import pandas as pd
@@ -151,7 +152,8 @@ def _run_mornings(demo: Path) -> daily.Morning:
     cases = hospital.export(_MORNINGS[-1])
     write_csv(inputs["cases"], cases.astype({"los": "Int64"}))
     write_csv(inputs["observations"], _observed_before(_MORNINGS[-1], seen, cases))
-    return daily.today(folder, _MORNINGS[-1])
+    with chdir(folder):  # so that the page names its files without the scratch folder
+        return daily.today(".", _MORNINGS[-1])
 
 
 def _unbooked(history: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,7 @@ AT_RISK = 0.25
 RISK_KEY = "Yellow is a chance of 10% or more, orange 25% or more, and red 50% or more."
 
 _SHADES = (0.1, AT_RISK, 0.5)
-_WIDE_COLUMNS, _WIDE_CHARACTERS = 5, 44  # a phone cannot show a table this wide
+_WIDE_COLUMNS, _WIDE_CHARACTERS = 5, 38  # a phone cannot show a table this wide
 _NOTICE = re.compile("<!--notice-->.*?<!--/notice-->", re.DOTALL)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("los_forecast.reports", "."),

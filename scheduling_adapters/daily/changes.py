@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.text import counted, listing
 from los_forecast.data.dataset import Dataset
+from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import CaseStatus, referred_after
 from scheduling_adapters.daily.journal import Journal
 
@@ -66,6 +67,11 @@ class Export:
         row_hashes = np.sort(pd.util.hash_pandas_object(cases, index=False).to_numpy())
         digest = hashlib.sha256(row_hashes.tobytes()).hexdigest()
         return cls(data, day, status, now, before, digest, file_stamp)
+
+    @property
+    def in_icu(self) -> Bools:
+        """Which rows are the patients in the unit. A patient with two open rows has one here."""
+        return one_row_per_patient(self.data.cases, self.status)
 
     @property
     def dropped_patients(self) -> bool:

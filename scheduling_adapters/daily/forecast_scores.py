@@ -25,7 +25,7 @@ _FEWEST_DAYS_FOLLOWED = 7
 def record_beds(journal: Journal, export: Export, beds: pd.DataFrame) -> None:
     """Keep the morning's forecast of the ``beds``, and the beds that past nights really took."""
     status, today = export.status, np.datetime64(export.day)
-    last_night = int(status.in_icu.sum())
+    last_night = int(export.in_icu.sum())
     issued = beds[["mean", "p10", "p90"]][:DAYS_AHEAD].assign(
         day=export.day,
         days_ahead=np.arange(DAYS_AHEAD) + 1,
@@ -38,7 +38,7 @@ def record_beds(journal: Journal, export: Export, beds: pd.DataFrame) -> None:
     discharge_days = (status.start_days + status.elapsed_days)[status.discharged]
     recent = discharge_days[discharge_days >= -_CORRECTED_DAYS]
     n_nights = 1 if export.dropped_patients else int(-recent.min(initial=-1))
-    came = status.discharged | status.in_icu
+    came = status.discharged | export.in_icu
     occupied = occupied_beds(
         status.start_days[came] + n_nights, status.elapsed_days[came], n_nights
     )

@@ -187,7 +187,7 @@ def _beds(diary: Diary, forecast: Forecast) -> pd.DataFrame:
 
 def _patients(diary: Diary, export: Export) -> pd.DataFrame:
     """Return the patients in the unit, those likeliest to leave today first."""
-    rows = np.flatnonzero(export.status.in_icu)
+    rows = np.flatnonzero(export.in_icu)
     cases, procedures = export.data.cases.iloc[rows], diary.exported.intake.procedures()
     table = forecast_table(diary.stays_of(rows).distribution, cases["case_id"], export.status[rows])
     table.insert(1, "surgery_date", cases["surgery_date"].to_numpy())

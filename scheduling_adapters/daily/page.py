@@ -74,7 +74,7 @@ def _add_cautions(page: Page, morning: Morning, plan: Plan, messages: Sequence[M
         if called := [row for row in rows if row in diary.proposals and row in diary.stranded]:
             page.caution(
                 f"Some bookings cannot go ahead, as {why}: "
-                f"{listing(diary.case_ids[called], None)}. New dates for them are in the clerk's list."
+                f"{listing(diary.case_ids[called], None)}. The clerk's list has their new dates."
             )
         if left := [row for row in rows if row not in called]:
             page.caution(
@@ -98,21 +98,20 @@ def _add_patients(page: Page, patients: pd.DataFrame) -> None:
     page.text(
         f"Likely to leave today: {listing(likely, None)}."
         if likely
-        else "No one patient is likely to leave today.",
-        f"Taken together, expect about {leaving.sum():.0f} to leave.",
+        else "Nobody is likely to leave today.",
+        f"Adding up every patient's chance gives {leaving.sum():.1f} discharges.",
     )
     table = pd.DataFrame(
         {
-            "Case": patients["case_id"],
-            "Operation": patients["procedure"],
+            "Case": _with_operations(patients),
             "Nights so far": patients["days_so_far"],
             "Leaves today": leaving,
-            "Leaves within 3 days": patients["chance_leaves_within_3"],
+            "Leaves in 3 days": patients["chance_leaves_within_3"],
             "Likely nights left": patients["remaining_median"],
         }
     )
-    formats = dict.fromkeys(["Leaves today", "Leaves within 3 days"], ".0%")
-    page.table(table.dropna(axis=1, how="all"), formats, highlight=range(len(likely)))
+    formats = dict.fromkeys(["Leaves today", "Leaves in 3 days"], ".0%")
+    page.table(table, formats, highlight=range(len(likely)))
 
 
 def _add_admissions(page: Page, morning: Morning, plan: Plan) -> None:
@@ -123,8 +122,7 @@ def _add_admissions(page: Page, morning: Morning, plan: Plan) -> None:
         rows = morning._diary.rows_of(today["case_id"])
         table = pd.DataFrame(
             {
-                "Case": today["case_id"],
-                "Operation": today["procedure"],
+                "Case": _with_operations(today),
                 "Surgeon": today["surgeon"],
                 "Likely nights": morning._diary.stays_of(rows).distribution.median(),
                 "Booked": (today["change"] == "").map({True: "yes", False: "only proposed"}),
@@ -133,6 +131,11 @@ def _add_admissions(page: Page, morning: Morning, plan: Plan) -> None:
         page.table(table.dropna(axis=1, how="all"))
     if (n_emergencies := morning.beds["admissions"].iloc[0] - len(today)) >= 0.05:
         page.text(f"On a day like this, {n_emergencies:.1f} emergencies also come on average.")
+
+
+def _with_operations(cases: pd.DataFrame) -> pd.Series:
+    named: pd.Series = cases["case_id"] + (", " + cases["procedure"].astype(object)).fillna("")
+    return named
 
 
 def _add_nights(page: Page, beds: pd.DataFrame) -> None:
@@ -166,7 +169,8 @@ def _add_calls(page: Page, morning: Morning, plan: Plan) -> None:
         page.text(
             "Type each date that a patient accepts into the hospital's system. Choose a patient to "
             "see the other dates that are open. Each date shows the chance of too few beds on a "
-            "night of that patient's stay.",
+            "night of that patient's stay. Late dates look safer than they are, since they will "
+            "fill with patients who have not been referred yet.",
             RISK_KEY,
         )
     operations = plan._operations.set_index("case_id")[["procedure", "surgeon"]]
