@@ -31,7 +31,7 @@ def census(
     ] = False,
     out: options.OutFile = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page.")] = None,
-    spec: options.SpecFile = None,
+    spec: options.LaterSpec = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,

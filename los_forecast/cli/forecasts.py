@@ -17,7 +17,7 @@ def predict(
     in_icu: Annotated[
         bool, Option("--in-icu", help="List only the patients who are in the ICU on --as-of.")
     ] = False,
-    spec: options.SpecFile = None,
+    spec: options.LaterSpec = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
@@ -36,7 +36,7 @@ def explain(
     cases: options.Cases,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
-    spec: options.SpecFile = None,
+    spec: options.LaterSpec = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
@@ -63,7 +63,7 @@ def sample(
     ] = False,
     seed: options.Seed = 0,
     out: options.OutFile = None,
-    spec: options.SpecFile = None,
+    spec: options.LaterSpec = None,
     observations: options.Observations = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,

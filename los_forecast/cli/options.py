@@ -15,6 +15,10 @@ SpecFile = Annotated[
     str | None,
     Option("--spec", metavar="SPEC", help="A spec file, or the name of a shipped spec."),
 ]
+LaterSpec = Annotated[
+    str | None,
+    Option("--spec", metavar="SPEC", help="More roles and filters. The features stay the model's."),
+]
 Observations = Annotated[
     Path | None, Option(metavar="FILE", help="What was measured during the stays, long or wide.")
 ]

@@ -21,7 +21,7 @@ def offer(
     policy: Policy,
     n_dates: Annotated[int, typer.Option("--dates", "-n", min=1, help="How many dates.")] = 3,
     out: options.OutFile = None,
-    spec: options.SpecFile = None,
+    spec: options.LaterSpec = None,
     observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
     date_order: options.DateOrder = None,

@@ -39,7 +39,7 @@ def schedule(
         Path | None,
         typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
     ] = None,
-    spec: options.SpecFile = None,
+    spec: options.LaterSpec = None,
     observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,

@@ -176,6 +176,7 @@ class Plan:
         ]
         lines += _section("Moves, with each day's chance of overflow:", moves)
         lines += _section("Not placed:", [f"{case}: {why}" for case, why in self.unplaced.items()])
+        lines += _section("Left out:", self._left_out_text(_MOST_IN_SUMMARY))
         return "\n".join([*lines, *self._warnings()])
 
     def plot(self, ax: Axes | None = None) -> Axes:

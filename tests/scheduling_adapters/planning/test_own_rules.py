@@ -195,7 +195,8 @@ def test_unplanned_patients_take_beds_and_never_a_date(case_table, plan_for, dat
         plan, other = (plan_for(case_table(**rows), (3,)) for rows in (known, known | later))
     assert dates_of(plan) == {"new": "03-04"}
     assert plan.to_frame().equals(other.to_frame())
-    assert plan.summary() == other.summary()
+    left_out = "Left out:\n  Marked as unplanned, so not on the waiting list: case undated."
+    assert other.summary() == f"{plan.summary()}\n{left_out}"
 
 
 def test_no_derived_window_opens_before_birth(case_table, plan_for):

@@ -91,7 +91,9 @@ def test_nothing_after_the_scheduling_day_changes_the_plan(case_table, plan_for,
         plan = plan_for(cases, stays=(1, 2, 5, 6), policy=policy)
         return plan.to_frame().to_csv(), plan.summary()
 
-    assert plan_given(0, 1) == plan_given(9, 8, future={"referral_date": "2026-03-03"})
+    dates, summary = plan_given(0, 1)
+    accounted = f"{summary}\nLeft out:\n  Referred after {TODAY}: case future."
+    assert plan_given(9, 8, future={"referral_date": "2026-03-03"}) == (dates, accounted)
 
 
 def test_a_later_referral_is_left_out_with_a_warning_and_todays_is_not(case_table, plan_for):

@@ -131,7 +131,7 @@ def test_a_plan_says_why_it_left_out_each_row_without_a_date(case_table, plan_fo
         plan = plan_for(read_cases(tmp_path / "list.csv", spec, skip_bad_rows=True))
     assert list(plan.left_out) == ["removed", "emergency", "tomorrow"]
     plan.write_report(tmp_path / "plan.html")
-    for text in (html.unescape((tmp_path / "plan.html").read_text()),):
+    for text in (plan.summary(), html.unescape((tmp_path / "plan.html").read_text())):
         assert "Cancelled: case removed." in text
         assert "unplanned, so not on the waiting list: case emergency." in text
         assert "Referred after 2026-03-02: case tomorrow." in text
