@@ -1,4 +1,4 @@
-"""Replay a unit's history under a policy, and run whole studies of such replays."""
+"""Replay a unit's history under a policy, run studies of replays, and simulate the year ahead."""
 
 from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.simulation.replay import simulate
@@ -6,6 +6,8 @@ from scheduling_adapters.simulation.replay_result import Replay
 from scheduling_adapters.simulation.scores import ScheduleComparison, Scores
 from scheduling_adapters.simulation.study.result import StudyResult
 from scheduling_adapters.simulation.study.runner import run_study
+from scheduling_adapters.simulation.whatif.result import WhatIf
+from scheduling_adapters.simulation.whatif.runner import what_if
 
 Comparison = ScheduleComparison
 """The name under which `ScheduleComparison` was released."""
@@ -17,6 +19,8 @@ __all__ = [
     "ScheduleComparison",
     "Scores",
     "StudyResult",
+    "WhatIf",
     "run_study",
     "simulate",
+    "what_if",
 ]

@@ -1,7 +1,7 @@
-"""The chart that replays and studies share: occupied beds over time."""
+"""Charts of occupied beds: over time for replays and studies, and against the beds for what-ifs."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,7 +10,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast.reports.style import BLUE, GREY, ORANGE, RED, date_axis, new_figure
 
 
@@ -34,6 +34,24 @@ def census_chart(
         _shade_unscored(ax, *scored)
     axes[0].set_ylim(bottom=0)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def overflow_chart(
+    curves: Mapping[str, tuple[Floats, Floats]], beds: int, rare_days: float
+) -> Figure:
+    """Draw each curve's days of overflow against its beds, with today's ``beds`` marked."""
+    figure, (ax,) = new_figure(height=4.2, width=5.6)
+    for name, (counts, days) in curves.items():
+        ax.plot(counts, days, marker="o", markersize=3, label=name)
+    ax.axhline(rare_days, color=GREY, linestyle="--", label="one day in twenty")
+    ax.axvline(beds, color=GREY, linestyle=":", label="today's beds")
+    # Show the part in which a bed makes a difference.
+    telling = [count for c, days in curves.values() for count in c[(days > 2) & (days < 300)]]
+    ax.set_xlim(min([beds, *telling]) - 0.5, max([beds, *telling]) + 0.5)
+    ax.set(xlabel="Beds", ylabel="Days of overflow a year", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

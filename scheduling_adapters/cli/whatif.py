@@ -1,0 +1,71 @@
+"""``los whatif``: what more beds, more cases or another rota would do to the coming year."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from los_forecast.cli import options
+from scheduling_adapters.cli import options as shared
+from scheduling_adapters.policy import Policy
+
+_TRY = (
+    "A scenario, such as beds=9, volume=1.1,stay=0.9, unit=other.toml, policy=first-free or "
+    "beta=5. Repeat the flag for each scenario."
+)
+_SEEDS = "How often to simulate the year.  [default: 20, or 200 without referral dates]"
+
+
+@shared.policy_flags()
+def whatif(
+    cases: options.Cases,
+    unit: shared.UnitFile,
+    as_of: Annotated[str, Option(metavar="DATE", help="The first day of the coming year.")],
+    out: options.OutFolder,
+    policy: Policy,
+    scenarios: Annotated[list[str] | None, Option("--try", metavar="CHANGES", help=_TRY)] = None,
+    batch: shared.Batch = "monthly",
+    seeds: Annotated[int | None, Option(metavar="N", min=2, help=_SEEDS)] = None,
+    model_dir: Annotated[
+        str | None, Option(metavar="MODEL", help="Train models like this one, with its spec.")
+    ] = None,
+    model: shared.ModelKind = None,
+    spec: options.SpecFile = None,
+    procedure_column: shared.ProcedureColumn = None,
+    jobs: shared.Jobs = None,
+    cluster: shared.Cluster = None,
+    seed: options.Seed = 0,
+    date_order: options.DateOrder = None,
+    skip_bad_rows: options.SkipBadRows = False,
+) -> None:
+    """Simulate the coming year with other beds, volumes, stays, rotas or shared.
+
+    Writes scenarios.csv, booked-as-now.csv and report.html, and prints the answers. Finished years
+    are kept in the folder, so the same command resumes.
+    """
+    from los_forecast.cli.inputs import check_output, chosen_model, open_data
+    from scheduling_adapters import Unit
+    from scheduling_adapters.simulation import what_if
+    from scheduling_adapters.simulation.whatif.recent_cases import without_faulty_rows
+    from scheduling_adapters.simulation.whatif.result import FILES
+
+    for name in FILES:
+        check_output(Path(out, name), cases, unit)
+    rules, (forecaster, own_spec) = Unit.from_toml(unit), chosen_model(model_dir, model, spec, seed)
+    data = open_data(cases, own_spec, None, date_order, skip_bad_rows)
+    result = what_if(
+        without_faulty_rows(data, rules, as_of) if skip_bad_rows else data,
+        rules,
+        as_of,
+        scenarios or (),
+        out,
+        policy=policy,
+        forecaster=forecaster,
+        batch=batch,
+        seeds=seeds,
+        seed=seed,
+        jobs=jobs,
+        cluster=cluster,
+        procedure_column=procedure_column,
+    )
+    print(result)

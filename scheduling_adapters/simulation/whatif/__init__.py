@@ -1,0 +1,1 @@
+"""What more beds, more cases or another rota would do to the coming year."""

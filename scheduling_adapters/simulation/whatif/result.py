@@ -1,0 +1,112 @@
+"""What a what-if leaves: its tables, its summary and its page."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+import pandas as pd
+
+from los_forecast._support.files import PathLike, write_results
+from scheduling_adapters.simulation.whatif import verdict
+from scheduling_adapters.simulation.whatif.figures import LABELS, RARE_DAYS, Years
+
+FILES = ("scenarios.csv", "booked-as-now.csv", "report.html")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class WhatIf:
+    """The coming year under each scenario. ``print(result)`` answers in sentences."""
+
+    day: np.datetime64
+    n_weeks: int
+    batch: str
+    synthetic: bool
+    scenarios: Sequence[Years]
+    cautions: Sequence[str]
+
+    def __str__(self) -> str:
+        answers = verdict.about_the_unit(self.scenarios[0])
+        paragraphs = [
+            self._title(),
+            *self.cautions,
+            *answers,
+            *verdict.about_changes(self.scenarios),
+        ]
+        return "\n\n".join(textwrap.fill(paragraph, 100) for paragraph in paragraphs)
+
+    def to_frame(self, *, booked_as_now: bool = False) -> pd.DataFrame:
+        """Return a row per scenario, with each figure's paired change from the first row."""
+        scenarios, rows = [own.as_now if booked_as_now else own for own in self.scenarios], []
+        for own in scenarios:
+            row: dict[str, object] = {"scenario": own.scenario.name}
+            row["policy"] = str(own.scenario.policy or "as now")
+            for name in LABELS:
+                change, low, high = own.change(name, scenarios[0])
+                row |= {name: own.mean(name), f"{name}_change": change}
+                row |= {f"{name}_change_low": low, f"{name}_change_high": high}
+            rows.append(row | {"beds_needed": ceil(own.beds_needed())})
+        return pd.DataFrame(rows)
+
+    def write(self, folder: PathLike) -> None:
+        """Write scenarios.csv, booked-as-now.csv and report.html into ``folder``."""
+        tables = {"scenarios": self.to_frame(), "booked-as-now": self.to_frame(booked_as_now=True)}
+        write_results(folder, tables, self._html())
+
+    def _title(self) -> str:
+        return f"What if: the year from {self.day}" + " (synthetic data)" * self.synthetic
+
+    def _html(self) -> str:
+        from los_forecast.reports.page import Page  # matplotlib is slow to load
+        from scheduling_adapters.simulation.charts import overflow_chart
+
+        first = self.scenarios[0]
+        policy = first.scenario.policy
+        page = Page(self._title(), f"Policy: {policy}; {self.batch} batches" if policy else "")
+        for caution in self.cautions:
+            page.caution(caution)
+        for answer in verdict.about_the_unit(first):
+            page.text(answer)
+        if changes := list(verdict.about_changes(self.scenarios)):
+            page.heading("What each change would do")
+            page.items(changes)
+
+        page.heading("Beds against overflow")
+        shown = {"as it is, booked as now": first.as_now} if policy else {}
+        shown |= {own.scenario.name: own for own in self.scenarios}
+        curves = {name: own.overflow_by_beds() for name, own in shown.items()}
+        page.figure(
+            overflow_chart(curves, first.scenario.unit.beds, RARE_DAYS),
+            "Days a year with more patients than beds, at the rate from the fourth month on.",
+        )
+        if policy:
+            page.heading("Under the policy")
+            page.table(_figures_table(self.scenarios))
+        page.heading("As the unit books now")
+        page.table(_figures_table([own.as_now for own in self.scenarios]))
+        page.heading("How the year was simulated")
+        page.text(
+            f"The year was simulated {len(first.years)} times, from today's patients and bookings.",
+            f"Each coming week takes the cases of one of the last {self.n_weeks} weeks, with their",
+            "real stays. Every scenario faces the same draws. Brackets hold the 95% interval of a",
+            "change, which covers the luck of the draws but no change in the unit's patients.",
+            "As the unit books now, each case keeps the weekday and the wait that it really had,",
+            "whatever the beds and rotas. The longest stays are the fifth of the cases with the",
+            "longest forecasts. Work that a policy puts off until next year counts as beds needed.",
+        )
+        return page.html()
+
+
+def _figures_table(scenarios: Sequence[Years]) -> pd.DataFrame:
+    """Return a row per scenario: the first with its figures, and the others with their changes."""
+    first, *others = scenarios
+    table = {"Scenario": [own.scenario.name for own in scenarios]}
+    table["Beds needed"] = [str(ceil(own.beds_needed())) for own in scenarios]
+    for name, label in LABELS.items():
+        if any(own.mean(name) > 0 for own in scenarios):
+            table[label] = [
+                f"{first.mean(name):.1f}",
+                *(o.change(name, first).text() for o in others),
+            ]
+    return pd.DataFrame(table)

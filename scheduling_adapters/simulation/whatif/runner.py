@@ -1,0 +1,123 @@
+"""Running a what-if: read and forecast once, simulate the years that are missing, and write."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pandas as pd
+
+from los_forecast import Forecaster
+from los_forecast._support.checks import check_choice, check_count
+from los_forecast._support.files import PathLike, check_writable
+from los_forecast._support.version import __version__
+from los_forecast.data.dataset import Cases, Dataset
+from los_forecast.data.example import is_synthetic
+from los_forecast.data.export_checks import export_doubts
+from los_forecast.data.timeline import DateLike
+from los_forecast.errors import muted, note
+from scheduling_adapters.policy import Policy, as_policy
+from scheduling_adapters.simulation.period import BATCHES, as_day
+from scheduling_adapters.simulation.study.inputs import digest
+from scheduling_adapters.simulation.study.runner import resumed_runs
+from scheduling_adapters.simulation.study.workers import open_workers
+from scheduling_adapters.simulation.whatif import verdict
+from scheduling_adapters.simulation.whatif.figures import Year, Years
+from scheduling_adapters.simulation.whatif.recent_cases import (
+    RecentCases,
+    caseload_of,
+    held_out_forecasts,
+    known_cases,
+)
+from scheduling_adapters.simulation.whatif.result import FILES, WhatIf
+from scheduling_adapters.simulation.whatif.scenarios import Scenario
+from scheduling_adapters.simulation.whatif.simulator import Simulator
+from scheduling_adapters.unit import Unit
+
+_SEEDS_WITH_POLICY, _SEEDS_WITHOUT = 20, 200
+
+
+def what_if(
+    cases: Cases,
+    unit: Unit,
+    as_of: DateLike,
+    scenarios: Sequence[str],
+    out: PathLike,
+    *,
+    policy: str | Policy = "expected",
+    forecaster: Forecaster | None = None,
+    batch: str = "monthly",
+    seeds: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    procedure_column: str | None = None,
+) -> WhatIf:
+    """Simulate the year from ``as_of`` under each scenario, and write the results to ``out``.
+
+    ``scenarios`` are texts such as ``"beds=9"`` or ``"volume=1.1,stay=0.9"``. The year is drawn
+    ``seeds`` times: by default 20, or 200 without referral dates. Only the kind, settings and spec
+    of ``forecaster`` are used, since it is fitted again without the stays that it is to forecast.
+    The other arguments are those of `simulate` and `run_study`.
+    """
+    day, seed, template = (
+        as_day(as_of, "as_of"),
+        check_count("seed", seed),
+        forecaster or Forecaster(),
+    )
+    check_choice("batch", batch, BATCHES)
+    check_writable(Path(out, "runs"), folder=True)
+    for name in FILES:
+        check_writable(Path(out, name))
+    known = known_cases(Dataset.read(cases, getattr(template, "spec_", template.spec)), day)
+    recent = RecentCases.of(known, day)
+    chosen: Policy | None = as_policy(policy)
+    if not recent.has_referrals:  # then forecasts only finish the stays that are not over yet
+        chosen, template = None, Forecaster("baseline")
+    usual_seeds = _SEEDS_WITH_POLICY if chosen else _SEEDS_WITHOUT
+    n_seeds = check_count("seeds", usual_seeds if seeds is None else seeds, least=2)
+    unchanged = Scenario("as it is", unit, chosen)
+    tried = [unchanged, *map(unchanged.changed_by, scenarios)]
+    with nullcontext() if chosen else muted():
+        caseloads = {unit: caseload_of(recent.intake(known, unit, procedure_column))}
+    with muted():
+        for other in (scenario.unit for scenario in tried if scenario.unit not in caseloads):
+            caseloads[other] = caseload_of(recent.intake(known, other, procedure_column))
+
+    as_now = [scenario.as_booked_now() for scenario in tried]
+    own_seeds = range(seed, seed + n_seeds)
+    with open_workers(jobs, cluster) as workers:
+        forecasts = held_out_forecasts(template, known, recent, {one.stay for one in tried})
+        rows = pd.util.hash_pandas_object(known.cases, index=False).tolist()
+        model = forecasts[1].mean().round(9).tolist()
+        inputs = digest(
+            rows, known.spec.to_dict(), model, day, batch, procedure_column, __version__
+        )
+        digests = {
+            (scenario, own): digest(inputs, asdict(replace(scenario, name="")), own)
+            for scenario in (*tried, *as_now)
+            for own in own_seeds
+        }
+        simulator = Simulator(recent, caseloads, forecasts, batch)
+        years = resumed_runs(
+            simulator, workers, digests, Path(out), lambda stored: Year(**stored), known.cases
+        )
+
+    by_scenario = {one: [years[one, own] for own in own_seeds] for one in (*tried, *as_now)}
+    outcomes = [Years(one, by_scenario[one], by_scenario[one.as_booked_now()]) for one in tried]
+    result = WhatIf(
+        day=day,
+        n_weeks=recent.n_weeks,
+        batch=batch,
+        synthetic=is_synthetic(known.cases),
+        scenarios=outcomes,
+        cautions=[
+            *(doubt.message for doubt in export_doubts(known.cases, day) if doubt.spoils_beds),
+            *verdict.about_records(recent),
+            *(text for own in caseloads.values() for text in verdict.about_rota(own, unit)),
+            *verdict.about_limits(outcomes, [simulator.operating_load(one) for one in tried]),
+        ],
+    )
+    result.write(out)
+    note(f"Wrote the scenarios and the report to {out}.")
+    return result

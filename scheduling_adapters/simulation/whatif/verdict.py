@@ -1,0 +1,134 @@
+"""A what-if in plain sentences."""
+
+from collections.abc import Iterator, Sequence
+from math import ceil, sqrt
+
+from los_forecast._support.text import counted
+from scheduling_adapters.planning.inputs.batch import Caseload
+from scheduling_adapters.simulation.whatif.figures import Years
+from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
+from scheduling_adapters.unit import Unit
+
+_FULL = 0.9  # the mean census as a share of the beds
+_BUSY_ROTA = 0.9
+_MUCH_PUT_OFF = 0.02  # of the year's bed-days
+_HALF_A_YEAR = 26  # weeks
+
+# The figures that say who gains and who pays: how each is worded, and its words for up and down.
+_EFFECTS = {
+    "mean_census": ("{size:.1f} {way} patients on an average day", "more", "fewer"),
+    "mean_wait": ("a mean wait {size:.1f} days {way}", "longer", "shorter"),
+    "long_stay_wait": ("a wait {size:.1f} days {way} for the longest stays", "longer", "shorter"),
+    "late_cases": ("{size:.1f} {way} cases past their deadline", "more", "fewer"),
+    "moved_cases": ("{size:.1f} {way} cases moved", "more", "fewer"),
+    "waiting_at_end": ("{size:.1f} {way} cases left for the next year", "more", "fewer"),
+}
+
+
+def about_the_unit(first: Years) -> Iterator[str]:
+    """Say how full the unchanged unit will be, the beds it needs, and what the policy is worth."""
+    as_now = first.as_now
+    beds, needed = first.scenario.unit.beds, as_now.beds_needed()
+    yield (
+        f"As the unit books now, it will hold {as_now.mean('mean_census'):.1f} patients on an "
+        f"average day, and more than its {counted(beds, 'bed')} on "
+        f"{as_now.mean('days_over_beds'):.0f} days of the year. Keeping overflow to one day in "
+        f"twenty takes {counted(ceil(needed), 'bed')}."
+    )
+    if first.scenario.policy is None:
+        yield "Without referral dates, waits are not known, and no policy or rota changes a date."
+        return
+    worth = needed - first.beds_needed()
+    yield (
+        f"Under the policy, it takes {counted(ceil(first.beds_needed()), 'bed')}. Read between "
+        f"whole beds, the policy {'is worth' if worth >= 0 else 'costs'} {abs(worth):.1f} beds. "
+        f"Against booking as now, it brings {_overflow(first, as_now)}.{_others(first, as_now)}"
+    )
+
+
+def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
+    """Say what each scenario does to the overflow, and who gains or pays."""
+    first, *others = scenarios
+    for own in others:
+        text = f"With {own.scenario.name}: {_overflow(own, first)}.{_others(own, first)}"
+        if own.scenario.policy and own.as_now.change("days_over_beds", first.as_now).mean:
+            text += f" Booked as now, without the policy: {_overflow(own.as_now, first.as_now)}."
+        yield text
+
+
+def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[str]:
+    """Say where operating time or beds run out, and where the year's end flatters a policy."""
+    put_off = []
+    for own, load in zip(scenarios, operating_loads, strict=True):
+        if load > _BUSY_ROTA:
+            yield (
+                f"In the scenario '{own.scenario.name}', the waiting list "
+                f"{'would grow' if load > 1 else 'is close to growing'} without end. Even tightly "
+                f"packed, the cases need {load:.0%} of a surgeon's or the rooms' time."
+            )
+        share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
+        if share > _MUCH_PUT_OFF:
+            put_off.append(f"{share:.0%} in '{own.scenario.name}'")
+    census, beds = scenarios[0].as_now.mean("mean_census"), scenarios[0].mean_beds()
+    if census >= _FULL * beds:
+        yield (
+            f"The unit is too full for scheduling to help much: {census:.1f} patients for "
+            f"{round(beds, 1):g} beds on an average day. Scheduling only moves patients from full "
+            "days to quiet ones, so overflow stays common without more beds or less work."
+        )
+    if put_off:
+        yield (
+            f"The policy puts some bed-days off until next year: {', '.join(put_off)}. "
+            "Later years would be fuller than this one. The beds needed allow for that."
+        )
+
+
+def about_rota(caseload: Caseload, usual: Unit) -> Iterator[str]:
+    """Name the surgeons whom a scenario adds to the ``usual`` unit in vain."""
+    in_demand = {*caseload.surgeon, *caseload.other_surgeons.ravel()}
+    for number, name in enumerate(caseload.unit.surgeons):
+        if not (caseload.pooled or name in usual.surgeons or number in in_demand):
+            yield (
+                f"The new surgeon {name} gets no case, as none in the table names them. To share "
+                "the work, add their hours to those of another surgeon."
+            )
+
+
+def about_records(recent: RecentCases) -> Iterator[str]:
+    """Say where the recent weeks, or today's list, may be a poor guide to the coming year."""
+    if recent.n_weeks < _HALF_A_YEAR:
+        yield f"The cases are drawn from only {recent.n_weeks} weeks, which may not be typical."
+    if not recent.has_referrals:
+        return
+    n_listed = (recent.status.booked | recent.status.waiting).sum()
+    n_operated, leads = recent.planned.sum(), recent.leads()[0]
+    usual = n_operated / (7 * recent.n_weeks) * leads.mean()  # Little's law
+    if abs(n_listed - usual) <= 4 * sqrt(usual) or not n_listed:
+        return
+    found = f"Today {n_listed:,} cases are waiting or booked, where about {usual:,.0f} are usual."
+    if n_listed < usual:
+        yield f"{found} If the table lacks some, the first months come out too quiet."
+    else:
+        yield (
+            f"{found} The list may be growing already. New cases come at the rate of the recent "
+            f"operations. To meet the demand, try volume={1 + (n_listed - usual) / n_operated:.2f}."
+        )
+
+
+def _overflow(own: Years, reference: Years) -> str:
+    mean, low, high = own.change("days_over_beds", reference)
+    if low * high <= 0:
+        return f"no clear change in the days over the beds ({low:+z.0f} to {high:+z.0f})"
+    least, most = sorted([abs(low), abs(high)])
+    way = "more" if mean > 0 else "fewer"
+    return f"{abs(mean):.0f} {way} days over the beds ({least:.0f} to {most:.0f})"
+
+
+def _others(own: Years, reference: Years) -> str:
+    """Return a sentence of the other changes that stand clear of chance, if any does."""
+    clear = []
+    for name, (wording, up, down) in _EFFECTS.items():
+        mean, low, high = own.change(name, reference)
+        if low * high > 0 and round(mean, 1):
+            clear.append(wording.format(size=abs(mean), way=up if mean > 0 else down))
+    return f" It also means {'; '.join(clear)}." if clear else ""
