@@ -31,6 +31,7 @@ from los_forecast.estimators.models.own_columns import (
     OwnColumn,
     own_columns,
     own_frame,
+    warn_of_unmatched,
 )
 from los_forecast.estimators.models.quantiles import QuantileModel
 from los_forecast.estimators.models.regressors import Regressor
@@ -78,6 +79,8 @@ class External(Estimator):
         folds = zip(out_of_fold.folds, out_of_fold.models, strict=True)
         smaller = {len(fold.train): m.fitted_ for fold, m in folds if isinstance(m, External)}
         self.rows_kept_in_ = place_of_rows(self.fitted_, len(features), smaller)
+        if self.columns:
+            warn_of_unmatched(self.estimator, self.fitted_, own_frame(self.columns, features))
         return self
 
     def _fit_clone(self, estimator: Any, features: Features, targets: Floats | Ints) -> Any:

@@ -15,17 +15,20 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.storable import storable
-from los_forecast._support.text import listing
+from los_forecast._support.text import SHOWN_ROWS, listing
 from los_forecast.data.cases.as_written import Written, as_written, remember_written
 from los_forecast.data.tables.labels import fold, header_key
 from los_forecast.errors import note, warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
-from los_forecast.estimators.models.introspection import is_foreign_step, parts_of, words_in
-
-_READ_COLUMNS = (
-    *("ColumnTransformer", "FunctionTransformer"),
-    *("OneHotEncoder", "OrdinalEncoder", "TargetEncoder"),
+from los_forecast.estimators.models.introspection import (
+    contents,
+    is_foreign_step,
+    parts_of,
+    words_in,
 )
+
+_ENCODERS = ("OneHotEncoder", "OrdinalEncoder", "TargetEncoder")
+_READ_COLUMNS = ("ColumnTransformer", "FunctionTransformer", *_ENCODERS)
 _PICK_COLUMNS = (
     *("cat_features", "categorical_features", "categorical_feature", "ignored_features"),
     *("interaction_cst", "interaction_constraints"),
@@ -103,6 +106,24 @@ def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tupl
             "If you counted other columns too, pick them by name."
         )
     return tuple(columns)
+
+
+def warn_of_unmatched(estimator: Any, fitted: Any, given: pd.DataFrame) -> None:
+    """Warn of an encoder that lists categories which it was not given, and ignored others."""
+    kinds = {type(step).__name__ for step in _transformers(estimator)}
+    if kinds.difference(_ENCODERS, ["ColumnTransformer"]):
+        return  # the user's own code may change the categories on their way
+    for _, encoder in contents(fitted):
+        if type(encoder).__name__ not in _ENCODERS or not hasattr(encoder, "feature_names_in_"):
+            continue
+        for header, categories in zip(encoder.feature_names_in_, encoder.categories_, strict=True):
+            listed = set(pd.Series(categories).dropna())
+            present = set(given[header].dropna()).difference(_GAPS) if header in given else set()
+            if not isinstance(encoder.categories, str) and listed - present and present - listed:
+                warn(
+                    f"The encoder of {header!r} lists {sorted(listed - present, key=str)}, but is "
+                    f"given {sorted(present - listed, key=str)[:SHOWN_ROWS]}, which it ignores."
+                )
 
 
 class _Wishes:

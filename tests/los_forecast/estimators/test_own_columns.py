@@ -187,6 +187,12 @@ def test_a_listed_category_that_is_too_rare_draws_a_warning(table):
         Forecaster(ridge_on((one_hot([[*GRADES, "Extreme"]]), ["Risk Grade"]))).fit(rare)
 
 
+def test_a_list_of_categories_that_the_table_does_not_match_draws_a_warning(table):
+    misspelt = ridge_on((one_hot([["Low", "Mid", "High"]]), ["Risk Grade"]))
+    with pytest.warns(LosWarning, match=r"lists \['Mid'\], but is given \['Medium'\]"):
+        Forecaster(misspelt).fit(table)
+
+
 def test_a_saved_model_keeps_its_reading_and_no_rare_category(table, tmp_path):
     rare = table.assign(**{"Risk Grade": table["Risk Grade"].mask(table.index < 2, "Zebra")})
     used_before = ridge_on((one_hot(), [0]), ("passthrough", [1])).fit(rare, rare["los"])
