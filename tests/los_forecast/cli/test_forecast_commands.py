@@ -39,6 +39,9 @@ def test_predict_prints_the_librarys_forecasts(los, files, fitted, make_cases):
     assert printed.columns.tolist() == expected.columns.tolist()
     assert printed["mean"].tolist() == pytest.approx(expected["mean"].tolist(), abs=1e-4)
     assert printed["remaining_median"].notna().sum() == (expected["status"] == "in_icu").sum() > 0
+    current = table(los("predict", *files, "--as-of", AS_OF, "--in-icu"))
+    assert current["case_id"].tolist() == printed.dropna(subset="days_so_far")["case_id"].tolist()
+    assert "needs --as-of" in los("predict", *files, "--in-icu").stderr
 
 
 def test_sample_prints_a_row_per_trace(los, files, fitted, make_cases):
