@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
 
-from los_forecast import Forecaster, InputError
+from los_forecast import Forecaster, InputError, Spec
 from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.errors import LosWarning
 from los_forecast.storage.registry import FOLDER
@@ -137,3 +137,15 @@ def test_a_logged_model_names_its_columns_and_is_served_observations(mlflow, reg
         assert served.predict(nested, {"as_of": as_of})["mean"].equals(expected["mean"])
     respelt = nested.rename(columns=as_exported)
     assert served.predict(respelt, {"as_of": as_of})["mean"].equals(expected["mean"])
+
+
+def test_a_model_with_text_and_observations_is_served(mlflow, tmp_path):
+    cases = example_cohort()[:300]
+    seen, as_of = example_observations(cases), "2014-10-10"
+    model = Forecaster("ratio-ols", spec=Spec(text=("procedure",))).fit(cases, observations=seen)
+    assert not model.predict(cases, as_of, observations=seen).equals(model.predict(cases, as_of))
+    pyfunc.save(model, tmp_path / "model")
+    retyped = cases.assign(procedure="redo " + cases["procedure"].str.upper())
+    served = mlflow.pyfunc.load_model(str(tmp_path / "model")).predict(retyped)
+    assert served["mean"].tolist() == model.predict(retyped)["mean"].tolist()
+    assert served["mean"].nunique() > 5
