@@ -12,7 +12,7 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, MISSING, Encoder
-from los_forecast.estimators.encoding.words import count_patients, word_table
+from los_forecast.estimators.encoding.words import words_in
 
 _MOST_BINS, _CASES_PER_BIN = 5, 20
 
@@ -115,30 +115,22 @@ class TextMix:
 
     @classmethod
     def of(cls, name: str, column: pd.Series, scores: Floats, patients: Ints) -> TextMix:
-        has_word, words = word_table(column)
-        has_word = has_word[column.notna().to_numpy()]
-        n_patients = count_patients(has_word, patients[column.notna().to_numpy()])
-        counts = pd.Series(has_word.sum(axis=0), words, dtype=np.int64)
-        known = counts[n_patients >= FEWEST_PATIENTS].sort_values(ascending=False, kind="stable")
-        return cls(
-            name=name,
-            n_missing=int(column.isna().sum()),
-            labels=tuple(known.index),
-            counts=known.to_numpy(),
-            n_unfamiliar=int(np.count_nonzero(has_word @ (n_patients <= FEWEST_PATIENTS))),
-            scores=NumericMix.of(name, pd.Series(scores)),
-        )
+        words = _words_by_case(column)
+        n_patients = pd.Series(patients[words.index]).groupby(words.to_numpy()).transform("nunique")
+        known = words[n_patients.to_numpy() >= FEWEST_PATIENTS]
+        counts = known.value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        n_unfamiliar = words.index[n_patients <= FEWEST_PATIENTS].nunique()
+        n_missing, score_mix = int(column.isna().sum()), NumericMix.of(name, pd.Series(scores))
+        return cls(name, n_missing, tuple(counts.index), counts.to_numpy(), n_unfamiliar, score_mix)
 
     def count(self, column: pd.Series) -> Ints:
         """Count the other cases that have each of the same words."""
-        has_word, words = word_table(column.dropna())
-        counts = pd.Series(has_word.sum(axis=0), words)
-        return np.asarray(counts.reindex(list(self.labels), fill_value=0), np.int64)
+        return _count_labels(self.labels, _words_by_case(column))
 
     def count_unfamiliar(self, column: pd.Series) -> int:
         """Count the other cases that have a word which is not among ``labels``."""
-        has_word, words = word_table(column.dropna())
-        return int(np.count_nonzero(has_word @ ~pd.Index(words).isin(self.labels)))
+        words = _words_by_case(column)
+        return words.index[~words.isin(self.labels)].nunique()
 
 
 Mix = NumericMix | CategoricalMix | TextMix
@@ -193,3 +185,8 @@ def _count_ranges(edges: tuple[float, ...], column: pd.Series) -> Ints:
 
 def _count_labels(labels: tuple[str, ...], column: pd.Series) -> Ints:
     return np.asarray(column.value_counts().reindex(list(labels), fill_value=0), np.int64)
+
+
+def _words_by_case(column: pd.Series) -> pd.Series:
+    """Return a row for each word of each text, under the position of its case."""
+    return pd.Series(column.to_numpy()).dropna().map(words_in).explode().dropna()

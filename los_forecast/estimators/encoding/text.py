@@ -19,7 +19,7 @@ from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.errors import warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Encoder, Features
-from los_forecast.estimators.encoding.words import count_patients, fragment_table
+from los_forecast.estimators.encoding.words import fragment_table
 from los_forecast.estimators.marginal import empirical_survival
 
 _PRIOR_CASES = 2  # a text's score is shrunk about as if it also had this many average cases
@@ -104,12 +104,14 @@ def _common_fragments(
 ) -> tuple[sparse.csr_array, list[str], Floats]:
     """Return the matrix to regress on, its columns' fragments, and the value of each column."""
     has_fragment, fragments = fragment_table(column)
-    n_patients = count_patients(has_fragment, patients)
+    _, patient = np.unique(patients, return_inverse=True)
+    owns_case = sparse.csr_array((np.ones(len(patient)), (patient, np.arange(len(patient)))))
+    n_patients = (owns_case @ has_fragment).sign().sum(axis=0)
     commonest = np.sort(np.argsort(-n_patients, kind="stable")[:_MOST_FRAGMENTS])
     kept = commonest[n_patients[commonest] >= FEWEST_PATIENTS]
     has_fragment = has_fragment[:, kept]
     # Rarer fragments say more. A typical row has length 1, so one penalty suits any kind of text.
-    rarity = 1 + np.log(len(np.unique(patients)) / n_patients[kept])
+    rarity = 1 + np.log(owns_case.shape[0] / n_patients[kept])
     scales = rarity / np.sqrt(np.mean(has_fragment @ rarity**2))
     return sparse.csr_array(has_fragment * scales), [fragments[at] for at in kept], scales
 

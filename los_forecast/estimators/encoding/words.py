@@ -3,13 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-
-from los_forecast._support.arrays import Ints
 
 _FRAGMENT_LENGTHS = (2, 3, 4)
 _IGNORED = re.compile(r"[\u0300-\u036f]|(?<=\d)[.-](?=\d)")  # accents, and the dot in Q21.0
@@ -33,8 +30,7 @@ def words_in(text: str) -> set[str]:
     return {*_UNSPACED.sub(" ", spaced).split(), *pairs}
 
 
-@lru_cache(maxsize=2**16)
-def fragments_of(word: str) -> frozenset[str]:
+def fragments_of(word: str) -> set[str]:
     """Return what a word may share with its misspellings, or a code with its relatives.
 
     A space marks each end of the word. A code, which is a word with a digit, gives its prefixes:
@@ -45,28 +41,15 @@ def fragments_of(word: str) -> frozenset[str]:
     prefixes = [marked[:end] for end in range(2, len(marked))] if is_code else []
     spelt = [f" {letters} " for letters in _LETTERS.findall(word)] if is_code else [marked]
     pieces = (piece for part in spelt for n in _FRAGMENT_LENGTHS for piece in _pieces(part, n))
-    return frozenset((marked, *prefixes, *pieces))
-
-
-def word_table(column: pd.Series) -> tuple[sparse.csr_array, list[str]]:
-    """Return which case has which word, and the words. An empty cell has the one word ""."""
-    text_of_case, texts = pd.factorize(column.fillna(""))
-    has_word, words = _incidence(words_in(text) or {""} for text in texts)
-    return has_word[text_of_case], words
+    return {marked, *prefixes, *pieces}
 
 
 def fragment_table(column: pd.Series) -> tuple[sparse.csr_array, list[str]]:
-    """Return which case has which fragment, and the fragments."""
-    has_word, words = word_table(column)
+    """Return which case has which fragment, and the fragments. An empty cell is a word too."""
+    text_of_case, texts = pd.factorize(column.fillna(""))
+    has_word, words = _incidence(words_in(text) or {""} for text in texts)
     in_word, fragments = _incidence(map(fragments_of, words))
-    return (has_word @ in_word).sign().sorted_indices(), fragments
-
-
-def count_patients(table: sparse.csr_array, patients: Ints) -> Ints:
-    """Return how many patients have each column of a table, however many cases each of them has."""
-    _, patient = np.unique(patients, return_inverse=True)
-    owns_case = sparse.csr_array((np.ones(len(patient)), (patient, np.arange(len(patient)))))
-    return np.asarray((owns_case @ table).sign().sum(axis=0), dtype=np.int64)
+    return (has_word @ in_word).sign().sorted_indices()[text_of_case], fragments
 
 
 def _pieces(text: str, length: int) -> list[str]:
