@@ -106,7 +106,8 @@ def main() -> None:
             print(title)
             results = pd.DataFrame([row for seed in seeds for row in measure(table, names, seed)])
             means = results.groupby("way", sort=False).mean()
-            print(means.join(means / means.iloc[0], rsuffix=" ratio").round(4), end="\n\n")
+            ratios = (means / means.iloc[0]).add_suffix(" ratio")
+            print(pd.concat([means, ratios], axis=1).round(4), end="\n\n")
 
 
 if __name__ == "__main__":

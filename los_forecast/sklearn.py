@@ -20,7 +20,7 @@ from los_forecast._support.checks import check_count
 from los_forecast._support.text import listing
 from los_forecast.data import Spec, read_cases, read_every_row
 from los_forecast.data.cases.as_written import as_written, remember_written
-from los_forecast.data.cases.guessing import guess_kind, identifies
+from los_forecast.data.cases.guessing import guess_kind, identifies, rare_operations
 from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
@@ -29,7 +29,7 @@ from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.timeline import days_after
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, muted, note
+from los_forecast.errors import InputError, muted, note, warn
 from los_forecast.estimators.folds import is_chronological, make_folds
 from los_forecast.estimators.models.catalogue import ModelLike
 from los_forecast.forecaster import Forecaster
@@ -210,6 +210,12 @@ def _spec_for(table: pd.DataFrame) -> Spec:
         kinds[kind].append(str(name))
     if left_out := kinds[None]:
         note(f"Not learned from, as dates, ids, free text or roles: {listing(left_out, None)}.")
+    for name, cells in table.items():
+        if str(name) in left_out and rare_operations(Column.of(cells, str(name)), Vocabulary()):
+            warn(
+                f"Column {name!r} looks like typed operations, diagnoses or codes, and was left "
+                "out. To learn from its words, use a Forecaster whose spec lists it under `text`."
+            )
     if is_timed := "duration_hours" in roles.values():
         note("'duration_hours' is learned from, so it must be the planned time, not the actual.")
     return Spec(

@@ -55,6 +55,11 @@ class Features:
         """The columns of ``numbers`` that owe nothing to anyone's stay."""
         return self.numbers[:, : len(self.encoder.numeric) - len(self.encoder.text)]
 
+    @property
+    def text_scores(self) -> Floats:
+        """The other columns of ``numbers``, one for each text feature."""
+        return self.numbers[:, self.numbers_without_text.shape[1] :]
+
     def learned_from(self, rows: Ints, known: Outcomes, seed: int) -> Self:
         """Return all the cases, with any text scored from ``known``, the stays of ``rows``."""
         return self
@@ -134,6 +139,9 @@ class Encoder:
             ),
             "lack a number, which is filled from the training data": zip(
                 self.numeric, np.isnan(features.numbers).sum(axis=0), strict=True
+            ),
+            "have an empty or wholly unknown text, and get the average effect": zip(
+                self.text, (features.text_scores == 0).sum(axis=0), strict=True
             ),
         }
         for what, counts in fallbacks.items():

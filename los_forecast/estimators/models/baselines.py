@@ -68,8 +68,7 @@ class PerProcedure(Estimator):
 
 def _groups(features: Features) -> Ints:
     """Return each case's categories, and then the band of each of its texts' scores."""
-    scores = features.numbers[:, features.numbers_without_text.shape[1] :]
-    return np.hstack([features.codes, np.searchsorted(_SCORE_EDGES, scores)])
+    return np.hstack([features.codes, np.searchsorted(_SCORE_EDGES, features.text_scores)])
 
 
 def _procedure(n_categories: dict[str, int]) -> str | None:

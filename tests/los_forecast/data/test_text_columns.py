@@ -9,6 +9,7 @@ import pytest
 from los_forecast import InputError, Spec, read_cases
 from los_forecast.data.cases.draft import draft_spec
 from los_forecast.errors import LosWarning
+from los_forecast.sklearn import StayRegressor
 
 N_ROWS = 120
 TYPED = [f"CABG x{row % 4} + AVR, list {row}" for row in range(N_ROWS)]
@@ -69,6 +70,12 @@ def test_names_that_are_guessed_to_be_mostly_rare_categories_are_a_warning_too()
         read_cases(cases)
     read_cases(cases, Spec(categorical=("Operation",), guess=True))
     read_cases(cases, Spec(ignore=("Operation",)))
+
+
+def test_the_form_that_takes_no_spec_warns_too():
+    cases = table("Operation", TYPED)
+    with pytest.warns(LosWarning, match="'Operation' looks like typed.*use a Forecaster"):
+        StayRegressor("baseline").fit(cases.drop(columns="los"), cases["los"])
 
 
 def test_codes_keep_their_zeros_and_an_earlier_reading_that_lost_them_is_a_warning():

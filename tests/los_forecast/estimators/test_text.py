@@ -208,6 +208,12 @@ def test_empty_cells_are_learned_from_and_unique_text_is_a_warning(typed):
         assert np.ptp(means(Forecaster(spec=SPEC).fit(unique[:60]), ["一", "x", None])) == 0
 
 
+def test_a_note_counts_the_texts_that_the_model_cannot_read(model, caplog):
+    caplog.set_level("INFO", "los_forecast")
+    means(model, ["шунтирование", None, ENGLISH[0]])
+    assert "unknown text, and get the average effect: 2 in 'procedure'" in caplog.text
+
+
 def test_explain_and_importance_credit_the_text_column(model, typed):
     cases = pd.DataFrame({"procedure": ENGLISH, "age": 50})
     parts = model.explain(cases).drop(columns="case_id")
