@@ -119,7 +119,7 @@ class TextMix:
         n_patients = pd.Series(patients[words.index]).groupby(words.to_numpy()).transform("nunique")
         known = words[n_patients.to_numpy() >= FEWEST_PATIENTS]
         ranked = known.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        labels, counts = tuple(ranked.index), ranked.to_numpy(np.int64)
+        labels, counts = tuple(ranked.index), np.asarray(ranked, np.int64)
         n_unfamiliar = words.index[n_patients <= FEWEST_PATIENTS].nunique()
         n_missing, score_mix = int(column.isna().sum()), NumericMix.of(name, pd.Series(scores))
         return cls(name, n_missing, labels, counts, n_unfamiliar, score_mix)
