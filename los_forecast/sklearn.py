@@ -24,6 +24,7 @@ from los_forecast.data.cases.guessing import guess_kind, identifies, rare_operat
 from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
+from los_forecast.data.spec.roles import ROLES
 from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import header_key
@@ -38,9 +39,6 @@ from los_forecast.scoring.scores import mean_crps
 __all__ = ["CalendarSplit", "StayRegressor", "crps_scorer"]
 
 _OUTCOMES = ("los", "los_at_least", "censored", "discharge_date")
-_ROLE_FEATURES = {"surgeon": "categorical"} | dict.fromkeys(
-    ("unplanned", "full_day", "duration_hours"), "numeric"
-)
 _FIRST_CUTOFF = 0.5
 
 
@@ -176,12 +174,12 @@ def _frame(X: Any) -> pd.DataFrame | None:
 
 
 def _roles(frame: pd.DataFrame) -> dict[str, int]:
-    return find_roles(Headers(list(map(str, frame.columns))), Spec(), renamed=False)
+    return find_roles(Headers(list(map(str, frame.columns))), Spec())
 
 
 def _readable_names(frame: pd.DataFrame) -> list[str]:
     """Number the names that a reader would confuse: x^2 with x2, or a scaled column with a role."""
-    roles = {at: role for role, at in _roles(frame).items() if role in _ROLE_FEATURES}
+    roles = {at: role for role, at in _roles(frame).items() if ROLES[role].feature}
     names: dict[str, str] = {}
     for at, name in enumerate(frame.columns):
         is_misread = at in roles and not _can_play(roles[at], frame.iloc[:, at])
@@ -206,7 +204,7 @@ def _spec_for(table: pd.DataFrame) -> Spec:
     roles = {at: role for role, at in _roles(table).items()}
     kinds: dict[str | None, list[str]] = {"numeric": [], "categorical": [], None: []}
     for at, (name, cells) in enumerate(table.items()):
-        kind = _ROLE_FEATURES.get(roles[at]) if at in roles else _kind(str(name), cells)
+        kind = ROLES[roles[at]].feature if at in roles else _kind(str(name), cells)
         kinds[kind].append(str(name))
     if left_out := kinds[None]:
         note(f"Not learned from, as dates, ids, free text or roles: {listing(left_out, None)}.")

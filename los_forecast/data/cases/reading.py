@@ -105,7 +105,9 @@ def read_every_row(cases: Frame, spec: Spec) -> pd.DataFrame:
     everything = np.ones(parsed.values.n_rows, dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, ~everything)
-    table = _assemble(parsed, asked, parsed.settle(everything, skip=False))
+    kept = parsed.settle(everything, skip=False)
+    # Without dates no case has a status, so a column that is not read as a role changes nothing.
+    table = _assemble(parsed, asked, kept, doubt_columns="surgery_date" in parsed.roles)
     if provenance.remembered_spec(source) not in (None, spec):  # a comparison fits on such a table
         remember_written(table, written_in(parsed, table))
     return table
@@ -153,7 +155,9 @@ def checked_order(date_order: str | None) -> str | None:
     return date_order and spellings[header_key(date_order)]
 
 
-def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
+def _assemble(
+    parsed: ParsedTable, asked: Spec, kept: Bools, *, doubt_columns: bool = True
+) -> pd.DataFrame:
     source, values = parsed.table.cells, parsed.values.columns
     order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
     rows = pd.RangeIndex(int(kept.sum()))
@@ -175,17 +179,17 @@ def _assemble(parsed: ParsedTable, asked: Spec, kept: Bools) -> pd.DataFrame:
         surgery = parsed.roles.get("surgery_date")
         if surgery is not None and (hours := utc_offsets(parsed.cells(surgery))) is not None:
             provenance.remember_utc_offsets(cases, hours[kept])
-    _remember_role_warnings(cases, parsed, kept, earlier)
+    found = warn_of_roles(parsed, kept, is_new=doubt_columns and earlier is None)
+    _remember_role_warnings(cases, found, parsed.spec, earlier)
     if asked.guess or parsed.spec != earlier:
         provenance.remember_spec(cases, parsed.spec, asked)
     return cases
 
 
 def _remember_role_warnings(
-    cases: pd.DataFrame, parsed: ParsedTable, kept: Bools, earlier: Spec | None
+    cases: pd.DataFrame, found: list[provenance.RoleWarning], spec: Spec, earlier: Spec | None
 ) -> None:
-    """Warn, and keep the warnings for a plan's page. Those that this spec settles are dropped."""
-    found, spec = warn_of_roles(parsed, kept, is_new=earlier is None), parsed.spec
+    """Keep the warnings for a plan's page. Those that this spec settles are dropped."""
     if earlier is not None:
         settled = {*spec.columns, *spec.not_roles} - {*earlier.columns, *earlier.not_roles}
         if not (found or settled):

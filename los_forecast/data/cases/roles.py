@@ -17,9 +17,7 @@ from los_forecast.data.tables.ranges import date_ranges
 _FIRST_DAY, _LAST_DAY = dt.date(1700, 1, 1), dt.date(2250, 12, 31)
 
 
-def find_roles(
-    headers: Headers, spec: Spec, earlier: Spec | None = None, *, renamed: bool = False
-) -> dict[str, int]:
+def find_roles(headers: Headers, spec: Spec, earlier: Spec | None = None) -> dict[str, int]:
     """Return the position of each role that the table has.
 
     A role is under the header that the spec gives or else under its own name, as it is in a
@@ -28,7 +26,7 @@ def find_roles(
     by_name = {role: headers.find(role) for role in ROLES}
     mapped = {role: headers.find(header) for role, header in spec.columns.items()}
     read_alike = _roles_read_alike(spec, earlier)
-    is_renamed = renamed or (earlier is not None and _renames(earlier) == _renames(spec))
+    is_renamed = earlier is not None and _renames(earlier) == _renames(spec)
     looks_renamed = None in mapped.values() and all(by_name[role] is not None for role in mapped)
     if is_renamed or looks_renamed:
         mapped = {role: at for role, at in mapped.items() if at not in by_name.values()}

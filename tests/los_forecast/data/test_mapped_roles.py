@@ -47,6 +47,10 @@ def test_a_lookalike_is_named_when_the_mapped_column_has_gone():
         read_cases({"Withdrawn": ["yes"]}, BY_WORDS)
 
 
+def test_a_table_of_features_alone_is_forecast_without_a_warning():
+    read_every_row({"cancelled": [1, 0]}, Spec(numeric=("cancelled",)))
+
+
 def test_columns_that_say_nothing_of_the_list_get_no_warning():
     read_cases({"status": ["open", "done"], "removed": ["no", "yes"], "los": [None, 3]})
 
