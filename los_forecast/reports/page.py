@@ -29,6 +29,7 @@ RISK_KEY = "Yellow is a chance of 10% or more, orange 25% or more, and red 50% o
 
 _SHADES = (0.1, AT_RISK, 0.5)
 _WIDE_COLUMNS, _WIDE_CHARACTERS = 5, 38  # a phone cannot show a table this wide
+_SMALL_INCHES = 7  # a narrower chart is not stretched over a whole screen
 _NOTICE = re.compile("<!--notice-->.*?<!--/notice-->", re.DOTALL)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("los_forecast.reports", "."),
@@ -131,8 +132,15 @@ class Page:
 
     def figure(self, figure: Figure, caption: str) -> None:
         """Add a chart. Its labels are drawn as they are: ``$`` starts no formula."""
-        chart = {"svg": _svg(figure), "caption": caption, "inches": figure.get_figwidth()}
-        self._blocks.append(("figure", chart))
+        self._add_image(_svg(figure), caption, is_small=figure.get_figwidth() < _SMALL_INCHES)
+
+    def nights(self, nights: pd.DataFrame, caption: str) -> None:
+        """Add a small chart of the ``forecast``, ``naive`` and ``actual`` beds, by date."""
+        dates = pd.to_datetime(nights["date"])
+        labels = [f"{date.day} {date:%b}" for date in dates]
+        placed = nights.assign(day_number=(dates - dates.min()).dt.days, label=labels)
+        svg = _TEMPLATES.get_template("nights.svg").render(nights=placed)
+        self._add_image(svg.encode(), caption, is_small=True)
 
     def html(self) -> str:
         """Return the whole page."""
@@ -147,6 +155,10 @@ class Page:
     def write(self, path: PathLike) -> None:
         """Write the page in one step."""
         write_text(path, self.html())
+
+    def _add_image(self, svg: bytes, caption: str, *, is_small: bool) -> None:
+        image = {"svg": base64.b64encode(svg).decode(), "caption": caption, "is_small": is_small}
+        self._blocks.append(("figure", image))
 
 
 def with_notice(page: str, text: str) -> str:
@@ -167,7 +179,7 @@ def _by_week(days: Sequence[Day]) -> list[list[Day | None]]:
     return list(weeks.values())
 
 
-def _svg(figure: Figure) -> str:
+def _svg(figure: Figure) -> bytes:
     import matplotlib
     from matplotlib.text import Text
 
@@ -179,7 +191,7 @@ def _svg(figure: Figure) -> str:
         for label in figure.findobj(Text):
             label.set_parse_math(False)
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
-    return base64.b64encode(stream.getvalue()).decode()
+    return stream.getvalue()
 
 
 def _cell(value: Any, spec: str = "") -> str:

@@ -10,7 +10,6 @@ import pandas as pd
 from los_forecast._support.text import counted, listing
 from los_forecast.errors import Message
 from los_forecast.reports.page import RISK_KEY, Day, Page
-from los_forecast.reports.style import BLUE, GREY, date_axis, new_figure
 from scheduling_adapters.daily import proposals
 from scheduling_adapters.daily.forecast_scores import DAYS_AHEAD, Scorecard
 from scheduling_adapters.daily.journal import Journal
@@ -235,19 +234,9 @@ def _add_scores(page: Page, scorecard: Scorecard) -> None:
     forecasts = scorecard.bed_forecasts
     nights = forecasts[forecasts["days_ahead"] == 1].tail(_CHARTED_NIGHTS)
     if len(nights) > 1:
-        figure, (ax,) = new_figure(width=5.2, height=2.8)
-        dates = pd.to_datetime(nights["date"])
-        ax.fill_between(dates, nights["p10"], nights["p90"], color=BLUE, alpha=0.15, linewidth=0)
-        ax.plot(dates, nights["forecast"], color=BLUE, label="Forecast")
-        ax.plot(dates, nights["naive"], color=GREY, linestyle=":", label="The night before")
-        ax.plot(dates, nights["actual"], "o", color="black", markersize=4, label="Actual")
-        ax.set_ylabel("Occupied beds")
-        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-        date_axis(ax)
         scores = scorecard.beds.iloc[0]
-        page.figure(
-            figure,
+        page.nights(
+            nights,
             "Each night as it was forecast that morning, with its likely range. The forecast was "
             f"off by {scores['mae']:.1f} beds on average, and the count of the night before by "
             f"{scores['naive_mae']:.1f}.",
