@@ -85,7 +85,7 @@ def scale(cohorts: list[Cohort]) -> None:
         alone = np.mean([timed(solve_expected, m.problem, m.survival).seconds for m in months])
         problem, survival = merged(months)
         ours = timed(solve_expected, problem, survival, effort=effort)
-        with patch("scheduling_adapters.optimization.expected.LARGE_UNIT_BEDS", math.inf):
+        with patch("scheduling_adapters.optimization.solvers.expected.LARGE_UNIT_BEDS", math.inf):
             exact = timed(solve_expected, problem, survival, effort=effort)
         return [
             *(months[0].name, len(problem.waiting), len(problem.booked), problem.beds),

@@ -9,7 +9,7 @@ from los_forecast.sampler import Sampler
 from scheduling_adapters import optimization
 from scheduling_adapters.expected import bed_chances
 from scheduling_adapters.optimization import BatchProblem, Effort, Objective, Solution
-from scheduling_adapters.optimization.greedy import solve_greedy
+from scheduling_adapters.optimization.solvers.greedy import solve_greedy
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.rdo import point_stays
 from scheduling_adapters.robust import stay_bounds

@@ -12,9 +12,9 @@ from los_forecast.census import Census, Load
 from los_forecast.errors import LosError
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import UNPLACED, Solution
-from scheduling_adapters.optimization.greedy import solve_greedy
-from scheduling_adapters.optimization.placement import with_late_cases
 from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.optimization.solvers.greedy import solve_greedy
+from scheduling_adapters.optimization.solvers.placement import with_late_cases
 from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.inputs.batch import NO_DATE, Batch, Caseload, batch_on, days_since
 from scheduling_adapters.planning.inputs.calendars import calendar_of

@@ -15,8 +15,8 @@ from scheduling_adapters.optimization import (
     WaitingCases,
     check_bookings,
 )
-from scheduling_adapters.optimization.greedy import surgeons_with_room
 from scheduling_adapters.optimization.problem import NO_SURGEON
+from scheduling_adapters.optimization.solvers.greedy import surgeons_with_room
 from scheduling_adapters.planning.inputs.calendars import calendar_of
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.policy.solving import objective_of

@@ -7,8 +7,8 @@ from los_forecast._support.arrays import Bools, Ints
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.timeline import is_unplanned
 from scheduling_adapters.optimization import UNPLACED, Solution
-from scheduling_adapters.optimization.greedy import solve_greedy
 from scheduling_adapters.optimization.problem import NO_SURGEON
+from scheduling_adapters.optimization.solvers.greedy import solve_greedy
 from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results import attention

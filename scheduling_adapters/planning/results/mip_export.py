@@ -15,9 +15,9 @@ from los_forecast.data import surgeon_label
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.errors import InputError
 from scheduling_adapters.optimization import UNPLACED, Cost, check_plan
-from scheduling_adapters.optimization.greedy import surgeons_with_room
 from scheduling_adapters.optimization.problem import Slots
-from scheduling_adapters.optimization.sampled import scenarios_of
+from scheduling_adapters.optimization.solvers.greedy import surgeons_with_room
+from scheduling_adapters.optimization.solvers.sampled import scenarios_of
 from scheduling_adapters.planning.same_patient import shared_days
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import SAMPLED, Policy

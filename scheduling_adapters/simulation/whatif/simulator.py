@@ -10,7 +10,7 @@ from los_forecast._support import progress
 from los_forecast._support.arrays import take_rows
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
-from scheduling_adapters.optimization.greedy import solve_greedy
+from scheduling_adapters.optimization.solvers.greedy import solve_greedy
 from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
 from scheduling_adapters.policy import Policy, ReplayPolicy
 from scheduling_adapters.simulation import engine

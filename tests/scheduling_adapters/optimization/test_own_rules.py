@@ -18,9 +18,9 @@ from scheduling_adapters.optimization import (
     solve_robust,
     solve_sampled,
 )
-from scheduling_adapters.optimization.greedy import solve_greedy
-from scheduling_adapters.optimization.sampled import scenarios_of
-from scheduling_adapters.optimization.scenarios import Relaxation
+from scheduling_adapters.optimization.solvers.greedy import solve_greedy
+from scheduling_adapters.optimization.solvers.sampled import scenarios_of
+from scheduling_adapters.optimization.solvers.scenarios import Relaxation
 
 
 def changed(problem, **cases):

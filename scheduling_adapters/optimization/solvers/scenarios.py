@@ -14,7 +14,7 @@ from scheduling_adapters.optimization.mip.overflow import (
 from scheduling_adapters.optimization.mip.program import Limits
 from scheduling_adapters.optimization.openings import Openings
 from scheduling_adapters.optimization.problem import Slots
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 
 _HOT, _COLD = 3.0, 0.25  # in days of waiting; found to suit every beta from 3 to 100
 _WATCH_MARGIN_DAYS = 7

@@ -15,7 +15,7 @@ from scheduling_adapters.optimization.mip.program import Limits, Program
 from scheduling_adapters.optimization.objective import Objective
 from scheduling_adapters.optimization.problem import BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays
 
 # The default work.

@@ -11,8 +11,8 @@ from scheduling_adapters.optimization import (
     solve_deterministic,
     solve_sampled,
 )
-from scheduling_adapters.optimization.scenarios import Relaxation, Scenarios
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.scenarios import Relaxation, Scenarios
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -18,9 +18,9 @@ from scheduling_adapters.optimization.costs import (
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.mip.recourse import worst_case
 from scheduling_adapters.optimization.problem import BatchProblem, Slots
-from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.scenarios import Scenarios
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_stays
 from scheduling_adapters.optimization.uncertainty import UncertaintySet, check_set
 

@@ -10,9 +10,9 @@ from scheduling_adapters.optimization.effort import Deadline, Effort
 from scheduling_adapters.optimization.mip.backends import load_backend
 from scheduling_adapters.optimization.mip.program import Limits, SolverError
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
-from scheduling_adapters.optimization.placement import place_most
 from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution, Status, relative_gap
+from scheduling_adapters.optimization.solvers.placement import place_most
 
 _STRETCH = 200
 """Even with no limit on work, a program this many times the default size would not end."""

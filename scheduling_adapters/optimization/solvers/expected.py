@@ -18,7 +18,7 @@ from scheduling_adapters.optimization.costs import (
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Deadline, Effort
 from scheduling_adapters.optimization.problem import BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution, Status
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_load, as_survival
 
 _SWEEPS = 80

@@ -5,10 +5,10 @@ from dataclasses import replace
 from los_forecast._support.arrays import Ints
 from scheduling_adapters.optimization.costs import plan_cost
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
-from scheduling_adapters.optimization.placement import by_urgency
 from scheduling_adapters.optimization.problem import UNPLACED, BatchProblem, Slots
 from scheduling_adapters.optimization.solution import Solution, Status
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.placement import by_urgency
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 
 
 def solve_greedy(

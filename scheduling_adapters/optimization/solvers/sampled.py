@@ -4,9 +4,9 @@ from numpy.typing import ArrayLike
 
 from scheduling_adapters.optimization.effort import DEFAULT_EFFORT, Effort
 from scheduling_adapters.optimization.problem import BatchProblem
-from scheduling_adapters.optimization.scenarios import Scenarios
 from scheduling_adapters.optimization.solution import Solution
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.scenarios import Scenarios
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 from scheduling_adapters.optimization.stays import as_load_traces, as_stays
 
 _SWEEPS = 1_000

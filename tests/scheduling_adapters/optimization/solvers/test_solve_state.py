@@ -23,7 +23,7 @@ from scheduling_adapters.optimization import (
     solve_sampled,
 )
 from scheduling_adapters.optimization.problem import Slots
-from scheduling_adapters.optimization.solve_state import SolveState
+from scheduling_adapters.optimization.solvers.solve_state import SolveState
 
 POLICIES = {
     "expected": lambda toy, effort: solve_expected(toy.problem, toy.survival, effort=effort),

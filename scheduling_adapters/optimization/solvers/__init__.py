@@ -1,0 +1,1 @@
+"""A solve function for each policy, and the steps that they share."""
