@@ -18,7 +18,7 @@ from los_forecast._support.storable import storable
 from los_forecast._support.text import SHOWN_ROWS, listing
 from los_forecast.data.cases.as_written import Written, as_written, remember_written
 from los_forecast.data.tables.labels import fold, header_key
-from los_forecast.errors import note, warn
+from los_forecast.errors import InputError, note, warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
 from los_forecast.estimators.models.introspection import (
     contents,
@@ -29,9 +29,11 @@ from los_forecast.estimators.models.introspection import (
 
 _ENCODERS = ("OneHotEncoder", "OrdinalEncoder", "TargetEncoder")
 _READ_COLUMNS = ("ColumnTransformer", "FunctionTransformer", *_ENCODERS)
+_READ_LABELS = (*_ENCODERS, "CountVectorizer", "TfidfVectorizer", "HashingVectorizer")
+_PICK_CATEGORIES = ("cat_features", "categorical_features", "categorical_feature")
 _PICK_COLUMNS = (
-    *("cat_features", "categorical_features", "categorical_feature", "ignored_features"),
-    *("interaction_cst", "interaction_constraints"),
+    *_PICK_CATEGORIES,
+    *("ignored_features", "interaction_cst", "interaction_constraints"),
 )
 _ONE_FOR_EACH_COLUMN = ("monotonic_cst", "monotone_constraints", "feature_weights")
 _GAPS = ("(empty)", "(other)")
@@ -96,6 +98,8 @@ def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tupl
             known = features.encoder.categories[name]
             columns.append(wishes.category(name, plain[name], known))
             wishes.warn_of_rare(name, set(cases[name].dropna()).difference(known))
+        elif name in features.encoder.text:
+            columns.append(wishes.text_score(name, len(columns)))
         else:
             columns.append(wishes.number(name, plain[name]))
     if _picks_by_position(estimator, len(columns)):
@@ -134,6 +138,7 @@ class _Wishes:
         self.written = written
         self.by_dtype = [own for own in selectors if getattr(own, "dtype_include", None)]
         self.has_own_encoding = not _transformers(estimator)
+        self.label_picks = _label_picks(estimator, len(written))
         self.words = words_in(estimator)
         for pattern in filter(None, (getattr(own, "pattern", None) for own in selectors)):
             headers = [c.header for c in written.values() if re.search(pattern, c.header)]
@@ -154,6 +159,17 @@ class _Wishes:
         numbers = [replace(form, dtype="int64"), form] if is_whole else [form]
         is_graded = (words or written.dtype) and values.nunique() <= _MOST_GRADES
         return self._selected([as_words, *numbers] if is_graded else numbers, values) or numbers[0]
+
+    def text_score(self, name: str, position: int) -> OwnColumn:
+        """Return the form of a text feature. As categories, its scores would all be unknown."""
+        header = self._header(name)
+        if header in self.label_picks or position in self.label_picks:
+            raise InputError(
+                f"The spec lists {header!r} under `text`, so the estimator is given one number for "
+                "it, a score of its words. But the estimator expects categories or words there. "
+                "Let it take the column as a number, or list the column under `categorical`."
+            )
+        return OwnColumn(name, header, "float64")
 
     def category(self, name: str, values: pd.Series, known: Sequence[str]) -> OwnColumn:
         """Return the form of a categorical feature. It spells only the ``known`` categories."""
@@ -236,6 +252,23 @@ def _column_settings(estimator: Any, n_features: int) -> list[Any]:
                 fits = is_list and (name in _PICK_COLUMNS or len(value) == n_features)
                 found += [value] if fits or isinstance(value, Mapping) else []
     return found
+
+
+def _label_picks(estimator: Any, n_features: int) -> list[Any]:
+    """Return the headers and positions of the columns that an estimator takes for labels."""
+    first_step = next(iter(_transformers(estimator)), None)
+    if type(first_step).__name__ in _ENCODERS:
+        return list(range(n_features))
+    picks = [
+        columns
+        for _, step, columns in getattr(first_step, "transformers", ())
+        if any(type(inner).__name__ in _READ_LABELS for _, inner in contents(step))
+    ]
+    if first_step is None:
+        settings = [part.get_params(deep=False) for part in parts_of(estimator)]
+        picks = [own[name] for own in settings for name in _PICK_CATEGORIES if name in own]
+    arrays = map(np.ravel, picks)
+    return [item for own in arrays for item in (np.flatnonzero(own) if own.dtype == bool else own)]
 
 
 def _picks_by_position(estimator: Any, n_features: int) -> bool:

@@ -10,13 +10,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm, rankdata
-from sklearn.compose import ColumnTransformer
+from sklearn.compose import ColumnTransformer, make_column_selector, make_column_transformer
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 from los_forecast import Forecaster, Spec, read_cases
 from los_forecast.data.outcomes import observed
-from los_forecast.errors import LosWarning
+from los_forecast.errors import InputError, LosWarning
 from los_forecast.estimators.encoding.features import Encoder
 from los_forecast.estimators.encoding.text import add_text
 from los_forecast.estimators.encoding.words import fragments_of, words_in
@@ -93,6 +96,36 @@ def test_every_model_learns_from_text(typed, name):
     unseen = pd.DataFrame({"procedure": ["new pacemakr", "redo aortic root repl."]})
     fitted = Forecaster(OWN.get(name, name), spec=TEXT_ALONE).fit(typed(200))
     short, long = fitted.predict(unseen)["mean"]
+    assert long > 1.5 * short
+
+
+def ridge_after(step, columns):
+    return make_pipeline(make_column_transformer((step, columns), remainder="passthrough"), Ridge())
+
+
+ONE_HOT = OneHotEncoder(handle_unknown="ignore")
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        ridge_after(ONE_HOT, ["procedure"]),
+        ridge_after(make_pipeline(ONE_HOT), [0]),
+        ridge_after(TfidfVectorizer(), "procedure"),
+        make_pipeline(ONE_HOT, Ridge()),
+        HistGradientBoostingRegressor(categorical_features=["procedure"]),
+        HistGradientBoostingRegressor(categorical_features=[True]),
+    ],
+)
+def test_an_estimator_that_takes_the_score_of_a_text_for_labels_is_refused(typed, estimator):
+    with pytest.raises(InputError, match="lists 'procedure' under `text`"):
+        Forecaster(estimator, spec=TEXT_ALONE).fit(typed(60))
+
+
+def test_a_selector_of_categories_leaves_a_text_of_few_names_a_number(make_cases):
+    estimator = ridge_after(ONE_HOT, make_column_selector(dtype_include=object))
+    fitted = Forecaster(estimator, spec=TEXT_ALONE).fit(make_cases(200))
+    short, long = means(fitted, ["short", "long"])
     assert long > 1.5 * short
 
 
