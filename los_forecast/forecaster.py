@@ -14,12 +14,12 @@ from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
 from los_forecast.data import Spec
 from los_forecast.data.cases.provenance import is_numbered
-from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import warn_before_training
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.spec.definition import filtered_id_column
+from los_forecast.data.tables.files.formats import as_frame
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike

@@ -13,7 +13,6 @@ from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.data.cases.optional_roles import role_values
 from los_forecast.data.cases.provenance import name_rows
 from los_forecast.data.cases.roles import cancellation_dates, is_cancelled
-from los_forecast.data.tables.ranges import date_ranges as date_ranges
 from los_forecast.errors import InputError, note, warn
 
 DateLike = str | dt.date | np.datetime64

@@ -11,7 +11,8 @@ from los_forecast._support.arrays import Ints
 from los_forecast.census import Census, Load
 from los_forecast.data.export_checks import Doubt
 from los_forecast.sampler import Sampler
-from scheduling_adapters.optimization import UNPLACED, Cost, Solution, expected_cost
+from scheduling_adapters.optimization import Cost, Solution, expected_cost
+from scheduling_adapters.optimization.costs import start_days
 from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
@@ -48,10 +49,9 @@ class SchedulingDay:
     def outlook(self, days: Ints) -> Outlook:
         """Return the beds if the waiting cases go on ``days``, where -1 leaves one out."""
         problem = self.batch.problem
-        starts = np.append(np.where(days == UNPLACED, problem.n_days, days), problem.booked.day)
         census = Census.from_stays(
             self.sampler.distribution,
-            starts,
+            start_days(problem, days),
             problem.n_days,
             load=self.load,
             first_day=self.batch.day,

@@ -1,6 +1,5 @@
 """How a table's columns were written before reading tidied them, for a user's own estimator."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast.data.cases.parsing import ParsedTable
-from los_forecast.data.cases.provenance import AnyFile
+from los_forecast.data.cases.provenance import store, stored
 from los_forecast.data.tables.labels import header_key
 
 _WRITTEN = "los_forecast.written"
@@ -35,14 +34,12 @@ class Written:
 
 def as_written(cases: pd.DataFrame) -> dict[str, Written]:
     """Return how each column of a read table was written, by the key of its present name."""
-    stored = json.loads(cases.attrs.get(_WRITTEN, "{}"))
-    return {name: Written(**fields) for name, fields in stored.items()}
+    return {name: Written(**fields) for name, fields in stored(cases, _WRITTEN, {}).items()}
 
 
 def remember_written(cases: pd.DataFrame, columns: Mapping[str, Written]) -> None:
     """Attach what :func:`as_written` is to return."""
-    stored = {name: asdict(column) for name, column in columns.items()}
-    cases.attrs[_WRITTEN] = AnyFile(json.dumps(stored))
+    store(cases, _WRITTEN, {name: asdict(column) for name, column in columns.items()})
 
 
 def written_in(parsed: ParsedTable, cases: pd.DataFrame) -> dict[str, Written]:

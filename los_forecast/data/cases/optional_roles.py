@@ -62,7 +62,7 @@ def read_optional_role(reader: Reader, role: Role, position: int, spec: Spec) ->
             return RoleCells(*read_ranges(reader, position), is_meant=has_dates)
         case "count":
             counts, faults = reader.vocabulary.numbers(column, exact=True)
-            faults = faults + _fault(column, (counts < 0) | (counts % 1 > 0), "not a count")
+            faults = faults + column.faults_in((counts < 0) | (counts % 1 > 0), "not a count")
             return _with_cautious_reading(role, column, counts, faults)
         case "event":
             return _flags_or_dates(reader, role, column, spec)
@@ -114,7 +114,7 @@ def _odd_cells(column: Column, is_odd: Bools, problem: str, values: np.ndarray) 
     for value in np.unique(values[is_odd]):
         reading = ("yes" if value else "no") if values.dtype == bool else f"{value:g}"
         fix = f"It is taken as {reading}. Correct it if that is wrong."
-        odd.append(Fault(column.header, problem, fix, is_odd & (values == value), True, column))
+        odd += column.faults_in(is_odd & (values == value), problem, fix)
     return odd
 
 
@@ -139,7 +139,7 @@ def _flags_or_dates(reader: Reader, role: Role, column: Column, spec: Spec) -> R
 def _weights(reader: Reader, column: Column) -> RoleCells:
     weights, faults = reader.vocabulary.numbers(column, exact=True)
     is_impossible, n_numbers = weights <= 0, int(np.sum(~np.isnan(weights)))
-    faults = faults + _fault(column, is_impossible, "the weight is not above 0")
+    faults = faults + column.faults_in(is_impossible, "the weight is not above 0")
     is_meant = n_numbers > 0 and _are_slips(is_impossible.sum(), n_numbers)
     return RoleCells(weights, faults, is_meant=is_meant)
 
@@ -180,8 +180,3 @@ def _are_slips(n_bad: int, n_cells: int) -> bool:
 
 def _matching(column: Column, pattern: re.Pattern[str]) -> Bools:
     return column.spread((bool(pattern.match(word)) for word in column.folded), False, bool)
-
-
-def _fault(column: Column, is_bad: Bools, problem: str) -> list[Fault]:
-    fault = Fault(column.header, problem, "Correct it.", is_bad, True, column)
-    return [fault] if is_bad.any() else []

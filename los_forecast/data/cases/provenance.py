@@ -8,7 +8,7 @@ import base64
 import json
 from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,16 @@ class AnyFile(str):
 
     def __deepcopy__(self, memo: object) -> "AnyFile":
         return self
+
+
+def store(cases: pd.DataFrame, key: str, value: object) -> None:
+    """Attach a fact about the file, in any form that JSON can hold."""
+    cases.attrs[key] = AnyFile(json.dumps(value))
+
+
+def stored(cases: pd.DataFrame, key: str, default: object) -> Any:
+    """Return what was given to :func:`store`."""
+    return json.loads(cases.attrs[key]) if key in cases.attrs else default
 
 
 def remember_spec(cases: pd.DataFrame, spec: Spec, asked: Spec) -> None:
@@ -110,52 +120,42 @@ def had_units(cases: pd.DataFrame) -> set[str]:
 
 def remember_empty_flags(cases: pd.DataFrame, empty: Mapping[str, Bools]) -> None:
     """Record the cases whose yes or no was empty, for a model that has it as a mere feature."""
-    ids = cases["case_id"].to_numpy() if empty else np.empty(0)
-    packed = {role: _packed(_hashes(ids[rows])) for role, rows in empty.items()}
-    cases.attrs[_EMPTY_FLAGS] = AnyFile(json.dumps(packed))
+    store(cases, _EMPTY_FLAGS, {role: _marks(cases, rows) for role, rows in empty.items()})
 
 
 def with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     """Empty those cells again, in each column that ``spec`` takes as a feature and not a role."""
     features = set(map(header_key, spec.features)) - spec.columns.keys()
-    for role, packed in json.loads(cases.attrs.get(_EMPTY_FLAGS, "{}")).items():
+    for role, marks in stored(cases, _EMPTY_FLAGS, {}).items():
         if role in features and {role, "case_id"} <= set(cases) and cases[role].dtype == bool:
-            was_empty = np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(packed))
+            was_empty = _marked(cases, marks)
             cases = cases.assign(**{role: cases[role].astype(float).mask(was_empty & ~cases[role])})
     return cases
 
 
 def remember_role_warnings(cases: pd.DataFrame, warnings: Iterable[RoleWarning]) -> None:
     """Record the doubts of a reading. Their rows are masks over ``cases``."""
-    packed = [
-        (role, text, _packed(_hashes(cases["case_id"].to_numpy()[rows])))
-        for role, text, rows in warnings
-    ]
-    cases.attrs[_ROLE_WARNINGS] = AnyFile(json.dumps(packed))
+    marked = [(role, text, _marks(cases, rows)) for role, text, rows in warnings]
+    store(cases, _ROLE_WARNINGS, marked)
 
 
 def role_warnings(cases: pd.DataFrame) -> list[RoleWarning]:
     """Return what was given to :func:`remember_role_warnings`, for any slice of the table."""
-    return [
-        RoleWarning(role, text, np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(packed)))
-        for role, text, packed in json.loads(cases.attrs.get(_ROLE_WARNINGS, "[]"))
-    ]
+    marked = stored(cases, _ROLE_WARNINGS, [])
+    return [RoleWarning(role, text, _marked(cases, marks)) for role, text, marks in marked]
 
 
 def remember_utc_offsets(cases: pd.DataFrame, hours: Floats) -> None:
     """Record the zone that each surgery date was written in, to put observations on its clock."""
-    hashes = _hashes(cases["case_id"].to_numpy())
-    zones = [
-        (ahead, _packed(hashes[hours == ahead])) for ahead in pd.Series(hours).dropna().unique()
-    ]
-    cases.attrs[_UTC_OFFSETS] = AnyFile(json.dumps(zones))
+    zones = pd.Series(hours).dropna().unique()
+    store(cases, _UTC_OFFSETS, [(ahead, _marks(cases, hours == ahead)) for ahead in zones])
 
 
 def utc_offsets(cases: pd.DataFrame) -> Floats:
     """Return the hours by which each case's clock is ahead of UTC, or NaN if it was not stated."""
-    hashes, hours = _hashes(cases["case_id"].to_numpy()), np.full(len(cases), np.nan)
-    for ahead, packed in json.loads(cases.attrs.get(_UTC_OFFSETS, "[]")):
-        hours[np.isin(hashes, _unpacked(packed))] = ahead
+    hours = np.full(len(cases), np.nan)
+    for ahead, marks in stored(cases, _UTC_OFFSETS, []):
+        hours[_marked(cases, marks)] = ahead
     return hours
 
 
@@ -163,12 +163,12 @@ def remember_dropped_rows(cases: pd.DataFrame, why: str, rows: Ints) -> None:
     """Record that some cases without a date are not in the table. ``rows`` is as `file_rows`."""
     named = with_noun("row", rows.tolist()) if rows.all() else counted(len(rows), "row")
     dropped = [*dropped_rows(cases), (why, named)] if len(rows) else dropped_rows(cases)
-    cases.attrs[_DROPPED] = AnyFile(json.dumps(dropped))
+    store(cases, _DROPPED, dropped)
 
 
 def dropped_rows(cases: pd.DataFrame) -> list[tuple[str, str]]:
     """Return each reason given to :func:`remember_dropped_rows`, with the names of its rows."""
-    return [(why, rows) for why, rows in json.loads(cases.attrs.get(_DROPPED, "[]"))]
+    return [(why, rows) for why, rows in stored(cases, _DROPPED, [])]
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:
@@ -231,6 +231,15 @@ def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
 @lru_cache(maxsize=32)
 def _parse_spec(text: str) -> Spec:
     return Spec.from_dict(json.loads(text))
+
+
+def _marks(cases: pd.DataFrame, rows: Bools) -> str:
+    """Return text by which :func:`_marked` finds these rows in any later slice or order."""
+    return _packed(_hashes(cases["case_id"].to_numpy()[rows]))
+
+
+def _marked(cases: pd.DataFrame, marks: str) -> Bools:
+    return np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(marks))
 
 
 def _packed(numbers: np.ndarray) -> str:

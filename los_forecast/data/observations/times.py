@@ -90,8 +90,7 @@ def _checked_days(reader: Reader, position: int, days: Floats) -> Floats:
     }
     for problem, rows in problems.items():
         if rows.any():
-            column = reader.column(position)
-            reader.faults.append(Fault(column.header, problem, _DAY_FIX, rows, True, column))
+            reader.faults += reader.column(position).faults_in(rows, problem, _DAY_FIX)
     return days
 
 

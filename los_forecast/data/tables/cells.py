@@ -88,6 +88,10 @@ class Column:
         rows = self.spread(bad, False, bool)
         return [Fault(self.header, problem, fix, rows, by_row, self)]
 
+    def faults_in(self, rows: Bools, problem: str, fix: str = "Correct it.") -> list[Fault]:
+        """Return the fault of ``rows``, if there are any."""
+        return [Fault(self.header, problem, fix, rows, True, self)] if rows.any() else []
+
     def __getitem__(self, rows: Ints) -> list[Any]:
         return ["" if code < 0 else self.distinct[code] for code in self.codes[rows]]
 

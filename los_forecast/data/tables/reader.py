@@ -156,8 +156,7 @@ class Reader:
 
     def doubt(self, column: Column, rows: Bools, problem: str) -> None:
         """Have any ``rows`` of a column named in a warning, though they can be read."""
-        if rows.any():
-            self.odd_cells.append(Fault(column.header, problem, "", rows, True, column))
+        self.odd_cells += column.faults_in(rows, problem)
 
     def warn_of_odd_cells(self) -> None:
         """Name the cells that were read, and deserve a look."""

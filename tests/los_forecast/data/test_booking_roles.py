@@ -12,7 +12,8 @@ from pandas.testing import assert_frame_equal
 from los_forecast import InputError, LosWarning, Spec, read_cases
 from los_forecast.data import read_every_row, spec_of
 from los_forecast.data.cases.roles import is_locked, times_moved, unavailable_ranges, wait_weights
-from los_forecast.data.timeline import date_ranges, is_unplanned, status_on
+from los_forecast.data.tables.ranges import date_ranges
+from los_forecast.data.timeline import is_unplanned, status_on
 
 TABLE = """\
 case_id,surgery_date,Unplanned,locked,Wait weight,unavailable,moves
