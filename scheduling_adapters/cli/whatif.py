@@ -13,7 +13,7 @@ _TRY = (
     "A scenario, such as beds=9, volume=1.1,stay=0.9, unit=other.toml, policy=first-free or "
     "beta=5. Repeat the flag for each scenario."
 )
-_SEEDS = "How often to simulate the year.  [default: 20, or 200 without referral dates]"
+_SEEDS = "How often to simulate the year.  [default: 16, or 200 without referral dates]"
 
 
 @shared.policy_flags()

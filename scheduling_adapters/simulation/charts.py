@@ -41,9 +41,9 @@ def overflow_chart(
     curves: Mapping[str, tuple[Floats, Floats]], beds: int, rare_days: float
 ) -> Figure:
     """Draw each curve's days of overflow against its beds, with today's ``beds`` marked."""
-    figure, (ax,) = new_figure(height=4.2, width=5.6)
+    figure, (ax,) = new_figure(height=3.6 + 0.2 * len(curves), width=5.6)
     for name, (counts, days) in curves.items():
-        ax.plot(counts, days, marker="o", markersize=3, label=name)
+        ax.plot(counts, days, label=name)
     ax.axhline(rare_days, color=GREY, linestyle="--", label="one day in twenty")
     ax.axvline(beds, color=GREY, linestyle=":", label="today's beds")
     # Show the part in which a bed makes a difference.
@@ -51,7 +51,7 @@ def overflow_chart(
     ax.set_xlim(min([beds, *telling]) - 0.5, max([beds, *telling]) + 0.5)
     ax.set(xlabel="Beds", ylabel="Days of overflow a year", ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(loc="outside lower center", ncols=2)
+    figure.legend(loc="outside lower center", frameon=False)
     return figure
 
 

@@ -8,6 +8,7 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
+from los_forecast._support.arrays import Floats
 from los_forecast._support.files import PathLike, write_results
 from scheduling_adapters.simulation.whatif import verdict
 from scheduling_adapters.simulation.whatif.figures import LABELS, RARE_DAYS, Years
@@ -57,6 +58,17 @@ class WhatIf:
     def _title(self) -> str:
         return f"What if: the year from {self.day}" + " (synthetic data)" * self.synthetic
 
+    def _curves(self) -> dict[str, tuple[Floats, Floats]]:
+        """Return a curve for each different workload or policy. Other beds need no new curve."""
+        curves, seen = {}, set()
+        for own in (self.scenarios[0].as_now, *self.scenarios):
+            scenario = own.scenario
+            if (key := (scenario.volume, scenario.stay, scenario.policy)) not in seen:
+                booking = scenario.policy.name if scenario.policy else "booked as now"
+                curves[f"{scenario.name} ({booking})"] = own.overflow_by_beds()
+                seen.add(key)
+        return curves
+
     def _html(self) -> str:
         from los_forecast.reports.page import Page  # matplotlib is slow to load
         from scheduling_adapters.simulation.charts import overflow_chart
@@ -73,12 +85,10 @@ class WhatIf:
             page.items(changes)
 
         page.heading("Beds against overflow")
-        shown = {"as it is, booked as now": first.as_now} if policy else {}
-        shown |= {own.scenario.name: own for own in self.scenarios}
-        curves = {name: own.overflow_by_beds() for name, own in shown.items()}
         page.figure(
-            overflow_chart(curves, first.scenario.unit.beds, RARE_DAYS),
-            "Days a year with more patients than beds, at the rate from the fourth month on.",
+            overflow_chart(self._curves(), first.scenario.unit.beds, RARE_DAYS),
+            "Days a year with more patients than beds, at the rate from the fourth month on. Work "
+            "that a policy puts off until next year is counted here, though not in the tables.",
         )
         if policy:
             page.heading("Under the policy")
@@ -93,20 +103,17 @@ class WhatIf:
             "change, which covers the luck of the draws but no change in the unit's patients.",
             "As the unit books now, each case keeps the weekday and the wait that it really had,",
             "whatever the beds and rotas. The longest stays are the fifth of the cases with the",
-            "longest forecasts. Work that a policy puts off until next year counts as beds needed.",
+            "longest forecasts.",
         )
         return page.html()
 
 
 def _figures_table(scenarios: Sequence[Years]) -> pd.DataFrame:
-    """Return a row per scenario: the first with its figures, and the others with their changes."""
+    """Return a row per figure, with the first scenario's value and each other one's change."""
     first, *others = scenarios
-    table = {"Scenario": [own.scenario.name for own in scenarios]}
-    table["Beds needed"] = [str(ceil(own.beds_needed())) for own in scenarios]
+    rows = [["Beds needed", *(str(ceil(own.beds_needed())) for own in scenarios)]]
     for name, label in LABELS.items():
         if any(own.mean(name) > 0 for own in scenarios):
-            table[label] = [
-                f"{first.mean(name):.1f}",
-                *(o.change(name, first).text() for o in others),
-            ]
-    return pd.DataFrame(table)
+            changes = [own.change(name, first).text() for own in others]
+            rows.append([label, f"{first.mean(name):.1f}", *changes])
+    return pd.DataFrame(rows, columns=["Figure", *(own.scenario.name for own in scenarios)])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -34,7 +35,7 @@ from scheduling_adapters.simulation.whatif.scenarios import Scenario
 from scheduling_adapters.simulation.whatif.simulator import Simulator
 from scheduling_adapters.unit import Unit
 
-_SEEDS_WITH_POLICY, _SEEDS_WITHOUT = 20, 200
+_SEEDS_WITH_POLICY, _SEEDS_WITHOUT = 16, 200
 
 
 def what_if(
@@ -56,7 +57,7 @@ def what_if(
     """Simulate the year from ``as_of`` under each scenario, and write the results to ``out``.
 
     ``scenarios`` are texts such as ``"beds=9"`` or ``"volume=1.1,stay=0.9"``. The year is drawn
-    ``seeds`` times: by default 20, or 200 without referral dates. Only the kind, settings and spec
+    ``seeds`` times: by default 16, or 200 without referral dates. Only the kind, settings and spec
     of ``forecaster`` are used, since it is fitted again without the stays that it is to forecast.
     The other arguments are those of `simulate` and `run_study`.
     """
@@ -95,8 +96,8 @@ def what_if(
         )
         digests = {
             (scenario, own): digest(inputs, asdict(replace(scenario, name="")), own)
-            for scenario in (*tried, *as_now)
             for own in own_seeds
+            for scenario in (*tried, *as_now)
         }
         simulator = Simulator(recent, caseloads, forecasts, batch)
         years = resumed_runs(
@@ -114,7 +115,7 @@ def what_if(
         cautions=[
             *(doubt.message for doubt in export_doubts(known.cases, day) if doubt.spoils_beds),
             *verdict.about_records(recent),
-            *(text for own in caseloads.values() for text in verdict.about_rota(own, unit)),
+            *chain(*(verdict.about_rota(own, caseloads[unit]) for own in caseloads.values())),
             *verdict.about_limits(outcomes, [simulator.operating_load(one) for one in tried]),
         ],
     )

@@ -7,9 +7,7 @@ from los_forecast._support.text import counted
 from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.simulation.whatif.figures import Years
 from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
-from scheduling_adapters.unit import Unit
 
-_FULL = 0.9  # the mean census as a share of the beds
 _BUSY_ROTA = 0.9
 _MUCH_PUT_OFF = 0.02  # of the year's bed-days
 _HALF_A_YEAR = 26  # weeks
@@ -38,10 +36,12 @@ def about_the_unit(first: Years) -> Iterator[str]:
     if first.scenario.policy is None:
         yield "Without referral dates, waits are not known, and no policy or rota changes a date."
         return
-    worth = needed - first.beds_needed()
+    with_policy = first.beds_needed()
+    worth = round(needed, 1) - round(with_policy, 1)
     yield (
-        f"Under the policy, it takes {counted(ceil(first.beds_needed()), 'bed')}. Read between "
-        f"whole beds, the policy {'is worth' if worth >= 0 else 'costs'} {abs(worth):.1f} beds. "
+        f"Under the policy, it takes {counted(ceil(with_policy), 'bed')}. Before rounding up, that "
+        f"is {with_policy:.1f} against {needed:.1f}, so the policy "
+        f"{'is worth' if worth >= 0 else 'costs'} {abs(worth):.1f} beds. "
         f"Against booking as now, it brings {_overflow(first, as_now)}.{_others(first, as_now)}"
     )
 
@@ -50,9 +50,11 @@ def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
     """Say what each scenario does to the overflow, and who gains or pays."""
     first, *others = scenarios
     for own in others:
-        text = f"With {own.scenario.name}: {_overflow(own, first)}.{_others(own, first)}"
+        same_policy = own.scenario.policy and own.scenario.policy == first.scenario.policy
+        name = own.scenario.name + (", under the policy" if same_policy else "")
+        text = f"With {name}: {_overflow(own, first)}.{_others(own, first)}"
         if own.scenario.policy and own.as_now.change("days_over_beds", first.as_now).mean:
-            text += f" Booked as now, without the policy: {_overflow(own.as_now, first.as_now)}."
+            text += f" Booked as now: {_overflow(own.as_now, first.as_now)}."
         yield text
 
 
@@ -69,8 +71,11 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
         share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
         if share > _MUCH_PUT_OFF:
             put_off.append(f"{share:.0%} in '{own.scenario.name}'")
-    census, beds = scenarios[0].as_now.mean("mean_census"), scenarios[0].mean_beds()
-    if census >= _FULL * beds:
+    first, as_now = scenarios[0], scenarios[0].as_now
+    census, beds = as_now.mean("mean_census"), as_now.mean_beds()
+    # Where stays are easy to foresee, a policy can spare even a full unit its worst days.
+    helped = first.mean("high_occupancy_days") < as_now.mean("high_occupancy_days") / 2
+    if census >= beds and not helped:
         yield (
             f"The unit is too full for scheduling to help much: {census:.1f} patients for "
             f"{round(beds, 1):g} beds on an average day. Scheduling only moves patients from full "
@@ -83,11 +88,16 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
         )
 
 
-def about_rota(caseload: Caseload, usual: Unit) -> Iterator[str]:
-    """Name the surgeons whom a scenario adds to the ``usual`` unit in vain."""
+def about_rota(caseload: Caseload, usual: Caseload) -> Iterator[str]:
+    """Say where the cases do not suit a scenario's rota as they suit the ``usual`` one."""
+    if n_cut := int((caseload.hours < usual.hours).sum()):
+        yield (
+            f"The new rota's day is too short for {counted(n_cut, 'operation')} in the table. Each "
+            "counts as filling the day, so the rota comes out better than it would be."
+        )
     in_demand = {*caseload.surgeon, *caseload.other_surgeons.ravel()}
     for number, name in enumerate(caseload.unit.surgeons):
-        if not (caseload.pooled or name in usual.surgeons or number in in_demand):
+        if not (caseload.pooled or name in usual.unit.surgeons or number in in_demand):
             yield (
                 f"The new surgeon {name} gets no case, as none in the table names them. To share "
                 "the work, add their hours to those of another surgeon."

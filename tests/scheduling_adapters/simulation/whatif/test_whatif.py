@@ -137,8 +137,8 @@ def test_a_rota_that_cannot_keep_up_is_named(tmp_path):
     assert "The new surgeon Z gets no case" in sentences(result)
 
 
-@pytest.mark.parametrize(("beds", "too_full"), [(5, True), (8, False)])
-def test_a_unit_is_too_full_when_its_mean_census_reaches_its_beds(tmp_path, beds, too_full):
+@pytest.mark.parametrize(("beds", "too_full"), [(4, True), (6, False)])
+def test_a_unit_is_too_full_when_its_mean_census_passes_its_beds(tmp_path, beds, too_full):
     result = run(steady_cases(1, stay=7), Unit(beds=beds), tmp_path, policy="first-free")
     assert ("too full" in sentences(result)) == too_full
     assert "Keeping overflow to one day in twenty takes 5 beds" in sentences(result)
@@ -204,5 +204,5 @@ def test_the_command_passes_its_options_on(los, write_study, tmp_path):
     outcome = los("whatif", *inputs, *options.split(), "--out", tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "scenarios.csv")
     assert outcome.status == 0
-    assert "With beds=4:" in outcome.stdout
+    assert "With beds=4, under the policy:" in outcome.stdout
     assert table["policy"].str.startswith("first-free").tolist() == [True, True]
