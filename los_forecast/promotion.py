@@ -47,14 +47,14 @@ class Retraining:
     decision : {"promoted", "refused", "too few cases"}
         Only a promotion changes anything.
     earlier_id, model_id : str
-        The model that was in place, and the one that is now.
+        The ids of the models in place before and after the call.
     held_out_from : str or None
         The first day of surgery of the ``n_held_out`` cases that neither model had seen.
     difference : Difference or None
         The challenger's CRPS on them against the earlier model's, with a paired 95% interval.
     against_refit : Difference or None
-        For a change of model, spec or tuning: the same against the earlier kind of model, refitted
-        on the challenger's own cases.
+        For a change of model, spec or tuning: the challenger's CRPS against that of the earlier
+        kind of model, retrained on the same cases as the challenger.
     """
 
     decision: Literal["promoted", "refused", "too few cases"]
@@ -78,24 +78,26 @@ class Retraining:
         kept, margin = f"{self.earlier_id} stays in place.", f"{self.margin * 100:g}%"
         if self.difference is None:
             return (
-                f"Too few cases to tell: {self.n_recent:,} since the model's cut-off. Their later "
-                f"half must hold finished stays of {_FEWEST_HELD_OUT} patients.\n{kept}"
+                f"Too few cases to tell: {self.n_recent:,} since the model's cut-off. The later "
+                f"half of them must include {_FEWEST_HELD_OUT} discharged patients.\n{kept}"
             )
         lines = [
             f"Held out {self.n_held_out:,} of the {self.n_recent:,} cases since the model's "
-            f"cut-off: surgery from {self.held_out_from}.",
-            f"CRPS there is {self.challenger_crps:.3f} days for the challenger and "
-            f"{self.earlier_crps:.3f} for {self.earlier_id}: {self.difference}.",
+            f"cut-off, with surgery from {self.held_out_from} on.",
+            f"Their CRPS is {self.challenger_crps:.3f} days with the new model and "
+            f"{self.earlier_crps:.3f} with {self.earlier_id}, a change of {self.difference}.",
         ]
         if self.against_refit:
-            lines.append(f"Against that model refitted on the same cases: {self.against_refit}.")
+            lines.append(
+                f"Against the old model, retrained on the same cases: {self.against_refit}."
+            )
         if not self.promoted:
-            why = f"it is worse by more than {margin}"
+            why = f"the new model is worse by more than {margin}"
             if self.difference.low <= self.margin:
-                why = f"a change must be shown to be at most {margin} worse than that, and is not"
+                why = f"a change must be shown to lose at most {margin} against the retrained model"
             return "\n".join([*lines, f"Refused: {why}. {kept}"])
         if self.difference.high > self.margin:
-            lines.append(f"These cases neither show nor rule out that it is {margin} worse.")
+            lines.append(f"These cases neither show nor rule out a loss of {margin}.")
         lines.append(f"Promoted {self.model_id}, refitted on all the cases.")
         return "\n".join(lines)
 
@@ -113,13 +115,13 @@ def retrain(
     observations: Frame | None = None,
     trusted: Collection[str] = (),
 ) -> Retraining:
-    """Try a challenger against the model at ``path``, and promote it unless it is shown worse.
+    """Train a new model, and let it replace the model at ``path`` unless it proves worse.
 
-    The later half of the cases since the model's cut-off is held out. The challenger learns from
-    what was known before the first of them. A promoted challenger is refitted on everything.
+    The later half of the cases since the model's cut-off is held out. The new model, called the
+    challenger, learns from what was known before them. If promoted, it is refitted on every case.
 
-    Newer data needs no proof of a gain. A change of model, spec or tuning must earn its place: its
-    whole interval against the present kind, refitted on the same cases, must be within the margin.
+    Newer data needs no proof of a gain. A change of model, spec or tuning must also be shown to
+    lose no more than ``margin`` against the current kind of model, retrained on the same cases.
 
     Parameters
     ----------
@@ -152,8 +154,8 @@ def retrain(
         data = replace(data, cases=written_as_before(data.cases, own.columns))
     if data.observations is None and (bedside := current._fitted.bedside) and bedside.trust:
         raise InputError(
-            f"{current.model_id_} learned from observations, and a challenger without them would "
-            "lose that. Give observations (--observations), or start afresh with `los train`."
+            f"{current.model_id_} learned from observations, so the new model needs them "
+            "too. Give observations (--observations), or start afresh with `los train`."
         )
     history, outcomes = data.stays_to_score(as_of)
     if as_of is not None:
@@ -219,7 +221,7 @@ def _try(
     if outcomes[days < split].known_on(split).finished.sum() < FEWEST_FINISHED:
         raise InputError(
             f"{history.source} has too few stays that ended before {trial.held_out_from} for "
-            "a challenger to learn from. Give the whole history."
+            "a new model to learn from. Give the whole history."
         )
 
     scored_days = (0,) if history.observations is None else (0, *DAYS)
@@ -266,7 +268,7 @@ def _cutoff(current: Forecaster, history: Dataset, outcomes: Outcomes) -> int:
     if (n_old := int((outcomes.surgery_days < day).sum())) < _SHRUNK * summary.n_cases:
         warn(
             f"{name} has {n_old:,} stays from before the model's cut-off, and the model learned "
-            f"from {summary.n_cases:,}. A challenger learns from this table alone."
+            f"from {summary.n_cases:,}. The new model learns from this table alone."
         )
     return day
 

@@ -126,7 +126,7 @@ def crps_scorer(estimator: Any, X: Any, y: ArrayLike) -> float:
         return crps_scorer(estimator.best_estimator_, X, y)
     if not hasattr(estimator, "predict_distribution"):
         name = type(estimator).__name__
-        raise InputError(f"CRPS needs a distribution. Wrap it, as in StayRegressor({name}()).")
+        raise InputError(f"CRPS needs a distribution. Wrap the model: StayRegressor({name}()).")
     return -mean_crps([estimator.predict_distribution(X)], _outcomes(_stays(y, X)))
 
 
@@ -207,7 +207,7 @@ def _spec_for(table: pd.DataFrame) -> Spec:
         kind = ROLES[roles[at]].feature if at in roles else _kind(str(name), cells)
         kinds[kind].append(str(name))
     if left_out := kinds[None]:
-        note(f"Not learned from, as dates, ids, free text or roles: {listing(left_out, None)}.")
+        note(f"Left out as dates, ids, free text or scheduling columns: {listing(left_out, None)}.")
     for name, cells in table.items():
         if str(name) in left_out and rare_operations(Column.of(cells, str(name)), Vocabulary()):
             warn(
@@ -215,7 +215,7 @@ def _spec_for(table: pd.DataFrame) -> Spec:
                 "out. To learn from its words, use a Forecaster whose spec lists it under `text`."
             )
     if is_timed := "duration_hours" in roles.values():
-        note("'duration_hours' is learned from, so it must be the planned time, not the actual.")
+        note("'duration_hours' is a feature, so it must be the planned time, not the actual.")
     return Spec(
         columns={role: table.columns[at] for at, role in roles.items() if role == "unplanned"},
         numeric=tuple(kinds["numeric"]),

@@ -20,8 +20,8 @@ _LABELS = {
     "cases": "Cases",
     "crps": "CRPS",
     "tail_crps": "Tail CRPS",
-    "mae": "MAE",
-    "pinball_90": "Pinball 90%",
+    "mae": "Mean absolute error",
+    "pinball_90": "Pinball loss, 90%",
     "pit_coverage_80": "In 80% interval",
     "pit_coverage_95": "In 95% interval",
     "bed_days_predicted": "Bed-days expected",
@@ -29,15 +29,11 @@ _LABELS = {
 }
 _FORMATS = (
     dict.fromkeys(
-        ("CRPS", "Baseline CRPS", "Tail CRPS", "Pinball 90%", "AUC", "Brier score"), ".3f"
+        ("CRPS", "Baseline CRPS", "Tail CRPS", "Pinball loss, 90%", "AUC", "Brier score"), ".3f"
     )
     | dict.fromkeys(("In 80% interval", "In 95% interval", "Share of stays"), ".1%")
     | dict.fromkeys(("Accuracy 1", "Accuracy 2"), ".0%")
     | dict.fromkeys(("Bed-days expected", "Bed-days actual"), ",.0f")
-)
-_ABOUT_CRPS = (
-    "CRPS scores the whole distribution, in days, and lower is better. Tail CRPS counts only the "
-    "days after the tenth. The baseline gives every case the same distribution."
 )
 
 
@@ -45,20 +41,21 @@ def add_leaderboard(page: Page, board: pd.DataFrame, longest_threshold: int) -> 
     page.text(*findings.comparison_findings(board))
     page.figure(
         charts.leaderboard_chart(board),
-        "Paired 95% bootstrap intervals. Where one crosses zero, the difference may be noise.",
+        "Each line is a 95% interval. If a line crosses zero, the difference may be chance.",
     )
     page.table(findings.standings(board), _FORMATS, highlight=[0])
     if "remaining_crps" in board:
         page.heading("Remaining stays, with observations")
         page.text(
-            "The table above scores forecasts at booking. This one scores each morning's forecast "
-            "for patients in the ICU, beside the same model with the days so far alone."
+            "The table above scores forecasts made at booking. The table below scores each "
+            "morning's forecast for patients in the ICU, with and without observations."
         )
-        formats = dict.fromkeys(("Remaining CRPS", "By days so far"), ".3f")
+        formats = dict.fromkeys(("Remaining CRPS", "Without observations"), ".3f")
         page.table(findings.remaining_standings(board), formats, highlight=[0])
     page.heading("Settings in the last fold")
     page.table(board.loc[board["settings"] != "", ["model", "settings"]].rename(columns=str.title))
     page.heading("Other scores")
+    page.text("The sections below explain each of these scores.")
     days = longest_threshold
     auc = {f"AUC over {days}": board[f"auc_over_{days}"], "Accuracy 1": board["accuracy_1"]}
     others = _labelled(board).drop(columns=["CRPS", "Bed-days actual"]).assign(**auc)
@@ -79,7 +76,11 @@ def add_headline(page: Page, card: Scorecard, against_baseline: Difference) -> N
 
 def add_folds(page: Page, scores: pd.DataFrame, model: str) -> None:
     page.heading("Scores by fold")
-    page.text(_ABOUT_CRPS)
+    page.text(
+        "Each fold trains the model afresh, and tests it on cases that it has not seen. Tail CRPS "
+        "counts only the days after the tenth. The pinball loss scores the forecast's 90th "
+        "percentile. Lower is better for both."
+    )
     shown = scores[(scores["fold"] == "all") | (scores["model"] == model)].reset_index()
     page.table(_labelled(shown), _FORMATS, highlight=shown.index[shown["fold"] == "all"])
 
@@ -93,8 +94,12 @@ def add_calibration(page: Page, card: Scorecard, calibration: pd.DataFrame) -> N
     page.heading("Calibration")
     page.figure(
         charts.calibration_chart(calibration, card.pit_histogram()),
-        "Left: a calibrated model follows the diagonal. Right: the randomised PIT, flat for a "
-        "calibrated model; a tall last bar means more long stays than it expected.",
+        "If the forecast chances are right, the lines on the left follow the diagonal and the bars "
+        "on the right are level. A tall last bar means more long stays than the model expected.",
+    )
+    page.text(
+        "AUC is how often a prolonged stay was given a higher chance than a shorter stay; guessing "
+        "gives 0.5. The Brier score is the mean squared error of that chance, so lower is better."
     )
     page.table(_classifier_scores(card.summary(), card.thresholds), _FORMATS)
 
@@ -102,13 +107,13 @@ def add_calibration(page: Page, card: Scorecard, calibration: pd.DataFrame) -> N
 def add_groups(page: Page, groups: pd.DataFrame) -> None:
     page.heading("By group")
     page.text(
-        "With 95% intervals. A bias is named where stays fall too high or too low in their own "
-        "forecasts, beyond what chance gives among this many groups."
+        "The brackets hold 95% intervals. A group is marked as biased if its stays are longer or "
+        "shorter than forecast by more than chance explains among this many groups."
     )
     columns = {
         "CRPS": ("crps", ".2f"),
         "Against the baseline": ("change", "+.0%"),
-        "Bed-days, actual over expected": ("bed_days_ratio", ".2f"),
+        "Actual / expected bed-days": ("bed_days_ratio", ".2f"),
         "In 80% interval": ("pit_coverage_80", ".0%"),
     }
     table = pd.DataFrame(
@@ -123,10 +128,11 @@ def add_point_errors(page: Page, card: Scorecard) -> None:
     page.heading("Errors of the point forecast")
     page.figure(
         charts.errors_chart(card.cases),
-        "The stays far to the right are few, but fill many beds. Zero counts as half a day.",
+        "Stays on the right were longer than forecast. A stay of zero days counts as half a day.",
     )
     page.text(
-        "Accuracy 1 is the share put in the right bucket; Accuracy 2 allows the next one too."
+        "Accuracy 1 is the share of point forecasts that fell in the same range of days as the "
+        "true stay. Accuracy 2 also accepts a neighbouring range."
     )
     names = ["True stay, days", "Share of stays", "Accuracy 1", "Accuracy 2"]
     page.table(card.buckets().set_axis(names, axis=1), _FORMATS)
@@ -134,23 +140,25 @@ def add_point_errors(page: Page, card: Scorecard) -> None:
 
 def add_remaining_stays(page: Page, scores: pd.DataFrame) -> None:
     page.heading("Patients already in the ICU")
-    page.text("Scores of the remaining stay, for those who reached each day.")
+    page.text("Each row scores the remaining stay of the patients who reached that day.")
     page.table(_remaining_scores(scores[scores["fold"] == "all"]), _FORMATS)
 
 
 def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFrame) -> None:
     page.heading("What observations add")
     page.text(
-        "Each morning's forecast, from the observations of the days before, beside the same model "
-        "with the days so far alone. The last two columns are shares of patients leaving that day."
+        "Each morning's forecast uses the observations of the days before. It is compared with the "
+        "same model without observations. The last two columns give the share leaving that day."
     )
-    page.figure(charts.by_day_chart(by_day[:-1]), "Paired 95% intervals, from resampling patients.")
+    page.figure(
+        charts.by_day_chart(by_day[:-1]), "Observations help below zero. Lines are 95% intervals."
+    )
     names = {"day": "On ICU day", "patients": "Patients", "crps": "CRPS"}
-    names |= {"days_so_far_crps": "Days so far", "change": "Change (95% interval)"}
+    names |= {"days_so_far_crps": "Without observations", "change": "Change (95% interval)"}
     names |= {name: _LABELS[name] for name in ("pit_coverage_80", "pit_coverage_95")}
     names |= {"leaving_forecast": "Expected to leave", "leaving_actual": "Left"}
     table = by_day.assign(change=findings.changes_text(by_day))[list(names)].rename(columns=names)
-    formats = _FORMATS | {"Days so far": ".3f", "Expected to leave": ".0%", "Left": ".0%"}
+    formats = _FORMATS | {"Without observations": ".3f", "Expected to leave": ".0%", "Left": ".0%"}
     page.table(table, formats, highlight=[len(table) - 1])
     if len(measurements):
         page.figure(
@@ -171,7 +179,7 @@ def add_tail(page: Page, splits: Splits, forecasts: pd.DataFrame) -> None:
     expected = pd.DataFrame({days: by_fold[f"chance_over_{days}"].mean() for days in _TAIL_DAYS})
     cutoffs = [fold.cutoff for fold in splits.folds]
     edges = _dates([*cutoffs, np.nanmax(splits.outcomes.surgery_days)])
-    page.heading("The tail over time")
+    page.heading("Long stays over time")
     page.figure(
         charts.tail_chart(actual, expected, edges),
         "The share of long stays in each period, and what each fold's model expected.",
@@ -183,7 +191,7 @@ def add_importance(page: Page, importance: pd.DataFrame) -> None:
         page.heading("Feature importance")
         page.figure(
             charts.importance_chart(importance),
-            "Measured on test cases. Columns that say the same thing share their importance.",
+            "A long bar means that the model relies on the column. Similar columns share credit.",
         )
 
 
@@ -209,7 +217,7 @@ def _remaining_scores(overall: pd.DataFrame) -> pd.DataFrame:
             "On ICU day": day,
             "CRPS": model[f"remaining_crps_day_{day}"],
             "Baseline CRPS": baseline[f"remaining_crps_day_{day}"],
-            "MAE": model[f"remaining_mae_day_{day}"],
+            "Mean absolute error": model[f"remaining_mae_day_{day}"],
         }
         for day in ICU_DAYS
     )

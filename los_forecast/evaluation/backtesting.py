@@ -45,13 +45,13 @@ class Backtest:
     forecasts : DataFrame
         A row per test case: its fold, its forecast, its stay (so far, if open) and its CRPS.
     buckets, calibration, importance : DataFrame
-        The paper's accuracies by bucket; forecast against actual shares of prolonged stays; the
-        rise in CRPS when each feature is shuffled.
+        How often the point forecast is in the right range of days; the forecast and actual shares
+        of prolonged stays; and the rise in CRPS when each feature is shuffled.
     against_baseline : Difference
         The change in CRPS from the baseline, with a paired bootstrap interval.
     by_day, measurements : DataFrame or None
-        With observations: scores of the remaining stay on each day beside the days-so-far
-        forecast's, and the rise in its CRPS when each measurement is shuffled.
+        With observations: each day's scores of the remaining stay, with and without them, and
+        the rise in CRPS when each measurement is shuffled.
     groups : DataFrame or None
         With ``by``: each group's scores and calibration with 95% intervals, and its ``bias``.
     """
@@ -115,6 +115,7 @@ class Backtest:
             page.caution(leak)
         if cautions := findings.cautions(self._splits, self._run.scorecard.horizon):
             page.caution(" ".join(cautions))
+        page.text(findings.ABOUT_CRPS)
         return page
 
     def _add_sections(self, page: Page) -> None:
@@ -147,20 +148,20 @@ def backtest(
     observations: Frame | None = None,
     by: str | None = None,
 ) -> Backtest:
-    """Validate one model on rolling calendar cut-offs.
+    """Train a model as of several past dates, and score it on the cases after each date.
 
     Parameters
     ----------
     model, spec, settings, tune, seed
         As for :class:`~los_forecast.Forecaster`. Each fold is tuned inside its own training data.
-        ``model`` may also be a forecaster, which brings its own and is fitted afresh.
+        ``model`` may also be a forecaster, in which case a copy with its settings is fitted.
     as_of : date, optional
         The day of the export. Stays that were open then are scored as open.
     folds : int or list of dates
         How many cut-offs to spread over the later half of the cases, or the cut-offs themselves.
         A table without dates is split at random by patient.
     thresholds : list of int
-        Score, and train prolonged-stay classifiers for, stays over each of these many days.
+        A stay over this many days is prolonged, for the scores and the ``prolonged-*`` models.
     observations : DataFrame, optional
         Also score the forecasts that they give on each day of a stay.
     by : str, optional
@@ -208,7 +209,7 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
         return result
     warn_of_leaks(seen, splits.outcomes)
     if not len((daily := splits.daily(run)).cases):
-        raise InputError("No test case stayed a night, so observations have nothing to show.")
+        raise InputError("No test case stayed a night, so observations cannot be scored.")
     return replace(
         result, by_day=daily.table(splits.seed), measurements=daily.importance(splits.seed)
     )

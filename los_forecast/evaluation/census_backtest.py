@@ -32,15 +32,19 @@ from los_forecast.scoring.scores import THRESHOLDS
 
 _NAIVE_DAYS = 56
 _LATEST_CASES = 300
+_ABOUT = (
+    "Errors are mean absolute errors in beds. A relative error below 1 beats both naive forecasts. "
+    "A positive bias means that the forecast was too high."
+)
 _SHOWN_DAYS = (1, 3, 7, 14, 28)
 _HEADERS = {
     "days_ahead": ("Days ahead", ""),
-    "mae": ("Mean error", ".2f"),
-    "yesterday_mae": ("Yesterday's count", ".2f"),
-    "eight_weeks_mae": ("Mean of eight weeks", ".2f"),
-    "over_naive": ("Over the better of them", ".2f"),
+    "mae": ("Error of the forecast", ".2f"),
+    "yesterday_mae": ("Error of yesterday's count", ".2f"),
+    "eight_weeks_mae": ("Error of the eight-week mean", ".2f"),
+    "over_naive": ("Error relative to the better naive forecast", ".2f"),
     "bias": ("Bias", "+.2f"),
-    "coverage_80": ("In 80% band", ".0%"),
+    "coverage_80": ("Days in the 80% band", ".0%"),
 }
 
 
@@ -52,8 +56,8 @@ class CensusBacktest:
     ----------
     scores : DataFrame
         A row for each of ``days_ahead``, where 1 is the day of the forecast: the mean absolute
-        error of the expected beds and of both naive forecasts, its ratio to the better of them,
-        the bias, and the share of days inside the 80% band.
+        error of the forecast and of two naive forecasts, the error relative to the better naive
+        forecast, the bias, and the share of days inside the 80% band.
     forecasts : DataFrame
         A row for each morning and day ahead. It holds counts, and no patient.
     """
@@ -67,11 +71,11 @@ class CensusBacktest:
         return f"<CensusBacktest of {self.forecasts['as_of'].nunique()} mornings>"
 
     def summary(self) -> str:
-        """Return the errors in beds at a few distances, and what they rest on."""
+        """Return the errors in beds for a few days ahead, and what the backtest assumes."""
         shown = self._table(self.scores[self.scores["days_ahead"].isin(_SHOWN_DAYS)])
-        formats = {header: f"{{:{spec}}}".format for header, spec in _HEADERS.values()}
-        table = shown.to_string(index=False, formatters=formats)
-        return "\n".join([self._scope, "", table, "", self._caution])
+        rows = {name: shown[name].apply(format, args=(spec,)) for name, spec in _HEADERS.values()}
+        table = pd.DataFrame(rows).T.to_string(header=False)
+        return "\n".join([self._scope, "", table, "", _ABOUT, self._caution])
 
     def write(self, folder: PathLike) -> None:
         """Write both tables as CSV, and ``report.html``."""
@@ -79,9 +83,9 @@ class CensusBacktest:
         page.caution(self._caution)
         page.figure(
             census_errors_chart(self.scores),
-            "Mean absolute error. Neighbouring days share their patients, so a few months say less "
-            "than their number of days suggests.",
+            "Neighbouring days share most of their patients, so a few months are weak evidence.",
         )
+        page.text(_ABOUT)
         page.table(self._table(self.scores), dict(_HEADERS.values()))
         tables = {"census_scores": self.scores, "census_forecasts": self.forecasts}
         write_results(folder, tables, page.html())

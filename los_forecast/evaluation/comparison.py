@@ -35,15 +35,15 @@ class Comparison:
     Attributes
     ----------
     leaderboard : DataFrame
-        A row per model, lowest CRPS first. ``change`` is its CRPS against the baseline's as a
-        share, with a paired 95% interval from ``change_low`` to ``change_high``.
+        A row per model, lowest CRPS first. ``change`` is the relative change in CRPS from the
+        baseline, with a paired 95% interval from ``change_low`` to ``change_high``.
         ``against_baseline`` and ``against_leader`` say "better", "worse" or "within noise".
-        Every score follows, and then its ``settings`` in the last fold: for AutoML, its leader's.
+        Every score follows, and then the model's ``settings`` in the last fold.
         With observations, ``remaining_crps`` scores the patients in the ICU on each morning,
-        ``remaining_change`` is against the same model by the days so far, and
-        ``remaining_against_best`` is against the model with the lowest ``remaining_crps``.
+        ``remaining_change`` compares with the same model without observations, and
+        ``remaining_against_best`` compares with the model with the lowest ``remaining_crps``.
     leader : Backtest
-        The first model, in depth.
+        The full backtest of the model with the lowest CRPS.
     """
 
     leaderboard: pd.DataFrame
@@ -93,8 +93,8 @@ def compare(
 ) -> Comparison:
     """Backtest ``models`` (by default all) and the baseline on the same folds.
 
-    They are names or estimators, or a mapping from your own names to those or to forecasters. A
-    forecaster brings its own settings, tuning, seed and features, and is fitted afresh.
+    ``models`` is a list of names or estimators, or a mapping from your own names to models or
+    forecasters. A forecaster keeps its settings, tuning, seed and features, and is fitted afresh.
 
     ``automl`` adds H2O AutoML: True, or how many models it may try in each fold (20 by default).
     With ``observations`` every model learns from them, and its remaining stays are scored too.

@@ -14,10 +14,10 @@ _MOST_NAMED = 8
 _HEADERS = ["Check", "Expected", "Recent", "Cases", "p-value", "Drift"]
 _FORMATS = {"Expected": ".1%", "Recent": ".1%", "p-value": ".4f"}
 _ABOUT = {
-    shifts.TAIL: "Long stays against training, among cases whose surgery is long enough ago to "
-    "tell. A patient who is still in the ICU past that day counts as a long stay.",
-    shifts.CALIBRATION: "Where the stays fell in their own forecasts, which allow for case mix.",
-    shifts.CASE_MIX: "Each column is tested whole. The row shows the value that moved most.",
+    shifts.TAIL: "The share of long stays is compared with training. A case counts once enough "
+    "days have passed since its surgery, even if the patient is still in the ICU.",
+    shifts.CALIBRATION: "Each stay is compared with its own forecast, which allows for case mix.",
+    shifts.CASE_MIX: "All values of a column are tested. Its row shows the one that moved most.",
     shifts.NEW: "Categories that were absent or too rare in training get the average effect.",
     shifts.MISSING: "A jump here often means that the export has changed, not the patients.",
 }
@@ -49,7 +49,7 @@ def advice(checks: pd.DataFrame, new_categories: Mapping[str, Mapping[str, int]]
     sentences, drifted = [], set(checks.loc[checks["drifted"], "topic"])
     for column, counts in new_categories.items():
         named = listing([f"{label} ({count:,})" for label, count in counts.items()], _MOST_NAMED)
-        sentences.append(f"New in {column}, or too rare in training, with their cases: {named}.")
+        sentences.append(f"Values of {column} that the model does not know, with counts: {named}.")
     longest = checks[checks["check"] == f"stays over {VERY_LONG_DAYS} days"]
     if shifts.TAIL in drifted:
         sentences.append("Long stays have become more common, and they take many of the beds.")
@@ -59,5 +59,5 @@ def advice(checks: pd.DataFrame, new_categories: Mapping[str, Mapping[str, int]]
             "days have doubled."
         )
     if drifted:
-        sentences.append("Check the export; if it is sound, try a new model with `los retrain`.")
+        sentences.append("Check the export. If it is sound, try a new model with `los retrain`.")
     return sentences

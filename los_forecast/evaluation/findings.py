@@ -7,6 +7,12 @@ from los_forecast.evaluation.splits import Splits
 from los_forecast.scoring.bootstrap import Difference
 from los_forecast.scoring.scores import LONGEST_HORIZON, Scorecard, expects_too_few_bed_days
 
+ABOUT_CRPS = (
+    "CRPS, the continuous ranked probability score, measures how far a whole forecast was from the "
+    "true stay. It is in days, and lower is better. The baseline gives every case the same "
+    "forecast, without using any feature."
+)
+
 _COVERAGE_TOLERANCE = 0.03
 
 
@@ -22,12 +28,12 @@ def backtest_findings(
     ]
     if not np.isnan(auc := scores[f"auc_over_{thresholds[-1]}"]):
         found.append(
-            f"Of two patients, one staying over {thresholds[-1]} days and one not, it gives the "
-            f"first the higher chance {auc:.0%} of the time (50% is guessing)."
+            f"Given one patient who stayed over {thresholds[-1]} days and one who did not, the "
+            f"model picks the long stay {auc:.0%} of the time (guessing gives 50%)."
         )
     helpful = importance.loc[importance["crps_increase"] > 0, "feature"]
     if len(helpful) and against_baseline.verdict == "better":
-        found.append(f"It leans most on: {', '.join(helpful[:3])}.")
+        found.append(f"The features that matter most are: {', '.join(helpful[:3])}.")
     return found
 
 
@@ -36,7 +42,7 @@ def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame) -> list[st
     overall = by_day.iloc[-1]
     change = Difference(*overall[["change", "change_low", "change_high"]])
     if measurements.empty:
-        return ["In no fold did observations show a sure gain, so only the days so far were used."]
+        return ["Observations gave no clear gain in any fold, so only the days so far were used."]
     found = [f"For patients in the ICU, observations change the CRPS by {change}."]
     helpful = measurements.loc[measurements["crps_increase"] > 0, "feature"]
     if len(helpful) and change.verdict == "better":
@@ -47,12 +53,12 @@ def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame) -> list[st
 def on_groups(groups: pd.DataFrame) -> str:
     """Say where the model is biased."""
     biased = [
-        f"{row.group} ({row.bias} than forecast, with {row.bed_days_ratio:.0%} of the bed-days)"
+        f"{row.group} ({row.bias} than forecast, at {row.bed_days_ratio:.0%} of expected bed-days)"
         for row in groups[groups["bias"].str.startswith("stays")].itertuples()
     ]
     if not biased:
         return f"These cases show no bias in any of the {len(groups)} groups."
-    return f"It is biased for: {'; '.join(biased)}."
+    return f"The model is biased for: {'; '.join(biased)}."
 
 
 def changes_text(table: pd.DataFrame, name: str = "change", spec: str = "+.1%") -> list[str]:
@@ -63,22 +69,22 @@ def changes_text(table: pd.DataFrame, name: str = "change", spec: str = "+.1%") 
 
 def comparison_findings(board: pd.DataFrame) -> list[str]:
     """Say which model leads, and which of the differences are noise."""
-    found = [f"The lowest CRPS is that of {board['model'].iloc[0]}."]
+    found = [f"The leader, with the lowest CRPS, is {board['model'].iloc[0]}."]
     if level := board.loc[board["against_leader"] == "within noise", "model"].tolist():
-        found.append(f"These cases cannot tell it from: {', '.join(level)}.")
+        found.append(f"It is not clearly better than: {', '.join(level)}.")
     counts = board["against_baseline"].value_counts()
     found.append(
-        f"Against using no features, {counts.get('better', 0)} did better, "
-        f"{counts.get('worse', 0)} worse, and {counts.get('within noise', 0)} within noise."
+        f"Against the baseline, {counts.get('better', 0)} did better, {counts.get('worse', 0)} "
+        f"worse and {counts.get('within noise', 0)} about the same."
     )
     if "remaining_crps" in board:
         best = board.sort_values("remaining_crps")["model"].iloc[0]
         level = board.loc[board["remaining_against_best"] == "within noise", "model"].tolist()
         found.append(
-            f"With observations, the lowest CRPS of remaining stays is that of {best}"
-            + (f", which these cases cannot tell from: {', '.join(level)}." if level else ".")
+            f"With observations, {best} has the lowest CRPS for remaining stays."
+            + (f" It is not clearly better than: {', '.join(level)}." if level else "")
         )
-    found.append("The leader was picked on these same cases, so its margin is a little flattered.")
+    found.append("The leader was picked on these same cases, so its lead is a little overstated.")
     return found
 
 
@@ -96,7 +102,10 @@ def cautions(splits: Splits, horizon: int) -> list[str]:
             "them, so that the scores do not favour short stays."
         )
     if horizon < LONGEST_HORIZON:
-        found.append(f"Few cases were followed past {horizon} days, so stays are capped there.")
+        found.append(
+            "The table ends too soon to show how longer stays turned out, so stays and forecasts "
+            f"are capped at {horizon} days."
+        )
     return found
 
 
@@ -121,7 +130,7 @@ def remaining_standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
         {
             "Model": board["model"],
             "Remaining CRPS": board["remaining_crps"],
-            "By days so far": board["days_so_far_crps"],
+            "Without observations": board["days_so_far_crps"],
             "Change (95% interval)": changes_text(board, "remaining_change"),
             "Against best": board["remaining_against_best"],
         }
@@ -130,14 +139,14 @@ def remaining_standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
 
 def _on_accuracy(model: str, against_baseline: Difference, crps: float) -> str:
     if model == "baseline":
-        return f"Its CRPS is {crps:.3f} days."
+        return f"The baseline's CRPS is {crps:.3f} days."
     reading = {
         "better": "so the features help",
-        "worse": "so it does worse than ignoring the features",
+        "worse": "so the model is worse than using no features",
         "within noise": "so these cases cannot show that the features help",
     }[against_baseline.verdict]
     return (
-        f"Its CRPS is {crps:.3f} days. Against one distribution for all cases that is "
+        f"The model's CRPS is {crps:.3f} days. Its change from the baseline is "
         f"{against_baseline}, {reading}."
     )
 
@@ -148,14 +157,14 @@ def _on_coverage(scores: dict[str, float]) -> str:
     if abs(miss) > _COVERAGE_TOLERANCE:
         reading = "too wide" if miss > 0 else "too narrow"
     return (
-        f"Its 80% intervals hold {scores['pit_coverage_80']:.0%} of stays and its 95% intervals "
-        f"{scores['pit_coverage_95']:.0%}, which is {reading}."
+        f"The 80% intervals hold {scores['pit_coverage_80']:.0%} of stays, so they are {reading}. "
+        f"The 95% intervals hold {scores['pit_coverage_95']:.0%}."
     )
 
 
 def _on_bed_days(scores: dict[str, float]) -> str:
     predicted, actual = scores["bed_days_predicted"], scores["bed_days_actual"]
-    sentence = f"It expected {predicted:,.0f} bed-days, and there were {actual:,.0f}."
+    sentence = f"The model expected {predicted:,.0f} bed-days, and there were {actual:,.0f}."
     if expects_too_few_bed_days(scores):
         return f"{sentence} Plans built on it would have found the unit fuller than expected."
     return sentence

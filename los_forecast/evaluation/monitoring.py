@@ -23,6 +23,7 @@ from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.evaluation import shifts
 from los_forecast.evaluation.by_day import DailyForecasts
 from los_forecast.evaluation.drift_report import add_checks, advice, checks_text
+from los_forecast.evaluation.findings import ABOUT_CRPS
 from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
 from los_forecast.scoring.bootstrap import Difference
@@ -46,12 +47,12 @@ class Drift:
     Attributes
     ----------
     checks : DataFrame
-        A row per check: its ``topic``, the ``expected`` and ``recent`` share, the ``cases`` behind
-        the latter, its ``p_value``, and whether it has ``drifted``.
+        A row per check: its ``topic``, the ``expected`` and ``recent`` share, the number of
+        recent ``cases``, its ``p_value``, and whether it has ``drifted``.
     new_categories : mapping
         By column, the number of recent cases in each category that the model does not know.
     crps, baseline_crps : float
-        The model's CRPS on the recent cases, and that of its training stays with no features.
+        The CRPS on the recent cases of the model, and of a baseline that uses no features.
     observations : Difference or None
         What observations did to the CRPS of those cases' remaining stays.
     """
@@ -91,6 +92,7 @@ class Drift:
         page = Page(f"Drift check of {self.model_id}", f"{self._scope}.")
         (page.caution if self.found else page.text)(self._verdict())
         page.text(*self._findings())
+        page.text(ABOUT_CRPS)
         add_checks(page, self.checks)
         write_results(folder, {"drift": self.checks.assign(model=self.model_id)}, page.html())
 
@@ -101,8 +103,8 @@ class Drift:
 
     def _findings(self) -> list[str]:
         scores = (
-            f"CRPS on these cases is {self.crps:.3f} days, against {self.baseline_crps:.3f} with "
-            "no features."
+            f"CRPS on these cases is {self.crps:.3f} days, against {self.baseline_crps:.3f} for "
+            "the baseline."
         )
         if self.observations is not None:
             scores += f" For patients in the ICU, observations change it by {self.observations}."
@@ -117,7 +119,7 @@ def drift(
     as_of: DateLike | None = None,
     observations: Frame | None = None,
 ) -> Drift:
-    """Compare recent cases with what a model remembers of its training.
+    """Check whether recent cases differ from the cases that a model was trained on.
 
     On stable data, the chance that any check finds drift is about 5% at most.
 
@@ -126,7 +128,7 @@ def drift(
     since : date, optional
         The first day of surgery to look at. By default, the model's cut-off.
     as_of : date, optional
-        The day of the export. Stays that were open then count as censored.
+        The day of the export. A stay that was open then is known only to be at least that long.
     observations : DataFrame, optional
         For a model that learned from them: also check each measurement, and that they still help.
     """
@@ -187,7 +189,7 @@ def _recent(
     elif since is None and (n_between := ((days > last_learned) & (days < day)).sum()):
         note(
             f"Left out {n_between:,} cases between the last surgery in training and the cut-off, "
-            f"{first}. To take them in, give since (--since) {iso_date(last_learned + 1)}."
+            f"{first}. To include them, give since (--since) {iso_date(last_learned + 1)}."
         )
     if not (recent := days >= day).any():
         why = ", the model's cut-off. Give a newer export, or --since" if since is None else ""

@@ -12,7 +12,7 @@ _COLUMNS = {
     "day": ("Day", ""),
     "chance_over_beds": (_RISK, ".0%"),
     "mean": ("Expected", ".1f"),
-    "range": ("Nine days in ten", ""),
+    "range": ("90% range", ""),
     "beds": ("Beds", ""),
     "here_now": ("Here now", ".1f"),
     "booked": ("Booked", ".1f"),
@@ -45,7 +45,7 @@ def census_page(days: pd.DataFrame, chart: Figure, about: str, doubts: Iterable[
         )
     page.figure(
         chart,
-        "Expected beds, in parts. The chart leaves out patients who have no surgery date yet.",
+        "Expected beds. The chart leaves out patients who have no surgery date yet.",
     )
     headers = {name: header for name, (header, _) in _COLUMNS.items() if name in days}
     page.table(

@@ -18,7 +18,7 @@ def draw_calibration(ax: Axes, calibration: pd.DataFrame) -> Axes:
         ax.plot(groups["forecast"], groups["actual"], "o-", ms=4, label=f"over {days} days")
     top = max(calibration[["forecast", "actual"]].max().max(), 0.01)
     ax.plot([0, top], [0, top], "--", color=GREY, linewidth=1, zorder=1)
-    ax.set(xlabel="Forecast chance", ylabel="Share that stayed so long")
+    ax.set(xlabel="Forecast chance", ylabel="Share that really stayed that long")
     ax.legend(frameon=False)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
@@ -30,7 +30,7 @@ def calibration_chart(calibration: pd.DataFrame, shares: Floats) -> Figure:
     draw_calibration(chances, calibration)
     pit.bar(np.arange(len(shares)) / len(shares), shares, 0.94 / len(shares), align="edge")
     pit.axhline(1 / len(shares), color=GREY, linestyle="--", linewidth=1)
-    pit.set(xlabel="Where the stay fell in its forecast", ylabel="Share of stays")
+    pit.set(xlabel="Percentile of the true stay in its forecast", ylabel="Share of stays")
     for axis in (pit.xaxis, pit.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
     return figure
@@ -46,7 +46,7 @@ def errors_chart(cases: pd.DataFrame) -> Figure:
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(xlabel="True stay over point forecast", ylabel="Share of stays")
+    ax.set(xlabel="True stay divided by the point forecast", ylabel="Share of stays")
     return figure
 
 
@@ -78,7 +78,7 @@ def census_errors_chart(scores: pd.DataFrame) -> Figure:
     labels = ("Forecast", "Yesterday's count", "Mean of the last eight weeks")
     for column, label in zip(("mae", "yesterday_mae", "eight_weeks_mae"), labels, strict=True):
         ax.plot(scores["days_ahead"], scores[column], "o-", ms=4, label=label)
-    ax.set(xlabel="Days ahead", ylabel="Error in beds", ylim=(0, None))
+    ax.set(xlabel="Days ahead", ylabel="Mean absolute error in beds", ylim=(0, None))
     ax.legend(frameon=False)
     return figure
 

@@ -72,8 +72,8 @@ def _period(summary: TrainingSummary) -> str:
     if summary.cutoff is None:
         return "unknown: the cases had no dates"
     return (
-        f"surgery from {summary.first_surgery} to {summary.last_surgery}; nothing is known from "
-        f"the cut-off, {summary.cutoff}, on"
+        f"surgery from {summary.first_surgery} to {summary.last_surgery}, as known on the morning "
+        f"of {summary.cutoff} (the cut-off)"
     )
 
 
@@ -94,7 +94,7 @@ def _observations(bedside: Bedside) -> list[str]:
 
 def _validation(validation: Validation) -> list[str]:
     ours, theirs = validation.scores, validation.baseline_scores
-    how = "later than" if validation.chronological else "held out at random from"
+    how = "each later than its training cases" if validation.chronological else "chosen at random"
     scores = [
         (label, format(ours[name], spec), format(theirs[name], spec))
         for name, label, spec in _SCORES
@@ -105,9 +105,9 @@ def _validation(validation: Validation) -> list[str]:
         for fold in validation.folds
     ]
     return [
-        f"Scored on {validation.n_cases:,} cases, each {how} those that its forecast was learned "
-        f"from. They took {ours['bed_days_actual']:,.0f} bed-days. The baseline gives every case "
-        "the same distribution.",
+        f"The model was scored on {validation.n_cases:,} held-out cases, {how}. They took "
+        f"{ours['bed_days_actual']:,.0f} bed-days. CRPS measures how far a whole forecast was from "
+        "the true stay. The baseline gives every case the same forecast.",
         _table(("Score", "Model", "Baseline"), scores),
         _table(("Fold", "Cases", "CRPS", "Baseline CRPS"), folds),
     ]
@@ -140,7 +140,7 @@ def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
     if fitted.bedside and fitted.bedside.trust:
         yield (
             "It has also learned when things get measured, so a change of charting can mislead it. "
-            f"With no observation in {STALE_DAYS} days, it goes by the days so far."
+            f"With no observation in {STALE_DAYS} days, it uses only the days so far."
         )
     else:
         yield "It knows nothing of what happens in surgery or after it, apart from the days so far."

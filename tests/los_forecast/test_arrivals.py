@@ -151,10 +151,12 @@ def test_the_backtest_repeats_the_census_and_beats_both_naive_forecasts(model, c
     assert result.scores["over_naive"].mean() < 1
     assert 0.72 < result.scores["coverage_80"].mean() < 0.92
     result.write(tmp_path)
-    assert "Mean of eight weeks" in result.summary()
+    assert "Error of the eight-week mean" in result.summary()
 
 
-def test_the_command_takes_a_stated_rate_and_beds_by_day_and_writes_a_page(los, cases, tmp_path):
+def test_the_command_takes_a_stated_rate_and_beds_by_day_and_writes_a_page(
+    los, cases, tmp_path, on_phone
+):
     elective = cases[~cases["unplanned"]].drop(columns="unplanned")
     elective.to_csv(file := tmp_path / "cases.csv", index=False)
     model = Forecaster("baseline").fit(elective, TODAY)
@@ -167,9 +169,10 @@ def test_the_command_takes_a_stated_rate_and_beds_by_day_and_writes_a_page(los, 
     table = pd.read_csv(io.StringIO(done.stdout))
     assert_allclose(table["to_come"], Load.steady(2, 3, 3).mean(), atol=1e-3)
     assert table["chance_over_beds"].round().tolist() == [0, 1, 0]
-    assert "Tue 2025-03-04" in (tmp_path / "beds.html").read_text()
+    assert "Tue 2025-03-04" in on_phone(tmp_path / "beds.html").inner_text("body")
     done = los("backtest", file, "--census", "--model", "baseline", "--out", tmp_path / "out")
     assert "Days ahead" in done.stdout
+    assert "both naive forecasts" in on_phone(tmp_path / "out" / "report.html").inner_text("body")
 
 
 def test_top_coded_stays_of_long_ago_are_in_no_bed_of_the_load(model, cases):

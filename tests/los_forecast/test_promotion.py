@@ -71,7 +71,7 @@ def test_a_challenger_shown_to_be_worse_is_refused_and_nothing_changes(folder, c
     before = contents(folder)
     result = retrain(folder, cases, model="baseline")
     assert result.decision == "refused"
-    assert "Refused: it is worse by more than 1%" in result.summary()
+    assert "Refused: the new model is worse by more than 1%" in result.summary()
     assert contents(folder) == before
 
 

@@ -59,7 +59,7 @@ def test_census_takes_its_beds_from_a_flag_or_a_unit_file(los, files, fitted, ma
         assert printed["date"][0] == AS_OF
 
 
-def test_backtest_and_compare_write_tables_and_a_report(los, files, tmp_path):
+def test_backtest_and_compare_write_tables_and_a_report(los, files, tmp_path, on_phone):
     shared = (files[1], "--folds", "2024-01-01,2024-07-01", "--thresholds", "3,14")
     one = los("backtest", *shared, "--model", "prolonged-logistic", "--out", tmp_path / "one")
     many = los("compare", *shared, "--models", "prolonged-logistic", "--out", tmp_path / "many")
@@ -68,9 +68,11 @@ def test_backtest_and_compare_write_tables_and_a_report(los, files, tmp_path):
     board = pd.read_csv(tmp_path / "many" / "leaderboard.csv").set_index("model")
     assert board.loc["prolonged-logistic", "auc_over_14"] == scores["auc_over_14"].iloc[2] > 0.8
     for folder in ("one", "many"):
-        report = (tmp_path / folder / "report.html").read_text()
-        assert all(part in report for part in ("Calibration", "The tail over time", "importance"))
-        assert "case-0" not in report
+        page = tmp_path / folder / "report.html"
+        shown = on_phone(page).inner_text("body")
+        assert all(part in shown for part in ("Calibration", "Long stays over time", "importance"))
+        assert "CRPS, the continuous ranked probability score" in shown
+        assert "case-0" not in page.read_text()
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ CUTOFF, TODAY = "2025-01-01", "2026-01-01"
 
 @pytest.fixture(scope="module")
 def model(make_cases):
-    return Forecaster("additive-hazard").fit(make_cases(1500), CUTOFF)
+    return Forecaster("additive-hazard").fit(make_cases(1500, days=731), CUTOFF)
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +151,7 @@ def test_a_few_cases_are_not_passed_off_as_proof_of_a_stable_tail(model, year, n
     assert "too few, or too recent, to rule out" in drift(model, year(n=n)).summary()
 
 
-def test_the_command_reports_drift_and_can_signal_it(los, model, year, tmp_path):
+def test_the_command_reports_drift_and_can_signal_it(los, model, year, tmp_path, on_phone):
     folder, stable, heavy = tmp_path / "model", tmp_path / "stable.csv", tmp_path / "heavy.csv"
     model.save(folder)
     year().to_csv(stable, index=False)
@@ -162,4 +162,6 @@ def test_the_command_reports_drift_and_can_signal_it(los, model, year, tmp_path)
     assert (alarmed.status, "Drift found in: tail" in alarmed.stdout) == (0, True)
     assert los("drift", folder, heavy, "--exit-code").status == 4
     assert set(pd.read_csv(tmp_path / "out" / "drift.csv")["model"]) == {model.model_id_}
-    assert "Drift found in: tail" in (tmp_path / "out" / "report.html").read_text()
+    shown = on_phone(tmp_path / "out" / "report.html").inner_text("body")
+    assert "Drift found in: tail" in shown
+    assert "CRPS, the continuous ranked probability score" in shown
