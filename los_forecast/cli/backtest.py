@@ -5,13 +5,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, open_data, thresholds_from
+from los_forecast.cli.inputs import Export, export_flags, folds_from, thresholds_from
 from los_forecast.cli.own_model import model_from
 from los_forecast.errors import InputError, note
 
 
+@export_flags
 def backtest(
-    cases: options.Cases,
+    export: Export,
     out: options.OutFolder,
     spec: options.SpecFile = None,
     model: options.ModelName = "ensemble",
@@ -27,9 +28,6 @@ def backtest(
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Validate a model on rolling calendar cut-offs."""
     from los_forecast import evaluation
@@ -42,7 +40,7 @@ def backtest(
     check_tracking(track)
     own = model_from(model)
     reading = spec or getattr(own, "spec", None)
-    data = open_data(cases, reading, observations, date_order, skip_bad_rows)
+    data = export.read(reading)
     shared: dict[str, Any] = {
         "as_of": as_of,
         "folds": folds_from(folds),

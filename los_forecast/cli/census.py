@@ -7,17 +7,20 @@ from typer import Option
 
 from los_forecast.cli import options
 from los_forecast.cli.inputs import (
-    check_output,
+    Export,
+    check_outputs,
     check_table_output,
     emit_table,
+    export_flags,
     open_inputs,
 )
-from los_forecast.errors import InputError, note
+from los_forecast.errors import note
 
 
+@export_flags
 def census(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     as_of: options.Today,
     beds: Annotated[
         int | None, Option(min=0, help="Also give the chance of more patients than this.")
@@ -32,22 +35,17 @@ def census(
     out: options.OutFile = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page.")] = None,
     spec: options.LaterSpec = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast the beds of patients here now, booked and still to come."""
     from los_forecast.census import Load
     from los_forecast.data.example import is_synthetic
     from los_forecast.data.unit import Unit
 
-    check_table_output(out, cases, unit, observations)
-    check_output(report, cases, *filter(None, [unit, observations]))
-    if out and report and out.resolve() == report.resolve():
-        raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
+    check_outputs([out, report], unit, *export.files)
+    check_table_output(out)
     rules = Unit.from_toml(unit) if unit else None
     stated = rules.emergencies if rules else None
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
+    forecaster, data = open_inputs(model, export, spec)
     forecast = forecaster.forecast(data)
     steady = Load.steady(stated["per_day"], stated["mean_stay"], days) if stated else None
     load = forecast.unplanned_load(as_of, days, steady)

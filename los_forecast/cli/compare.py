@@ -5,13 +5,14 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import folds_from, listed, open_data, thresholds_from
+from los_forecast.cli.inputs import Export, export_flags, folds_from, listed, thresholds_from
 from los_forecast.cli.own_model import model_from
 from los_forecast.errors import note
 
 
+@export_flags
 def compare(
-    cases: options.Cases,
+    export: Export,
     out: options.OutFolder,
     spec: options.SpecFile = None,
     models: Annotated[
@@ -28,9 +29,6 @@ def compare(
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Rank every model on the same folds."""
     from los_forecast import evaluation
@@ -41,7 +39,7 @@ def compare(
     check_tracking(track)
     entrants = None if models is None else {name: model_from(name) for name in listed(models) or ()}
     result = evaluation.compare(
-        open_data(cases, spec, observations, date_order, skip_bad_rows),
+        export.read(spec),
         entrants,
         as_of=as_of,
         folds=folds_from(folds),

@@ -6,13 +6,14 @@ from typing import Annotated
 from typer import Exit, Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import open_inputs
+from los_forecast.cli.inputs import Export, export_flags, open_inputs
 from los_forecast.errors import note
 
 
+@export_flags
 def drift(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     since: Annotated[
         str | None,
         Option(metavar="DATE", help="Look at surgery from this day, not the model's cut-off."),
@@ -24,14 +25,12 @@ def drift(
     exit_code: Annotated[
         bool, Option("--exit-code", help="Exit with status 4 if drift is found.")
     ] = False,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
+    spec: options.LaterSpec = None,
 ) -> None:
     """Check whether recent cases differ from a model's training."""
     from los_forecast import evaluation
 
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows)
+    forecaster, data = open_inputs(model, export, spec)
     result = evaluation.drift(forecaster, data, since=since, as_of=as_of)
     print(result.summary())
     if out is not None:

@@ -5,51 +5,54 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import check_table_output, emit_table, open_inputs
+from los_forecast.cli.inputs import (
+    Export,
+    check_table_output,
+    emit_table,
+    export_flags,
+    open_inputs,
+)
 from los_forecast.errors import InputError
 
 
+@export_flags
 def predict(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
     in_icu: Annotated[
         bool, Option("--in-icu", help="List only the patients who are in the ICU on --as-of.")
     ] = False,
     spec: options.LaterSpec = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Forecast each case's stay, as CSV."""
     if in_icu and as_of is None:
         raise InputError("--in-icu needs --as-of, the day on which to look.")
-    check_table_output(out, cases, observations)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
+    check_table_output(out, *export.files)
+    forecaster, data = open_inputs(model, export, spec)
     forecasts = forecaster.predict(data, as_of).round(4)
     emit_table(forecasts[forecasts["status"] == "in_icu"] if in_icu else forecasts, out)
 
 
+@export_flags
 def explain(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     as_of: options.AsOf = None,
     out: options.OutFile = None,
     spec: options.LaterSpec = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Split each case's mean stay into days from each column."""
-    check_table_output(out, cases, observations)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
+    check_table_output(out, *export.files)
+    forecaster, data = open_inputs(model, export, spec)
     emit_table(forecaster.explain(data, as_of).round(6), out)
 
 
+@export_flags
 def sample(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     traces: Annotated[int, Option("-n", "--traces", metavar="N", help="How many to draw.")] = 1000,
     as_of: options.AsOf = None,
     conservative: Annotated[
@@ -64,13 +67,10 @@ def sample(
     seed: options.Seed = 0,
     out: options.OutFile = None,
     spec: options.LaterSpec = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Draw total stays, as CSV with a row per trace."""
-    check_table_output(out, cases, observations)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
+    check_table_output(out, *export.files)
+    forecaster, data = open_inputs(model, export, spec)
     sampler = forecaster.sampler(data, as_of)
     drawn = sampler.to_frame(traces, conservative, seed, stratified=stratified, keyed=not unkeyed)
     emit_table(drawn, out)

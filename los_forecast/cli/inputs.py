@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from los_forecast.cli import options
 from los_forecast.errors import InputError, note
 
 if TYPE_CHECKING:
@@ -17,15 +20,35 @@ if TYPE_CHECKING:
     from los_forecast.data.spec import SpecLike
 
 
-def open_inputs(
-    model: str,
-    cases: Path,
-    observations: Path | None,
-    date_order: str | None,
-    skip_bad_rows: bool,
-    spec: str | None = None,
-) -> tuple[Forecaster, Dataset]:
-    """Load a model, and read the cases and any observations with its spec under ``spec``."""
+@dataclass(frozen=True)
+class Export:
+    """The files that a command takes its patients from, and how to read them."""
+
+    cases: options.Cases
+    observations: options.Observations = None
+    date_order: options.DateOrder = None
+    skip_bad_rows: options.SkipBadRows = False
+
+    @property
+    def files(self) -> tuple[Path | None, ...]:
+        """The files that no output may overwrite."""
+        return self.cases, self.observations
+
+    def read(self, spec: SpecLike | None) -> Dataset:
+        """Read the cases and any observations."""
+        from los_forecast.data.dataset import Dataset
+
+        return Dataset.read(spec=spec, **asdict(self))
+
+
+def export_flags(command: options.Command) -> options.Command:
+    """Give a command the fields of `Export` as flags, in place of its parameter ``export``."""
+    flags = list(inspect.signature(Export, eval_str=True).parameters.values())
+    return options.with_flags(command, "export", flags, Export)
+
+
+def open_inputs(model: str, export: Export, spec: str | None) -> tuple[Forecaster, Dataset]:
+    """Load a model, and read the export with ``spec`` laid over the model's own."""
     from los_forecast import Forecaster
     from los_forecast.data.spec import as_spec
     from los_forecast.data.spec.layering import overlaid
@@ -34,55 +57,44 @@ def open_inputs(
     note(f"Using model {forecaster.model_id_}.")
     if spec is not None:
         forecaster.spec_ = overlaid(forecaster.spec_, as_spec(spec))
-    return forecaster, open_data(cases, forecaster.spec_, observations, date_order, skip_bad_rows)
+    return forecaster, export.read(forecaster.spec_)
 
 
-def chosen_model(
-    model_dir: str | None, kind: str | None, spec: SpecLike | None, seed: int
-) -> tuple[Forecaster, SpecLike | None]:
-    """Return a saved model, or else an unfitted one of that ``kind``, and the spec to read with."""
+def open_or_make_model(
+    model_dir: str | None, kind: str | None, export: Export, spec: str | None, seed: int
+) -> tuple[Forecaster, Dataset]:
+    """Like `open_inputs`, but without a saved model, return an unfitted one of that ``kind``."""
     from los_forecast import Forecaster
 
     if model_dir is None:
-        return Forecaster(kind or "ensemble", seed=seed), spec
-    if kind or spec:
-        raise InputError("--model-dir brings its own model and spec. Leave out --model and --spec.")
-    forecaster = Forecaster.load(model_dir)
-    note(f"Using model {forecaster.model_id_}.")
-    return forecaster, forecaster.spec_
+        return Forecaster(kind or "ensemble", seed=seed), export.read(spec)
+    if kind:
+        raise InputError("--model-dir brings its own model. Leave out --model.")
+    return open_inputs(model_dir, export, spec)
 
 
-def open_data(
-    cases: Path,
-    spec: SpecLike | None,
-    observations: Path | None,
-    date_order: str | None,
-    skip_bad_rows: bool,
-) -> Dataset:
-    """Read the cases and any observations."""
-    from los_forecast.data.dataset import Dataset
-
-    return Dataset.read(
-        cases, spec, observations, date_order=date_order, skip_bad_rows=skip_bad_rows
-    )
-
-
-def check_output(out: Path | None, *inputs: Path) -> None:
-    """Refuse an output file that cannot be written, or that would overwrite one of ``inputs``."""
+def check_outputs(outputs: Sequence[Path | None], *inputs: Path | None) -> None:
+    """Refuse files that cannot be written, or would overwrite one another or one of ``inputs``."""
     from los_forecast._support.files import check_writable
 
-    if out is None:
-        return
-    check_writable(out)
-    if out.exists() and any(source.exists() and out.samefile(source) for source in inputs):
-        raise InputError(f"{out} is also an input of this command. Give the output another name.")
+    sources = [source for source in inputs if source and source.exists()]
+    taken = set()
+    for out in filter(None, outputs):
+        check_writable(out)
+        if out.exists() and any(map(out.samefile, sources)):
+            raise InputError(
+                f"{out} is also an input of this command. Give the output another name."
+            )
+        if out.resolve() in taken:
+            raise InputError(f"Two outputs are both named {out}. Give each a name of its own.")
+        taken.add(out.resolve())
 
 
 def check_table_output(out: Path | None, *inputs: Path | None) -> None:
-    """Like `check_output`, and also refuse a name whose format cannot be written."""
+    """Like `check_outputs` for one table, and also refuse a format that cannot be written."""
     from los_forecast._support.files import check_table_name
 
-    check_output(out, *filter(None, inputs))
+    check_outputs([out], *inputs)
     if out is not None:
         check_table_name(out)
 

@@ -1,9 +1,14 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+Command = Callable[..., None]
 
 Cases = Annotated[
     Path, Argument(metavar="CASES", help="The case table: CSV, TSV, xlsx or Parquet.")
@@ -55,3 +60,21 @@ Folds = Annotated[
     str,
     Option(metavar="N|DATES", help="How many cut-offs, or the dates, as in 2025-01-01,2025-07-01."),
 ]
+
+
+def with_flags(
+    command: Command, name: str, flags: Sequence[inspect.Parameter], build: Callable[..., object]
+) -> Command:
+    """Give a command ``flags`` in place of its parameter ``name``, which is built from them."""
+    others = [own for own in inspect.signature(command).parameters.values() if own.name != name]
+    parameters = [own.replace(kind=own.KEYWORD_ONLY) for own in (*others, *flags)]
+
+    @wraps(command)
+    def flagged(**arguments: Any) -> None:
+        built = build(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(**arguments, **{name: built})
+
+    # Typer builds a command from these two.
+    flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    flagged.__annotations__ = {own.name: own.annotation for own in parameters}
+    return flagged

@@ -6,14 +6,15 @@ from typing import Annotated
 from typer import Exit, Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import open_data
+from los_forecast.cli.inputs import Export, export_flags
 from los_forecast.cli.own_model import model_from, warn_if_untrusted
 from los_forecast.errors import note
 
 
+@export_flags
 def retrain(
     path: options.Model,
-    cases: options.Cases,
+    export: Export,
     as_of: options.AsOf = None,
     margin: Annotated[
         float, Option(metavar="SHARE", help="Refuse a CRPS shown to be worse by more than this.")
@@ -30,16 +31,13 @@ def retrain(
     exit_code: Annotated[
         bool, Option("--exit-code", help="Exit with status 4 if nothing is promoted.")
     ] = False,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Refit a model on a new export, unless that is shown to be worse."""
     from los_forecast import Forecaster, promotion
 
     challenger = None if model is None else model_from(model)
     reading = spec or getattr(challenger, "spec", None) or Forecaster.load(path).spec_
-    data = open_data(cases, reading, observations, date_order, skip_bad_rows)
+    data = export.read(reading)
     result = promotion.retrain(
         path,
         data,

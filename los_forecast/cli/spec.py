@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
-from los_forecast.cli.inputs import check_output
+from los_forecast.cli.inputs import check_outputs
 from los_forecast.errors import InputError, note
 
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet with the cases.")]
@@ -26,7 +26,7 @@ def spec(
     from los_forecast._support.files import write_text
     from los_forecast.data.cases.draft import draft_spec
 
-    check_output(out, cases)
+    check_outputs([out], cases)
     if out is not None and out.is_file():
         raise InputError(f"{out} exists, and may hold your edits. Delete it, or use another name.")
     draft = draft_spec(cases, date_order=date_order, sheet=sheet, encoding=encoding)

@@ -6,11 +6,13 @@ from typing import Annotated
 from typer import Option
 
 from los_forecast.cli import options
+from los_forecast.cli.inputs import Export, export_flags, thresholds_from
 from los_forecast.cli.own_model import model_from, warn_if_untrusted
 
 
+@export_flags
 def train(
-    cases: options.Cases,
+    export: Export,
     out: Annotated[Path, Option(metavar="MODEL", help="The folder to save the model in.")],
     spec: options.SpecFile = None,
     model: options.ModelName = "ensemble",
@@ -22,12 +24,8 @@ def train(
     register: Annotated[
         str | None, Option(metavar="NAME[@ALIAS]", help="With --track, also register the model.")
     ] = None,
-    observations: options.Observations = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Fit a model to past cases, validate it and save it."""
-    from los_forecast.cli.inputs import open_data, thresholds_from
     from los_forecast.forecaster import as_forecaster
     from los_forecast.storage.saving import check_model_folder
     from los_forecast.tracking import check_tracking, log_run
@@ -36,7 +34,7 @@ def train(
     check_tracking(track, register)
     settings = {"thresholds": thresholds_from(thresholds)} if thresholds else None
     forecaster = as_forecaster(model_from(model), settings=settings, tune=tune, seed=seed)
-    data = open_data(cases, spec or forecaster.spec, observations, date_order, skip_bad_rows)
+    data = export.read(spec or forecaster.spec)
     forecaster.fit(data, as_of)
     forecaster.save(out)
     print(f"Saved model {forecaster.model_id_} to {out}.")

@@ -5,16 +5,24 @@ from typing import Annotated
 import typer
 
 from los_forecast.cli import options
+from los_forecast.cli.inputs import (
+    Export,
+    check_table_output,
+    emit_table,
+    export_flags,
+    open_inputs,
+)
 from scheduling_adapters.cli.options import ProcedureColumn, UnitFile, policy_flags
 from scheduling_adapters.policy import Policy
 
 _NO_DATE = 3
 
 
+@export_flags
 @policy_flags("beta", "equal_waits", "notice_days", "overflow")
 def offer(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     unit: UnitFile,
     as_of: options.Today,
     case: Annotated[str, typer.Option(metavar="ID", help="A waiting case, or a booked one.")],
@@ -22,28 +30,20 @@ def offer(
     n_dates: Annotated[int, typer.Option("--dates", "-n", min=1, help="How many dates.")] = 3,
     out: options.OutFile = None,
     spec: options.LaterSpec = None,
-    observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """List the best dates for one case, with their waits and risks.
 
     Nothing is booked. Exit status 3 means that no date is open.
     """
-    from los_forecast.cli.inputs import (
-        check_output,
-        emit_table,
-        open_inputs,
-    )
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Unit
     from scheduling_adapters.planning import offers
 
     day = to_day(as_of, "--as-of")
-    check_output(out, cases, unit, *filter(None, [observations]))
+    check_table_output(out, unit, *export.files)
     rules = Unit.from_toml(unit)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
+    forecaster, data = open_inputs(model, export, spec)
     dates = offers.offer(
         data,
         rules,

@@ -2,12 +2,12 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from los_forecast.cli.options import Command, with_flags
 from scheduling_adapters.policy.settings import PolicySetting, settings_of
 
 UnitFile = Annotated[
@@ -33,34 +33,23 @@ Cluster = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 ]
 
-_Command = Callable[..., None]
 
-
-def policy_flags(*only: str, **defaults: Any) -> Callable[[_Command], _Command]:
+def policy_flags(*only: str, **defaults: Any) -> Callable[[Command], Command]:
     """Give a command a flag for each setting, in place of its parameter ``policy``.
 
     The command receives the `Policy` or `ReplayPolicy` that the parameter is annotated with.
     ``only`` names the settings that get flags, if not all do. ``defaults`` replace the class's own.
     """
 
-    def decorate(command: _Command) -> _Command:
-        parameters = list(inspect.signature(command).parameters.values())
-        place = [parameter.name for parameter in parameters].index("policy")
-        policy_class = parameters[place].annotation
+    def decorate(command: Command) -> Command:
+        policy_class = command.__annotations__["policy"]
         settings = [settings_of(policy_class)[name] for name in only or settings_of(policy_class)]
-        parameters[place : place + 1] = [
-            _flag(setting, defaults.get(setting.name, setting.default)) for setting in settings
-        ]
+        flags = [_flag(own, defaults.get(own.name, own.default)) for own in settings]
 
-        @wraps(command)
-        def with_policy(**arguments: Any) -> None:
-            chosen = {setting.name: arguments.pop(setting.key) for setting in settings}
-            command(policy=policy_class(**chosen), **arguments)
+        def build(**given: Any) -> object:
+            return policy_class(**{setting.name: given[setting.key] for setting in settings})
 
-        # Typer builds a command from these two.
-        with_policy.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_policy.__annotations__ = {own.name: own.annotation for own in parameters}
-        return with_policy
+        return with_flags(command, "policy", flags, build)
 
     return decorate
 

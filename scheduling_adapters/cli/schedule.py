@@ -1,12 +1,13 @@
 """``los schedule``: dates for the waiting list."""
 
-from itertools import combinations
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from los_forecast.cli import options
+from los_forecast.cli.inputs import Export, check_outputs, emit_table, export_flags, open_inputs
 from los_forecast.errors import InputError, note
 from scheduling_adapters.cli.options import ProcedureColumn, UnitFile, policy_flags
 from scheduling_adapters.policy import Policy
@@ -14,10 +15,11 @@ from scheduling_adapters.policy import Policy
 _SOME_UNPLACED = 3
 
 
+@export_flags
 @policy_flags()
 def schedule(
     model: options.Model,
-    cases: options.Cases,
+    export: Export,
     unit: UnitFile,
     as_of: options.Today,
     policy: Policy,
@@ -40,21 +42,15 @@ def schedule(
         typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
     ] = None,
     spec: options.LaterSpec = None,
-    observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Book the waiting cases, for short waits and little overflow.
 
     The plan is CSV, and its summary goes to stderr. Exit status 3 means that the plan was written
     but some cases could not be placed.
     """
-    import sys
-
     from los_forecast._support.files import check_table_name
-    from los_forecast.cli.inputs import emit_table, open_inputs
     from los_forecast.data.tables.files.write_back import check_same_format
     from los_forecast.data.timeline import to_day
     from scheduling_adapters import Unit
@@ -62,8 +58,7 @@ def schedule(
     from scheduling_adapters.planning.results.mip_export import check_mip_file
 
     day = to_day(as_of, "--as-of")
-    outputs = filter(None, [out, report, write_cases, calendar, write_mip])
-    _check_outputs(list(outputs), cases, unit, *filter(None, [observations]))
+    check_outputs([out, report, write_cases, calendar, write_mip], unit, *export.files)
     if calendar and calendar.suffix.lower() != ".ics":
         raise InputError(f"The name of a calendar must end in .ics, got {calendar}.")
     if out:
@@ -71,10 +66,10 @@ def schedule(
     if write_mip:
         check_mip_file(policy, write_mip)
     if write_cases:
-        check_same_format(cases, write_cases)
+        check_same_format(export.cases, write_cases)
     rules = Unit.from_toml(unit)
-    forecaster, data = open_inputs(model, cases, observations, date_order, skip_bad_rows, spec)
-    if skip_bad_rows:
+    forecaster, data = open_inputs(model, export, spec)
+    if export.skip_bad_rows:
         data = scheduler.without_faulty_rows(data, rules, day)
 
     plan = scheduler.schedule(
@@ -87,7 +82,7 @@ def schedule(
         procedure_column=procedure_column,
     )
     if write_cases:  # first, as the one step that can still refuse its input
-        plan.write_cases(cases, write_cases, date_order=date_order)
+        plan.write_cases(export.cases, write_cases, date_order=export.date_order)
         note(f"Wrote the case table with the new bookings to {write_cases}.")
     if out is None:
         emit_table(plan.to_frame(), None)
@@ -103,13 +98,3 @@ def schedule(
     print(plan.summary(), file=sys.stderr)
     if not plan.complete:
         raise typer.Exit(_SOME_UNPLACED)
-
-
-def _check_outputs(outputs: list[Path], *inputs: Path) -> None:
-    from los_forecast.cli.inputs import check_output
-
-    for path in outputs:
-        check_output(path, *inputs)
-    for one, other in combinations(outputs, 2):
-        if one.resolve() == other.resolve():
-            raise InputError(f"Two outputs are both named {one}. Give each a name of its own.")

@@ -1,12 +1,12 @@
 """``los simulate``: what a policy would have done with a unit's own past."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from los_forecast.cli import options
+from los_forecast.cli.inputs import Export, check_outputs, export_flags, open_or_make_model
 from los_forecast.errors import note
 from scheduling_adapters.cli.options import (
     Batch,
@@ -18,9 +18,10 @@ from scheduling_adapters.cli.options import (
 from scheduling_adapters.policy import ReplayPolicy
 
 
+@export_flags
 @policy_flags()
 def simulate(
-    cases: options.Cases,
+    export: Export,
     unit: UnitFile,
     start: Annotated[
         str, Option(metavar="DATE", help="Reschedule every operation from this day on.")
@@ -48,32 +49,26 @@ def simulate(
         bool,
         Option("--stretch-windows", help="As in the paper, let a case pass its given deadline."),
     ] = False,
-    observations: options.Observations = None,
     procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
     seeds: Annotated[
         int, Option(metavar="N", min=1, help="Replay with this many seeds, for a mean and a range.")
     ] = 1,
-    date_order: options.DateOrder = None,
-    skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Replay history under a policy that cannot see ahead.
 
     Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
     """
-    from los_forecast.cli.inputs import check_output, chosen_model, open_data
     from scheduling_adapters import Unit, simulation
     from scheduling_adapters.simulation.history import without_faulty_rows
     from scheduling_adapters.simulation.period import Period
     from scheduling_adapters.simulation.replay_result import FILES
 
     period = Period.of(start, end, warm_up_days)
-    for name in FILES:
-        check_output(Path(out, name), cases, unit, *filter(None, [observations]))
+    check_outputs([out / name for name in FILES], unit, *export.files)
     rules = Unit.from_toml(unit)
-    forecaster, own_spec = chosen_model(model_dir, model, spec, seed)
-    data = open_data(cases, own_spec, observations, date_order, skip_bad_rows)
-    if skip_bad_rows:
+    forecaster, data = open_or_make_model(model_dir, model, export, spec, seed)
+    if export.skip_bad_rows:
         data = replace(data, cases=without_faulty_rows(data.cases, rules, period))
 
     replay = simulation.simulate(

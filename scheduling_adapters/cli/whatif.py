@@ -1,6 +1,5 @@
 """``los whatif``: what more beds, more cases or another rota would do to the coming year."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -38,21 +37,20 @@ def whatif(
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Simulate the coming year with other beds, volumes, stays, rotas or shared.
+    """Simulate the coming year with other beds, volumes, stays, rotas or policies.
 
     Writes scenarios.csv, booked-as-now.csv and report.html, and prints the answers. Finished years
     are kept in the folder, so the same command resumes.
     """
-    from los_forecast.cli.inputs import check_output, chosen_model, open_data
+    from los_forecast.cli.inputs import Export, check_outputs, open_or_make_model
     from scheduling_adapters import Unit
     from scheduling_adapters.simulation import what_if
     from scheduling_adapters.simulation.whatif.recent_cases import without_faulty_rows
     from scheduling_adapters.simulation.whatif.result import FILES
 
-    for name in FILES:
-        check_output(Path(out, name), cases, unit)
-    rules, (forecaster, own_spec) = Unit.from_toml(unit), chosen_model(model_dir, model, spec, seed)
-    data = open_data(cases, own_spec, None, date_order, skip_bad_rows)
+    check_outputs([out / name for name in FILES], cases, unit)
+    rules, export = Unit.from_toml(unit), Export(cases, None, date_order, skip_bad_rows)
+    forecaster, data = open_or_make_model(model_dir, model, export, spec, seed)
     result = what_if(
         without_faulty_rows(data, rules, as_of) if skip_bad_rows else data,
         rules,

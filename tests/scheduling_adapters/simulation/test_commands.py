@@ -35,6 +35,27 @@ def test_simulate_warns_of_a_model_folder_that_knows_the_future(simulate, year_o
     assert simulate("--model-dir", tmp_path / "model", "--model", "ratio").status == 2
 
 
+def test_a_saved_model_takes_a_new_role_in_a_replay_and_a_drift_check(
+    simulate, los, model, tmp_path
+):
+    model.save(tmp_path / "model")
+    (tmp_path / "roles.toml").write_text('[columns]\ncancelled = "Removed"\n')
+    cases = pd.read_csv(tmp_path / "cases.csv")
+    is_removed = cases["surgery_date"] >= "2025-12-01"
+    cases.assign(Removed=is_removed, los=cases["los"].mask(is_removed)).to_csv(
+        tmp_path / "cases.csv", index=False
+    )
+    roles = ("--spec", tmp_path / "roles.toml")
+    assert simulate("--model-dir", tmp_path / "model", "--policy", "first-free", *roles).status == 0
+    replayed = pd.read_csv(tmp_path / "out" / "schedule.csv")["case_id"]
+    operated = cases[(cases["surgery_date"] >= "2025-11-01") & ~is_removed]
+    assert set(replayed) == set(operated["case_id"])
+
+    check = ("drift", tmp_path / "model", tmp_path / "cases.csv", "--as-of", "2026-01-01")
+    n_recent = ((cases["surgery_date"] >= "2025-09-01") & ~is_removed).sum()
+    assert f" on {n_recent} " in los(*check, *roles).stdout
+
+
 def test_a_bad_row_is_named_and_leaves_earlier_output_unless_skipped(
     simulate, year_of_cases, tmp_path
 ):
