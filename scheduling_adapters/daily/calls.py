@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from los_forecast._support.text import counted
+from los_forecast.errors import warn
 from los_forecast.forecast import Forecast
 from scheduling_adapters.daily import proposals
 from scheduling_adapters.daily.changes import Export, times_moved
@@ -41,7 +44,9 @@ def open_diary(
     caseload = replace(caseload, moves=np.maximum(caseload.moves, times_moved(journal, ids)))
     declined = proposals.declined(journal)
     by_row = {int(row): declined[ids.iloc[row]] for row in np.flatnonzero(ids.isin(list(declined)))}
-    return Diary(exported, forecast, _with_declines(caseload, by_row), policy, stranded)
+    standing = set(np.flatnonzero(exported.intake.booked).tolist()) - stranded.keys()
+    caseload = _with_other_operations(_with_declines(caseload, by_row), standing)
+    return Diary(exported, forecast, caseload, policy, stranded)
 
 
 def review(journal: Journal, export: Export, diary: Diary, routine: Routine) -> None:
@@ -88,6 +93,9 @@ def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
     """Propose the best few moves. Each pays for itself, whatever the other patients answer."""
     if diary.policy.move_cost is None or not routine.new_moves:
         return
+    query = "SELECT 1 FROM proposals WHERE action = 'move' AND first_proposed = ?"
+    if journal.run(query, str(diary.exported.batch.day)):
+        return  # or each run of a morning would add more moves
     today = diary.problem(movable=_movable(diary))
     if not today.batch.waiting.size:
         return
@@ -100,15 +108,62 @@ def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
         _propose(journal, diary, today, plan, case, "move", _gain(today, before, plan, case))
 
 
+def warn_of_overdue_calls(journal: Journal, export: Export, diary: Diary) -> None:
+    """Name the bookings whose date has come before the export shows the change that they need."""
+    for proposal in diary.proposals.values():
+        if proposal.from_date == export.day:
+            warn(
+                f"{proposal.case_id} is still booked for today, though a new date has been "
+                "proposed. Find out whether the operation goes ahead. Tonight's beds do not count "
+                "this patient."
+            )
+    for booking in journal.run("SELECT * FROM stranded WHERE surgery_date < ?", export.day):
+        case, date, reason = booking
+        if export.shows(case, "in_icu", date):
+            warn(
+                f"{case} counts as a patient in the unit, but the operation on "
+                f"{day_text(dt.date.fromisoformat(date))} was not expected to go ahead, as "
+                f"{reason}. If it did not, change or clear its date in the hospital's system. "
+                "Until then the patient is not on the clerk's list."
+            )
+    journal.run("DELETE FROM stranded WHERE surgery_date >= ?", export.day)
+    dates = export.now["surgery_date"]
+    journal.put(
+        "stranded",
+        (
+            {"case_id": diary.case_ids[row], "surgery_date": dates.iloc[row], "reason": why}
+            for row, why in diary.exported.batch.broken.items()
+            if why in ABSENCES
+        ),
+    )
+
+
 def _with_declines(caseload: Caseload, declined: Mapping[int, Sequence[Proposal]]) -> Caseload:
     """Make each declined date an absence, and leave a patient who declined a move in peace."""
-    most = max(map(len, declined.values()), default=0)
-    absences, locked = np.full((len(caseload.locked), most, 2), NO_DATE), caseload.locked.copy()
+    locked = caseload.locked.copy()
     for row, own in declined.items():
-        absences[row, : len(own)] = [[proposal.surgery_date] for proposal in own]
         booked = str(caseload.surgery[row])
         locked[row] |= any(old.action == "move" and old.from_date == booked for old in own)
-    return replace(caseload, unavailable=np.hstack([caseload.unavailable, absences]), locked=locked)
+    dates = {row: [old.surgery_date for old in own] for row, own in declined.items()}
+    return _away_on(replace(caseload, locked=locked), dates)
+
+
+def _with_other_operations(caseload: Caseload, standing: Collection[int]) -> Caseload:
+    """Keep a patient's other cases off the date of a booking, even one that is asked to move."""
+    dates = defaultdict(list)
+    for booking in standing:
+        for row in np.flatnonzero(caseload.patient == caseload.patient[booking]).tolist():
+            if row != booking:
+                dates[row].append(str(caseload.surgery[booking]))
+    return _away_on(caseload, dates)
+
+
+def _away_on(caseload: Caseload, dates: Mapping[int, Sequence[str]]) -> Caseload:
+    most = max(map(len, dates.values()), default=0)
+    absences = np.full((len(caseload.locked), most, 2), NO_DATE)
+    for row, own in dates.items():
+        absences[row, : len(own)] = [[date] for date in own]
+    return replace(caseload, unavailable=np.hstack([caseload.unavailable, absences]))
 
 
 def _why_needless(diary: Diary, row: int, proposal: Proposal) -> str | None:
@@ -122,7 +177,8 @@ def _why_needless(diary: Diary, row: int, proposal: Proposal) -> str | None:
 def _brought_up_to_date(diary: Diary, row: int, proposal: Proposal) -> Proposal:
     """The date stays, but a booking may have been cleared or stranded since it was proposed."""
     if diary.exported.intake.waiting[row]:
-        return proposal._replace(action="book", from_date=None)
+        reason = proposal.reason if proposal.action == "book" else _need(diary, row)
+        return proposal._replace(action="book", from_date=None, reason=reason)
     if row in diary.stranded and proposal.action == "move":
         return proposal._replace(action="rebook", reason=_need(diary, row))
     return proposal

@@ -6,6 +6,7 @@ import datetime as dt
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,25 @@ class Export:
         """Whether patients who were in the unit have no row now, as if only they are exported."""
         return not self.before.index[self.before["status"] == "in_icu"].isin(self.now.index).all()
 
+    def shows(self, case: str, status: str, surgery_date: str) -> bool:
+        """Tell whether the export has a row for ``case`` with this status and date."""
+        if case not in self.now.index:
+            return False
+        return list(self.now.loc[case, ["status", "surgery_date"]]) == [status, surgery_date]
+
+    def may_have_dropped(self, surgery_date: str) -> bool:
+        """Tell whether an operation of that date could have been done, though it has no row.
+
+        Some exports keep finished stays for only a few days, or not at all.
+        """
+        return "" < surgery_date < self._first_discharge
+
+    @cached_property
+    def _first_discharge(self) -> str:
+        status = self.status
+        days = (status.start_days + status.elapsed_days)[status.discharged]
+        return str(np.datetime64(self.day) + days.min(initial=0))
+
     def was_trusted_today(self, journal: Journal) -> bool:
         """Tell whether an earlier run of this morning went ahead with this very export."""
         query = "SELECT 1 FROM mornings WHERE day = ? AND content_digest = ?"
@@ -99,10 +119,13 @@ class Export:
         journal.put("mornings", [morning | stamps])
 
     def _changes(self, journal: Journal) -> Iterator[dict[str, str | None]]:
-        """Yield what became of each case that was waiting or booked."""
+        """Yield what became of each case that was waiting or booked, or only seemed admitted."""
         proposals = journal.run("SELECT case_id, surgery_date FROM proposals WHERE outcome IS NULL")
         proposed = dict(map(tuple, proposals))
-        listed = self.before[self.before["status"].isin(_ON_THE_LIST)]
+        # A booking whose date has passed counts as in the ICU, until someone corrects the date.
+        is_postponed = self.now["status"].reindex(self.before.index).isin(_ON_THE_LIST)
+        was = self.before["status"]
+        listed = self.before[was.isin(_ON_THE_LIST) | ((was == "in_icu") & is_postponed)]
         later = self.now.reindex(listed.index).fillna({"status": "gone", "surgery_date": ""})
         for case, old, new, status in zip(
             listed.index,
@@ -111,8 +134,8 @@ class Export:
             later["status"],
             strict=True,
         ):
-            if status == "gone" and "" < old < self.day:
-                continue  # operated on and discharged, in an export that drops finished stays
+            if status == "gone" and self.may_have_dropped(old):
+                continue
             if status in ("gone", "cancelled"):
                 kind, new = "gone", ""
             elif new == old:
@@ -128,7 +151,9 @@ class Export:
         """A patient who was in the unit yesterday, and has no row today, left yesterday."""
         status, surgery = self.before["status"][case], self.before["surgery_date"][case]
         yesterday = dt.date.fromisoformat(self.day) - dt.timedelta(1)
-        had_surgery = status == "in_icu" or surgery == last_morning
+        had_surgery = status == "in_icu" or (
+            surgery == last_morning and self.may_have_dropped(surgery)
+        )
         left = had_surgery and str(yesterday) == last_morning
         los = (yesterday - dt.date.fromisoformat(surgery)).days if left else None
         status = "discharged" if left else "gone"

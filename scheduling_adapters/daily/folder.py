@@ -20,6 +20,7 @@ from los_forecast.data.cases.reading import checked_order
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.spec import as_spec
 from los_forecast.data.spec.layering import overlaid
+from los_forecast.data.tables.faults import HOW_TO_SKIP
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.errors import InputError, Message, UnreadableExportError, note, recording, warn
 from los_forecast.reports.page import Page, with_notice
@@ -33,6 +34,7 @@ from scheduling_adapters.daily.morning import Morning, check_export, plan_mornin
 from scheduling_adapters.daily.page import morning_page
 from scheduling_adapters.daily.settings import FILE, Settings, settings_text
 from scheduling_adapters.planning.results.calendar_events import calendar_file, operation_events
+from scheduling_adapters.planning.scheduler import without_faulty_rows
 from scheduling_adapters.unit import Unit
 
 TODAY, PAGE = "today", "index.html"
@@ -85,20 +87,26 @@ def today(
     Raises
     ------
     InputError
-        If an input cannot be used. For the export, the last page also gets a notice that says so.
+        If an input cannot be used. The last page then gets a notice that says so.
     """
     folder, day = Path(folder), str(to_day(dt.date.today() if as_of is None else as_of).date())
-    settings = Settings.read(folder)
+    page = folder / TODAY / PAGE
+    with _setup_noticed(page, day):
+        settings = Settings.read(folder)
     with open_journal(folder) as journal:
+        _check_day(journal, day)
         with recording() as messages:
-            forecaster, unit = _load_model(settings), Unit.from_toml(settings.unit)
-            with _noticed_on_page(folder / TODAY / PAGE, day):
+            with _setup_noticed(page, day):
+                forecaster, unit = _load_model(settings), Unit.from_toml(settings.unit)
+            with _export_noticed(page, day):
                 data = _read_export(settings, forecaster)
+                if settings.routine.skip_bad_rows:
+                    data = without_faulty_rows(data, unit, day)
                 written = Path(settings.cases).stat().st_mtime_ns
                 export = Export.of(journal, data, day, file_stamp=str(written))
-            morning = plan_morning(
-                journal, settings, forecaster, unit, export, trust_export=trust_export
-            )
+                morning = plan_morning(
+                    journal, settings, forecaster, unit, export, trust_export=trust_export
+                )
             if not morning.doubts and (
                 outdated := model_warning(journal, export, forecaster, settings)
             ):
@@ -108,7 +116,7 @@ def today(
             # Before the page is shown, so that it never has a date which the journal could lose.
             if not morning.doubts:
                 journal.commit()
-    note(f"Wrote the morning's page to {folder / TODAY / PAGE}.")
+    note(f"Wrote the morning's page to {page}.")
     return morning
 
 
@@ -131,6 +139,14 @@ def scorecard(folder: PathLike) -> Scorecard:
         return Scorecard.of(journal)
 
 
+def _check_day(journal: Journal, day: str) -> None:
+    if (last_morning := journal.last_morning()) and day < last_morning:
+        raise InputError(
+            f"The journal has a morning of {last_morning}, so it knows more than was known on "
+            f"{day}. Use a later date, or set up another folder."
+        )
+
+
 def _load_model(settings: Settings) -> Forecaster:
     forecaster = Forecaster.load(settings.model)
     if settings.spec:
@@ -151,18 +167,32 @@ def _read_export(settings: Settings, forecaster: Forecaster) -> Dataset:
 
 
 @contextmanager
-def _noticed_on_page(page: Path, day: str) -> Iterator[None]:
-    """Tell the readers of the last page if the export fails, since they never see a terminal."""
+def _setup_noticed(page: Path, day: str) -> Iterator[None]:
+    """Tell the readers of any last page if the settings, the unit file or the model fail."""
     try:
         yield
     except InputError as error:
-        last = page.read_text(encoding="utf-8") if page.exists() else Page("No page yet").html()
-        notice = (
-            f"The export could not be read on {day}, so this page is out of date and nothing new "
-            f"is proposed. {error}"
-        )
-        write_text(page, with_notice(last, notice))
-        raise UnreadableExportError(str(error)) from error
+        if page.exists():
+            _add_notice(page, f"The morning of {day} could not be run", str(error))
+        raise
+
+
+@contextmanager
+def _export_noticed(page: Path, day: str) -> Iterator[None]:
+    """Tell the readers of the page if the export fails."""
+    try:
+        yield
+    except InputError as error:
+        cause = str(error).replace(HOW_TO_SKIP, f"set skip_bad_rows = true in {FILE}")
+        _add_notice(page, f"The export could not be read on {day}", cause)
+        raise UnreadableExportError(cause) from error
+
+
+def _add_notice(page: Path, failure: str, cause: str) -> None:
+    """Put a failure at the top of the last page, whose readers never see a terminal."""
+    last = page.read_text(encoding="utf-8") if page.exists() else Page("No page yet").html()
+    notice = f"{failure}, so this page is out of date and nothing new is proposed. {cause}"
+    write_text(page, with_notice(last, notice))
 
 
 @contextmanager
@@ -188,8 +218,12 @@ def _write_files(
     write_csv(draft / "calls.csv", morning.calls)
     for name, table in (("beds", morning.beds), ("patients", morning.patients)):
         write_csv(draft / f"{name}.csv", table.round(dict.fromkeys(table.select_dtypes(float), 4)))
-    plan.write(draft / "plan.xlsx")
-    if not (morning.doubts and (draft / "plan.ics").exists()):  # a doubtful export cancels nothing
+    if not (morning.doubts and (draft / "plan.xlsx").exists()):
+        plan.write(draft / "plan.xlsx")
+    if not morning.doubts:
         versions = versions_of(journal, morning._export, operation_events(plan._operations))
         write_bytes(draft / "plan.ics", calendar_file(versions))
+    elif not (draft / "plan.ics").exists():
+        # The journal would forget these events, and so could never move or cancel them.
+        write_bytes(draft / "plan.ics", calendar_file([]))
     morning_page(journal, morning, plan, messages).write(draft / PAGE)

@@ -34,10 +34,7 @@ def record_beds(journal: Journal, export: Export, beds: pd.DataFrame) -> None:
     )
     journal.put("bed_forecasts", issued.to_dict("records"))  # type: ignore[arg-type]
 
-    # An export shows a night in full only if it has every stay that has ended since.
-    discharge_days = (status.start_days + status.elapsed_days)[status.discharged]
-    recent = discharge_days[discharge_days >= -_CORRECTED_DAYS]
-    n_nights = 1 if export.dropped_patients else int(-recent.min(initial=-1))
+    n_nights = _nights_shown(journal, export)
     came = status.discharged | export.in_icu
     occupied = occupied_beds(
         status.start_days[came] + n_nights, status.elapsed_days[came], n_nights
@@ -50,6 +47,23 @@ def record_beds(journal: Journal, export: Export, beds: pd.DataFrame) -> None:
             for night, n in zip(nights, occupied, strict=True)
         ),
     )
+
+
+def _nights_shown(journal: Journal, export: Export) -> int:
+    """Count the last nights that the export shows in full, with every stay that has ended since."""
+    if export.dropped_patients:
+        return 1
+    status = export.status
+    days_ago = -(status.start_days + status.elapsed_days)[status.discharged]
+    n_nights = days_ago[days_ago <= _CORRECTED_DAYS].max(initial=1)
+    # An export of the last weeks' operations drops a long stay before the short ones beside it.
+    known = journal.run(
+        "SELECT case_id, julianday(?) - julianday(surgery_date) - los AS days_ago FROM cases "
+        "WHERE status = 'discharged' AND days_ago < ?",
+        *(export.day, int(n_nights)),
+    )
+    dropped = [days for case, days in known if case not in export.now.index]
+    return int(max(min([n_nights, *dropped]), 1))
 
 
 def record_stays(journal: Journal, day: str, booked: Sampler, naive: StayDistribution) -> None:

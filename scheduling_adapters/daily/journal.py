@@ -33,6 +33,8 @@ _TABLES = (
         first_proposed TEXT NOT NULL, chosen_surgeon TEXT, reason TEXT NOT NULL,
         outcome TEXT, closed_on TEXT)""",
     "CREATE UNIQUE INDEX one_open_proposal ON proposals (case_id) WHERE outcome IS NULL",
+    """CREATE TABLE stranded (  -- bookings that an absence ruled out, when they were last ahead
+        case_id TEXT PRIMARY KEY, surgery_date TEXT NOT NULL, reason TEXT NOT NULL)""",
     "CREATE TABLE beds (date TEXT PRIMARY KEY, occupied INTEGER NOT NULL)",
     """CREATE TABLE bed_forecasts (
         day TEXT NOT NULL, days_ahead INTEGER NOT NULL, date TEXT NOT NULL, mean REAL NOT NULL,

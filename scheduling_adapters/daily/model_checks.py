@@ -28,9 +28,11 @@ def model_warning(
     if not reasons:
         return None
     command = ["los", "retrain", settings.model, settings.cases, "--as-of", export.day]
-    for flag in ("observations", "date_order"):
+    for flag in ("observations", "spec", "date_order"):
         if value := getattr(settings, flag):
             command += [f"--{flag.replace('_', '-')}", value]
+    if settings.routine.skip_bad_rows:
+        command.append("--skip-bad-rows")
     return f"{' '.join(reasons)} Ask whoever looks after it to retrain it:\n{shlex.join(command)}"
 
 

@@ -102,15 +102,15 @@ def plan_morning(
     trust_export: bool = False,
 ) -> Morning:
     """Check the export, learn from it and propose dates. Commit only if there are no doubts."""
-    day, last_morning = export.day, journal.last_morning()
-    if last_morning and day < last_morning:
-        raise InputError(
-            f"The journal has a morning of {last_morning}, so it knows more than was known on "
-            f"{day}. Use a later date, or set up another folder."
-        )
-    forecast = forecaster.forecast(export.data)
+    day, forecast = export.day, forecaster.forecast(export.data)
     exported = prepare(
-        forecast, unit, pd.Timestamp(day), settings.policy, settings.procedure_column, rebook=True
+        forecast,
+        unit,
+        pd.Timestamp(day),
+        settings.policy,
+        settings.procedure_column,
+        rebook=True,
+        chosen_surgeons=proposals.chosen_surgeons(journal, export),
     )
     doubts = export.doubts(journal)
     for doubt in doubts:
@@ -125,9 +125,10 @@ def plan_morning(
     calls.review(journal, export, diary, settings.routine)
     if not doubts:
         calls.propose_dates(journal, diary, settings.routine)
-        if last_morning != day:  # or each run of a morning would add more moves
-            calls.propose_moves(journal, diary, settings.routine)
+        calls.propose_moves(journal, diary, settings.routine)
         listed = list(diary.proposals.values())
+
+    calls.warn_of_overdue_calls(journal, export, diary)
 
     beds = _beds(diary, forecast)
     forecast_scores.record_beds(journal, export, beds)

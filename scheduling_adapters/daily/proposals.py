@@ -74,6 +74,17 @@ def declined(journal: Journal) -> dict[str, list[Proposal]]:
     return by_case
 
 
+def chosen_surgeons(journal: Journal, export: Export) -> dict[int, str]:
+    """Return, by row, the surgeon with whom each booked date was proposed, if there was a choice.
+
+    A clerk may type in the date alone. The hours that were held must not pass to another surgeon.
+    """
+    rows = journal.run("SELECT * FROM proposals WHERE chosen_surgeon IS NOT NULL ORDER BY rowid")
+    chosen = {(row["case_id"], row["surgery_date"]): row["chosen_surgeon"] for row in rows}
+    bookings = enumerate(export.now["surgery_date"].items())
+    return {row: chosen[booking] for row, booking in bookings if booking in chosen}
+
+
 def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None:
     """Return what the export or the passing of time has made of a proposal, if it has ended."""
     if proposal.case_id not in export.now.index:

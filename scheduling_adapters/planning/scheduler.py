@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -113,10 +114,12 @@ def prepare(
     only: Bools | None = None,
     *,
     rebook: bool = False,
+    chosen_surgeons: Mapping[int, str] | None = None,
 ) -> SchedulingDay:
     """Check the table, and forecast the batch of the waiting cases, or of ``only`` some cases.
 
     Bookings that break a rule join the batch if the policy allows moves, or with ``rebook``.
+    ``chosen_surgeons`` says, by row, who was given a booking that still names several surgeons.
     """
     table, status = forecast.data.cases, forecast.data.status_on(day)
     intake = replace(_intake(table, unit, day, status), procedure_column=procedure_column)
@@ -128,9 +131,8 @@ def prepare(
     remark_on_records(intake, status, doubts)
     if training := forecast.training:
         remark_on_model(intake, training)
-    caseload = with_surgeons_settled(
-        intake.day, intake.caseload(*_windows(intake, policy)), intake.booked
-    )
+    caseload = intake.caseload(*_windows(intake, policy)).preferring(chosen_surgeons or {})
+    caseload = with_surgeons_settled(intake.day, caseload, intake.booked)
     broken = broken_bookings(intake.day, caseload, intake.booked)
     rebooked = np.zeros_like(intake.booked)
     if rebooks := rebook or policy.move_cost is not None:

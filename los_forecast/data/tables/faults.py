@@ -18,6 +18,9 @@ class Cells(Protocol):
     def __getitem__(self, rows: Ints, /) -> Iterable[Any]: ...
 
 
+HOW_TO_SKIP = "use --skip-bad-rows (skip_bad_rows=True)"
+
+
 @dataclass(frozen=True, eq=False)
 class Fault:
     """One kind of fault in one column.
@@ -57,5 +60,5 @@ def report(name: str, faults: Sequence[Fault], name_rows: Callable[[Ints], str])
     count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
     lines = [f"{name} has {count}:", *(f"- {f.describe(name_rows)} {f.fix}" for f in faults)]
     if all(fault.by_row and not (fault.rows is not None and fault.rows.all()) for fault in faults):
-        lines.append("To go on without these rows, use --skip-bad-rows (skip_bad_rows=True).")
+        lines.append(f"To go on without these rows, {HOW_TO_SKIP}.")
     return "\n".join(lines)

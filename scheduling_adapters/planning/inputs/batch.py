@@ -75,6 +75,16 @@ class Caseload:
         """Which cases name several surgeons."""
         return np.asarray((self.other_surgeons != NO_SURGEON).any(axis=1))
 
+    def preferring(self, surgeons: Mapping[int, str]) -> "Caseload":
+        """Put a surgeon first for some cases, by position, if the case still names that surgeon."""
+        first, others = self.surgeon.copy(), self.other_surgeons.copy()
+        numbers = {name: number for number, name in enumerate(self.unit.surgeons)}
+        for case, name in surgeons.items():
+            if name in numbers and numbers[name] in others[case]:
+                others[case, others[case] == numbers[name]] = first[case]
+                first[case] = numbers[name]
+        return replace(self, surgeon=first, other_surgeons=others)
+
     def is_away(self, cases: Ints, dates: Days) -> Bools:
         """Tell whether ``cases`` are unavailable on ``dates``: a row for all, or one for each."""
         first, last = np.moveaxis(self.unavailable[cases, None], -1, 0)

@@ -1,7 +1,9 @@
 """The calendar as a client would import it: it keeps each event's highest SEQUENCE."""
 
+import pytest
 from icalendar import Calendar
 
+from los_forecast import LosWarning
 from scheduling_adapters import daily
 
 
@@ -42,3 +44,28 @@ def test_events_keep_their_ids_rise_when_they_change_and_are_cancelled_when_they
     assert morning(3) == others | {"Case a": ("CONFIRMED", 9)}
     assert len(imported) == 3
     assert len({version["Case same"] for version in versions}) == 1
+
+
+def statuses(site):
+    events = Calendar.from_ical((site.folder / "today/plan.ics").read_bytes()).events
+    return {event["summary"].split(",")[0]: event["status"] for event in events}
+
+
+def test_a_doubted_first_morning_issues_no_event_that_it_could_not_cancel(site):
+    site.refer("a", surgery_date=site.date(9))
+    site.export(0, lambda table: table.assign(los=table["los"].where(table.index < 170)))
+    with pytest.warns(LosWarning, match="discharge"):
+        assert site.run(0).doubts
+    assert statuses(site) == {}
+    site.morning(0)
+    assert statuses(site) == {"Case a": "CONFIRMED"}
+
+
+def test_a_row_that_is_deleted_on_its_day_is_no_operation_if_finished_stays_are_exported(site):
+    site.refer("a", surgery_date=site.date(0))
+    site.morning(0)
+    site.remove("a")
+    site.morning(1)
+    assert statuses(site) == {"Case a": "CANCELLED"}
+    site.morning(8, trust_export=True)
+    assert daily.scorecard(site.folder).stay_forecasts.empty

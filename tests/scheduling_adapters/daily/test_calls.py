@@ -6,7 +6,7 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from los_forecast import Forecaster, InputError, read_cases
+from los_forecast import Forecaster, InputError, LosWarning, read_cases
 from scheduling_adapters import daily
 
 
@@ -227,3 +227,52 @@ def test_an_earlier_morning_is_refused(site):
     site.morning(1)
     with pytest.raises(InputError, match="knows more than was known on 2026-03-02"):
         site.morning(0)
+
+
+def test_a_date_that_is_entered_without_its_surgeon_keeps_the_surgeon_who_was_chosen(site):
+    only_day_7 = {"earliest_date": site.date(7), "latest_date": site.date(7)}
+    site.refer("of-a", **only_day_7)
+    site.refer("either", surgeon="A; B", **only_day_7)
+    assert site.morning(0).calls.set_index("case_id")["surgeon"]["either"] == "B"
+    site.enter("either", site.date(7))
+    site.refer("of-b", on=0, surgeon="B", **only_day_7)
+    for day in (1, 2):
+        assert list(site.morning(day).unplaced) == ["of-b"]
+        assert site.calls() == {"of-a": ("book", 7)}
+
+
+@pytest.mark.filterwarnings("ignore:These cases are of patients who have more")
+def test_a_patient_who_is_asked_to_move_gets_no_other_operation_on_the_old_date(site):
+    site.set(move_cost=1, new_moves=1)
+    crowd(site, *"abcde")
+    site.cases["patient_id"] = site.cases["case_id"]
+    (move,) = site.morning(0).calls.itertuples()
+    that_day = {"earliest_date": move.from_date, "latest_date": move.from_date}
+    site.refer("second", on=0, patient_id=move.case_id, surgeon="B", **that_day)
+    assert list(site.morning(1).unplaced) == ["second"]
+
+
+def test_moves_that_are_turned_on_come_with_the_next_run_of_the_same_morning(site):
+    crowd(site, *"abcde")
+    assert site.morning(0).calls.empty
+    site.set(move_cost=1, new_moves=1)
+    assert site.run(0).calls["action"].tolist() == ["move"]
+
+
+def test_a_stranded_booking_whose_date_comes_is_named_until_its_date_is_changed(site):
+    site.refer("a", surgery_date=site.date(1), earliest_date=site.date(1))
+    site.refer("spared", surgery_date=site.date(1), surgeon="B")
+    site.set_unit("away = [2026-03-03]")
+    site.morning(0)
+    with pytest.warns(LosWarning, match="a is still booked for today"):
+        site.morning(1)
+    site.set_unit()
+    for day in (2, 3):
+        with pytest.warns(LosWarning, match="not expected to go ahead"):
+            site.morning(day)
+        assert site.page().index("a counts as a patient") < site.page().index("Tonight")
+        assert "spared counts as" not in site.page()
+    site.enter("a", site.date(9))
+    site.morning(4)
+    assert "counts as a patient" not in site.page()
+    assert "Given another date by hand: a." in site.page()

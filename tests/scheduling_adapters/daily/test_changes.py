@@ -1,8 +1,9 @@
 """A stale or damaged export proposes nothing, teaches the journal nothing, and says so first."""
 
+import pandas as pd
 import pytest
 
-from los_forecast import LosWarning
+from los_forecast import InputError, LosWarning
 
 
 def with_a_list(site):
@@ -39,6 +40,7 @@ def test_a_damaged_export_changes_nothing(site, los, damage, doubt):
     assert (site.folder / "journal.sqlite").read_bytes() == journal
     for name in ("calls.csv", "plan.ics"):
         assert site.files()[name] == before[name]
+    assert len(pd.read_excel(site.folder / "today/plan.xlsx")) == 8
 
     assert site.morning(2).doubts == ()
     assert site.calls().keys() == {"new", *(f"w{n}" for n in range(8))}
@@ -91,3 +93,25 @@ def test_an_export_of_only_current_patients_is_not_doubted(site):
     for day in range(4):
         site.export(day, lambda table: table[table["los"].isna()])
         assert site.run(day).doubts == ()
+
+
+def test_an_unknown_surgeon_is_a_fault_of_the_export_that_the_setting_can_skip(site, los):
+    site.morning(0)
+    site.refer("a", on=0)
+    site.refer("odd", on=0, surgeon="Z")
+    site.export(1)
+    done = los("today", site.folder, "--as-of", "2026-03-03")
+    assert (done.status, "set skip_bad_rows = true in los.toml" in done.stderr) == (4, True)
+    assert site.page().index("unknown surgeon") < site.page().index("Tonight")
+    site.set(skip_bad_rows="true")
+    with pytest.warns(LosWarning, match="skipped 1 row"):
+        assert site.run(1).calls["case_id"].tolist() == ["a"]
+    assert site.page().index("case odd") < site.page().index("Tonight")
+
+
+def test_a_slip_in_the_unit_file_is_noticed_on_the_last_page(site):
+    site.morning(0)
+    site.set_unit("awya = [2026-03-10]")
+    with pytest.raises(InputError, match="awya"):
+        site.morning(1)
+    assert site.page().index("2026-03-03 could not be run") < site.page().index("Tonight")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from los_forecast import LosWarning
 from scheduling_adapters import daily
 from scheduling_adapters.daily.forecast_scores import Scorecard
 
@@ -59,3 +60,15 @@ def test_a_verdict_waits_for_evidence(n_mornings, our_error, verdict):
     errors = rng.normal(size=(2, n_mornings))
     nights = nights.assign(forecast=our_error * errors[0], naive=2 * errors[1])
     assert verdict in Scorecard(nights, nights[:0]).bed_verdict()
+
+
+def test_past_nights_keep_their_count_when_the_export_drops_older_operations(site):
+    site.refer("long", surgery_date=site.date(0), los=5)
+    site.refer("short", surgery_date=site.date(1), los=1)
+    site.morning(0)
+    site.morning(7, trust_export=True)
+    site.export(8, lambda table: table[table["surgery_date"] >= site.date(1)])
+    with pytest.warns(LosWarning, match="has 1 row"):
+        site.run(8, trust_export=True)
+    nights = daily.scorecard(site.folder).bed_forecasts.query("day == '2026-03-02'")
+    assert nights["actual"].tolist() == [beds_on(site, day) for day in range(8)]
