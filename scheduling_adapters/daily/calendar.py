@@ -23,7 +23,7 @@ def versions_of(journal: Journal, export: Export, events: list[Event]) -> list[t
     gone = [
         cancellation(case, dt.date.fromisoformat(row["date"]))
         for case, row in earlier.items()
-        if case not in current and row["date"] >= str(since)
+        if case not in current and case not in export.skipped and row["date"] >= str(since)
         if row["status"] == "CANCELLED" or not _took_place(export, case, row["date"])
     ]
     first_today = sequence_at(dt.datetime.combine(today, dt.time(), dt.UTC))

@@ -52,6 +52,8 @@ def open_diary(
 def review(journal: Journal, export: Export, diary: Diary, routine: Routine) -> None:
     """Enter the proposals that still stand in the diary, and end the others."""
     for proposal in proposals.open_proposals(journal):
+        if proposal.case_id in export.skipped:
+            continue
         if not (outcome := proposals.outcome_in(export, proposal, routine.proposal_days)):
             row = int(diary.rows_of([proposal.case_id])[0])
             outcome = _why_needless(diary, row, proposal)

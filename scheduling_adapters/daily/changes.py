@@ -13,6 +13,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.text import counted, listing
+from los_forecast.data.cases.provenance import were_skipped
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import CaseStatus, referred_after
@@ -34,6 +35,9 @@ class Export:
     now, before : DataFrame
         The ``status``, ``surgery_date`` and ``los`` of each case, indexed by id, with "" for no
         date. ``before`` has the cases that were open in the last export or are open in this one.
+    skipped : Index
+        The known cases whose rows were skipped for faults. They have not gone, so they are left
+        out of ``before``, and all that the journal has of them waits until they can be read.
     file_stamp : str or None
         When the file was last written.
     """
@@ -43,6 +47,7 @@ class Export:
     status: CaseStatus
     now: pd.DataFrame
     before: pd.DataFrame
+    skipped: pd.Index
     content_digest: str
     file_stamp: str | None
 
@@ -63,11 +68,13 @@ class Export:
         )
         known = journal.table("SELECT * FROM cases").fillna({"surgery_date": ""})
         known = known.astype({"case_id": object}).set_index("case_id")
+        skipped = known.index[were_skipped(cases, known.index.to_numpy())].difference(now.index)
+        known = known.drop(skipped)
         open_now = now.index[now["status"].isin(_OPEN)]
         before = known[known["status"].isin(_OPEN) | known.index.isin(open_now)]
         row_hashes = np.sort(pd.util.hash_pandas_object(cases, index=False).to_numpy())
         digest = hashlib.sha256(row_hashes.tobytes()).hexdigest()
-        return cls(data, day, status, now, before, digest, file_stamp)
+        return cls(data, day, status, now, before, skipped, digest, file_stamp)
 
     @property
     def in_icu(self) -> Bools:

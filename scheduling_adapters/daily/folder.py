@@ -22,7 +22,15 @@ from los_forecast.data.spec import as_spec
 from los_forecast.data.spec.layering import overlaid
 from los_forecast.data.tables.faults import HOW_TO_SKIP
 from los_forecast.data.timeline import DateLike, to_day
-from los_forecast.errors import InputError, Message, UnreadableExportError, note, recording, warn
+from los_forecast.errors import (
+    InputError,
+    LosError,
+    Message,
+    UnreadableExportError,
+    note,
+    recording,
+    warn,
+)
 from los_forecast.reports.page import Page, with_notice
 from scheduling_adapters.daily import proposals
 from scheduling_adapters.daily.calendar import versions_of
@@ -200,10 +208,14 @@ def _replacing_files(shown: Path) -> Iterator[Path]:
     """Yield a copy of the morning's files, which then takes their place in one step."""
     for leftover in shown.parent.glob(f".{shown.name}.*.tmp"):  # of a run that was killed
         shutil.rmtree(leftover, ignore_errors=True)
-    with replacing_folder(shown) as draft:
-        if shown.exists():
-            shutil.copytree(shown, draft, symlinks=True, dirs_exist_ok=True)
-        yield draft
+    try:
+        with replacing_folder(shown) as draft:
+            if shown.exists():
+                shutil.copytree(shown, draft, symlinks=True, dirs_exist_ok=True)
+            yield draft
+    except OSError as error:
+        cause = error.strerror or "its files could not be copied. Is the disk full?"
+        raise LosError(f"The last page stays, as {shown} cannot be written: {cause}") from error
 
 
 def _write_files(

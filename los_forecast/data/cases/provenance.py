@@ -25,7 +25,7 @@ _OBSERVED_IN = "los_forecast.observed_in"
 _HAD_UNITS, _EMPTY_FLAGS = "los_forecast.had_units", "los_forecast.empty_flags"
 _NUMBERED, _ROLE_WARNINGS = "los_forecast.numbered", "los_forecast.role_warnings"
 _UTC_OFFSETS = "los_forecast.utc_offsets"
-_DROPPED = "los_forecast.dropped"
+_DROPPED, _SKIPPED_IDS = "los_forecast.dropped", "los_forecast.skipped_ids"
 
 SKIPPED = "skipped because of faults"
 ROWS_MARK = "<rows>"
@@ -169,6 +169,18 @@ def remember_dropped_rows(cases: pd.DataFrame, why: str, rows: Ints) -> None:
 def dropped_rows(cases: pd.DataFrame) -> list[tuple[str, str]]:
     """Return each reason given to :func:`remember_dropped_rows`, with the names of its rows."""
     return [(why, rows) for why, rows in stored(cases, _DROPPED, [])]
+
+
+def remember_skipped_ids(cases: pd.DataFrame, ids: np.ndarray) -> None:
+    """Record that the cases with these ``ids`` are in the file, but were skipped for faults."""
+    if len(ids):
+        earlier = _unpacked(cases.attrs.get(_SKIPPED_IDS, ""))
+        cases.attrs[_SKIPPED_IDS] = AnyFile(_packed(np.append(earlier, _hashes(ids))))
+
+
+def were_skipped(cases: pd.DataFrame, ids: np.ndarray) -> Bools:
+    """Tell which of ``ids`` were given to :func:`remember_skipped_ids`."""
+    return np.isin(_hashes(ids), _unpacked(cases.attrs.get(_SKIPPED_IDS, "")))
 
 
 def remember_numbering(cases: pd.DataFrame) -> None:

@@ -208,6 +208,8 @@ def _remember_dropped(
     dropped = {"outside the spec's filters": ~selected, provenance.SKIPPED: selected & ~kept}
     for why, is_dropped in dropped.items():
         provenance.remember_dropped_rows(cases, why, rows[is_dropped & is_waiting])
+    if "case_id" in parsed.roles:
+        provenance.remember_skipped_ids(cases, columns["case_id"][selected & ~kept])
 
 
 def _as_column(values: np.ndarray, kept: Bools) -> np.ndarray | pd.Index:

@@ -12,7 +12,12 @@ from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.text import counted, listing
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
-from los_forecast.data.cases.provenance import SKIPPED, file_rows, remember_dropped_rows
+from los_forecast.data.cases.provenance import (
+    SKIPPED,
+    file_rows,
+    remember_dropped_rows,
+    remember_skipped_ids,
+)
 from los_forecast.data.cases.roles import (
     is_cancelled,
     is_locked,
@@ -123,6 +128,7 @@ class Intake:
         warn(f"{source_name(self.cases)}: skipped {rows} with faults:{lines}")
         sound = self.cases[~bad]
         remember_dropped_rows(sound, SKIPPED, file_rows(self.cases)[bad & self.waiting])
+        remember_skipped_ids(sound, self.cases["case_id"].to_numpy()[bad])
         return sound
 
     def name_rows(self, rows: Bools | Ints) -> str:

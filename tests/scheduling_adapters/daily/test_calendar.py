@@ -1,5 +1,6 @@
 """The calendar as a client would import it: it keeps each event's highest SEQUENCE."""
 
+import pandas as pd
 import pytest
 from icalendar import Calendar
 
@@ -69,3 +70,16 @@ def test_a_row_that_is_deleted_on_its_day_is_no_operation_if_finished_stays_are_
     assert statuses(site) == {"Case a": "CANCELLED"}
     site.morning(8, trust_export=True)
     assert daily.scorecard(site.folder).stay_forecasts.empty
+
+
+@pytest.mark.parametrize("slip", [{"surgeon": "Z"}, {"duration_hours": "long"}])
+def test_a_row_that_is_skipped_for_a_day_keeps_its_event_and_its_proposal(site, slip):
+    site.set(skip_bad_rows="true")
+    site.refer("a", earliest_date=site.date(7))
+    first = site.morning(0).calls
+    site.export(1, lambda table: pd.concat([table[:-1], table[-1:].assign(**slip)]))
+    with pytest.warns(LosWarning, match="skipped 1 row"):
+        site.run(1)
+    assert "CANCELLED" not in statuses(site).values()
+    assert "no longer in the export" not in site.page()
+    assert site.morning(2).calls.equals(first)
