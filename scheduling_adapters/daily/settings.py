@@ -123,7 +123,10 @@ def _is_a_name(text: PathLike, folder: Path) -> bool:
 
 
 def _located(text: str, folder: Path) -> str:
-    return text if _is_a_name(text, folder) else str(folder / Path(text).expanduser())
+    if _is_a_name(text, folder):
+        return text
+    path = folder / Path(text).expanduser()
+    return str(path.parent.resolve() / path.name if ".." in path.parts else path)
 
 
 def _relative(given: PathLike, folder: Path) -> str:

@@ -43,6 +43,8 @@ def broken_bookings(day: np.datetime64, caseload: Caseload, booked: Bools) -> di
         standing[list(reasons)] = False
         batch = batch_on(day, caseload, Policy(), waiting=nobody, booked=standing)
         violations = check_bookings(batch.problem)
+        if not caseload.unit.surgeons:  # its working week is our assumption, and not its own rule
+            violations = [found for found in violations if found.rule is not Rule.DAY_OFF]
         rule = next((rule for rule in _REASONS if any(v.rule is rule for v in violations)), None)
         if rule is None:
             return dict(sorted(reasons.items(), key=lambda item: caseload.surgery[item[0]]))

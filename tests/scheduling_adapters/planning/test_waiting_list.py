@@ -183,6 +183,12 @@ def test_broken_bookings_come_first_and_stay_if_none_may_move(stranded, plan_for
     assert "No booking needs to move" not in page
 
 
+def test_a_weekend_booking_breaks_no_rule_of_a_unit_that_lists_no_surgeons(case_table, plan_for):
+    cases = case_table(saturday={"surgery_date": "2026-03-07"}, shut={"surgery_date": "2026-03-09"})
+    plan = plan_for(cases, unit=Unit(beds=1, closed=["2026-03-09"]))
+    assert plan.broken_bookings.case_id.tolist() == ["shut"]
+
+
 @pytest.mark.parametrize("name", ["expected", "rdo"])
 def test_a_broken_booking_moves_whatever_a_move_costs(stranded, plan_for, dates_of, name):
     plan = plan_for(stranded, unit=SICK, policy=Policy(name, move_cost=10_000))
