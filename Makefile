@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs wheel-check
+.PHONY: demo test lint docs pictures wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/los demo
@@ -19,6 +19,9 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/.dev
+	$(BIN)/python docs/draw_pictures.py
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-wheel

@@ -1,6 +1,13 @@
 site_name: los-forecast
 strict: true
 theme: readthedocs
+exclude_docs: draw_pictures.py
+nav:
+  - A first visit: tutorial.md
+  - Forecasting: [data.md, forecasts.md, census.md, validation.md, own-models.md, retraining.md]
+  - Running a unit: [mornings.md, scheduling.md, whatif.md]
+  - Research: [sampling.md, replay.md, method.md, findings.md]
+  - Reference: [glossary.md, benchmarks.md, reference.md, architecture.md]
 validation:
   anchors: warn
 markdown_extensions: [tables, fenced_code]
