@@ -12,12 +12,15 @@ from scipy.special import stdtrit
 
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
+    STAYS_NAMES,
     Interval,
     by_setting,
     family,
     mean_change,
     mean_score,
     method_name,
+    period_name,
+    setting_name,
 )
 
 _WIDER_GAP_DAYS = 7
@@ -115,19 +118,24 @@ class Recommendation:
         """Who pays for the gain, in words: late cases, the long stays, and patients moved."""
         whole, found = self.whole, []
         if whole.late_cases > 0:
-            found.append(f"{whole.late_cases:.3g} more cases past their deadline")
-        widening = np.nanmax([0, whole.widening, self.earlier.widening, self.later.widening])
-        if widening > _WIDER_GAP_DAYS:
-            found.append(f"the long stays lose up to {widening:.0f} days against the rest")
+            found.append(f"{whole.late_cases:.3g} more late cases over the whole replay")
+        widenings = {
+            "over the whole replay": whole.widening,
+            "in the earlier period": self.earlier.widening,
+            "in the later period": self.later.widening,
+        }
+        if wide := {when: days for when, days in widenings.items() if days > _WIDER_GAP_DAYS}:
+            when = max(wide, key=wide.__getitem__)
+            found.append(f"the long stays lose {wide[when]:.0f} days against the rest {when}")
         if whole.share_moved > 0:
-            found.append(f"{whole.share_moved:.0%} of cases moved")
+            found.append(f"{whole.share_moved:.0%} of cases are moved over the whole replay")
         return found
 
 
 def choose(runs: Iterable[Run], high_occupancy: int) -> Recommendation | None:
-    """Return the setting with the fewest high-occupancy days and no longer a mean wait, if any.
+    """Return the setting with the fewest high-occupancy days, of those that improve both.
 
-    The later period plays no part in the choice.
+    Only the earlier period counts.
     """
     candidates = [
         Recommendation(
@@ -148,9 +156,7 @@ def choose(runs: Iterable[Run], high_occupancy: int) -> Recommendation | None:
 
 def choose_overall(runs: Sequence[Run], high_occupancy: int) -> Recommendation | None:
     """Choose among the policies that a unit can run, on the historical stays if there are any."""
-    stays = _stays_to_trust(runs)
-    usable = (r for r in runs if r.setting.stays == stays and not r.setting.policy.hindsight)
-    return choose(usable, high_occupancy)
+    return choose(_eligible(runs), high_occupancy)
 
 
 def choose_for_each(
@@ -164,38 +170,67 @@ def choose_for_each(
     return {setting: choose(own, high_occupancy) for setting, own in families.items()}
 
 
+def best_over_scored_period(runs: Iterable[Run]) -> Setting | None:
+    """Return the calmest setting that improves both over the period that the charts show."""
+    trade_offs = {setting: TradeOff.of(own) for setting, own in by_setting(runs).items()}
+    improving = [setting for setting, own in trade_offs.items() if own.improves_both]
+    return min(improving, key=lambda own: trade_offs[own].high_occupancy_days.mean, default=None)
+
+
 def verdict(runs: Sequence[Run], models: Mapping[str, str], high_occupancy: int) -> list[str]:
-    """Return the overall recommendation in words: the verdict, then the figures behind it."""
-    earlier, later = (f"{p.first_day} to {p.last_day}" for p in (runs[0].earlier, runs[0].later))
+    """Return the overall recommendation in words: the verdict, then the reasons for it."""
     if all(run.setting.policy.hindsight for run in runs):
         return ["No beta is recommended: every policy in this study has hindsight."]
     if not (runs[0].earlier.n_cases and runs[0].later.n_cases):
         return ["No beta is recommended: the earlier or the later period holds no operation."]
     if (best := choose_overall(runs, high_occupancy)) is None:
-        return [
-            f"No setting improves both: from {earlier}, on the {_stays_to_trust(runs)} stays, none "
-            "without hindsight had fewer high-occupancy days and no longer a mean wait."
-        ]
+        return _why_none_is_chosen(runs, models)
     setting = best.setting
     what = f"beta {best.beta:g} with {method_name(setting, models)}, in {setting.batch} batches"
     if setting.stays == "bootstrap":
         what += ", on bootstrapped stays"
+    not_confirmed = f"Not confirmed: {what}, did best in the earlier period"
     if best.confirmed:
         headline = f"Recommended: {what}. The later period confirms it."
     elif not best.later.improves_both:
-        headline = f"Not confirmed: {what}, did best earlier but did not improve both later."
+        headline = f"{not_confirmed}, but did not improve both crowding and waits in the later one."
     elif not best.whole.no_worse:
-        headline = f"Not confirmed: {what}, did best earlier but is worse over the whole replay."
+        headline = f"{not_confirmed}, but is worse over the whole replay."
     else:
-        headline = f"Not confirmed: {what}, held up later, but its weeks leave room for doubt."
-    price = f"Its price: {'; '.join(best.prices)}." if best.prices else "No more cases are late."
+        headline = f"{not_confirmed}, but its gain in the later period may be chance."
+    no_price = "No more cases are late over the whole replay."
+    own = by_setting(runs)[setting]
     return [
-        f"{headline} {price}",
-        f"Chosen on {earlier}: {best.earlier}.",
-        f"Tried on {later}: {best.later}.",
-        f"High-occupancy days then, by how the weeks vary: {best.later_weeks.text()}.",
-        f"Over every day and case of the replay: {best.whole}.",
+        headline,
+        f"Its price: {'; '.join(best.prices)}." if best.prices else no_price,
+        f"It was chosen on {period_name(own, 'earlier')}. Changes from the actual schedule: "
+        f"{best.earlier}.",
+        f"It was tested on {period_name(own, 'later')}: {best.later}.",
+        "Allowing for how the later period's weeks vary, its change in high-occupancy days is "
+        f"{best.later_weeks.text()}.",
+        f"Over {period_name(own, 'whole')}: {best.whole}.",
     ]
+
+
+def _why_none_is_chosen(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
+    """Also account for a setting that the charts, which cover more days, show as better on both."""
+    eligible = _eligible(runs)
+    lines = [
+        "No beta is recommended. No setting improves both crowding and waits in "
+        f"{period_name(runs, 'earlier')}, on which the choice is made.",
+        "To improve both is to have fewer high-occupancy days than the actual schedule, without a "
+        "longer mean wait. The choice is among the policies that have no hindsight, on the "
+        f"{STAYS_NAMES[eligible[0].setting.stays]}.",
+    ]
+    if setting := best_over_scored_period(eligible):
+        earlier = TradeOff.of(by_setting(eligible)[setting], "earlier")
+        lines += [
+            f'The setting "{setting_name(setting, models)}", in {setting.batch} batches, does '
+            f"improve both over all of {period_name(runs, 'scored')}. It is not chosen, because "
+            "that includes the later period, which is kept back to test the choice.",
+            f"In the earlier period alone, that setting's changes are: {earlier}.",
+        ]
+    return lines
 
 
 def _between_weeks(runs: Sequence[Run], high_occupancy: int) -> Interval:
@@ -224,6 +259,7 @@ def _between_weeks(runs: Sequence[Run], high_occupancy: int) -> Interval:
     return Interval(total, total - half, total + half)
 
 
-def _stays_to_trust(runs: Sequence[Run]) -> str:
-    usable = {run.setting.stays for run in runs if run.setting.policy.hindsight is None}
-    return "historical" if "historical" in usable else "bootstrap"
+def _eligible(runs: Sequence[Run]) -> list[Run]:
+    """Return the runs without hindsight: those on the historical stays, if there are any."""
+    usable = [run for run in runs if not run.setting.policy.hindsight]
+    return [run for run in usable if run.setting.stays == "historical"] or usable

@@ -1,4 +1,4 @@
-"""A study as one page: the recommendation, then the evidence for it."""
+"""The evidence on a study's page, which stands below the verdict."""
 
 from collections import defaultdict
 
@@ -11,22 +11,24 @@ from scheduling_adapters.simulation.study import figures
 from scheduling_adapters.simulation.study.figures import Groups, Plotted
 from scheduling_adapters.simulation.study.recommendation import (
     TradeOff,
+    best_over_scored_period,
     choose_for_each,
     choose_overall,
-    verdict,
 )
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
+    STAYS_NAMES,
     Interval,
     baseline_of,
     by_setting,
+    family,
     mean_change,
     mean_score,
     method_name,
     paired,
+    period_name,
 )
 
-_STAYS = {"historical": "Historical stays", "bootstrap": "Bootstrapped stays"}
 _CHANGES = ("Wait of long stays", "Wait of the rest", "Gap", "Late cases")
 _INTERVALS = {
     "historical": "Every seed has the same past, so the intervals show only the chance in sampling "
@@ -37,14 +39,13 @@ _INTERVALS = {
 
 
 def add_evidence(page: Page, study: Plotted) -> None:
-    """Add the recommendation, then a section for each kind of stays and batches."""
-    page.heading("Which beta")
-    for sentence in verdict(study.runs, study.models, study.high_occupancy):
-        page.text(sentence)
+    """Add each policy's best beta, then a section for each kind of stays and batches."""
     if len(choices := _choices(study)):
+        page.heading("The best beta for each policy")
         page.text(
-            "For each policy, the beta with the fewest high-occupancy days and no longer a mean "
-            "wait in the earlier period. Figures are changes from the actual schedule."
+            "Each beta has the fewest high-occupancy days, without a longer mean wait, in",
+            f"{period_name(study.runs, 'earlier')}. It is then tested on",
+            f"{period_name(study.runs, 'later')}. Figures are changes from the actual schedule.",
         )
         page.table(choices)
 
@@ -52,44 +53,55 @@ def add_evidence(page: Page, study: Plotted) -> None:
     for setting, runs in by_setting(study.runs).items():
         sections[setting.stays, setting.batch][setting] = runs
     for (stays, batch), groups in sections.items():
-        page.heading(f"{_STAYS[stays]}, {batch} batches")
+        page.heading(f"{STAYS_NAMES[stays].capitalize()}, {batch} batches")
         _section(page, study, groups, _INTERVALS[stays])
 
 
 def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> None:
     actual = {run.seed: run.scored.actual for runs in groups.values() for run in runs}
     high_days = np.mean([scores.high_occupancy_days for scores in actual.values()])
+    scored = period_name(study.runs, "scored")
     page.text(
-        f"The actual schedule has {high_days:,.0f} days with {study.high_occupancy} or more "
-        "patients in the scored period. Intervals are 95% t intervals of differences paired by "
-        "seed, so one seed gives none.",
+        f"This section covers {scored}, in which the actual schedule has {high_days:,.0f} days",
+        f"with {study.high_occupancy} or more patients. Brackets hold 95% t intervals of",
+        "differences paired by seed, so a single seed gives no interval.",
         on_intervals,
     )
     page.figure(
         figures.frontier(study, groups),
-        "Waits against congestion. Each point is a mean over seeds, marked with its beta. Dashed "
-        "lines have hindsight.",
+        f"Waits against crowding over {scored}. Each point is a mean over the seeds, marked with "
+        "its beta. A point in the green area may still not be recommended: the choice is made on "
+        "the earlier period alone, prefers historical stays, and leaves out the dashed lines, "
+        "whose policies have hindsight.",
     )
     page.figure(
         figures.box_plots(study, groups),
-        "Changes from the actual schedule: the least, the quartiles and the most over the seeds.",
+        "Changes from the actual schedule over the scored period. Each line spans the seeds, and "
+        "each box spans the middle half of them.",
     )
-    page.text("Against the actual schedule. Fewer bed-days mean work moved out of the period.")
-    page.table(_against_actual(study, groups))
+    page.subheading("Against the actual schedule")
     page.text(
-        "Who pays. Waits and late cases are changes from the actual schedule. The long stays are",
-        "the fifth with the longest forecasts, and the gap is how much longer they now wait than",
-        "the rest.",
+        "These are changes over the scored period, except in the last column. Fewer bed-days mean",
+        "that work was moved out of the period.",
+    )
+    page.table(_against_actual(study, groups))
+    page.subheading("Who pays")
+    page.text(
+        "Waits and late cases are changes from the actual schedule over the scored period. The",
+        "long stays are the fifth of patients with the longest forecasts, and the gap is how many",
+        "days longer they now wait than the rest.",
     )
     page.table(
         _who_pays(study, groups),
         dict.fromkeys(_CHANGES, "+z.0f") | {"Moved": ".0%", "Median notice": ".0f"},
     )
     if len(against_baseline := _against_baseline(study, groups)):
-        page.text(f"Against {study.baseline} at the same beta:")
+        page.subheading(f'Against the policy "{study.baseline}" at the same beta')
+        page.text("These are differences over the scored period.")
         page.table(against_baseline)
     shown = _runs_to_show(study, groups)
-    page.figure(figures.census_over_time(study, shown), f"Occupied beds, seed {shown[0].seed}.")
+    caption = f"Occupied beds on each day of the whole replay, with seed {shown[0].seed}."
+    page.figure(figures.census_over_time(study, shown), caption)
 
 
 def _choices(study: Plotted) -> pd.DataFrame:
@@ -99,7 +111,7 @@ def _choices(study: Plotted) -> pd.DataFrame:
             "Policy": method_name(setting, study.models),
             "Stays, batches": f"{setting.stays}\n{setting.batch}",
             "Beta": "none" if best is None else f"{best.beta:g}",
-            "Verdict": "no beta improves both",
+            "Verdict": "no beta improves both in the earlier period",
         }
         if best is not None:
             row["Verdict"] = "\n".join(
@@ -108,6 +120,10 @@ def _choices(study: Plotted) -> pd.DataFrame:
             for period, both in (("Earlier", best.earlier), ("Later", best.later)):
                 days, wait = both.high_occupancy_days.text("+.0f"), both.mean_wait.text("+.0f")
                 row[f"{period}: high days, mean wait"] = f"{days}\n{wait}"
+        elif charted := best_over_scored_period(
+            run for run in study.runs if family(run.setting) == setting
+        ):
+            row["Verdict"] += f"\nover the scored period, beta {charted.policy.beta:g} does"
         rows.append(row)
     return pd.DataFrame(rows)
 

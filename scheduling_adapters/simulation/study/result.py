@@ -11,6 +11,7 @@ import pandas as pd
 from los_forecast._support.files import PathLike, write_csv, write_text
 from los_forecast._support.text import counted
 from los_forecast.errors import InputError
+from los_forecast.forecast import NO_LOAD
 from scheduling_adapters.planning.who_waits import WIDE_GAP_DAYS
 from scheduling_adapters.simulation.study import tables
 from scheduling_adapters.simulation.study.recommendation import (
@@ -27,6 +28,7 @@ FILES = (RESULTS, RUNS, DIFFERENCES, REPORT)
 BOOTSTRAP_CAUTION = (
     "Bootstrapped stays come from the model itself, and so flatter the policies that trust it."
 )
+_LIMITS = "What the figures rest on"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -36,7 +38,7 @@ class StudyResult:
     Attributes
     ----------
     name : str
-        That of the study file or preset.
+        The name of the study file or preset.
     written_by : str
         The release that made the runs.
     fingerprint : str
@@ -44,7 +46,7 @@ class StudyResult:
     synthetic : bool
         Whether the cases are those of the synthetic example.
     beds, high_occupancy : int
-        The unit's.
+        The unit's beds, and the number of patients that makes a high-occupancy day.
     models : mapping of str to str
         The id of each model at the start, by the settings' name for it.
     retrain_months : int or None
@@ -92,7 +94,10 @@ class StudyResult:
 
     @property
     def recommendation(self) -> Recommendation | None:
-        """The best setting without hindsight, or None if none improved on both measures."""
+        """The setting without hindsight that did best in the earlier period.
+
+        It is None if no setting improved both crowding and waits in that period.
+        """
         return choose_overall(self.runs, self.high_occupancy)
 
     def to_frame(self) -> pd.DataFrame:
@@ -113,20 +118,22 @@ class StudyResult:
         return tables.differences_frame(self.runs, self.models, self.baseline)
 
     def summary(self) -> str:
-        """Return a line per setting, and the recommendation."""
-        label = " (synthetic data)" if self.synthetic else ""
-        lines, last_section = [f"Study {self.name}{label}: {self._scope()}"], None
-        groups = tables.by_setting(self.runs)
+        """Return the verdict and its reasons, a line for each setting, and the limits."""
+        headline, *reasons = verdict(self.runs, self.models, self.high_occupancy)
+        lines = [f"{self._title()}: {self._scope()}", headline, *self._doubts()]
+        lines += [f"  {reason}" for reason in reasons]
+        groups, last_section = tables.by_setting(self.runs), None
+        scored = tables.period_name(self.runs, "scored")
         for setting in sorted(groups, key=lambda s: (s.stays == "bootstrap", s.batch)):
-            section = f"{setting.stays} stays, {setting.batch} batches"
+            section = f"{tables.STAYS_NAMES[setting.stays]} and {setting.batch} batches"
             if section != last_section:
-                lines.append(f"Against the actual schedule, with {section}:")
+                lines.append(f"Changes from the actual schedule over {scored}, with {section}:")
                 last_section = section
             name = tables.setting_name(setting, self.models)
             lines.append(f"  {name}: {TradeOff.of(groups[setting])}")
-        return "\n".join(
-            [*lines, *self._cautions(), *verdict(self.runs, self.models, self.high_occupancy)]
-        )
+        if limits := self._limits():
+            lines += [f"{_LIMITS}:", *(f"  {limit}" for limit in limits)]
+        return "\n".join(lines)
 
     def write(self, folder: PathLike) -> None:
         """Write results.json, runs.csv, differences.csv and report.html into ``folder``."""
@@ -141,15 +148,23 @@ class StudyResult:
         from scheduling_adapters.simulation.study.figures import Plotted
         from scheduling_adapters.simulation.study.report import add_evidence
 
-        page = Page(f"Study: {self.name}", self._scope())
-        if self.synthetic:
-            page.caution("Synthetic data: these patients and surgeons do not exist.")
-        for caution in self._cautions():
-            page.caution(caution)
+        page = Page(self._title(), self._scope())
+        headline, *reasons = verdict(self.runs, self.models, self.high_occupancy)
+        page.headline(headline)
+        for doubt in self._doubts():
+            page.caution(doubt)
+        for reason in reasons:
+            page.text(reason)
         add_evidence(
             page, Plotted(self.runs, self.models, self.beds, self.high_occupancy, self.baseline)
         )
+        if limits := self._limits():
+            page.heading(_LIMITS)
+            page.items(limits)
         return page.html()
+
+    def _title(self) -> str:
+        return f"Study {self.name}" + " (synthetic data)" * self.synthetic
 
     def _scope(self) -> str:
         first, models = self.runs[0].scored, ", ".join(self.models.values()) or "none"
@@ -158,26 +173,46 @@ class StudyResult:
         runs, cases = counted(len(self.runs), "run"), counted(first.n_cases, "case")
         return f"{runs}, each scored on {cases} from {first.first_day}. Model: {models}"
 
-    def _cautions(self) -> list[str]:
+    def _doubts(self) -> list[str]:
+        """Return what to put right, or to try, before acting on the verdict."""
+        # Stored cautions are plain text. Those that call for another model name the model, or
+        # say that it foresees no emergencies.
+        signs = (*self.models.values(), NO_LOAD.partition(".")[0])
+        doubts = [text for text in self.cautions if any(sign in text for sign in signs)]
+        if (best := self.recommendation) and best.whole.gap > WIDE_GAP_DAYS:
+            remedy = (
+                "Look at their windows and surgeons."
+                if best.setting.policy.equal_waits
+                else "Run the study with `equal_waits = true` before you adopt it."
+            )
+            doubts.append(
+                "With this setting, the fifth of patients with the longest forecast stays waits "
+                f"{best.whole.gap:.0f} days longer than the rest over the whole replay. {remedy}"
+            )
+        return doubts
+
+    def _limits(self) -> list[str]:
+        """Return what else the figures rest on."""
         settings = tables.by_setting(self.runs)
         told = {
             tables.method_name(setting, {}): setting.policy.hindsight
             for setting in settings
             if setting.policy.hindsight
         }
-        cautions = list(self.cautions)
+        doubts = self._doubts()
+        cautions = [text for text in self.cautions if text not in doubts]
         if any(setting.stays == "bootstrap" for setting in settings):
             cautions.append(BOOTSTRAP_CAUTION)
         gaps = [TradeOff.of(runs).gap for runs in settings.values()]
         if wide := [gap for gap in gaps if gap > WIDE_GAP_DAYS]:
             cautions.append(
-                f"Warning: under {counted(len(wide), 'setting')}, the fifth with the longest "
-                f"forecast stays waits over two weeks longer than the rest, and up to "
+                f"Under {counted(len(wide), 'setting')}, in the scored period, the fifth with the "
+                "longest forecast stays waits over two weeks longer than the rest, and up to "
                 f"{max(wide):.0f} days. Compare with `equal_waits = true`."
             )
         if any(run.extra_beds for run in self.runs):
             cautions.append(
-                "On days with other beds, the high-occupancy threshold moves with them."
+                "On a day with more or fewer beds, the high-occupancy threshold moves by as many."
             )
         if told:
             listed = "; ".join(f'"{name}" is told {what}' for name, what in told.items())

@@ -16,6 +16,7 @@ from scheduling_adapters.simulation.study.records import Run, Setting
 
 SCORES = tuple(field.name for field in fields(Scores))
 ACTUAL = "actual"
+STAYS_NAMES = {"historical": "historical stays", "bootstrap": "bootstrapped stays"}
 
 
 class Interval(NamedTuple):
@@ -63,6 +64,13 @@ def method_name(setting: Setting, models: Mapping[str, str]) -> str:
 def setting_name(setting: Setting, models: Mapping[str, str]) -> str:
     """Name a setting's policy with its beta."""
     return f"{method_name(setting, models)}, beta {setting.policy.beta:g}"
+
+
+def period_name(runs: Sequence[Run], period: str) -> str:
+    """Name one of `PERIODS` with its dates, as in "the later period (2020-01-01 to 2020-06-30)"."""
+    comparisons = [getattr(run, period) for run in runs]
+    name = "the whole replay" if period == "whole" else f"the {period} period"
+    return f"{name} ({comparisons[0].first_day} to {max(own.last_day for own in comparisons)})"
 
 
 def score(scores: Scores, name: str) -> float:

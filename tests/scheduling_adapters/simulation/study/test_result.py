@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import ttest_1samp
 
 from los_forecast.errors import InputError
+from los_forecast.forecast import NO_LOAD
 from scheduling_adapters.simulation import StudyResult
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -45,7 +46,7 @@ def with_trade_offs(
     template = next(run for run in result.runs if run.setting.policy.name == policy)
     first, start = template.later.first_day, template.whole.first_day
     changes = [0] * (first - start).days + [
-        (day < abs(n)) * np.sign(n) for n in weeks for day in range(7)
+        (day < abs(n)) * int(np.sign(n)) for n in weeks for day in range(7)
     ]
 
     def period(both, days, wait):
@@ -95,7 +96,7 @@ def test_seeds_that_agree_confirm_nothing_that_the_weeks_do_not(result, weeks, c
     [run] = with_trade_offs(result, weeks=weeks, b5=[(-6, -1), (-13, -1)]).runs
     study = replace(result, runs=tuple(replace(run, seed=seed) for seed in range(20)))
     assert study.recommendation.confirmed == confirmed
-    assert ("room for doubt" in study.summary()) != confirmed
+    assert ("may be chance" in study.summary()) != confirmed
 
 
 def test_uncorrelated_weeks_get_the_plain_t_interval(result):
@@ -117,10 +118,13 @@ def test_the_verdict_says_who_pays(result):
     scores = {"late_cases": late, "long_stay_wait": 32.0, "other_wait": 16.0, "share_moved": 0.1}
     summary = with_trade_offs(result, scores=scores, b5=[(-6, -1), (-16, -1)]).summary()
     assert (
-        "confirms it. Its price: 3 more cases past their deadline; the long stays lose up to 16 "
-        "days against the rest; 10% of cases moved."
+        "Its price: 3 more late cases over the whole replay; the long stays lose 16 days against "
+        "the rest over the whole replay; 10% of cases are moved over the whole replay."
     ) in summary
     assert "waits over two weeks longer than the rest, and up to 16 days" in summary
+    headline, doubt = summary.splitlines()[1:3]
+    assert headline.endswith("confirms it.")
+    assert "waits 16 days longer than the rest over the whole replay. Run the study with" in doubt
 
 
 @pytest.mark.parametrize("later", [(0, -3), (-5, 1)])
@@ -134,6 +138,50 @@ def test_it_says_when_no_setting_improves_both(result):
     study = with_trade_offs(result, b1=[(0, -9), (-5, -9)], b20=[(-9, 4), (-9, -4)])
     assert study.recommendation is None
     assert "No setting improves both" in study.summary()
+
+
+@pytest.mark.parametrize(("scored", "is_in_green_area"), [((-5, -9), True), ((-5, 1), False)])
+def test_no_recommendation_accounts_for_a_beta_that_the_chart_shows_as_better(
+    result, scored, is_in_green_area, tmp_path, on_phone
+):
+    study = with_trade_offs(result, whole=scored, b5=[(2, -9), (-7, -9)])
+    [run] = study.runs
+    study.write(tmp_path)
+    page = on_phone(tmp_path / "report.html")
+
+    earlier = f"the earlier period ({run.earlier.first_day} to {run.earlier.last_day})"
+    charted = f"the scored period ({run.scored.first_day} to {run.scored.last_day})"
+    explanation = f'"expected, beta 5", in monthly batches, does improve both over all of {charted}'
+    for text in (study.summary(), page.inner_text("main")):
+        assert f"No setting improves both crowding and waits in {earlier}" in text
+        assert (explanation in text) == is_in_green_area
+        assert ("changes are: high-occupancy days +2.0, mean wait -9.0" in text) == is_in_green_area
+    assert charted in page.locator("figcaption").first.inner_text()
+    own_verdict = page.inner_text("td[data-label=Verdict]")
+    assert own_verdict.startswith("no beta improves both in the earlier period")
+    assert ("over the scored period, beta 5 does" in own_verdict) == is_in_green_area
+
+
+def test_the_verdict_comes_first_and_only_a_doubt_to_act_on_stands_by_it(
+    result, tmp_path, on_phone
+):
+    [model_id] = result.models.values()
+    doubts = [f"The model {model_id} may know the future.", NO_LOAD]
+    limit = "3 cases have no referral date."
+    study = replace(result, synthetic=True, cautions=(limit, *doubts))
+    study.write(tmp_path)
+    page = on_phone(tmp_path / "report.html")
+
+    title, headline, *rest = study.summary().splitlines()
+    assert "(synthetic data)" in title
+    assert "(synthetic data)" in page.inner_text("h1")
+    assert headline.startswith(("Recommended", "Not confirmed", "No beta is recommended"))
+    assert page.inner_text(".subtitle + .headline") == headline
+    assert page.locator(".caution").all_inner_texts() == rest[:2] == doubts
+    limits = page.locator("main > ul:last-child > li").all_inner_texts()
+    assert limits[0] == limit
+    assert "hindsight" in limits[-1]
+    assert [line.strip() for line in rest[-len(limits) :]] == limits
 
 
 def test_hindsight_is_never_recommended(result):
