@@ -54,9 +54,9 @@ class Load(_DailyCounts):
     Attributes
     ----------
     probabilities : ndarray of shape (n_days, most_beds + 1)
-        ``probabilities[day, beds]`` is the chance that they take exactly that many beds.
+        ``probabilities[day, beds]`` is the chance that these patients take exactly that many beds.
     persistence : float
-        The correlation of one day's count with the next, in traces.
+        In sampled traces, the correlation of one day's count with the next day's.
     """
 
     persistence: float = 0.0
@@ -71,7 +71,7 @@ class Load(_DailyCounts):
 
     @classmethod
     def steady(cls, per_day: float, mean_stay: float, days: int) -> Load:
-        """Return the load of Poisson arrivals from day 0 on, whose stays are geometric."""
+        """Return the load of Poisson arrivals at a steady rate from day 0, with geometric stays."""
         if not (0 <= per_day < np.inf and 0 <= mean_stay < np.inf):
             raise InputError(
                 f"per_day and mean_stay must be 0 or more, got {per_day!r} and {mean_stay!r}."
@@ -170,7 +170,7 @@ class Census(_DailyCounts):
         return pd.date_range(self.first_day, periods=len(self.probabilities), unit="ns")
 
     def chance_above(self, beds: ArrayLike) -> Floats:
-        """Return each day's chance of more patients than ``beds``: one number, or one a day."""
+        """Return each day's chance of more patients than ``beds``, which may differ by day."""
         limit = np.asarray(beds)
         if limit.shape not in ((), self.probabilities.shape[:1]):
             raise InputError(f"beds must be one number or one for each day, got {limit.shape}.")
@@ -191,7 +191,7 @@ class Census(_DailyCounts):
         return frame.assign(**self.parts)
 
     def plot(self, ax: Axes | None = None, *, beds: ArrayLike | None = None) -> Axes:
-        """Draw the expected beds part by part, the 80% band and any ``beds``."""
+        """Draw the expected beds, split into `parts`, with the 80% band and any ``beds``."""
         from los_forecast.reports.forecast_charts import draw_census
 
         days = np.arange(len(self.probabilities)) if self.first_day is None else self.dates

@@ -25,7 +25,7 @@ _SLACK = 1 + 1e-11
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StayDistribution:
-    """The total stay of each case, in midnights.
+    """The distribution of each case's total stay, in whole days counted by midnights.
 
     Get one from :meth:`Forecaster.predict_distribution`, :meth:`from_samples` or
     :meth:`from_probabilities`. Index it with a slice, a mask or positions to take some cases.
@@ -33,11 +33,11 @@ class StayDistribution:
     Attributes
     ----------
     point : ndarray of shape (n_cases,)
-        The point forecast made at booking, in days. Conditioning never changes it.
+        The point forecast made at booking, in days. It does not change during the stay.
     elapsed_days : ndarray of shape (n_cases,)
-        Days known to have been spent: so far in the ICU, the whole stay if discharged, else 0.
+        The days so far for a patient in the ICU, the whole stay for a discharged patient, else 0.
     discharged : ndarray of shape (n_cases,)
-        True where the stay is over, and so a constant.
+        True where the stay is over, so that its length is certain.
     """
 
     point: Floats
@@ -95,7 +95,7 @@ class StayDistribution:
         return f"<p>Total stays in days: {len(shown)} of {len(self):,} cases</p>{table.to_html()}"
 
     def plot(self, ax: Axes | None = None, *, labels: Sequence[str] | None = None) -> Axes:
-        """Draw each case's chance of still being in the ICU; of many cases, a spread of them."""
+        """Draw each case's chance of still being in the ICU, for at most eight varied cases."""
         from los_forecast.reports.forecast_charts import draw_stays
 
         if not len(self) or (labels is not None and len(labels) != len(self)):
@@ -110,8 +110,8 @@ class StayDistribution:
     def given(self, elapsed_days: ArrayLike, discharged: ArrayLike = False) -> StayDistribution:
         """Condition on ``LOS >= elapsed_days``, or on ``LOS == elapsed_days`` where discharged.
 
-        Each argument is one value or one per case. A patient who has outlasted all that their
-        forecast allowed follows the tail from there, and is marked :attr:`extrapolated`.
+        Each argument is one value, or one value per case. If a patient has stayed longer than the
+        forecast allowed, the fitted tail takes over and the case is marked :attr:`extrapolated`.
         """
         elapsed = _per_case("elapsed_days", elapsed_days, len(self))
         check_limit("The longest stay so far", elapsed.max(initial=0), MAX_STAY_DAYS)

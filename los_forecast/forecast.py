@@ -33,8 +33,8 @@ from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.sampler import Sampler
 
 NO_LOAD = (
-    "The table has unplanned patients, but nothing foresees those still to come, so no beds are "
-    "kept for them. A model trained without any such patients cannot do so. Train it on the whole "
+    "The table has unplanned patients, but no beds are kept for those still to come. Only a model "
+    "that was trained with unplanned patients can forecast them. Train the model on the whole "
     "unit, or state [emergencies] in the unit file."
 )
 _FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
@@ -54,7 +54,7 @@ class Forecast:
     _kept: StaysByDay | None = None
 
     def stays(self, as_of: DateLike | None = None) -> StayDistribution:
-        """Return each case's total stay: as known on ``as_of``, or without it as at booking."""
+        """Return each case's total stay as known on ``as_of``, or else as known at booking."""
         return self.stays_given(None if as_of is None else self.data.status_on(as_of))
 
     def sampler(self, as_of: DateLike, rows: Bools | Ints) -> Sampler:
@@ -65,7 +65,7 @@ class Forecast:
     def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None = None) -> Load | None:
         """Return the beds that unplanned patients who come from ``as_of`` on will take.
 
-        What the model has learned outranks the load that a unit has ``stated``.
+        The load that a unit has ``stated`` is used only if the model has learned none.
         """
         if self.loads is None:
             return stated_load_only(self.data, as_of, stated)
@@ -130,7 +130,7 @@ class Forecast:
         """Return the observations if the model takes them, and say so if the two do not match."""
         bedside = self.model.bedside
         if self.data.observations is None and bedside and bedside.trust:
-            note("This model learned from observations, and was given none.")
+            note("This model learned from observations, but was given none for this forecast.")
         if self.data.observations is not None and bedside is None:
             warn("This model was trained without observations, so it cannot use these.")
             return None
@@ -145,21 +145,21 @@ class Forecast:
             return self.model.predict(cases)
         if (undated := status.waiting & (open_days(cases) > 0)).any():
             warn(
-                "Forecast as at booking, as an open stay needs a surgery_date to be placed on "
-                f"as_of: {name_rows(cases, undated)}. Give the day on which each began."
+                "These open stays have no surgery_date, so their days so far are ignored: "
+                f"{name_rows(cases, undated)}. Give the day on which each stay began."
             )
         by_day = self._kept or self.model.by_day(cases, self._observed_so_far(status))
         stays = by_day.given(status.elapsed_days, status.discharged)
         if len(unobserved := by_day.unobserved(stays)):
             tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
             tell(
-                "In the ICU with no recent observation that the model knows, so forecast by the "
-                f"days so far: {name_rows(cases, unobserved)}."
+                "These patients in the ICU have no recent observation that the model knows, so "
+                f"their forecasts use only the days so far: {name_rows(cases, unobserved)}."
             )
         if stays.extrapolated.any():
             note(
-                "In the ICU for longer than the history can speak to, so forecast by the fitted "
-                f"tail alone: {name_rows(cases, stays.extrapolated)}."
+                "These patients have stayed longer than the training data covers, so their "
+                f"forecasts are extrapolated: {name_rows(cases, stays.extrapolated)}."
             )
         return stays
 

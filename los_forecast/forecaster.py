@@ -50,15 +50,15 @@ class Forecaster:
     Parameters
     ----------
     model : str or estimator
-        "ensemble", the paper's "ratio", or any other name that ``los compare`` lists. Or your own
-        scikit-learn regressor, classifier or pipeline, which is cloned. It may predict several
-        quantiles, or you may give one for each level, as in ``{0.1: low, 0.5: middle, 0.9: high}``.
+        "ensemble", the paper's "ratio", or any other name that ``los compare`` lists. It may also
+        be your own scikit-learn regressor, classifier or pipeline, which is cloned. For quantiles,
+        give an estimator that predicts several, or a dict such as ``{0.1: low, 0.9: high}``.
     spec : Spec, path or shipped name, optional
         Which column means what. By default, the spec that the history was read with.
     settings : mapping, optional
         The model's own settings, such as ``{"thresholds": [3, 14]}`` for a classifier.
     tune : int
-        How many settings to try on folds inside the training data.
+        How many combinations of settings to try, on folds inside the training data.
     seed : int
         The same data and seed give the same model.
 
@@ -69,7 +69,7 @@ class Forecaster:
     summary_ : TrainingSummary
         The training period, row counts and validation scores.
     model_id_ : str
-        The model's name and a digest of its contents. It stays the same through saving.
+        The model's name and a digest of its contents. Saving and loading do not change it.
     """
 
     spec_: Spec
@@ -129,7 +129,7 @@ class Forecaster:
         in the ICU count as open stays. Without it, rows that have no outcome are left out.
 
         With ``observations``, as from `read_observations`, it also learns to revise the forecast
-        of a patient in the ICU each morning. Then give them to the other methods too.
+        of a patient in the ICU each morning. Give observations to the other methods too.
         """
         if np.ndim(as_of) or isinstance(history, np.ndarray):  # type: ignore[arg-type]
             raise InputError(
@@ -158,8 +158,8 @@ class Forecaster:
             note("There are too few cases to hold any out, so the model is not validated.")
         elif not summary.validation.chronological:
             note(
-                "With no surgery dates to split on, validation cannot be chronological: errors "
-                "and scores are out-of-fold, and do not show drift."
+                "With no surgery dates to split on, validation cannot be chronological. Cases are "
+                "held out at random, so the scores do not show how the unit changes over time."
             )
         self.spec_, self.summary_, self._fitted = data.spec, summary, fitted
         self._options = {name: cloned(getattr(self, name)) for name in _OPTIONS}
@@ -167,7 +167,7 @@ class Forecaster:
         return self
 
     def forecast(self, cases: Cases, *, observations: Frame | None = None) -> Forecast:
-        """Read a table once, to ask about it on many days.
+        """Read and check a table once, so that you can ask about it on many days.
 
         The result has ``stays(as_of)``, ``unplanned_load(as_of, days)`` and
         ``census(as_of, days)``, which answer as `predict_distribution`, `unplanned_load` and
@@ -180,11 +180,11 @@ class Forecaster:
     def predict_distribution(
         self, cases: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
     ) -> StayDistribution:
-        """Return the total stay of each row.
+        """Return the distribution of each row's total stay.
 
-        With ``as_of``, a patient in the ICU is conditioned on the stay so far and on any
-        ``observations`` of earlier days, and a discharged one is the true stay. Without it every
-        row is forecast afresh, whatever its outcome.
+        With ``as_of``, the forecast of a patient in the ICU uses the stay so far and any
+        ``observations`` of earlier days, and a discharged patient gets the true stay. Without
+        ``as_of``, every row is forecast as if its operation were still to come.
         """
         return self.forecast(self._as_on(cases, as_of), observations=observations).stays(as_of)
 
@@ -197,8 +197,8 @@ class Forecaster:
         if is_numbered(table := forecast.data.cases):
             was_read = isinstance(cases, Dataset) or is_numbered(cases)
             (warn if len(table) == 1 and not was_read else note)(
-                "With no case_id, draws go by row number. So calls for other patients get the same "
-                "random numbers, unless each has its own seed."
+                "With no case_id, draws go by row number, so a call for other patients would reuse "
+                "the same random numbers. Add a case_id, or give each call its own seed."
             )
         return Sampler(forecast.stays(as_of), table["case_id"])
 
@@ -262,7 +262,9 @@ class Forecaster:
         unreferred: bool = False,
         load: Load | None = None,
     ) -> Census:
-        """Return the beds taken on ``days`` from ``as_of``: by those here, booked and to come.
+        """Return the distribution of occupied beds on each of ``days`` days from ``as_of``.
+
+        It counts the patients in the ICU, the bookings and the emergencies still to come.
 
         Parameters
         ----------
@@ -277,10 +279,10 @@ class Forecaster:
         return forecast.census(as_of, days, unreferred=unreferred, load=load)
 
     def unplanned_load(self, cases: Cases, as_of: DateLike, *, days: int = 60) -> Load | None:
-        """Return the beds that unplanned patients who come from ``as_of`` on will take.
+        """Return the beds that will be taken by unplanned patients who come from ``as_of`` on.
 
-        It follows the recent admissions in ``cases``, or those at the end of training if the table
-        has only current patients. It is None for a model that was trained without unplanned rows.
+        The rate follows the recent admissions in ``cases``. If the table has only current patients,
+        the rate at the end of training is used. A model trained without unplanned rows gives None.
         """
         forecast = self.forecast(cases)
         for doubt in forecast.loads.doubts(as_of) if forecast.loads else ():
@@ -288,10 +290,10 @@ class Forecaster:
         return forecast.unplanned_load(as_of, days)
 
     def relative_errors(self) -> Floats:
-        """Return the pool of ``true / point`` from held-out folds, in ascending order.
+        """Return each held-out case's true stay divided by its point forecast, in ascending order.
 
-        The folds are out-of-time if the history had dates. An open stay enters with a draw of its
-        end, and a point forecast of zero divides as half a day.
+        If the history had dates, each case was forecast from earlier cases. The length of an open
+        stay is drawn at random, and a point forecast of zero counts as half a day.
         """
         self._check_fitted()
         return self.summary_.relative_errors.copy()
@@ -312,8 +314,8 @@ class Forecaster:
         """Open a saved model. It gives the same forecasts and traces as before it was saved.
 
         ``path`` is a folder, or ``models:/name@alias`` or ``models:/name/3`` in the MLflow
-        registry that ``MLFLOW_TRACKING_URI`` names. ``trusted`` names the types in your own
-        estimator that are not scikit-learn's; the error for one that is missing lists them.
+        registry that ``MLFLOW_TRACKING_URI`` names. If your own estimator holds types that are not
+        scikit-learn's, name them in ``trusted``. If you leave any out, the error lists them.
         """
         if saving.in_registry(path):
             with downloaded(str(path)) as folder:

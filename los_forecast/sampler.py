@@ -20,17 +20,18 @@ _GUIDED_FROM = 64  # traces; for fewer, a guide table costs more than it saves
 
 
 class Sampler:
-    """Seeded traces and robust bounds for a fixed list of cases. Reusable and picklable.
+    """Draws traces for a fixed list of cases. A trace is one random total stay for every case.
 
-    Index it with ids, positions, a slice or a mask to take some cases, which keep their draws.
+    A sampler can be reused and pickled. Index it with ids, positions, a slice or a mask to take
+    some of the cases, which keep the same draws.
 
     Parameters
     ----------
     distribution : StayDistribution
         The total stay of each case, already conditioned on what is known.
     case_ids : iterable of str, optional
-        One id per case, which its draws are keyed by. Row numbers from 1 by default, so that two
-        samplers without ids are independent only under different seeds.
+        One id per case, which decides that case's random numbers. The default is row numbers from
+        1, so two samplers without ids need different seeds to be independent.
     """
 
     def __init__(
@@ -73,8 +74,8 @@ class Sampler:
     ) -> Ints:
         """Draw total stays, independently per case, as an array ``(n_traces, n_cases)``.
 
-        A draw depends on the seed, the case's id, its forecast and the trace's number alone. So
-        the first 100 of 1,000 traces equal a draw of 100, and other cases may come and go.
+        A draw depends only on the seed, the case's id, its forecast and the trace's number. So the
+        first 100 of 1,000 traces equal a draw of 100, and other cases never affect a case's draws.
 
         Parameters
         ----------
@@ -84,13 +85,14 @@ class Sampler:
             A generator is advanced, so each call gives new traces.
         stratified : bool
             Draw a Latin hypercube: for each case, one trace from each of ``n_traces`` equally
-            likely parts of its distribution. Means are steadier, but more traces start afresh.
+            likely parts of its distribution. Averages over the traces are then steadier, but
+            changing ``n_traces`` changes every trace.
         keyed : bool
             False repeats the draws of release 0.1, which follow the row and not the id.
         """
         check_draws(n_traces, len(self))
         if stratified and not keyed:
-            raise InputError("keyed=False only repeats earlier draws, and none was stratified.")
+            raise InputError("stratified=True cannot be combined with keyed=False. Drop one.")
         n_traces, seed = int(n_traces), check_seed(seed)
         if keyed:
             stream = streams.stratified if stratified else streams.independent

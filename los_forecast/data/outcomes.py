@@ -134,11 +134,11 @@ def scored_stays(
     if as_of is not None or not (empty & ~old & (surgery < day)).any():
         return observed(cases, as_of, max_open_days)
     note(
-        f"Recent empty outcomes are taken for stays still open on {iso_date(day)}, the day after "
-        "the last surgery that has an outcome. Give as_of (--as-of) to use the export's own day."
+        f"Recent cases with no discharge count as still in the ICU on {iso_date(day)}, the day "
+        "after the last surgery with a known stay. Give as_of (--as-of) to use the export's day."
     )
     if old.any():
-        warn(f"Left out, as gaps in the records with no outcome: {name_rows(cases, old)}.")
+        warn(f"Left out as gaps in the records, being old and still open: {name_rows(cases, old)}.")
     return observed(cases[~old], iso_date(day), max_open_days)
 
 
@@ -167,7 +167,7 @@ def _is_shifted(cases: pd.DataFrame) -> bool:
 
 def _refuse_shifted(cases: pd.DataFrame, what: str) -> NoReturn:
     raise InputError(
-        f"{what} needs dates on one calendar, and the spec says that those of "
+        f"{what} needs dates on one calendar, but the spec says that the dates in "
         f"{source_name(cases)} were shifted (`shifted_dates`)."
     )
 
@@ -193,9 +193,9 @@ def _tell_of_empty_outcomes(cases: pd.DataFrame, empty: Bools, dated: Bools) -> 
         note(f"Left out {waiting.sum():,} waiting cases, which have no stay yet.")
     if (unknown := empty & ~waiting).any():
         warn(
-            f"Left out for want of an outcome: {name_rows(cases, unknown)}. If these patients are "
-            "still in the ICU, dropping them hides long stays: give as_of (--as-of), the day of "
-            "the export, to learn from them as open stays."
+            f"Left out because their stay is unknown: {name_rows(cases, unknown)}. If these "
+            "patients are still in the ICU, dropping them hides long stays. Give the day of the "
+            "export as as_of (--as-of), to learn from them as open stays."
         )
 
 
@@ -206,9 +206,7 @@ def _check_dated(cases: pd.DataFrame, has_stay: Bools, dated: Bools) -> None:
             f"{source_name(cases)} has no such dates. Add them, or leave as_of out."
         )
     if (undated := has_stay & ~dated).any():
-        warn(
-            f"Left out, as a stay without a date may lie after as_of: {name_rows(cases, undated)}."
-        )
+        warn(f"Left out, as these undated stays may be after as_of: {name_rows(cases, undated)}.")
 
 
 def _warn_of_long_open_stays(cases: pd.DataFrame, in_icu: Bools, days: Ints, longest: int) -> None:

@@ -112,15 +112,15 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
     gap = status.in_icu & (status.elapsed_days > (max_open_days or np.inf))
     if status.gap.any():
         note(
-            f"Last known to be open over {_STALE_DAYS} days earlier, and so not counted as in the "
-            f"ICU: {name_rows(cases, status.gap)}."
+            f"These stays were last known to be open over {_STALE_DAYS} days before as_of, so they "
+            f"are not counted as in the ICU: {name_rows(cases, status.gap)}."
         )
     warn_of_stays_so_far(cases, status.discharged)
     _warn_of_emptied_unit(cases, status)
     if gap.any():
         note(
-            f"Open for more than max_open_days = {max_open_days}, and so taken for gaps in the "
-            f"records: {name_rows(cases, gap)}."
+            f"These stays have been open for more than max_open_days = {max_open_days}, so they "
+            f"count as gaps in the records: {name_rows(cases, gap)}."
         )
     if (too_long := status.in_icu & ~gap & (status.elapsed_days > MAX_STAY_DAYS)).any():
         raise InputError(
@@ -151,9 +151,9 @@ def warn_of_stays_so_far(cases: pd.DataFrame, ended: Bools) -> None:
     ends = days_after(cases, pd.Timestamp(0)) + stay
     if (odd := unsure & (ends + 1 >= np.nanmax(ends))).any():
         warn(
-            "Taken as ended, though they have no discharge date and last until the table's last "
-            f"day: {name_rows(cases, odd)}. If they are days so far, give the day of the export "
-            "as as_of (--as-of)."
+            "These stays count as ended, though they have no discharge date and last until the "
+            f"table's last day: {name_rows(cases, odd)}. If their 'los' is only the days so far, "
+            "give the day of the export as as_of (--as-of)."
         )
 
 
@@ -164,7 +164,7 @@ def _warn_of_emptied_unit(cases: pd.DataFrame, status: CaseStatus) -> None:
     if "discharge_date" not in cases or cases["discharge_date"][left].isna().all():
         warn(
             "The ICU is empty, as all of its patients left the day before: "
-            f"{name_rows(cases, left)}. If their 'los' is the days so far, empty it."
+            f"{name_rows(cases, left)}. If their 'los' is only the days so far, empty those cells."
         )
 
 

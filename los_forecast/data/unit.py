@@ -41,7 +41,7 @@ class Surgeon:
     full_day_days : sequence of str, optional
         The working days on which the surgeon takes a full-day case. All of them by default.
     hours_by_weekday : mapping of str to float
-        The working days that have other hours, such as ``{"fri": 4}``.
+        The hours on working days that differ from `hours`, such as ``{"fri": 4}``.
     """
 
     hours: float
@@ -70,25 +70,26 @@ class Unit:
     Attributes
     ----------
     beds : int
-        Each patient above this number is overflow. Where emergencies are planned around, it is all
-        the unit's beds, and otherwise those for elective patients.
+        Each patient above this number is overflow. If plans leave room for emergencies, give all
+        the unit's beds. Otherwise give the beds for elective patients.
     high_occupancy : int, optional
         A day with at least this many patients is a high-occupancy day. Two above `beds` by default.
-        On a day with other beds it moves with them.
+        On a day with more or fewer beds, this threshold moves by the same number.
     or_hours_per_day : float, optional
         Hours that all operating rooms give together. No limit by default.
     closed : sequence of date
         Days without any surgery, each a date or a range such as ``"2026-12-24..2027-01-01"``.
     surgeons : mapping of str to Surgeon
-        By the names in the case table, whatever their letter case. With none, cases go on any day
-        from Monday to Friday.
+        The surgeons, under their names in the case table, in any letter case. If there are none,
+        cases go on any day from Monday to Friday.
     beds_by_weekday : mapping of str to int
-        The weekdays that have other beds, such as ``{"sat": 6, "sun": 6}``.
+        The beds on weekdays that differ from `beds`, such as ``{"sat": 6, "sun": 6}``.
     bed_changes : sequence of mapping
-        Each has ``dates``, as for `closed`, and their ``beds``. Later ones outrank earlier ones,
-        and all outrank the weekdays.
+        Each change has ``dates``, written as for `closed`, and the ``beds`` on those dates. A later
+        change overrides an earlier change, and every change overrides `beds_by_weekday`.
     emergencies : mapping, optional
-        Unplanned admissions ``per_day`` and their ``mean_stay``, for a model that knows of none.
+        Unplanned admissions ``per_day``, and their ``mean_stay`` in days. They are used only if
+        the model was trained without emergencies.
 
     Examples
     --------
@@ -134,7 +135,7 @@ class Unit:
 
     @property
     def beds_vary(self) -> bool:
-        """Whether some days have other beds than `beds`."""
+        """Whether the number of beds differs from `beds` on some days."""
         return bool(self.beds_by_weekday or self.bed_changes)
 
     def beds_on(self, dates: Days) -> Ints:
@@ -218,7 +219,7 @@ def _day_keys(table: Section) -> dict[str, str]:
     keys = {}
     for written in table.names:
         if (day := _weekday_named(written)) is None:
-            table.fault(written, f"is no day. Use {', '.join(WEEKDAYS)}.")
+            table.fault(written, f"is not a weekday. Use {', '.join(WEEKDAYS)}.")
         elif day in keys:
             table.fault(written, "is given twice. Keep one.")
         else:

@@ -30,11 +30,11 @@ def census_page(days: pd.DataFrame, chart: Figure, about: str, doubts: Iterable[
     for doubt in doubts:
         page.caution(doubt)
     fullest = days.iloc[int(days["mean"].to_numpy().argmax())]
-    facts = {"Expected on the first day": f"{days['mean'].iloc[0]:.1f}"}
-    facts[f"Expected on the fullest, {fullest['day']}"] = f"{fullest['mean']:.1f}"
+    facts = {"Patients expected on the first day": f"{days['mean'].iloc[0]:.1f}"}
+    facts[f"Patients expected on the fullest day, {fullest['day']}"] = f"{fullest['mean']:.1f}"
     if has_risk := "chance_over_beds" in days:
         at_risk = days.index[days["chance_over_beds"] >= AT_RISK]
-        facts[f"Days with a {AT_RISK:.0%} chance of overflow, or more"] = (
+        facts[f"Days with at least a {AT_RISK:.0%} chance of too few beds"] = (
             f"{len(at_risk)} of {len(days)}"
         )
     page.facts(facts)

@@ -94,7 +94,7 @@ def test_a_table_that_lacks_some_discharged_patients_does_not_lose_the_load(mode
 
 
 def test_a_table_that_marks_nobody_as_unplanned_draws_a_warning(model, cases):
-    with pytest.warns(LosWarning, match="count twice"):
+    with pytest.warns(LosWarning, match="counts twice"):
         model.census(cases.drop(columns="unplanned"), TODAY)
     model.census(cases[~cases["unplanned"] & (cases["surgery_date"] >= TODAY)], TODAY)
 
@@ -121,7 +121,7 @@ def test_an_old_export_and_a_model_without_emergencies_draw_warnings(model, case
     with pytest.warns(LosWarning, match="no unplanned admission after 2025-02-0"):
         load = model.unplanned_load(cases[cases["surgery_date"] < "2025-02-08"], TODAY, days=7)
     assert_allclose(load.mean()[-1], true_load(7)[-1], rtol=0.25)
-    with pytest.warns(LosWarning, match="trained without any"):
+    with pytest.warns(LosWarning, match="trained with unplanned patients"):
         Forecaster("baseline").fit(cases[~cases["unplanned"]]).census(cases, TODAY)
 
 

@@ -167,7 +167,7 @@ def test_a_pressure_in_one_cell_teaches_what_its_two_numbers_do(cases, later):
 
 
 def test_an_open_stay_with_no_date_is_not_forecast_afresh_in_silence(model, later):
-    with pytest.warns(LosWarning, match="an open stay needs a surgery_date"):
+    with pytest.warns(LosWarning, match="open stays have no surgery_date"):
         model.predict(later[:2].drop(columns="surgery_date").assign(los="6+"), TODAY)
 
 

@@ -52,7 +52,7 @@ def draft_spec(
     if parsed.faults:
         warn(report(table.name, parsed.faults, parsed.name_rows))
     if not {"los", "discharge_date"} & parsed.roles.keys():
-        warn(f"{table.name}: no outcome was found. Name los or discharge_date under [columns].")
+        warn(f"{table.name}: no column of stays was found. Map los or discharge_date in [columns].")
     warn_of_roles(parsed, everything)
     warn_of_doubts(parsed, everything)
     if leaks := parsed.leaks(everything):
@@ -63,8 +63,8 @@ def draft_spec(
 
 _FILTERS = (
     "[filters]",
-    '# urgency = "elective"',
-    "# surgery_date = { min = 2020-01-01 }",
+    '# urgency = "elective"  # reads only the rows that have this value',
+    "# surgery_date = { min = 2020-01-01 }  # leaves out earlier operations",
 )
 
 
@@ -95,15 +95,15 @@ def _with_lookalikes(spec: Spec, parsed: ParsedTable) -> Spec:
 
 def _settings(parsed: ParsedTable) -> Iterator[str]:
     spec = parsed.spec
-    yield "# Drafted by `los spec`. Check each line: only you know what is known before surgery."
+    yield "# Drafted by `los spec`. Check each line before you train with it."
     yield f"format_version = {FORMAT_VERSION}"
     order = spec.date_order or _proved_order(parsed)
-    yield _line("date_order", order, "day-first", "day-first or month-first, as in 01/02/2026")
+    yield _line("date_order", order, "day-first", "or month-first, for dates such as 01/02/2026")
     yield from (_line(key, value) for key in ("sheet", "encoding") if (value := getattr(spec, key)))
-    yield '# missing = ["unknown"]  # more words for "no value"; NULL, N/A and EMPTY are known'
-    yield '# los_unit = "hours"  # if neither the header nor the cells say; the default is "days"'
+    yield '# missing = ["unknown"]  # words for "no value", besides NULL, N/A and the like'
+    yield '# los_unit = "hours"  # the unit of the stay, if its header and cells state none'
     yield "# shifted_dates = true  # if each patient's dates were moved to de-identify them"
-    yield '# rounding = "up"  # for fractional stays; the default is "nearest"'
+    yield '# rounding = "up"  # rounds fractional stays up, and not to the nearest day'
     yield "# max_open_days = 180  # an open stay longer than this is a gap in the records"
 
 
@@ -114,24 +114,26 @@ def _proved_order(parsed: ParsedTable) -> str | None:
 
 def _columns(parsed: ParsedTable) -> Iterator[str]:
     yield "[columns]"
+    yield "# Your header for each role. To use a line, remove its # and fill in the header."
     for name, role in ROLES.items():
         header = parsed.values.headers[name] if name in parsed.roles else None
         is_guessed = parsed.spec.columns.get(name, name) != name or name in MAPPED_ONLY_ROLES
-        guessed = "guessed from its name: " if header and is_guessed else ""
+        guessed = " (guessed from its name)" if header and is_guessed else ""
         see_words = "; see [words]" if role.takes_words else ""
-        yield _line(name, header, "", guessed + role.help + see_words)
+        yield _line(name, header, "", role.help + see_words + guessed)
 
 
 def _words(spec: Spec) -> Iterator[str]:
     yield "[words]"
     for role, words in spec.yes_words.items():
         yield f"{role} = [{', '.join(map(_quoted, words))}]  # any other word means no"
-    yield '# unplanned = ["emergency", "urgent"]  # what means yes in that role\'s column'
-    yield "# wait_weight = { urgent = 3, routine = 1 }"
+    yield '# unplanned = ["emergency", "urgent"]  # the words that mean yes in that column'
+    yield "# wait_weight = { urgent = 3, routine = 1 }  # the weight of each word"
 
 
 def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:
     yield "[features]"
+    yield "# What the model learns from. Remove anything that is not known before surgery."
     for kind in ("numeric", "categorical", *["text"] * bool(parsed.spec.text)):
         yield f"{kind} = ["
         for name in getattr(parsed.spec, kind):
@@ -148,9 +150,9 @@ def _features(parsed: ParsedTable, leaks: dict[str, str]) -> Iterator[str]:
     for header, reason in parsed.left_out.items():
         yield f"# Left out: {_quoted(header)} ({reason})"
     if "duration_hours" in parsed.roles:
-        yield "# duration_is_planned = true  # makes it a feature; never for the actual time"
+        yield "# duration_is_planned = true  # learn from duration_hours, if it is the planned time"
     if "surgery_date" in parsed.roles:
-        yield "# month = true  # the month of surgery, which a waiting case does not have yet"
+        yield "# month = true  # learn from the month of surgery, which waiting cases lack"
 
 
 def _profile(values: np.ndarray, kind: str) -> str:

@@ -173,7 +173,7 @@ class ParsedTable(Reader):
                 continue
             guess = guess_kind(self.column(position), self.vocabulary)
             if "los" in self.roles and self.censoring_value(position):
-                guess = Guess(None, "like a flag for open stays")
+                guess = Guess(None, "looks like a flag for open stays")
             if guess.kind != "numeric" and not identifies(self.headers.written[position]):
                 self.odd_cells += stray_words(self.column(position), self.vocabulary)
             if guess.kind is None:
@@ -307,5 +307,5 @@ class ParsedTable(Reader):
                 if position is None and undated.any() and not self.faults:
                     warn(
                         f"{self.table.name}: the age is unknown in {counted(undated.sum(), 'row')}"
-                        " with no referral_date, surgery_date or earliest_date to count it at."
+                        ". To compute it, give a referral_date, surgery_date or earliest_date."
                     )

@@ -60,8 +60,8 @@ def _cell_warning(role: str, fault: Fault, advice: str, rows: Bools) -> RoleWarn
 def _column_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
     for role, fault in parsed.yielded.items():
         advice = (
-            f"So the column is not read as the role {role}. If it is meant as that, correct the "
-            f'cells. If not, put `not_roles = ["{role}"]` under [features] in the spec.'
+            f"So the column is not read as the role {role}. If it should have that role, correct "
+            f'the cells. If not, put `not_roles = ["{role}"]` under [features] in the spec.'
         )
         yield _cell_warning(role, fault, advice, rows)
     has_stay = parsed.values.columns["los"] > 0
@@ -145,8 +145,8 @@ def warn_of_leaks(parsed: ParsedTable, asked: Spec, rows: Bools) -> None:
     if leaks := parsed.leaks(rows):
         warn(
             f"{leak_warning(parsed, leaks)}\nA model that uses them scores well and then fails on "
-            "waiting cases. Leave them out of the spec's features; `los spec` drafts one without "
-            "them. List any that is known before surgery under `known_before` as well."
+            "waiting cases. Leave them out of the spec's features, as `los spec` does. If one "
+            "really is known before surgery, keep it and list it under `known_before` as well."
         )
 
 
@@ -166,7 +166,7 @@ def warn_of_lossy_reading(cases: pd.DataFrame, earlier: Spec, asked: Spec) -> No
     if names := [name for name in asked.features if header_key(name) in lost]:
         warn(
             f"The table was read with another spec, which drops the zeros or units in "
-            f"{listing(names)}. Read its file with this one, such as a forecaster's `spec_`."
+            f"{listing(names)}. Read the file again with this spec (a forecaster's `spec_`)."
         )
 
 
@@ -201,8 +201,8 @@ def note_guesses(parsed: ParsedTable, asked: Spec) -> None:
     lines = "".join(
         f"\n  {what}: {listing(names, None)}" for what, names in assumed.items() if names
     )
-    why = "has no spec" if asked == Spec() else "has a spec that leaves the features open"
-    note(f"{name} {why}, so this was assumed (`los spec` drafts one to edit):{lines}")
+    why = "has no spec" if asked == Spec() else "has a spec that asks for guesses"
+    note(f"{name} {why}, so this was assumed (`los spec` drafts a spec to edit):{lines}")
 
 
 def warn_of_unused_text(parsed: ParsedTable, asked: Spec) -> None:

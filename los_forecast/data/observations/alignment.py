@@ -142,9 +142,9 @@ def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
     is_calendar_date = _Values.of(table["value"], slice(None)).where("date")
     doubts = {
         "the case is not in the case table, so they are not used": case < 0,
-        "before surgery, so they are not used": (case >= 0) & ~(day >= 0),
-        "after discharge. Check the ids, and that surgery is on day 0": day > stays[case],
-        "the value is a date, with no surgery date to count from": is_calendar_date
+        "dated before surgery, so they are not used": (case >= 0) & ~(day >= 0),
+        "dated after discharge. Check the ids, and that surgery is on day 0": day > stays[case],
+        "the value is a date, but the case has no surgery date to count from": is_calendar_date
         & (case >= 0)
         & (day >= 0)
         & np.isnan(surgery[case]),

@@ -57,8 +57,8 @@ def struck_out(reader: Reader, positions: Sequence[int], consequence: str) -> Bo
 def doubt_late_results(reader: Reader, positions: Sequence[int], times: np.ndarray) -> None:
     """Have the results named that were reported on a later day than their ``times``."""
     problem = (
-        "reported after the day from which they count as known. Under [observations] in the spec, "
-        "name this column as `time`, or list it under `ignore`"
+        "these results were reported later than the day on which they count as known. Under "
+        "[observations] in the spec, name this column as `time`, or list it under `ignore`"
     )
     for position in positions:
         if _REPORTED.search(header_key(header := reader.headers.written[position])):

@@ -147,7 +147,7 @@ class _ObservationTable(Reader):
         return np.ones(self.n_rows, dtype=bool)
 
     def _entries_within_limits(self) -> list[_Entries]:
-        parts, fix, name = [], "Export those that bear on the stay.", self.table.name
+        parts, fix, name = [], "Export only what bears on the stay.", self.table.name
         for part in self._long_entries() if "name" in self._roles else self._wide_entries():
             parts.append(part)
             n_values, n_names = sum(len(part.rows) for part in parts), len(self._names)

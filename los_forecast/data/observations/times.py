@@ -106,7 +106,7 @@ def _seconds(reader: Reader, roles: Mapping[str, int]) -> Floats:
         from_numbers = column.spread(_bare_clocks(words), np.nan, float)
         seconds = np.where(np.isnan(from_numbers), seconds, from_numbers)
         unread = np.isnan(seconds) & column.spread(map(bool, words), False, bool)
-        reader.doubt(column, unread, "not a time of day, so they count as the first of their day")
+        reader.doubt(column, unread, "not a time of day, so these values come first in their day")
     return np.nan_to_num(seconds)
 
 

@@ -37,12 +37,12 @@ class Spec:
     ignore
         Columns that take no role and are never guessed to be features.
     not_roles
-        Roles, such as "moves", that no column plays. A column of that name is an ordinary one.
+        Roles, such as "moves", that no column plays. A column of that name is then ordinary.
     codes
-        Categorical features whose zeros count, so that 0117 is not 117.
+        Categorical features whose zeros matter, so that 0117 is not 117.
     guess_codes
-        Whether a feature joins ``codes`` if its file has such a pair. It is false once a table has
-        been read, so that a model reads every later file alike.
+        Whether a feature joins ``codes`` if its column has codes that differ only by their zeros.
+        It is false once a table has been read, so that a model reads every later file alike.
     known_before
         Features that are known before surgery, though they look like leaks.
     month
@@ -52,8 +52,8 @@ class Spec:
     filters
         Which rows to keep.
     yes_words
-        The words or codes that mean yes in the column of a role of yes or no, such as
-        ``{"unplanned": ["emergency"]}``. Any other means no.
+        For each yes-or-no role, the words or codes that mean yes, such as
+        ``{"unplanned": ["emergency"]}``. Any other word means no.
     wait_weights
         The weight of each word in the column of ``wait_weight``, such as ``{"urgent": 3}``.
     observations
@@ -68,13 +68,13 @@ class Spec:
     los_unit
         "days", "hours", "minutes" or "seconds". By default, what the header says, or else days.
     day_zero
-        The day from which numbers count dates. By default, a spreadsheet's.
+        The day from which dates that are written as numbers count. By default, as in a spreadsheet.
     shifted_dates
-        Whether each patient's dates were moved to de-identify them. They then give the stays, and
-        put no cases in order.
+        Whether each patient's dates were moved to de-identify them. Such dates give the length of
+        each stay, but do not show which case came first.
     date_order, decimal, encoding, sheet
-        Settle what a file leaves open: "day-first" or "month-first"; "." or ","; a code page
-        such as "cp1250"; the name of a workbook's sheet.
+        Needed only if the file does not show them. In order: "day-first" or "month-first"; the
+        decimal mark, "." or ","; a code page such as "cp1250"; the name of a workbook's sheet.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
@@ -121,7 +121,7 @@ class Spec:
 
     @property
     def copied_roles(self) -> set[str]:
-        """The roles whose own column stays in a read table too, as it may be a feature."""
+        """The roles whose source column is kept beside them, as it may also be a feature."""
         return {*self.worded_roles, *(self.columns.keys() & MAPPED_ONLY_ROLES)}
 
     def has_feature(self, name: str) -> bool:

@@ -66,7 +66,7 @@ _TABLE = (
     Role(
         "case_id",
         "id",
-        "unique for each case; without it, rows are numbered",
+        "a unique name for each case; without it, the rows are numbered",
         usual_headers=(
             rf"(case|log|{_OPERATION}){_ID}",
             rf"(encounter|episode|visit|(icu|patient_?unit)?_?stay){_ID}|id",
@@ -75,13 +75,13 @@ _TABLE = (
     Role(
         "patient_id",
         "id",
-        "keeps a patient's cases on different days, and on one side of a random split",
+        "the patient, if one patient can have several cases",
         usual_headers=(rf"(patient|pat|pt|subject){_ID}|mrn",),
     ),
     Role(
         "birth_date",
         "date",
-        "gives the age where there is none",
+        "the date of birth, which fills in a missing age",
         usual_headers=(r"dob|date_of_birth|birth_?day|born",),
     ),
     Role(
@@ -92,23 +92,23 @@ _TABLE = (
             rf"(referral|referred|listed|listing)(_{_WHEN})?|date_(of_)?(referr\w+|listed)",
         ),
     ),
-    Role("original_date", "date", "the date first booked, for replays"),
+    Role("original_date", "date", "the date that was first booked; only replays use it"),
     Role(
         "earliest_date",
         "date",
-        "the first day of the window",
+        "the first day on which the operation may take place",
         usual_headers=(rf"(earliest|ready)(_{_WHEN})?",),
     ),
     Role(
         "latest_date",
         "date",
-        "the last day of the window",
+        "the last day on which the operation may take place",
         usual_headers=(rf"(latest|target|due|breach)_{_WHEN}|deadline",),
     ),
     Role(
         "surgery_date",
         "date",
-        "or of admission; without it, validation cannot be chronological",
+        "the day of surgery, or of admission; bed forecasts and plans need it",
         usual_headers=(
             rf"{_OPERATION}_?{_WHEN}|date_of_{_OPERATION}|dos",
             rf"{_ICU}_?(admission|admit|in)(_?{_WHEN})?|in_?time",
@@ -118,7 +118,7 @@ _TABLE = (
     Role(
         "discharge_date",
         "date",
-        "from the ICU; this or los is the outcome",
+        "the day of leaving the ICU; training needs either this or los",
         usual_headers=(
             rf"{_ICU}_?(discharged?|out)(_?{_WHEN})?|out_?time",
             rf"(discharged?|disch)_?{_WHEN}|date_(of_)?discharged?",
@@ -127,7 +127,7 @@ _TABLE = (
     Role(
         "los",
         "stay",
-        "the ICU stay; this or discharge_date is the outcome",
+        "the length of the ICU stay; training needs either this or discharge_date",
         usual_headers=(
             rf"(actual_?)?{_ICU}_?(los|days|hours|stay|length_of_stay){_UNIT}"
             rf"|(los|days)_(in_)?{_ICU}",
@@ -138,7 +138,7 @@ _TABLE = (
     Role(
         "surgeon",
         "surgeon",
-        "as named in the unit file",
+        "the surgeon, as named in the unit file",
         feature="categorical",
         usual_headers=(rf"(primary|lead|operating)_surgeon|surgeon(_name|_code|{_ID})|consultant",),
     ),
@@ -185,7 +185,7 @@ _TABLE = (
     Role(
         "wait_weight",
         "weight",
-        "what a day of this case's wait costs",
+        "how much a day of this case's wait counts",
         Taken.BY_NAME_IF_IT_FITS,
         default=1.0,
         takes_words=True,
@@ -207,7 +207,7 @@ _TABLE = (
     Role(
         "cancelled",
         "event",
-        "yes, or the date, if the operation will not happen",
+        "yes, or the date of cancelling, if the operation will not happen",
         Taken.ONLY_IF_MAPPED,
         default=False,
         cautious=False,

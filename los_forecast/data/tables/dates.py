@@ -161,8 +161,8 @@ def _half_converted(column: Column, readings: list[Reading]) -> list[Fault]:
     proofs = [reading.proves for reading in texts if reading is not _EMPTY]
     return column.faults(
         (len(proofs) >= 3 and all(proofs) and isinstance(c, dt.date) for c in column.distinct),
-        "only days up to the 12th are dates and the others are text, so a spreadsheet has "
-        "probably swapped day and month in these",
+        "only the days up to the 12th are stored as dates, and the others as text, so a "
+        "spreadsheet has probably swapped day and month in these cells",
         "Read the original export instead.",
         by_row=False,
     )

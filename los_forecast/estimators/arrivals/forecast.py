@@ -134,8 +134,8 @@ class UnplannedLoads:
             yield Doubt(
                 "none_unplanned",
                 f"No patient in the table is marked as unplanned, though {self.usual_share:.0%} "
-                f"were in training and took about {in_beds(beds)}. Any whose date is still to come "
-                "count twice. Check the column 'unplanned', and its words in the spec.",
+                f"were in training and took about {in_beds(beds)}. An unmarked emergency with a "
+                "future date counts twice. Check the column 'unplanned' and its words in the spec.",
                 beds,
             )
         days = self._complete_days(known, today)
@@ -154,8 +154,8 @@ class UnplannedLoads:
             yield Doubt(
                 "few_unplanned",
                 f"The table has under half of the usual {level:.1f} unplanned admissions a day. "
-                f"The forecast follows it, and may be {in_beds(lacking)} too low. If discharged "
-                "patients are missing, give all or none.",
+                f"The forecast follows this lower rate, and may be {in_beds(lacking)} too low. "
+                "The export should hold either all recently discharged patients, or none.",
                 lacking,
             )
 

@@ -41,9 +41,9 @@ def warn_of_leaks(seen: Observations, outcomes: Outcomes) -> None:
     if reasons:
         lines = "".join(f"\n- {name!r}: {why}" for name, why in reasons.items())
         warn(
-            f"These observations may give the discharge away:{lines}\nOne that is entered late or "
-            "backdated scores well and then fails on current patients. Leave it out unless it is "
-            "really known by the next morning."
+            f"These observations may give the discharge away:{lines}\nIf a measurement is entered "
+            "late or backdated, the model scores well and then fails on current patients. Leave "
+            "the measurement out unless it is really known by the next morning."
         )
 
 

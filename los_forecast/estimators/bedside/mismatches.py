@@ -29,7 +29,7 @@ def warn_of_mismatches(
         all_lack_it = (mix.n_missing / max(mix.n_missing + mix.counts.sum(), 1)) ** n_cases
         if measure.name not in given:
             if all_lack_it < (_UNLIKELY_BESIDE_NEW_NAMES if new else _UNLIKELY):
-                reasons[measure.name] = "it was usual, and no patient has it"
+                reasons[measure.name] = "it was usual in training, but no patient has it now"
         elif values.any() if measure.label else len(rows):
             unrecognised.discard(measure.name)
             is_many = len(np.unique(seen.case[rows])) > _FEW

@@ -67,7 +67,7 @@ def common_measures(seen: Observations, patients: Ints) -> tuple[Measure, ...]:
     ranked = sorted(_counted_measures(seen, patients), key=lambda pair: (-pair[0], str(pair[1])))
     measures = tuple(measure for _, measure in ranked)
     if left := measures[_MOST_MEASURES:]:
-        note(f"Only the {_MOST_MEASURES} commonest measures are used, and not: {listing(left)}.")
+        note(f"Only the {_MOST_MEASURES} commonest measures are used. Left out: {listing(left)}.")
     return measures[:_MOST_MEASURES]
 
 

@@ -104,7 +104,7 @@ class External(Estimator):
             answers = np.asarray(getattr(fitted, method)(self._inputs(features)), dtype=float)
         if not np.isfinite(answers).all():
             raise InputError(
-                f"{name_of(self.estimator)} forecast a value that is no finite number."
+                f"{name_of(self.estimator)} forecast a value that is not a finite number."
             )
         return answers.reshape(len(features), -1)
 
@@ -135,7 +135,7 @@ class External(Estimator):
                 "standardised numbers and one-hot categories"
                 if self.matrix_
                 else f"a table of the features alone: {names or 'as they were read'}. A missing "
-                "number is NaN. It must ignore unknown categories, as rare ones are given as such"
+                "number is NaN. It must ignore unknown categories, which include the rare ones"
             )
             raise InputError(
                 f"{described(self.estimator)} failed to {step}: {error}\nIt is given {given}.{hint}"

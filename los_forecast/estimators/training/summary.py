@@ -48,7 +48,7 @@ class Validation:
     folds: tuple[FoldScore, ...]
 
     def __str__(self) -> str:
-        how = "out of time" if self.chronological else "out of fold, not chronologically"
+        how = "held out by date" if self.chronological else "held out at random"
         return (
             f"Validated on {self.n_cases:,} cases {how}: CRPS {self.scores['crps']:.3f} days, "
             f"against {self.baseline_scores['crps']:.3f} with no features."

@@ -28,7 +28,7 @@ def test_train_says_what_it_assumed_and_saves_the_librarys_model(los, files, tmp
     done = los("train", files[1], "--out", tmp_path / "new", "--model", "ratio", "--as-of", AS_OF)
     assert done.status == 0
     assert "categorical features: procedure, ward" in done.stderr
-    assert "out of time" in done.stdout
+    assert "held out by date" in done.stdout
     expected = Forecaster("ratio").fit(make_cases(), AS_OF).model_id_
     assert Forecaster.load(tmp_path / "new").model_id_ == expected
 

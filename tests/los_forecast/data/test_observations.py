@@ -123,8 +123,8 @@ def test_rows_that_do_not_fit_the_cases_are_named(write, cases):
     for part in (
         "3 of 4 observations",
         "row 2 (case 7): the case is not in",
-        "row 3 (case b): before surgery",
-        "row 5 (case b): after discharge",
+        "row 3 (case b): dated before surgery",
+        "row 5 (case b): dated after discharge",
     ):
         assert part in str(caught[0].message)
     assert of_each_case(align(table, cases)) == [[], [(1, "x", 1), (2, "x", 1)], []]
@@ -319,7 +319,7 @@ def test_a_mark_in_a_wide_table_is_named_and_costs_no_other_value():
 def test_a_result_that_was_reported_on_a_later_day_is_named(header):
     reported = ["2026-03-02 23:00", "2026-03-05 09:00"]
     table = {"case_id": "a", "time": "2026-03-02 09:00", header: reported, "name": "x", "value": 1}
-    with pytest.warns(LosWarning, match="row 1: reported after the day"):
+    with pytest.warns(LosWarning, match="row 1: these results were reported later than the day"):
         read_observations(table)
     by_report = read_observations(table, Spec(observations={"time": header}))
     assert by_report["time"].dt.day.tolist() == [2, 5]

@@ -85,7 +85,7 @@ def test_days_so_far_that_would_empty_the_unit_draw_a_warning():
 
 @pytest.mark.parametrize("as_of", [None, "2025-05-20"])
 def test_taking_such_a_stay_as_ended_draws_a_warning(write, as_of):
-    with pytest.warns(LosWarning, match=r"Taken as ended.*\(cases open, last night\)"):
+    with pytest.warns(LosWarning, match=r"count as ended.*\(cases open, last night\)"):
         stays(read_cases(write(SO_FAR)), as_of)
 
 

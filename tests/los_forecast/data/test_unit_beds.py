@@ -30,7 +30,7 @@ def test_a_later_change_outranks_an_earlier_one_and_the_weekday(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("beds_by_weekday = { weekend = 3 }", "weekend` is no day"),
+        ("beds_by_weekday = { weekend = 3 }", "weekend` is not a weekday"),
         ("beds_by_weekday = { sat = 3, saturday = 4 }", "given twice"),
         ('[[bed_changes]]\ndates = "2026-03-05..2026-03-01"\nbeds = 1', "ends before it starts"),
         ('[[bed_changes]]\ndates = "05/03/2026"\nbeds = 1', "ranges such as"),

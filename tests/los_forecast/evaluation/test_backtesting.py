@@ -62,7 +62,7 @@ def test_an_export_with_open_stays_is_scored_as_of_its_own_day(make_cases, caplo
     export = cases.assign(los=cases["los"].where(discharges(cases) < day))
     day = export.dropna()["surgery_date"].max() + pd.Timedelta(days=1)
     inferred, given = backtest(export, "baseline"), backtest(cases, "baseline", as_of=day)
-    assert f"still open on {day.date()}" in caplog.text
+    assert f"still in the ICU on {day.date()}" in caplog.text
     assert not inferred.forecasts["finished"].all()
     pd.testing.assert_frame_equal(inferred.scores, given.scores)
 

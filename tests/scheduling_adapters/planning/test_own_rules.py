@@ -191,7 +191,7 @@ def test_unplanned_patients_take_beds_and_never_a_date(case_table, plan_for, dat
     unplanned = {"unplanned": "yes", "surgeon": None}
     known = {"new": {}, "here": unplanned | {"surgery_date": "2026-03-01"}}
     later = {"undated": unplanned, "tomorrow": unplanned | {"surgery_date": "2026-03-03"}}
-    with pytest.warns(LosWarning, match="nothing foresees those still to come"):
+    with pytest.warns(LosWarning, match="no beds are kept for those still to come"):
         plan, other = (plan_for(case_table(**rows), (3,)) for rows in (known, known | later))
     assert dates_of(plan) == {"new": "03-04"}
     assert plan.to_frame().equals(other.to_frame())

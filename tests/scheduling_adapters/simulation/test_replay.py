@@ -184,7 +184,7 @@ def test_a_booking_moves_when_an_emergency_takes_its_bed(build_cases, small_unit
     )
     model = Forecaster("baseline").fit(pd.concat([cases[:1][["los", "surgery_date"]]] * 500))
     options = {"policy": Policy(move_cost=1, notice_days=1), "forecaster": model, "batch": "daily"}
-    with pytest.warns(LosWarning, match="nothing foresees those still to come"):
+    with pytest.warns(LosWarning, match="no beds are kept for those still to come"):
         replay = simulate(cases, small_unit, "2026-03-02", **options)
     booking = replay.to_frame().iloc[0]
     assert list(days_of(replay)) == ["b", "c"]

@@ -48,7 +48,7 @@ def open_delimited(content: bytes, sought: Sought) -> Table:
         rows = islice(split_rows(content, separator, sought), top + 1, None)
         table = table_from_rows(rows, sought, head, top, headers, is_text=True)
     if row_names:
-        assumed = "each row has one cell more than the header, so the first is its name"
+        assumed = "each row has one cell more than the header, so its first cell is a row name"
         table = replace(table, notes=(*table.notes, assumed))
     return replace(table, layout=replace(table.layout, separator=separator, row_names=row_names))
 

@@ -197,7 +197,7 @@ def _tell_of_markup(table: Table, markup: Markup) -> None:
     ):
         if found := sorted(rows & marked):
             warn(
-                f"{table.name}: read like the others, though {how}: {with_noun('row', found)}. "
+                f"{table.name}: these rows are read, though {how}: {with_noun('row', found)}. "
                 "Delete any that should not count."
             )
     if columns := named(markup.hidden_columns):
