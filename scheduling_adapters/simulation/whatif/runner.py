@@ -16,7 +16,7 @@ from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.export_checks import export_doubts
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import muted, note
+from los_forecast.errors import muted, note, recording
 from scheduling_adapters.policy import Policy, as_policy
 from scheduling_adapters.simulation.period import BATCHES, as_day
 from scheduling_adapters.simulation.study.inputs import digest
@@ -61,11 +61,8 @@ def what_if(
     of ``forecaster`` are used, since it is fitted again without the stays that it is to forecast.
     The other arguments are those of `simulate` and `run_study`.
     """
-    day, seed, template = (
-        as_day(as_of, "as_of"),
-        check_count("seed", seed),
-        forecaster or Forecaster(),
-    )
+    day, seed = as_day(as_of, "as_of"), check_count("seed", seed)
+    template = forecaster or Forecaster()
     check_choice("batch", batch, BATCHES)
     check_writable(Path(out, "runs"), folder=True)
     for name in FILES:
@@ -79,7 +76,7 @@ def what_if(
     n_seeds = check_count("seeds", usual_seeds if seeds is None else seeds, least=2)
     unchanged = Scenario("as it is", unit, chosen)
     tried = [unchanged, *map(unchanged.changed_by, scenarios)]
-    with nullcontext() if chosen else muted():
+    with nullcontext() if chosen else muted(), recording() as messages:
         caseloads = {unit: caseload_of(recent.intake(known, unit, procedure_column))}
     with muted():
         for other in (scenario.unit for scenario in tried if scenario.unit not in caseloads):
@@ -114,7 +111,8 @@ def what_if(
         scenarios=outcomes,
         cautions=[
             *(doubt.message for doubt in export_doubts(known.cases, day) if doubt.spoils_beds),
-            *verdict.about_records(recent),
+            *(message.text for message in messages if message.is_warning and chosen),
+            *verdict.about_records(recent, known.cases),
             *chain(*(verdict.about_rota(own, caseloads[unit]) for own in caseloads.values())),
             *verdict.about_limits(outcomes, [simulator.operating_load(one) for one in tried]),
         ],

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from math import ceil, sqrt
 
+import pandas as pd
+
 from los_forecast._support.text import counted
 from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.simulation.whatif.figures import Years
@@ -104,12 +106,21 @@ def about_rota(caseload: Caseload, usual: Caseload) -> Iterator[str]:
             )
 
 
-def about_records(recent: RecentCases) -> Iterator[str]:
+def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[str]:
     """Say where the recent weeks, or today's list, may be a poor guide to the coming year."""
     if recent.n_weeks < _HALF_A_YEAR:
         yield f"The cases are drawn from only {recent.n_weeks} weeks, which may not be typical."
     if not recent.has_referrals:
         return
+    if (
+        cases.reindex(columns=["earliest_date", "latest_date"])[recent.planned]
+        .isna()
+        .any(axis=None)
+    ):
+        yield (
+            "Some cases have no window. Each is taken to be ready halfway through its real wait, "
+            "and due 89 days after its real date. The policy's gains rest on that assumption."
+        )
     n_listed = (recent.status.booked | recent.status.waiting).sum()
     n_operated, leads = recent.planned.sum(), recent.leads()[0]
     usual = n_operated / (7 * recent.n_weeks) * leads.mean()  # Little's law

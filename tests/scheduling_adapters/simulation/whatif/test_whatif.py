@@ -85,6 +85,7 @@ def test_the_page_says_who_pays_and_fits_a_phone(result, out, on_phone):
     wait = result.to_frame()["mean_wait_change"].iloc[-1]
     assert f"a mean wait {-wait:.1f} days shorter" in text
     assert "Keeping overflow to one day in twenty takes" in text
+    assert "Some cases have no window" in text
 
 
 def test_nothing_written_holds_a_patient(result, out):
@@ -160,6 +161,11 @@ def test_a_list_that_is_far_longer_than_usual_is_pointed_out(tmp_path):
     backlog = cases[100:160].assign(surgery_date=pd.NaT, los=np.nan)
     result = run(pd.concat([cases, backlog]), Unit(beds=9), tmp_path, policy="first-free")
     assert "83 cases are waiting or booked, where about 21 are usual" in sentences(result)
+
+
+def test_missing_operating_hours_are_pointed_out(year_of_cases, icu, tmp_path):
+    result = run(year_of_cases.drop(columns="duration_hours"), icu, tmp_path, policy="first-free")
+    assert "have no duration" in result.cautions[0]
 
 
 def test_other_counts_of_beds_move_with_the_usual_beds():
