@@ -276,3 +276,13 @@ def test_a_stranded_booking_whose_date_comes_is_named_until_its_date_is_changed(
     site.morning(4)
     assert "counts as a patient" not in site.page()
     assert "Given another date by hand: a." in site.page()
+
+
+def test_a_unit_that_lists_no_surgeons_keeps_its_weekend_bookings(site):
+    (site.root / "unit.toml").write_text("beds = 3\nclosed = [2026-03-10]")
+    site.refer("saturday", surgery_date=site.date(5))
+    site.refer("closed", surgery_date=site.date(8))
+    morning = site.morning(0)
+    assert list(site.calls()) == ["closed"]
+    assert morning.beds["admissions"][5] == 1
+    assert "does not operate" not in site.page()
