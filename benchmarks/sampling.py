@@ -1,13 +1,5 @@
-"""Time to forecast and to sample, beside NumPy and beside another checkout. Synthetic data.
+"""Time to forecast and to sample with the demo's model, beside NumPy. Synthetic data."""
 
-    git worktree add ../released afa4de5
-    python -m benchmarks.sampling ../released
-
-Each checkout trains the default model on the example, and the two take turns.
-"""
-
-import argparse
-import json
 import os
 import resource
 import subprocess
@@ -20,66 +12,56 @@ from pathlib import Path
 from timeit import repeat
 
 import numpy as np
-import pandas as pd
 
 from los_forecast import Forecaster, read_cases
+from scheduling_adapters.demo import write_example_files
 
-TODAY, ROUNDS = "2019-09-01", 3
-UNIFORMS = "NumPy's uniform numbers, 10,000 by 600"
+TODAY, N_TRACES, N_CASES = "2019-09-01", 10_000, 600
 
 
-def timings(demo: Path) -> dict[str, float]:
-    """Return the least processor seconds of each job, in whichever checkout is imported."""
+def least_milliseconds(job: Callable[[], object], times: int) -> float:
+    return 1000 * min(repeat(job, timer=time.process_time, number=1, repeat=times))
+
+
+def command_milliseconds(demo: Path) -> float:
+    """Time `los predict` as a process of its own, imports included."""
+    command = [sys.executable, "-m", "los_forecast", "predict", "model", "cases.csv"]
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(
+        [*command, "--as-of", TODAY], cwd=demo, env=environment, check=True, capture_output=True
+    )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return 1000 * (after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+
+
+def print_timings(demo: Path) -> None:
     model, rng = Forecaster.load(demo / "model"), np.random.default_rng(0)
     cases = read_cases(demo / "cases.csv", model.spec_)
-    some, few, many = cases[:600], cases[-29:], cases.sample(100_000, replace=True, random_state=0)
+    some, few = cases[:N_CASES], cases[-29:]
+    many = cases.sample(100_000, replace=True, random_state=0)
     many = many.assign(age=many["age"] * rng.uniform(0.9, 1.1, len(many)))  # no two rows alike
-    jobs: dict[str, tuple[Callable[[], object], int]] = {
-        UNIFORMS: (partial(rng.random, (10_000, 600)), 10),
-        "sampler.sample, the same": (partial(model.sampler(some).sample, 10_000), 10),
-        "sample_traces, the same": (partial(model.sample_traces, some, 10_000), 10),
-        "sample_traces, 10 of 29 cases": (partial(model.sample_traces, few, 10, TODAY), 50),
-        "predict, 100,000 rows": (partial(model.predict, many), 1),
-    }
-    seconds = {
-        name: min(repeat(job, timer=time.process_time, number=1, repeat=times))
-        for name, (job, times) in jobs.items()
-    }
-    command = ["-m", "los_forecast", "predict", "model", "cases.csv", "--as-of", TODAY]
-    subprocess.run([sys.executable, *command], cwd=demo, check=True, capture_output=True)
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return seconds | {"los predict, the whole process": used.ru_utime + used.ru_stime}
 
-
-def run_in(checkout: Path, *arguments: str | Path) -> str:
-    environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OMP_NUM_THREADS": "1"}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    command = [sys.executable, "-P", *arguments]
-    return subprocess.run(command, env=environment, check=True, capture_output=True).stdout.decode()
+    uniforms = least_milliseconds(partial(rng.random, (N_TRACES, N_CASES)), 30)
+    for name, draw in {
+        "sampler.sample": partial(model.sampler(some).sample, N_TRACES),
+        "sample_traces": partial(model.sample_traces, some, N_TRACES),
+    }.items():
+        ours = least_milliseconds(draw, 30)
+        print(f"{name}, {N_TRACES:,} by {N_CASES}: {ours:.0f} ms, {ours / uniforms:.1f} x NumPy")
+    small = least_milliseconds(partial(model.sample_traces, few, 10, TODAY), 150)
+    print(f"sample_traces, 10 by {len(few)}: {small:.1f} ms")
+    large = least_milliseconds(partial(model.predict, many), 3)
+    print(f"predict, {len(many):,} rows: {large:,.0f} ms")
+    whole = min(command_milliseconds(demo) for _ in range(3))
+    print(f"los predict, the whole process: {whole:,.0f} ms")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the other checkout")
-    parser.add_argument("--time", action="store_true", help="only time the demo in the folder")
-    options = parser.parse_args()
-    if options.time:
-        print(json.dumps(timings(options.folder)))
-        return
-    checkouts = {"ours": Path(__file__).parents[1], "other": options.folder}
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, checkout in checkouts.items():
-            run_in(checkout, "-m", "los_forecast", "demo", "--out", Path(scratch, name))
-        rounds = [
-            {"checkout": name}
-            | json.loads(run_in(checkout, __file__, Path(scratch, name), "--time"))
-            for _ in range(ROUNDS)
-            for name, checkout in checkouts.items()
-        ]
-    table = 1000 * pd.DataFrame(rounds).groupby("checkout").min().T
-    table["ours over other"] = table["ours"] / table["other"]
-    table["ours over NumPy"] = table["ours"][:3] / table[list(checkouts)].min(axis=1)[UNIFORMS]
-    print(table.to_string(float_format="{:.2f}".format, na_rep=""))
+    with tempfile.TemporaryDirectory() as demo:
+        write_example_files(demo)
+        print_timings(Path(demo))
 
 
 if __name__ == "__main__":
