@@ -20,22 +20,22 @@ def backtest(
     folds: options.Folds = "4",
     thresholds: options.Thresholds = None,
     by: Annotated[
-        str | None, Option(metavar="COLUMN", help="Also score each group, or band, of this column.")
+        str | None, Option(metavar="COLUMN", help="Also score each group, such as each surgeon.")
     ] = None,
     census: Annotated[
-        bool, Option("--census", help="Score the census of the next 14 days instead of the stays.")
+        bool, Option("--census", help="Score 14-day forecasts of occupied beds instead of stays.")
     ] = False,
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
 ) -> None:
-    """Validate a model on rolling calendar cut-offs."""
+    """Score a model on past cases that it has not seen."""
     from los_forecast import evaluation
     from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run
 
     if census and (by or thresholds):
-        raise InputError("--by and --thresholds are for stays, so they cannot go with --census.")
+        raise InputError("--by and --thresholds apply to stays. Leave them out with --census.")
     check_writable(out, folder=True)
     check_tracking(track)
     own = model_from(model)

@@ -23,7 +23,7 @@ def census(
     export: Export,
     as_of: options.Today,
     beds: Annotated[
-        int | None, Option(min=0, help="Also give the chance of more patients than this.")
+        int | None, Option(min=0, help="Also give the chance of needing more beds than this.")
     ] = None,
     unit: Annotated[
         Path | None, Option(metavar="FILE", help="Take beds and emergencies from this unit file.")
@@ -36,7 +36,7 @@ def census(
     report: Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page.")] = None,
     spec: options.LaterSpec = None,
 ) -> None:
-    """Forecast the beds of patients here now, booked and still to come."""
+    """Forecast how many beds will be occupied on each day."""
     from los_forecast.census import Load
     from los_forecast.data.example import is_synthetic
     from los_forecast.data.unit import Unit
@@ -52,7 +52,7 @@ def census(
     result = forecast.census(as_of, days, unreferred=unreferred, load=load)
     limit = rules.beds_on(result.dates.to_numpy()) if beds is None and rules else beds
     if limit is None:
-        note("Give --beds or --unit for the chance of exceeding the beds.")
+        note("To see the chance of more patients than beds, give --beds or --unit.")
     frame = result.to_frame(beds=limit)
     digits = dict.fromkeys(["mean", *result.parts], 3) | {"chance_over_beds": 4}
     emit_table(frame.round(digits).assign(model=forecaster.model_id_), out)

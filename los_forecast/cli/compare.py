@@ -16,12 +16,13 @@ def compare(
     out: options.OutFolder,
     spec: options.SpecFile = None,
     models: Annotated[
-        str | None, Option(metavar="NAMES", help="Only these, as in ensemble,ratio,module:name.")
+        str | None,
+        Option(metavar="NAMES", help="Rank only these models, as in ensemble,ratio,module:name."),
     ] = None,
     automl: Annotated[bool, Option("--automl", help="Also rank H2O AutoML.")] = False,
     automl_models: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Rank AutoML with N models per fold instead of 20."),
+        Option(metavar="N", min=1, help="Also rank AutoML, and let it try N models instead of 20."),
     ] = None,
     as_of: options.AsOf = None,
     folds: options.Folds = "4",
@@ -30,7 +31,7 @@ def compare(
     seed: options.Seed = 0,
     track: options.Track = None,
 ) -> None:
-    """Rank every model on the same folds."""
+    """Rank models by how well they forecast the same cases."""
     from los_forecast import evaluation
     from los_forecast._support.files import check_writable
     from los_forecast.tracking import check_tracking, log_run

@@ -16,7 +16,7 @@ def drift(
     export: Export,
     since: Annotated[
         str | None,
-        Option(metavar="DATE", help="Look at surgery from this day, not the model's cut-off."),
+        Option(metavar="DATE", help="Check cases from this day on. Default: since training."),
     ] = None,
     as_of: options.AsOf = None,
     out: Annotated[
@@ -27,7 +27,7 @@ def drift(
     ] = False,
     spec: options.LaterSpec = None,
 ) -> None:
-    """Check whether recent cases differ from a model's training."""
+    """Check whether cases have changed since a model was trained."""
     from los_forecast import evaluation
 
     forecaster, data = open_inputs(model, export, spec)

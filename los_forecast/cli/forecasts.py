@@ -28,7 +28,7 @@ def predict(
 ) -> None:
     """Forecast each case's stay, as CSV."""
     if in_icu and as_of is None:
-        raise InputError("--in-icu needs --as-of, the day on which to look.")
+        raise InputError("--in-icu needs --as-of, to know who is in the ICU on that day.")
     check_table_output(out, *export.files)
     forecaster, data = open_inputs(model, export, spec)
     forecasts = forecaster.predict(data, as_of).round(4)
@@ -43,7 +43,7 @@ def explain(
     out: options.OutFile = None,
     spec: options.LaterSpec = None,
 ) -> None:
-    """Split each case's mean stay into days from each column."""
+    """Show how many days each feature adds to a case's forecast."""
     check_table_output(out, *export.files)
     forecaster, data = open_inputs(model, export, spec)
     emit_table(forecaster.explain(data, as_of).round(6), out)
@@ -53,7 +53,9 @@ def explain(
 def sample(
     model: options.Model,
     export: Export,
-    traces: Annotated[int, Option("-n", "--traces", metavar="N", help="How many to draw.")] = 1000,
+    traces: Annotated[
+        int, Option("-n", "--traces", metavar="N", help="How many stays to draw for each case.")
+    ] = 1000,
     as_of: options.AsOf = None,
     conservative: Annotated[
         bool, Option("--conservative", help="Never draw less than the point forecast.")
@@ -62,13 +64,13 @@ def sample(
         bool, Option("--stratified", help="Spread each case's draws evenly (Latin hypercube).")
     ] = False,
     unkeyed: Annotated[
-        bool, Option("--unkeyed", help="Repeat the draws of release 0.1, by row and not by id.")
+        bool, Option("--unkeyed", help="Tie draws to rows instead of case ids, as release 0.1 did.")
     ] = False,
     seed: options.Seed = 0,
     out: options.OutFile = None,
     spec: options.LaterSpec = None,
 ) -> None:
-    """Draw total stays, as CSV with a row per trace."""
+    """Draw possible total stays, as CSV with a column per case."""
     check_table_output(out, *export.files)
     forecaster, data = open_inputs(model, export, spec)
     sampler = forecaster.sampler(data, as_of)

@@ -14,51 +14,65 @@ Cases = Annotated[
     Path, Argument(metavar="CASES", help="The case table: CSV, TSV, xlsx or Parquet.")
 ]
 Model = Annotated[
-    str, Argument(metavar="MODEL", help="A model folder, or an MLflow models:/name@alias.")
+    str, Argument(metavar="MODEL", help="A model folder, or models:/name@alias in MLflow.")
 ]
 SpecFile = Annotated[
     str | None,
-    Option("--spec", metavar="SPEC", help="A spec file, or the name of a shipped spec."),
+    Option("--spec", metavar="SPEC", help="What the columns mean: a spec file, or a shipped spec."),
 ]
 LaterSpec = Annotated[
     str | None,
-    Option("--spec", metavar="SPEC", help="More roles and filters. The features stay the model's."),
+    Option("--spec", metavar="SPEC", help="Add column roles and row filters to the model's spec."),
 ]
 Observations = Annotated[
-    Path | None, Option(metavar="FILE", help="What was measured during the stays, long or wide.")
+    Path | None, Option(metavar="FILE", help="A table of what was measured during the stays.")
 ]
 DateOrder = Annotated[
     str | None,
     Option(metavar="ORDER", help="day-first or month-first, for dates such as 01/02/2026."),
 ]
 SkipBadRows = Annotated[
-    bool, Option("--skip-bad-rows", help="Leave out rows with faults, and list them.")
+    bool, Option("--skip-bad-rows", help="List invalid rows and go on without them.")
 ]
 AsOf = Annotated[
-    str | None, Option(metavar="DATE", help="Use only what was known at the start of this day.")
+    str | None,
+    Option(metavar="DATE", help="The day of the export. Only what was known that morning is used."),
 ]
 Today = Annotated[
-    str, Option("--as-of", metavar="DATE", help="The first day to plan; nothing later is known.")
+    str,
+    Option(
+        "--as-of",
+        metavar="DATE",
+        help="The first day to plan or forecast. Only what was known that morning is used.",
+    ),
 ]
-Seed = Annotated[int, Option(min=0, help="The seed of all randomness.")]
+Seed = Annotated[int, Option(min=0, help="The seed of all random draws.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write here instead of to stdout.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder to write results to.")]
 ModelName = Annotated[
-    str, Option("--model", metavar="NAME", help="A kind such as ratio, or your own as module:name.")
+    str,
+    Option(
+        "--model",
+        metavar="NAME",
+        help="A built-in model such as ratio, or your own as module:name.",
+    ),
 ]
 Tune = Annotated[
-    int, Option(metavar="TRIALS", min=0, help="Tune settings inside the training data.")
+    int, Option(metavar="TRIALS", min=0, help="Try this many settings, on the training data alone.")
 ]
 Track = Annotated[
     str | None, Option(metavar="URI", help="Log the run to MLflow, as in sqlite:///mlflow.db.")
 ]
 Thresholds = Annotated[
     str | None,
-    Option(metavar="DAYS", help="What counts as a prolonged stay, as in 5,7,10 (the default)."),
+    Option(metavar="DAYS", help="A stay over this many days is prolonged. Default: 5,7,10."),
 ]
 Folds = Annotated[
     str,
-    Option(metavar="N|DATES", help="How many cut-offs, or the dates, as in 2025-01-01,2025-07-01."),
+    Option(
+        metavar="N|DATES",
+        help="How many past dates to train at, or the dates, as in 2025-01-01,2025-07-01.",
+    ),
 ]
 
 

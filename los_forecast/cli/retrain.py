@@ -17,22 +17,31 @@ def retrain(
     export: Export,
     as_of: options.AsOf = None,
     margin: Annotated[
-        float, Option(metavar="SHARE", help="Refuse a CRPS shown to be worse by more than this.")
+        float, Option(metavar="SHARE", help="The loss of accuracy (CRPS) to tolerate. 0.01 is 1%.")
     ] = 0.01,
     model: Annotated[
         str | None,
-        Option("--model", metavar="NAME", help="Challenge with another kind, or module:name."),
+        Option(
+            "--model",
+            metavar="NAME",
+            help="Try another built-in model, or your own as module:name.",
+        ),
     ] = None,
     spec: options.SpecFile = None,
     tune: Annotated[
-        int | None, Option(metavar="TRIALS", min=0, help="Tuning trials, if not as before.")
+        int | None,
+        Option(
+            metavar="TRIALS",
+            min=0,
+            help="Try this many settings. Default: as for the current model.",
+        ),
     ] = None,
-    seed: Annotated[int | None, Option(min=0, help="The seed, if not the model's own.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="Default: the current model's seed.")] = None,
     exit_code: Annotated[
-        bool, Option("--exit-code", help="Exit with status 4 if nothing is promoted.")
+        bool, Option("--exit-code", help="Exit with status 4 if the model is not replaced.")
     ] = False,
 ) -> None:
-    """Refit a model on a new export, unless that is shown to be worse."""
+    """Retrain a model on a new export, unless it would get worse."""
     from los_forecast import Forecaster, promotion
 
     challenger = None if model is None else model_from(model)
@@ -58,7 +67,7 @@ def retrain(
 
 
 def rollback(model: options.Model) -> None:
-    """Go back to the model that the last promotion replaced."""
+    """Go back to the model that `los retrain` last replaced."""
     from los_forecast import promotion
 
     restored = promotion.rollback(model)

@@ -11,7 +11,8 @@ from los_forecast.errors import InputError, note
 
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet with the cases.")]
 Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The code page of a file that is not Unicode.")
+    str | None,
+    Option(metavar="NAME", help="The file's encoding, such as cp1250, if it is not Unicode."),
 ]
 
 
@@ -22,7 +23,7 @@ def spec(
     sheet: Sheet = None,
     encoding: Encoding = None,
 ) -> None:
-    """Draft a spec from a file: which column means what."""
+    """Draft a spec, which says what each column of a table means."""
     from los_forecast._support.files import write_text
     from los_forecast.data.cases.draft import draft_spec
 
