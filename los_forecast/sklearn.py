@@ -21,11 +21,11 @@ from los_forecast._support.text import listing
 from los_forecast.data import Spec, read_cases, read_every_row
 from los_forecast.data.cases.as_written import as_written, remember_written
 from los_forecast.data.cases.guessing import guess_kind, identifies, rare_operations
-from los_forecast.data.cases.reading import as_frame
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
 from los_forecast.data.spec.roles import ROLES
 from los_forecast.data.tables.cells import Column, Vocabulary
+from los_forecast.data.tables.files.formats import as_frame
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.timeline import days_after

@@ -27,8 +27,7 @@ from los_forecast.data.spec.keys import DATE_ORDERS
 from los_forecast.data.spec.layering import with_roles_of_table
 from los_forecast.data.spec.roles import ROLES
 from los_forecast.data.tables.clock import utc_offsets
-from los_forecast.data.tables.files.formats import as_frame as as_frame
-from los_forecast.data.tables.files.formats import open_table
+from los_forecast.data.tables.files.formats import as_frame, open_table
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame, Sought, Source, Table
 from los_forecast.errors import InputError, muted

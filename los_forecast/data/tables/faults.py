@@ -7,7 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Ints
-from los_forecast._support.text import listing
+from los_forecast._support.text import counted, listing
+from los_forecast.errors import warn
 
 _SHOWN_CELLS = 3
 
@@ -62,3 +63,11 @@ def report(name: str, faults: Sequence[Fault], name_rows: Callable[[Ints], str])
     if all(fault.by_row and not (fault.rows is not None and fault.rows.all()) for fault in faults):
         lines.append(f"To go on without these rows, {HOW_TO_SKIP}.")
     return "\n".join(lines)
+
+
+def skipped_rows(name: str, faults: Sequence[Fault], name_rows: Callable[[Ints], str]) -> Bools:
+    """Return the rows that have any of the faults, and warn that they are left out."""
+    bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
+    lines = "".join(f"\n- {fault.describe(name_rows)}" for fault in faults)
+    warn(f"{name}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
+    return bad

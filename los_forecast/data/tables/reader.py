@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints
-from los_forecast._support.text import SHOWN_ROWS, counted, with_noun
+from los_forecast._support.text import SHOWN_ROWS, with_noun
 from los_forecast.data.tables.cells import Column, Vocabulary, unit_name, usual_unit
 from los_forecast.data.tables.clock import without_times
 from los_forecast.data.tables.dates import parse_dates, proved_orders, without_placeholders
 from los_forecast.data.tables.durations import SECONDS
-from los_forecast.data.tables.faults import Fault, report
+from los_forecast.data.tables.faults import Fault, report, skipped_rows
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
 from los_forecast.errors import InputError, warn
@@ -178,8 +178,5 @@ class Reader:
         name = self.table.name
         if not (skip and all(fault.by_row for fault in faults)):
             raise InputError(report(name, faults, self.name_rows))
-        bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
         name_skipped = partial(self.name_rows, most=_SHOWN_SKIPPED_ROWS)
-        lines = "".join(f"\n- {fault.describe(name_skipped)}" for fault in faults)
-        warn(f"{name}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
-        return kept & ~bad
+        return kept & ~skipped_rows(name, faults, name_skipped)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
-from los_forecast._support.text import counted, listing
+from los_forecast._support.text import listing
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
 from los_forecast.data.cases.provenance import (
     SKIPPED,
@@ -26,7 +26,7 @@ from los_forecast.data.cases.roles import (
     wait_weights,
 )
 from los_forecast.data.outcomes import patient_numbers
-from los_forecast.data.tables.faults import Fault, report
+from los_forecast.data.tables.faults import Fault, report, skipped_rows
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
 from los_forecast.data.timeline import is_unplanned
@@ -122,10 +122,7 @@ class Intake:
         """Return the table less the rows that `check` refuses, and list those."""
         if not (faults := self.faults()):
             return self.cases
-        bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
-        lines = "".join(f"\n- {fault.describe(self.name_rows)}" for fault in faults)
-        rows = counted(int(bad.sum()), "row")
-        warn(f"{source_name(self.cases)}: skipped {rows} with faults:{lines}")
+        bad = skipped_rows(source_name(self.cases), faults, self.name_rows)
         sound = self.cases[~bad]
         remember_dropped_rows(sound, SKIPPED, file_rows(self.cases)[bad & self.waiting])
         remember_skipped_ids(sound, self.cases["case_id"].to_numpy()[bad])
