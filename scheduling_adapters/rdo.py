@@ -1,4 +1,7 @@
-"""One stay per case, for a deterministic optimizer such as the paper's RDO."""
+"""One stay per case, for a deterministic optimizer such as the paper's RDO.
+
+RDO stands for rolling deterministic optimization.
+"""
 
 import numpy as np
 

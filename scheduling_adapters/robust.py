@@ -1,4 +1,7 @@
-"""A range of stays per case, for a robust optimizer such as the paper's RRO."""
+"""A range of stays per case, for a robust optimizer such as the paper's RRO.
+
+RRO stands for rolling robust optimization.
+"""
 
 from typing import NamedTuple
 
@@ -16,9 +19,9 @@ class StayBounds(NamedTuple):
 
 
 def stay_bounds(sampler: Sampler, *, alpha: float = 0.2) -> StayBounds:
-    """Return the box of the uncertainty set, which the optimizer's budget then cuts down.
+    """Return the range of stays that a robust optimizer guards against, before any budget.
 
-    It runs from the point forecast, or the days so far if those are more, to the ``1 - alpha``
-    quantile. Both ends are the true stay of a discharged patient.
+    A case's range runs from its point forecast, or its days so far if those are more, to its
+    ``1 - alpha`` quantile. For a discharged patient, both ends are the true stay.
     """
     return StayBounds(*sampler.bounds(alpha))

@@ -1,4 +1,7 @@
-"""Equally likely scenarios, for sample average approximation as in the paper's two RSOs."""
+"""Equally likely scenarios, for sample average approximation as in the paper's RSO.
+
+RSO stands for rolling stochastic optimization, which has a standard and a conservative form.
+"""
 
 from los_forecast._support.arrays import Ints
 from los_forecast.sampler import Sampler
@@ -16,7 +19,7 @@ def scenarios(
 ) -> Ints:
     """Return sampled total stays in days, of shape ``(n_traces, n_cases)``.
 
-    Conservative-RSO's scenarios are Standard-RSO's, raised to at least the point forecast.
-    Stratified ones are a Latin hypercube: each case's stays spread evenly over its distribution.
+    With ``conservative``, each sampled stay is raised to at least the point forecast. With
+    ``stratified``, each case's stays spread evenly over its distribution (a Latin hypercube).
     """
     return sampler.sample(n_traces, conservative=conservative, seed=seed, stratified=stratified)

@@ -25,9 +25,11 @@ def offer(
     export: Export,
     unit: UnitFile,
     as_of: options.Today,
-    case: Annotated[str, typer.Option(metavar="ID", help="A waiting case, or a booked one.")],
+    case: Annotated[str, typer.Option(metavar="ID", help="The id of a waiting or booked case.")],
     policy: Policy,
-    n_dates: Annotated[int, typer.Option("--dates", "-n", min=1, help="How many dates.")] = 3,
+    n_dates: Annotated[
+        int, typer.Option("--dates", "-n", min=1, help="How many dates to list.")
+    ] = 3,
     out: options.OutFile = None,
     spec: options.LaterSpec = None,
     procedure_column: ProcedureColumn = None,

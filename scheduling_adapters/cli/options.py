@@ -17,20 +17,22 @@ ProcedureColumn = Annotated[
     str | None,
     Option(
         metavar="COLUMN",
-        help="Average missing durations by this column.  [default: procedure, if there is one]",
+        help="A case with no duration takes the average of earlier cases with the same value in "
+        "this column.  [default: procedure, if there is one]",
     ),
 ]
 Batch = Annotated[
-    str, Option(metavar="INTERVAL", help="monthly (on the 1st), biweekly, weekly or daily.")
+    str, Option(metavar="INTERVAL", help="How often to book: monthly, biweekly, weekly or daily.")
 ]
 ModelKind = Annotated[
     str | None, Option(metavar="NAME", help="The kind of model to train.  [default: ensemble]")
 ]
 Jobs = Annotated[
-    int | None, Option(metavar="N", min=1, help="Local processes.  [default: one per core]")
+    int | None,
+    Option(metavar="N", min=1, help="How many processes to run.  [default: one per core]"),
 ]
 Cluster = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
 ]
 
 

@@ -39,16 +39,20 @@ def schedule(
     ] = None,
     write_mip: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="For RDO and the RSOs: also write the MIP, .lp or .mps."),
+        typer.Option(
+            metavar="FILE",
+            help="Also write the mixed-integer program, as .lp or .mps. Only for rdo, "
+            "standard-rso and conservative-rso.",
+        ),
     ] = None,
     spec: options.LaterSpec = None,
     procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Book the waiting cases, for short waits and little overflow.
+    """Give each waiting case a date, keeping waits short and the ICU within its beds.
 
-    The plan is CSV, and its summary goes to stderr. Exit status 3 means that the plan was written
-    but some cases could not be placed.
+    The plan is written as CSV, and its summary goes to stderr. Exit status 3 means that the plan
+    was written but some cases could not be placed.
     """
     from los_forecast._support.files import check_table_name
     from los_forecast.data.tables.files.write_back import check_same_format

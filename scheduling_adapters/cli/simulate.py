@@ -34,7 +34,7 @@ def simulate(
     ] = 0,
     end: Annotated[
         str | None,
-        Option(metavar="DATE", help="Score only earlier days, and leave out later referrals."),
+        Option(metavar="DATE", help="Score only the days and referrals before this date."),
     ] = None,
     model_dir: Annotated[
         str | None,
@@ -43,7 +43,7 @@ def simulate(
     model: ModelKind = None,
     spec: options.SpecFile = None,
     retrain_months: Annotated[
-        int | None, Option(metavar="MONTHS", min=1, help="Train again this often.")
+        int | None, Option(metavar="MONTHS", min=1, help="Train the model again this often.")
     ] = None,
     stretch_windows: Annotated[
         bool,
@@ -55,9 +55,10 @@ def simulate(
         int, Option(metavar="N", min=1, help="Replay with this many seeds, for a mean and a range.")
     ] = 1,
 ) -> None:
-    """Replay history under a policy that cannot see ahead.
+    """Book your past operations afresh under a policy, and compare with what happened.
 
-    Writes schedule.csv, census.csv, summary.json and report.html, and prints a summary.
+    A policy without hindsight sees only what was known on each day. The command prints a summary,
+    and writes schedule.csv, census.csv, summary.json and report.html.
     """
     from scheduling_adapters import Unit, simulation
     from scheduling_adapters.simulation.history import without_faulty_rows

@@ -19,9 +19,10 @@ def study(
     seed: options.Seed = 0,
     track: options.Track = None,
 ) -> None:
-    """Replay a grid of policies and seeds, and recommend a beta.
+    """Replay your history under many settings, and recommend a beta.
 
-    Finished runs are kept in the folder, so the same command resumes a study that was stopped.
+    Beta sets how much longer patients may wait for a calmer ICU. Finished runs are kept in the
+    folder, so the same command resumes a study that was stopped.
     """
     from scheduling_adapters.simulation import run_study
 

@@ -44,11 +44,11 @@ def offer(
     procedure_column: str | None = None,
     observations: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Return the dates on which one case adds the least exact expected cost, best first.
+    """Return the best dates for one case: those that add the least to the expected cost.
 
-    The case is waiting, or has a booking that it would give up. No other booking moves, and the
-    other waiting cases hold nothing. Of ``policy``, only `beta`, `overflow`, `equal_waits` and
-    `notice_days` apply. The other arguments are those of `schedule`.
+    The case may be waiting, or have a booking that it would give up. No other booking moves, and
+    no room is kept for the other waiting cases. Of ``policy``, only `beta`, `overflow`,
+    `equal_waits` and `notice_days` apply. The other arguments are those of `schedule`.
 
     Returns
     -------

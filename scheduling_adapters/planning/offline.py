@@ -77,8 +77,8 @@ def fewest_beds(
 ) -> BedCount:
     """Return the lowest peak census that any schedule from ``start`` on could have had.
 
-    This is how the paper chooses the unit's beds, so those of ``unit`` play no part. The arguments
-    are those of `schedule_offline`.
+    The paper chooses its number of beds in this way. The beds of ``unit`` are ignored, and the
+    arguments are those of `schedule_offline`.
     """
     chosen = policy or Policy()
     period, stays = _whole_period(cases, unit, start, chosen, procedure_column)
@@ -127,7 +127,8 @@ def _past_windows(intake: Intake) -> tuple[Days, Days]:
     earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
     no_start, no_end = np.isnat(earliest), np.isnat(latest)
     intake.note(
-        "Windows are derived by the paper's rule, and shorter waits rest on that assumption",
+        "These cases lack an earliest or a latest date, which is derived by the paper's rule. "
+        "Shorter waits rest on that assumption",
         intake.waiting & (no_start | no_end),
     )
     earliest = np.where(no_start, np.fmin(ready, latest), earliest)

@@ -26,7 +26,7 @@ class WhoWaits(NamedTuple):
         if self.gap <= WIDE_GAP_DAYS:
             return None
         cure = (
-            "Look at their windows and surgeons."
+            "Check whether their windows or their surgeons hold them back."
             if equal_waits
             else "--equal-waits closes the gap."
         )

@@ -35,32 +35,37 @@ class Policy:
     """
 
     name: Annotated[str, OneOf((*POLICIES, *BASELINES))] = "expected"
-    """How overflow is counted: as its exact expectation, from the point forecasts (rdo), as a mean
-    over sampled traces (rso), or at its worst within a budget (rro). The two baselines use no
-    forecast and move no booking."""
+    """How the plan counts overflow, the patients above the beds. The default uses its exact
+    expectation. Rolling deterministic optimization (RDO) uses the point forecasts, rolling
+    stochastic optimization (RSO) averages over sampled stays, and rolling robust optimization (RRO)
+    guards against the worst case. The baselines first-free and fewest-admissions use no forecast
+    and move no booking."""
 
     _: KW_ONLY
 
     beta: Annotated[float, NOT_NEGATIVE] = 10.0
-    """Days of waiting that one unit of overflow cost is worth."""
+    """How many days of waiting one unit of overflow cost is worth. A higher beta gives a calmer ICU
+    and longer waits."""
 
     overflow: Literal["quadratic", "linear"] = "quadratic"
-    """A day's cost of each further patient above the beds: 1, 3, 5, 7, 9, 9, ... or always 1."""
+    """The cost of overflow. With quadratic, a day's first patient above the beds costs 1, and the
+    next cost 3, 5, 7 and then 9 each. With linear, each costs 1."""
 
     wait: Literal["total", "longest"] = "total"
-    """Which wait to minimise."""
+    """Whether to minimise the sum of all waits or the longest wait."""
 
     idle_hour_cost: Annotated[float, NOT_NEGATIVE] = 0.0
-    """Days of waiting that one unused hour of a surgeon's operating day is worth."""
+    """How many days of waiting one unused hour of a surgeon's operating day is worth."""
 
     traces: Annotated[int, POSITIVE, ReadBy(SAMPLED)] = 10
-    """The number of sampled traces."""
+    """How many traces to sample. A trace is one possible stay for every patient."""
 
     alpha: Annotated[float, _INNER_SHARE, ReadBy(("rro",))] = 0.2
-    """Each stay may reach up to its 1 - alpha quantile."""
+    """In the worst case, a stay reaches its 1 - alpha quantile: the 80th percentile at 0.2."""
 
     eta: Annotated[float, _SHARE, ReadBy(("rro",))] = 0.5
-    """The budget of uncertainty: the share of their range that all stays may use together."""
+    """The budget of uncertainty. At 0 every stay is at its point forecast, and at 1 all stays may
+    be at their worst together."""
 
     budget: Annotated[Literal["linear", "sqrt"], ReadBy(("rro",))] = "linear"
     """Whether eta multiplies the number of uncertain stays or its square root."""
@@ -86,10 +91,10 @@ class Policy:
     """Let bookings move, each at this price in days of waiting. By default no booking moves."""
 
     max_moves: Annotated[int, POSITIVE, _MOVERS] = 1
-    """How often one patient may be moved, counting the moves that the table records."""
+    """How many times one patient may be moved, counting the moves that the table records."""
 
     stratified: Annotated[bool, ReadBy(SAMPLED)] = False
-    """Draw the traces as a Latin hypercube."""
+    """Spread each patient's sampled stays evenly over the forecast (a Latin hypercube)."""
 
     def __post_init__(self) -> None:
         for name, setting in settings_of(type(self)).items():
@@ -97,7 +102,7 @@ class Policy:
 
     @property
     def hindsight(self) -> str | None:
-        """What the policy is told of the future. Only some of a replay's policies are told any."""
+        """What the policy is told about the future. It is None outside a replay."""
         return None
 
     def __str__(self) -> str:
@@ -114,8 +119,10 @@ class ReplayPolicy(Policy):
     """A `Policy`, or one that only a replay can run because it is told of later stays."""
 
     name: Annotated[str, OneOf(REPLAY_POLICIES)] = "expected"
-    """Any policy of a live plan, or a yardstick. The oracle books each batch knowing the true
-    stays. Offline also knows every referral to come, and books them all at the start."""
+    """The policy to replay. Rolling deterministic optimization (RDO), rolling stochastic
+    optimization (RSO), rolling robust optimization (RRO) and the rest are as in `los schedule`. Two
+    more have hindsight: oracle knows every true stay, and offline also knows every referral to
+    come and books all cases at the start."""
 
     _: KW_ONLY
 
@@ -145,12 +152,12 @@ class ReplayPolicy(Policy):
 
     @property
     def is_yardstick(self) -> bool:
-        """Whether it works from the true stays alone, and so needs no model."""
+        """Whether the policy works from the true stays alone, and so needs no model."""
         return self.name in YARDSTICKS
 
     @property
     def hindsight(self) -> str | None:
-        """What it is told that nobody knew on the day, or None."""
+        """What the policy is told that nobody knew on the day, or None."""
         if self.name == "offline":
             return "every true stay and every referral to come"
         if self.name == "oracle":

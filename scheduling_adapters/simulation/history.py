@@ -177,8 +177,8 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     keeps_its_date = (start_days < 0) | is_unplanned(intake.cases)
     counted = intake.waiting | (keeps_its_date & (start_days + stays >= 0))
     intake.warn(
-        "These cases have no recorded stay. In both schedules each takes the median of the "
-        "earlier stays that lasted at least as long as it is known to have",
+        "These cases have no recorded stay. In both schedules, each is given the median of the "
+        "earlier stays that lasted at least as long as this patient has stayed so far",
         empty & counted,
     )
     return round_days(np.nan_to_num(stays))
@@ -191,9 +191,9 @@ def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> tup
     found = []
     if derived := (lacks("earliest_date") | lacks("latest_date")).sum():
         found.append(
-            f"The windows of {derived:,} cases are derived by the paper's rule: ready halfway "
-            "through the lead time, and due 89 days after the actual date. Shorter waits rest on "
-            "that assumption."
+            f"The windows of {derived:,} cases are derived by the paper's rule: a patient is "
+            "ready halfway from referral to surgery, and due 89 days after the actual date. "
+            "Shorter waits rest on that assumption."
         )
     if stretch_windows and not lacks("latest_date").all():
         found.append(
@@ -204,7 +204,7 @@ def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> tup
         found.append(
             f"{emergency.sum():,} emergencies keep their dates, and only oracle and offline see "
             f"them coming. The last is on {intake.dates('surgery_date')[emergency].max()}, so "
-            "cases put off past then meet none."
+            "the ICU looks emptier than it was for any case that is put off past that day."
         )
     elif intake.unit.emergencies:
         found.append(

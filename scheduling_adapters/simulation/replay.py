@@ -53,12 +53,12 @@ def simulate(
     start : date or ISO text
         The first scheduling day.
     policy : str, Policy or ReplayPolicy
-        As for `schedule`, or one of the yardsticks "oracle" and "offline".
+        As for `schedule`, or "oracle" or "offline", which are told the true stays.
     beta : float, optional
         Days of waiting that one unit of overflow cost is worth. By default the policy's own, 10.
     forecaster : Forecaster, optional
-        A fitted one is used as it is. Of an unfitted one, or of ``Forecaster(seed=seed)`` by
-        default, a copy is trained on what was known at ``start``.
+        A fitted forecaster is used as it is. An unfitted forecaster is copied, and the copy is
+        trained on what was known at ``start``. The default is ``Forecaster(seed=seed)``.
     batch : {"monthly", "biweekly", "weekly", "daily"}
     end : date or ISO text, optional
         Score only the days before this one, and leave out the referrals from it on.
@@ -82,7 +82,7 @@ def simulate(
     Returns
     -------
     Replay
-        Every case has a date. One that fits nowhere in its window has the first workable day after.
+        Every case has a date. A case that does not fit in its window takes the next workable day.
     """
     chosen, period = ReplayPolicy.of(policy, beta), Period.of(start, end, warm_up_days)
     check_choice("batch", batch, BATCHES)

@@ -28,9 +28,9 @@ _CHECK_COLUMNS = {
     "mean_error": ("Mean error", ".2f"),
     "naive_mean_error": ("Naive error", ".2f"),
     "inside_50": ("Inside 50% band", ".0%"),
-    "promised_50": ("It promised", ".0%"),
+    "promised_50": ("Expected inside 50% band", ".0%"),
     "inside_90": ("Inside 90% band", ".0%"),
-    "promised_90": ("It promised ", ".0%"),
+    "promised_90": ("Expected inside 90% band", ".0%"),
     "high_days_expected": ("High days expected", ".0f"),
     "high_days_observed": ("High days seen", ""),
 }
@@ -47,8 +47,8 @@ def add_scores(
     page.facts(_headline(unit, scored))
     page.heading("Against the actual schedule")
     page.text(
-        f"Scored: {period}. The whole replay runs to {whole.last_day}, when the "
-        "last patient of either schedule leaves, so both hold the same bed-days there. Fewer "
+        f"Scored: {period}. The whole replay runs to {whole.last_day}, when the last patient of "
+        "either schedule leaves, so over the whole replay both have the same bed-days. Fewer "
         "bed-days in the scored period mean that work was moved out of it."
     )
     table = _scores(unit, scored, whole)
@@ -136,10 +136,10 @@ def _late_cases(page: Page, late: pd.DataFrame) -> None:
 def add_census_check(page: Page, daily: pd.DataFrame) -> None:
     page.heading("Census forecasts against what happened")
     page.text(
-        "After each batch, the model forecast the beds of every day up to the next one. The naive "
-        "forecast keeps the census of the day before the batch. Beds are whole, so each band "
-        "promises more than its name. Neighbouring days share their patients: a few long stays "
-        "can move a whole month."
+        "After each batch, the model forecast the occupied beds on every day until the next batch. "
+        "The naive forecast repeats the count of the day before the batch. Beds are whole numbers, "
+        "so a 50% band is expected to hold more than half of the days. A few long stays can shift "
+        "a whole month, so these shares vary more than the number of days suggests."
     )
     figure, (ax,) = new_figure()
     for band, alpha in ((50, 0.3), (90, 0.15)):

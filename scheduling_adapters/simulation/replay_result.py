@@ -35,7 +35,7 @@ class Replay:
     batch : str
     seed : int
     models : mapping of str to str
-        The id of each model used, by the ISO date from which it was. Empty for a yardstick.
+        The id of each model used, by the first date of its use. Empty for oracle and offline.
     scored : ScheduleComparison
         The actual and the replayed schedule, after the warm-up and before the end.
     whole : ScheduleComparison
@@ -43,8 +43,8 @@ class Replay:
     by_seed : mapping of int to ScheduleComparison
         The scored period under each seed. `scored`, `whole` and the tables are those of the first.
     cautions : tuple of str
-        What the figures rest on: hindsight, derived windows, a model that knows too much. And
-        a warning if the long stays wait over two weeks longer than the rest.
+        What the figures rest on, such as hindsight or derived windows. There is also a warning
+        if the long stays wait over two weeks longer than the rest.
     remarks : tuple of str
         What was assumed or found amiss in single rows.
     synthetic : bool
@@ -87,7 +87,7 @@ class Replay:
         return self._census.copy()
 
     def census_check(self) -> pd.DataFrame | None:
-        """Return how the census forecasts fared, by days ahead. A yardstick makes none."""
+        """Return how the census forecasts fared, by days ahead. None for oracle and offline."""
         return None if self._check is None else summarise_check(self._check)
 
     def summary(self) -> str:

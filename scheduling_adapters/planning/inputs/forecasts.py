@@ -46,7 +46,7 @@ class GivenStays:
         if ahead.any():
             raise InputError(
                 f"The forecast knows more than was known on {to_day(as_of).date()} about "
-                f"{name_rows(patients, ahead)}. Make it with that day as as_of, or with none."
+                f"{name_rows(patients, ahead)}. Forecast with that day as as_of, or without as_of."
             )
         return Sampler(stays.given(status.elapsed_days, status.discharged), patients["case_id"])
 
@@ -111,8 +111,8 @@ def _by_id(sampler: Sampler, cases: pd.DataFrame, rows: Ints) -> StayDistributio
         return sampler.distribution[rows]
     if numbered and not np.array_equal(positions, rows):
         raise InputError(
-            "The sampler's ids count from 1, and the table has such ids in another order, so they "
-            "could be row numbers or ids. Put both in one order."
+            "The sampler's ids are 1, 2, 3 and so on, and the table has such ids in another order, "
+            "so they could be row numbers or ids. Put the sampler and the table in the same order."
         )
     if (positions < 0).any():
         raise InputError(

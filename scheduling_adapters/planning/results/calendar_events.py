@@ -72,8 +72,8 @@ def calendar_without_memory(events: list[Event], cases: pd.DataFrame) -> bytes:
     )
     if is_numbered(cases):
         warn(
-            "The table has no case_id, so a calendar event is known by its patient's other "
-            "columns. If those change, the calendar gets a second event. Add a case_id."
+            "The table has no case_id, so each calendar event is identified by its row's other "
+            "columns. If one of them changes, the calendar gets a second event. Add a case_id."
         )
         keys = _keys_by_content(cases)
         events = [event._replace(key=keys[event.key]) for event in events]

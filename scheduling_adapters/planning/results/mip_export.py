@@ -95,7 +95,9 @@ def write_mip(today: SchedulingDay, policy: Policy, seed: int, path: PathLike) -
 def check_mip_file(policy: Policy, path: PathLike) -> None:
     """Refuse a policy that has no single MIP, or a name that gives no format."""
     if policy.name not in ("rdo", *SAMPLED):
-        raise InputError(f"Only rdo and the two RSOs have one MIP to write, and not {policy.name}.")
+        raise InputError(
+            f"Only rdo, standard-rso and conservative-rso can write a MIP, not {policy.name}."
+        )
     if Path(path).suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"The name of a MIP's file must end in .lp or .mps, got {path}.")
 
@@ -115,7 +117,7 @@ def _as_slots(today: SchedulingDay, dates: Dates) -> Slots:
     )
     if wrong := given["case_id"][(cases < 0) | given["case_id"].duplicated()].tolist():
         raise InputError(
-            "dates must name only cases that are waiting or may move, each once, and does not for "
+            "dates must name only cases that are waiting or may move, and each only once. Check "
             f"{listing(wrong)}."
         )
     for case, date in zip(cases, given["surgery_date"], strict=True):

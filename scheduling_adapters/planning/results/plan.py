@@ -42,8 +42,8 @@ _MOST_IN_SUMMARY = 20  # case ids for one reason; the page has them all
 class Plan:
     """Dates for a waiting list. ``print(plan)`` gives its summary.
 
-    The outlooks and `expected_cost` use the whole forecast and one horizon whatever the policy,
-    so they compare between plans. `objective` is the policy's own view and does not.
+    You can compare `before`, `after` and `expected_cost` between policies, because they always use
+    the whole forecast and the same days. You cannot compare `objective`, which is a policy's own.
 
     Attributes
     ----------
@@ -55,12 +55,12 @@ class Plan:
     model_id : str or None
         The id of the forecaster, if the stays came from one.
     unplaced : mapping of str to str
-        Why, by case id, for each case that got no date.
+        The id of each case that got no date, with the reason.
     left_out : mapping of str to str
-        Why, by case id, for each row without a date that is not waiting, and each cancelled
-        booking that is still ahead.
+        The id of each case that has no date but is not waiting, and of each future booking that
+        is cancelled, with the reason.
     cautions : tuple of str
-        Odd cells, and columns that look like a role, which bear on the current cases.
+        Warnings about cells and columns that may have been misread, for the current cases.
     before, after : Outlook
         The beds without and with the newly placed cases and the moves.
     first_free : Outlook
@@ -135,10 +135,11 @@ class Plan:
 
     @property
     def moves(self) -> pd.DataFrame:
-        """One row per booking that moves, set against the same plan with that one put back.
+        """One row per booking that moves.
 
         The columns are ``case_id``, ``from_date``, ``to_date``, ``from_chance_of_overflow``,
-        ``to_chance_of_overflow`` and the expected ``overflow_bed_days_removed``.
+        ``to_chance_of_overflow`` and the expected ``overflow_bed_days_removed``. Each move is
+        compared with the same plan in which that booking alone is put back.
         """
         return self._moves.copy()
 
@@ -208,7 +209,7 @@ class Plan:
         write_booked_file(source, out, changes_of(self._today, self._operations), date_order)
 
     def write(self, path: PathLike) -> None:
-        """Write the plan in the format that its name says, which is `to_frame` as CSV by default.
+        """Write the plan in the format of the file's extension. By default, `to_frame` as CSV.
 
         An ``.xlsx`` workbook adds sheets of the moves, every operation and each day's beds. An
         ``.ics`` calendar has an event for every operation, earlier bookings included.

@@ -27,7 +27,7 @@ _HEADERS = {
     "wait_days": "Wait (days)",
     "stay_median": "Median stay",
     "stay_mean": "Mean stay",
-    "stay_p90": "90% stay at most",
+    "stay_p90": "90th percentile of stay",
 }
 
 

@@ -85,8 +85,8 @@ def _entries(source: Source, changes: Changes, date_order: str | None) -> Entrie
     counts = ids[chosen].value_counts()
     if lost := [case_id for case_id in (*dates, *moves) if counts.get(case_id) != 1]:
         raise InputError(
-            f"{parsed.table.name} is not the table that was scheduled: it must hold each case of "
-            "the plan once, with a surgery date only if the plan moves it, and does not for "
+            f"{parsed.table.name} is not the table that was scheduled. It must hold each case of "
+            "the plan once, with a surgery date only if the plan moves that case. Check "
             f"{listing(dict.fromkeys(lost))}."
         )
     rows = {int(at): ids[at] for at in np.flatnonzero(chosen)}

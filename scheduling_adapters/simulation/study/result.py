@@ -110,10 +110,11 @@ class StudyResult:
         return tables.runs_frame(self.runs, self.models)
 
     def differences(self) -> pd.DataFrame:
-        """Return each ``score`` of each setting less that of the schedule it is ``against``.
+        """Return how each setting's scores differ from the actual schedule's and the baseline's.
 
-        That is "actual", or the baseline policy at the same beta. Runs are paired by seed, and the
-        mean ``difference`` has a 95% interval from ``low`` to ``high``.
+        Each row has one ``score`` of the scored period. ``against`` is "actual", or the baseline
+        policy at the same beta. Runs are paired by seed, and the mean ``difference`` has a 95%
+        interval from ``low`` to ``high``.
         """
         return tables.differences_frame(self.runs, self.models, self.baseline)
 
@@ -181,7 +182,7 @@ class StudyResult:
         doubts = [text for text in self.cautions if any(sign in text for sign in signs)]
         if (best := self.recommendation) and best.whole.gap > WIDE_GAP_DAYS:
             remedy = (
-                "Look at their windows and surgeons."
+                "Check whether their windows or their surgeons hold them back."
                 if best.setting.policy.equal_waits
                 else "Run the study with `equal_waits = true` before you adopt it."
             )

@@ -122,7 +122,7 @@ def resumed_runs(
             runs[task] = rebuild(read_stored(path))
     note(f"The study has {counted(len(paths), 'run')}, with {len(runs):,} done already.")
     if n_others := len(list(folder.glob("*.json"))) - len(runs):
-        note(f"Not used: {counted(n_others, 'run')} in {folder} from other inputs or settings.")
+        note(f"Ignoring {counted(n_others, 'run')} in {folder} made from other inputs or settings.")
     missing = [task for task in paths if task not in runs]
     try:
         with closing(workers(maker, missing)) as made:
