@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from los_forecast import Forecaster
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, LosWarning
 from scheduling_adapters import Policy, Surgeon, Unit
 from scheduling_adapters.simulation import what_if
 from scheduling_adapters.simulation.whatif.figures import Year, Years
@@ -164,7 +164,9 @@ def test_a_list_that_is_far_longer_than_usual_is_pointed_out(tmp_path):
 
 
 def test_missing_operating_hours_are_pointed_out(year_of_cases, icu, tmp_path):
-    result = run(year_of_cases.drop(columns="duration_hours"), icu, tmp_path, policy="first-free")
+    cases = year_of_cases.drop(columns="duration_hours")
+    with pytest.warns(LosWarning, match="have no duration"):
+        result = run(cases, icu, tmp_path, policy="first-free")
     assert "have no duration" in result.cautions[0]
 
 
