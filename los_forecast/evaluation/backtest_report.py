@@ -52,8 +52,9 @@ def add_leaderboard(page: Page, board: pd.DataFrame, longest_threshold: int) -> 
         )
         formats = dict.fromkeys(("Remaining CRPS", "Without observations"), ".3f")
         page.table(findings.remaining_standings(board), formats, highlight=[0])
-    page.heading("Settings in the last fold")
-    page.table(board.loc[board["settings"] != "", ["model", "settings"]].rename(columns=str.title))
+    if len(settings := board.loc[board["settings"] != "", ["model", "settings"]]):
+        page.heading("Settings in the last fold")
+        page.table(settings.rename(columns=str.title))
     page.heading("Other scores")
     page.text("The sections below explain each of these scores.")
     days = longest_threshold

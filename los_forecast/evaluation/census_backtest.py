@@ -132,7 +132,10 @@ def backtest_census(
     forecasts = pd.concat(rows, ignore_index=True)
     scope = f"The census by {name_of(own.model)} on {len(rows):,} mornings, with {splits}."
     since = "its referral" if "referral_date" in splits.cases else "the start"
-    caution = f"Each elective case counts as booked from {since}, on the date that it really had."
+    caution = (
+        f"The backtest takes each elective case's surgery date to be known from {since}. If your "
+        "unit sets dates later than that, real forecasts will be less accurate."
+    )
     return CensusBacktest(_scores(forecasts), forecasts, scope, caution)
 
 

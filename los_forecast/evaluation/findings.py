@@ -75,7 +75,7 @@ def comparison_findings(board: pd.DataFrame) -> list[str]:
     counts = board["against_baseline"].value_counts()
     found.append(
         f"Against the baseline, {counts.get('better', 0)} did better, {counts.get('worse', 0)} "
-        f"worse and {counts.get('within noise', 0)} about the same."
+        f"worse and {counts.get('within noise', 0)} were too close to call."
     )
     if "remaining_crps" in board:
         best = board.sort_values("remaining_crps")["model"].iloc[0]
