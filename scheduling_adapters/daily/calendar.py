@@ -44,4 +44,4 @@ def _took_place(export: Export, case: str, date: str) -> bool:
     if case not in export.now.index:
         return export.may_have_dropped(date)
     status, surgery_date = export.now.loc[case, ["status", "surgery_date"]]
-    return bool(status != "cancelled" and surgery_date == date)
+    return bool(status not in ("booked", "cancelled") and surgery_date == date)

@@ -19,7 +19,7 @@ from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.proposals import Proposal
 from scheduling_adapters.daily.settings import Routine
 from scheduling_adapters.optimization import Solution, check_plan
-from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.optimization.problem import NO_SURGEON, Slots
 from scheduling_adapters.planning.inputs.batch import NO_DATE, Caseload
 from scheduling_adapters.planning.inputs.broken_bookings import ABSENCES, DAY_OFF
 from scheduling_adapters.planning.results.plan_text import day_text
@@ -176,11 +176,15 @@ def _why_needless(diary: Diary, row: int, proposal: Proposal) -> str | None:
         return None
     if diary.exported.caseload.locked[row]:
         return "the booking has been locked"
+    if diary.caseload.surgeon[row] == NO_SURGEON:
+        return "the unit does not list the surgeon"
     return "the booking can go ahead after all" if proposal.action == "rebook" else None
 
 
 def _brought_up_to_date(diary: Diary, row: int, proposal: Proposal) -> Proposal:
     """The date stays, but a booking may have been cleared or stranded since it was proposed."""
+    if not diary.caseload.has_choice[row]:  # the export may have settled on a surgeon since
+        proposal = proposal._replace(chosen_surgeon=None)
     if diary.exported.intake.waiting[row]:
         reason = proposal.reason if proposal.action == "book" else _need(diary, row)
         return proposal._replace(action="book", from_date=None, reason=reason)

@@ -83,3 +83,14 @@ def test_a_row_that_is_skipped_for_a_day_keeps_its_event_and_its_proposal(site, 
     assert "CANCELLED" not in statuses(site).values()
     assert "no longer in the export" not in site.page()
     assert site.morning(2).calls.equals(first)
+
+
+def test_a_stranded_booking_that_fits_nowhere_is_cancelled_until_it_can_go_ahead(site):
+    site.refer("a", surgery_date=site.date(8))
+    site.morning(0)
+    site.set_unit('away = ["2026-03-03..2027-06-01"]')
+    assert list(site.morning(1).unplaced) == ["a"]
+    assert statuses(site) == {"Case a": "CANCELLED"}
+    site.set_unit()
+    site.morning(2)
+    assert statuses(site) == {"Case a": "CONFIRMED"}

@@ -286,3 +286,20 @@ def test_a_unit_that_lists_no_surgeons_keeps_its_weekend_bookings(site):
     assert list(site.calls()) == ["closed"]
     assert morning.beds["admissions"][5] == 1
     assert "does not operate" not in site.page()
+
+
+def test_a_move_is_withdrawn_when_its_surgeon_leaves_the_unit(site):
+    site.set(move_cost=1, new_moves=1, notice_days=3)
+    crowd(site, *"abcde")
+    assert len(site.morning(0).calls) == 1
+    (site.root / "unit.toml").write_text("beds = 3\n[surgeons.B]\nhours = 8")
+    with pytest.warns(LosWarning, match="whom the unit does not list"):
+        assert site.morning(1).calls.empty
+    assert "withdrawn, as the unit does not list the surgeon" in site.page()
+
+
+def test_a_call_drops_its_chosen_surgeon_once_the_export_names_one(site):
+    site.refer("a", surgeon="A; B", earliest_date=site.date(7))
+    assert site.morning(0).calls["surgeon"].tolist() == ["A"]
+    site.cases.loc[site.cases["case_id"] == "a", "surgeon"] = "B"
+    assert site.morning(1).calls["surgeon"].isna().tolist() == [True]
