@@ -33,7 +33,7 @@ from scheduling_adapters.daily.morning import plan_morning
 from scheduling_adapters.daily.settings import Settings, settings_text
 from scheduling_adapters.simulation import simulate
 
-START, END = pd.Timestamp("2012-07-01"), pd.Timestamp("2013-01-01")
+START, END = pd.Timestamp("2013-07-01"), pd.Timestamp("2014-01-01")
 DAYS = pd.date_range(START, END, inclusive="left")
 _DAYS_BEHIND = 2
 
@@ -72,8 +72,8 @@ class Site:
     def figures(self, dates: pd.Series) -> dict[str, float]:
         """Score the nights of the half year, and the waits of the cases that were booked in it."""
         cases, dated = self.cases, dates.notna()
-        starts = (dates[dated] - START).dt.days.to_numpy(np.int64)
-        beds = occupied_beds(starts, cases["los"][dated].to_numpy(int), len(DAYS))
+        starts = np.asarray((dates[dated] - START).dt.days, dtype=np.int64)
+        beds = occupied_beds(starts, np.asarray(cases["los"][dated], dtype=np.int64), len(DAYS))
         # The last referrals are left out, since a clerk who is behind has not entered them all.
         is_booked = (cases["surgery_date"] >= START) & (
             cases["referral_date"] < END - pd.Timedelta(days=14)
@@ -110,6 +110,9 @@ def through_mornings(
         mornings = list((_with_files if with_files else _without_files)(site, folder, hospital))
         with open_journal(folder) as journal:
             made = journal.table("SELECT * FROM proposals")
+    for morning in mornings:
+        for doubt in morning.doubts:
+            print(f"Seed {seed}, {morning.as_of}: {doubt}")
     n_moves = ((made["action"] == "move") & (made["outcome"] == proposals.TAKEN)).sum()
     return site.figures(hospital.cases["surgery_date"]) | {
         "moves": n_moves,

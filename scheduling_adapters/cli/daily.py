@@ -39,9 +39,8 @@ def init(
         spec=spec,
         date_order=date_order,
     )
-    print(
-        f"Wrote {folder / 'los.toml'}. Look it over, then run: los today {shlex.quote(str(folder))}"
-    )
+    print(f"Wrote {folder / 'los.toml'}. Set notice_days there to the days that a call may take.")
+    print(f"Then, every morning: los today {shlex.quote(str(folder))}")
 
 
 def today(
@@ -53,7 +52,7 @@ def today(
         bool, Option("--trust-export", help="Go ahead even if the export looks stale or damaged.")
     ] = False,
 ) -> None:
-    """Check the export, forecast, propose dates and write the morning's page.
+    """Propose today's dates, and write the morning's page.
 
     Exit status 3 means that some cases got no date. Exit status 4 means that the export looks
     stale or damaged, so nothing new was proposed. The page says so in both cases.

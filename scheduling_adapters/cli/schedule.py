@@ -49,7 +49,7 @@ def schedule(
     procedure_column: ProcedureColumn = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Give each waiting case a date, keeping waits short and the ICU within its beds.
+    """Give each waiting case a date, with little overflow.
 
     The plan is written as CSV, and its summary goes to stderr. Exit status 3 means that the plan
     was written but some cases could not be placed.

@@ -55,7 +55,7 @@ def simulate(
         int, Option(metavar="N", min=1, help="Replay with this many seeds, for a mean and a range.")
     ] = 1,
 ) -> None:
-    """Book your past operations afresh under a policy, and compare with what happened.
+    """Book your past operations afresh under a policy.
 
     A policy without hindsight sees only what was known on each day. The command prints a summary,
     and writes schedule.csv, census.csv, summary.json and report.html.

@@ -37,7 +37,7 @@ def whatif(
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
-    """Simulate the coming year with other beds, volumes, stays, rotas or policies.
+    """Simulate the coming year with other beds, cases or rotas.
 
     Writes scenarios.csv, booked-as-now.csv and report.html, and prints the answers. Finished years
     are kept in the folder, so the same command resumes.

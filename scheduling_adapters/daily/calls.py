@@ -21,7 +21,7 @@ from scheduling_adapters.daily.settings import Routine
 from scheduling_adapters.optimization import Solution, check_plan
 from scheduling_adapters.optimization.problem import NO_SURGEON, Slots
 from scheduling_adapters.planning.inputs.batch import NO_DATE, Caseload
-from scheduling_adapters.planning.inputs.broken_bookings import ABSENCES, DAY_OFF
+from scheduling_adapters.planning.inputs.broken_bookings import ABSENCES
 from scheduling_adapters.planning.results.plan_text import day_text
 from scheduling_adapters.planning.scheduler import solve_day
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
@@ -35,9 +35,6 @@ def open_diary(
 ) -> Diary:
     """Return the export's bookings, with what the journal knows of each patient."""
     caseload, ids = exported.caseload, exported.intake.cases["case_id"]
-    if not caseload.unit.surgeons:  # free weekends are then only our assumption, not an absence
-        broken = {row: why for row, why in exported.batch.broken.items() if why != DAY_OFF}
-        exported = replace(exported, batch=replace(exported.batch, broken=broken))
     # A day that the unit has overfilled by hand is its own decision, unless it allows moves.
     stranded = {
         row: why

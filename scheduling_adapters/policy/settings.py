@@ -73,7 +73,8 @@ class PolicySetting:
     def help(self) -> str:
         """A few sentences for ``--help``, or for a comment in a settings file."""
         choices = f" One of: {', '.join(self.choices)}." if self.choices else ""
-        readers = f" Only for {', '.join(self.read_by)}." if self.read_by else ""
+        policies = [name for name in self.read_by if name in _declared(self.owner, "name").choices]
+        readers = f" Only for {', '.join(policies)}." if policies else ""
         return _field_docstrings(self.owner)[self.name] + choices + readers
 
     def is_read_by(self, policy: str) -> bool:

@@ -157,7 +157,7 @@ def _from_yes_words(reader: Reader, role: Role, position: int, words: tuple[str,
         )
     any_word = "|".join(re.escape(word.casefold()) for word in words)
     has_remark = ~is_listed & _matching(column, re.compile(rf"({any_word})( ?[(:]| -|, | by )"))
-    values = is_listed | (has_remark & bool(role.cautious))
+    values = is_listed | has_remark
     problem = "a word that the spec lists, with more after it"
     return RoleCells(values, odd=_odd_cells(column, has_remark, problem, values))
 

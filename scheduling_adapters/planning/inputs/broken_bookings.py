@@ -26,8 +26,7 @@ _REASONS = {
     Rule.ROOM_HOURS: "the operating rooms' day is overfilled",
 }
 _PATIENT_AWAY = "the patient is unavailable"
-DAY_OFF = _REASONS[Rule.DAY_OFF]
-ABSENCES = (_REASONS[Rule.CLOSED_DAY], DAY_OFF, _PATIENT_AWAY)
+ABSENCES = (_REASONS[Rule.CLOSED_DAY], _REASONS[Rule.DAY_OFF], _PATIENT_AWAY)
 """The reasons for which an operation cannot take place at all, however long the day is made."""
 _RULES_OF_THE_DAY = (Rule.CLOSED_DAY, Rule.DAY_OFF, Rule.FULL_DAY_NOT_ALLOWED)
 

@@ -207,10 +207,11 @@ class Intake:
                 needed & (hours.isna() & average.notna()).to_numpy(),
             )
             hours = hours.fillna(average)
+        has_limits = bool(self.unit.surgeons or self.unit.or_hours_per_day)
         self.warn(
             "These cases have no duration, and no earlier operation gives an average. They count "
             "as 0 hours, so a day may be overfilled. Fill in duration_hours",
-            needed & hours.isna().to_numpy(),
+            needed & hours.isna().to_numpy() & has_limits,
         )
         return np.asarray(hours.fillna(0.0), dtype=np.float64)
 

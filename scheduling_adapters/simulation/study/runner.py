@@ -120,7 +120,7 @@ def resumed_runs(
     for task, path in paths.items():
         with suppress(FileNotFoundError, *DAMAGE):  # a damaged run is simply made again
             runs[task] = rebuild(read_stored(path))
-    note(f"The study has {counted(len(paths), 'run')}, with {len(runs):,} done already.")
+    note(f"This takes {counted(len(paths), 'run')}, with {len(runs):,} done already.")
     if n_others := len(list(folder.glob("*.json"))) - len(runs):
         note(f"Ignoring {counted(n_others, 'run')} in {folder} made from other inputs or settings.")
     missing = [task for task in paths if task not in runs]

@@ -78,9 +78,9 @@ def test_a_column_of_statuses_needs_its_words(write):
 
 
 def test_a_listed_word_with_a_remark_is_named():
-    with pytest.warns(LosWarning, match="'Cancelled by patient'.* taken as no"):
+    with pytest.warns(LosWarning, match="'Cancelled by patient'.* taken as yes"):
         cases = read_cases({"Status": ["Cancelled", "Cancelled by patient"]}, BY_WORDS)
-    assert is_cancelled(cases).tolist() == [True, False]
+    assert is_cancelled(cases).tolist() == [True, True]
 
 
 def test_a_cancelled_case_with_a_stay_is_named():
