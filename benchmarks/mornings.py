@@ -25,7 +25,7 @@ from los_forecast._support.files import write_csv, write_text
 from los_forecast.data.dataset import Dataset
 from los_forecast.errors import muted
 from scheduling_adapters import Policy, Unit, daily
-from scheduling_adapters.daily import proposals
+from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.hospital import Hospital
 from scheduling_adapters.daily.journal import open_journal

@@ -24,7 +24,7 @@ from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_obse
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, muted, note
 from scheduling_adapters import daily
-from scheduling_adapters.daily import proposals
+from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.hospital import Hospital
 from scheduling_adapters.daily.journal import open_journal

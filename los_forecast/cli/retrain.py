@@ -28,6 +28,10 @@ def retrain(
         ),
     ] = None,
     spec: options.SpecFile = None,
+    keep_features: Annotated[
+        bool,
+        Option("--keep-features", help="Take only the roles and filters from --spec."),
+    ] = False,
     tune: Annotated[
         int | None,
         Option(
@@ -43,9 +47,13 @@ def retrain(
 ) -> None:
     """Retrain a model on a new export, unless it would get worse."""
     from los_forecast import Forecaster, promotion
+    from los_forecast.data.spec import as_spec
+    from los_forecast.data.spec.layering import overlaid
 
     challenger = None if model is None else model_from(model)
     reading = spec or getattr(challenger, "spec", None) or Forecaster.load(path).spec_
+    if spec and keep_features:
+        reading = overlaid(Forecaster.load(path).spec_, as_spec(spec))
     data = export.read(reading)
     result = promotion.retrain(
         path,

@@ -32,8 +32,8 @@ from los_forecast.errors import (
     warn,
 )
 from los_forecast.reports.page import Page, with_notice
-from scheduling_adapters.daily import proposals
 from scheduling_adapters.daily.calendar import versions_of
+from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.forecast_scores import Scorecard
 from scheduling_adapters.daily.journal import Journal, open_journal

@@ -31,6 +31,8 @@ def model_warning(
     for flag in ("observations", "spec", "date_order"):
         if value := getattr(settings, flag):
             command += [f"--{flag.replace('_', '-')}", value]
+    if settings.spec:
+        command.append("--keep-features")
     if settings.routine.skip_bad_rows:
         command.append("--skip-bad-rows")
     return f"{' '.join(reasons)} Ask whoever looks after it to retrain it:\n{shlex.join(command)}"

@@ -16,9 +16,13 @@ from los_forecast.data.dataset import Dataset
 from los_forecast.errors import InputError, warn
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.forecast import Forecast
-from scheduling_adapters.daily import calls, forecast_scores, proposals
+from scheduling_adapters.daily import forecast_scores
+from scheduling_adapters.daily.calls import proposals
+from scheduling_adapters.daily.calls.diary import Diary
+from scheduling_adapters.daily.calls.patients import open_diary
+from scheduling_adapters.daily.calls.proposing import propose_dates, propose_moves
+from scheduling_adapters.daily.calls.review import review, warn_of_overdue_calls
 from scheduling_adapters.daily.changes import Export
-from scheduling_adapters.daily.diary import Diary
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.settings import Settings
 from scheduling_adapters.planning.scheduler import prepare
@@ -121,14 +125,14 @@ def plan_morning(
 
     listed = [own for own in proposals.open_proposals(journal) if own.surgery_date >= day]
     export.record(journal, forecaster.model_id_)
-    diary = calls.open_diary(journal, exported, forecast, settings.policy)
-    calls.review(journal, export, diary, settings.routine)
+    diary = open_diary(journal, exported, forecast, settings.policy)
+    review(journal, export, diary, settings.routine)
     if not doubts:
-        calls.propose_dates(journal, diary, settings.routine)
-        calls.propose_moves(journal, diary, settings.routine)
+        propose_dates(journal, diary, settings.routine)
+        propose_moves(journal, diary, settings.routine)
         listed = list(diary.proposals.values())
 
-    calls.warn_of_overdue_calls(journal, export, diary)
+    warn_of_overdue_calls(journal, export, diary)
 
     beds = _beds(diary, forecast)
     forecast_scores.record_beds(journal, export, beds)

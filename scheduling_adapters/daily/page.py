@@ -10,7 +10,7 @@ import pandas as pd
 from los_forecast._support.text import counted, listing
 from los_forecast.errors import Message
 from los_forecast.reports.page import RISK_KEY, Day, Page
-from scheduling_adapters.daily import proposals
+from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.forecast_scores import DAYS_AHEAD, Scorecard
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.morning import Morning

@@ -188,6 +188,19 @@ def test_the_commands_promote_with_a_new_spec_and_go_back(
     assert los("rollback", folder).status == 2
 
 
+def test_a_spec_of_roles_alone_can_keep_the_models_features(
+    los, folder, model_in_use, cases, tmp_path
+):
+    file, spec = tmp_path / "cases.csv", tmp_path / "spec.toml"
+    cases.assign(off="no", shoe_size=np.arange(len(cases)) % 9).to_csv(file, index=False)
+    spec.write_text('[columns]\ncancelled = "off"\n')
+    assert (
+        los("retrain", folder, file, "--spec", spec, "--keep-features", "--exit-code").status == 0
+    )
+    new = Forecaster.load(folder).spec_
+    assert (new.features, new.columns["cancelled"]) == (model_in_use.spec_.features, "off")
+
+
 # Retrains and rolls back in one copy of the folder after another. Each is killed just before one
 # more change to the disk than the last, until one gets through.
 KILL_AT_EVERY_STEP = """

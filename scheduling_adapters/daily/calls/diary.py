@@ -15,7 +15,7 @@ from los_forecast.census import Load
 from los_forecast.errors import muted
 from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
-from scheduling_adapters.daily.proposals import Proposal
+from scheduling_adapters.daily.calls.proposals import Proposal
 from scheduling_adapters.optimization import (
     UNPLACED,
     Calendar,

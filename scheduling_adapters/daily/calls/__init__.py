@@ -1,0 +1,1 @@
+"""Whom to call: the proposals that still stand, and the new ones of this morning."""

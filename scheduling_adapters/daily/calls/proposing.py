@@ -1,0 +1,134 @@
+"""This morning's new proposals: dates for those who need one, and the best few moves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from los_forecast._support.text import counted
+from scheduling_adapters.daily.calls import proposals
+from scheduling_adapters.daily.calls.diary import Diary
+from scheduling_adapters.daily.calls.proposals import Proposal
+from scheduling_adapters.daily.journal import Journal
+from scheduling_adapters.daily.settings import Routine
+from scheduling_adapters.optimization import Solution, check_plan
+from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.planning.results.plan_text import day_text
+from scheduling_adapters.planning.scheduler import solve_day
+from scheduling_adapters.planning.scheduling_day import SchedulingDay
+
+_WORTH_MENTIONING = 0.05  # bed-days of overflow
+
+
+def propose_dates(journal: Journal, diary: Diary, routine: Routine) -> None:
+    """Give a date to each case that needs one. A stranded one may have to pass its deadline."""
+    lapsed = proposals.lapsed(journal)
+    for may_be_late in (False, True):
+        if not (rows := [row for row in diary.undated if row in diary.stranded or not may_be_late]):
+            continue
+        today = diary.problem(rows, late=rows * may_be_late)
+        today, solution = solve_day(today, diary.policy, routine.seed)
+        for case in np.flatnonzero(solution.placed).tolist():
+            row = int(today.batch.waiting[case])
+            reason = [why_a_date_is_needed(diary, row), lapsed.get(diary.case_ids[row], "")]
+            if may_be_late:
+                deadline = day_text(diary.caseload.latest[row].item())
+                reason.append(f"No day is open up to the deadline of {deadline}, so this is late.")
+            action = "rebook" if row in diary.stranded else "book"
+            _propose(
+                journal, diary, today, solution.slots, case, action, " ".join(filter(None, reason))
+            )
+
+
+def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
+    """Propose the best few moves. Each pays for itself, whatever the other patients answer."""
+    if diary.policy.move_cost is None or not routine.new_moves:
+        return
+    query = "SELECT 1 FROM proposals WHERE action = 'move' AND first_proposed = ?"
+    if journal.run(query, str(diary.exported.batch.day)):
+        return  # or each run of a morning would add more moves
+    today = diary.problem(movable=_movable(diary))
+    if not today.batch.waiting.size:
+        return
+    today, solution = solve_day(today, diary.policy, routine.seed)
+    plan = Slots(today.batch.problem.waiting.booked_day, solution.surgeons)
+    for _ in range(routine.new_moves):
+        if (case := _best_move(diary, today, solution, plan)) is None:
+            return
+        before, plan = plan, _with_move(plan, solution, case)
+        _propose(journal, diary, today, plan, case, "move", _gain(today, before, plan, case))
+
+
+def why_a_date_is_needed(diary: Diary, row: int) -> str:
+    """Return the reason to give the clerk for a waiting case or a stranded booking."""
+    if row not in diary.stranded:
+        return "This patient is waiting for a date."
+    booked = day_text(diary.caseload.surgery[row].item())
+    return f"The booking on {booked} cannot go ahead, as {diary.stranded[row]}."
+
+
+def _propose(
+    journal: Journal,
+    diary: Diary,
+    today: SchedulingDay,
+    plan: Slots,
+    case: int,
+    action: str,
+    reason: str,
+) -> None:
+    row, caseload, day = int(today.batch.waiting[case]), diary.caseload, today.batch.day
+    surgeons = list(caseload.unit.surgeons)
+    diary.proposals[row] = Proposal(
+        case_id=diary.case_ids[row],
+        action=action,
+        from_date=None if action == "book" else str(caseload.surgery[row]),
+        surgery_date=str(day + plan.days[case]),
+        first_proposed=str(day),
+        chosen_surgeon=surgeons[plan.surgeons[case]] if caseload.has_choice[row] else None,
+        reason=reason,
+    )
+    proposals.save(journal, diary.proposals[row])
+
+
+def _movable(diary: Diary) -> list[int]:
+    """The bookings that nothing else is being asked of, away from the slots that moves hold."""
+    caseload = diary.caseload
+    held = [row for row, own in diary.proposals.items() if own.action == "move"]
+    days_apart = np.abs(caseload.surgery[:, None] - caseload.surgery[held])
+    is_clear = (days_apart > caseload.full_day[:, None].astype("timedelta64[D]")).all(axis=1)
+    rows = np.flatnonzero(diary.exported.intake.booked & ~caseload.locked & is_clear)
+    return [
+        row for row in rows.tolist() if row not in diary.proposals and row not in diary.stranded
+    ]
+
+
+def _best_move(diary: Diary, today: SchedulingDay, solution: Solution, plan: Slots) -> int | None:
+    """Of the solver's moves, return the one that lowers the cost of ``plan`` most by itself."""
+    problem, rows = today.batch.problem, today.batch.waiting
+    has_moved = plan.days != problem.waiting.booked_day
+    costs, present_cost = {}, today.cost(plan).total
+    for case in np.flatnonzero(solution.days != plan.days).tolist():
+        calendar = diary.holding_old_slots(problem.calendar, [*rows[has_moved], rows[case]])
+        tried = _with_move(plan, solution, case)
+        if not check_plan(replace(problem, calendar=calendar), *tried):
+            costs[case] = today.cost(tried).total
+    best = min(costs, key=costs.__getitem__, default=None)
+    return best if best is not None and costs[best] < present_cost else None
+
+
+def _with_move(plan: Slots, solution: Solution, case: int) -> Slots:
+    days = plan.days.copy()
+    days[case] = solution.days[case]
+    return plan._replace(days=days)
+
+
+def _gain(today: SchedulingDay, before: Slots, after: Slots, case: int) -> str:
+    shift = int(after.days[case] - before.days[case])
+    change = f"Operating {counted(abs(shift), 'day')} {'later' if shift > 0 else 'sooner'}"
+    removed = (
+        today.outlook(before.days).overflow_bed_days - today.outlook(after.days).overflow_bed_days
+    )
+    if removed < _WORTH_MENTIONING:
+        return f"{change} {'shortens the wait' if shift < 0 else 'makes better use of the lists'}."
+    return f"{change} is expected to spare {removed:.1f} nights in which a patient has no bed."
