@@ -23,7 +23,10 @@ def draw_census(
 ) -> Axes:
     """Stack the expected beds of each part, between the two columns of the 80% ``band``."""
     ax = axes_or_new(ax)
-    labels = [_PART_LABELS.get(name, name.capitalize()) for name in parts]
+    labels = [
+        _PART_LABELS.get(name, name.capitalize()) if beds_taken.any() else None
+        for name, beds_taken in parts.items()
+    ]
     colours = (BLUE, GREEN, ORANGE)
     ax.stackplot(days, *parts.values(), labels=labels, colors=colours, alpha=0.55, step="mid")
     for edge, label in zip(band.T, ("80% band of the total", None), strict=True):

@@ -61,7 +61,8 @@ class Morning:
     def __str__(self) -> str:
         n_new = (self.calls["first_proposed"] == pd.Timestamp(self.as_of)).sum()
         lines = [f"Morning of {self.as_of}", self.tonight()]
-        lines.append(f"{counted(len(self.calls), 'patient')} to call, of whom {n_new:,} new today.")
+        calls = f"{counted(len(self.calls), 'patient')} to call, of whom {n_new:,} new today."
+        lines.append(calls if len(self.calls) else "Nobody needs a call.")
         lines += [f"No date for {case}: {why}." for case, why in self.unplaced.items()]
         if self.doubts:
             lines.append("The export looks wrong, so nothing new is proposed.")
@@ -89,11 +90,14 @@ class Morning:
 
 def check_export(data: Dataset) -> None:
     """Refuse a table in which cases cannot be followed from one morning to the next."""
-    if is_numbered(data.cases) or "surgery_date" not in data.cases:
+    if is_numbered(data.cases):
         raise InputError(
-            f"{data.source} needs the columns 'case_id' and 'surgery_date', so that each case can "
-            "be followed from one morning to the next. A spec can give them other headers."
+            f"{data.source} has no 'case_id', so its cases cannot be followed from one morning to "
+            "the next. Add a column of ids that stay the same every night. If it has such a "
+            "column under another header, name that in a spec."
         )
+    if "surgery_date" not in data.cases:
+        raise InputError(f"{data.source} has no 'surgery_date'. Add it, or name it in a spec.")
 
 
 def plan_morning(

@@ -98,7 +98,7 @@ def _add_patients(page: Page, patients: pd.DataFrame) -> None:
         f"Likely to leave today: {listing(likely, None)}."
         if likely
         else "Nobody is likely to leave today.",
-        f"Adding up every patient's chance gives {leaving.sum():.1f} discharges.",
+        f"Adding up these patients' chances gives {leaving.sum():.1f} discharges.",
     )
     table = pd.DataFrame(
         {
@@ -155,6 +155,7 @@ def _add_nights(page: Page, beds: pd.DataFrame) -> None:
     others = beds[beds["beds"] != beds["beds"].iloc[0]].to_dict("records")
     page.text(
         "The range in brackets holds the number of patients on about eight nights in ten.",
+        "In and Out are the admissions and discharges to expect, same-day stays included.",
         RISK_KEY,
         *(f"{day_text(night['date'])} has {counted(night['beds'], 'bed')}." for night in others),
         "Proposed dates are counted. Patients who have not been referred yet are not, so later "

@@ -152,7 +152,7 @@ def _from_yes_words(reader: Reader, role: Role, position: int, words: tuple[str,
         return RoleCells(reader.flags(position))  # a table that was read, and saved since
     if others := sorted(labels[~is_listed].dropna().unique()):
         note(
-            f"{reader.table.name}: in {column.header!r}, these count as not {role.name}: "
+            f"{reader.table.name}: in {column.header!r}, these values mean not {role.name}: "
             f"{listing(others)}."
         )
     any_word = "|".join(re.escape(word.casefold()) for word in words)

@@ -49,11 +49,14 @@ class Validation:
 
     def __str__(self) -> str:
         how = "held out by date" if self.chronological else "held out at random"
-        return (
-            f"Validated on {self.n_cases:,} cases {how}: CRPS {self.scores['crps']:.3f} days, "
-            f"against {self.baseline_scores['crps']:.3f} with no features."
-            + (f"\n{self.caution}" if self.caution else "")
+        ours, baseline = self.scores["crps"], self.baseline_scores["crps"]
+        scores = (
+            f"Validated on {self.n_cases:,} cases {how}: CRPS {ours:.3f} days, against "
+            f"{baseline:.3f} with no features."
         )
+        worse = "That is worse than using no features. Try other models with `los compare`."
+        is_worse = round(ours, 3) > round(baseline, 3)
+        return "\n".join(filter(None, [scores, worse * is_worse, self.caution]))
 
     @property
     def caution(self) -> str | None:

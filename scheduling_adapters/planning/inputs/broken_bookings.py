@@ -11,9 +11,10 @@ from scheduling_adapters.optimization.checker import Rule, Violation
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.optimization.solution import Reason
-from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
+from scheduling_adapters.planning.inputs.batch import Batch, Caseload, batch_on
 from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
 from scheduling_adapters.policy import Policy
+from scheduling_adapters.unit import Unit
 
 # In the order in which they are settled: a booking that must go anyway frees hours for the rest.
 _REASONS = {
@@ -31,6 +32,15 @@ ABSENCES = (_REASONS[Rule.CLOSED_DAY], _REASONS[Rule.DAY_OFF], _PATIENT_AWAY)
 _RULES_OF_THE_DAY = (Rule.CLOSED_DAY, Rule.DAY_OFF, Rule.FULL_DAY_NOT_ALLOWED)
 
 
+def broken_rules(batch: Batch, unit: Unit) -> list[Violation]:
+    """Return the breaches among a batch's bookings.
+
+    The working week of a unit that lists no surgeons is our assumption, and not its own rule.
+    """
+    violations = check_bookings(batch.problem)
+    return [found for found in violations if unit.surgeons or found.rule is not Rule.DAY_OFF]
+
+
 def broken_bookings(day: np.datetime64, caseload: Caseload, booked: Bools) -> dict[int, str]:
     """Return why each ``booked`` case that breaks a rule does, by its row, in order of date.
 
@@ -42,9 +52,7 @@ def broken_bookings(day: np.datetime64, caseload: Caseload, booked: Bools) -> di
     while True:
         standing[list(reasons)] = False
         batch = batch_on(day, caseload, Policy(), waiting=nobody, booked=standing)
-        violations = check_bookings(batch.problem)
-        if not caseload.unit.surgeons:  # its working week is our assumption, and not its own rule
-            violations = [found for found in violations if found.rule is not Rule.DAY_OFF]
+        violations = broken_rules(batch, caseload.unit)
         rule = next((rule for rule in _REASONS if any(v.rule is rule for v in violations)), None)
         if rule is None:
             return dict(sorted(reasons.items(), key=lambda item: caseload.surgery[item[0]]))

@@ -13,8 +13,8 @@ from los_forecast.data.export_checks import Doubt
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS
 from los_forecast.data.timeline import CaseStatus, recorded_stays, referred_after
 from los_forecast.errors import warn
-from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
+from scheduling_adapters.planning.inputs.broken_bookings import broken_rules
 from scheduling_adapters.planning.inputs.intake import Intake
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def remark_on_model(intake: Intake, training: TrainingSummary) -> None:
 def remark_on_bookings(intake: Intake, caseload: Caseload, batch: Batch) -> None:
     """Note the rules that earlier bookings already break."""
     breaking: dict[str, set[int]] = defaultdict(set)
-    for violation in check_bookings(batch.problem):
+    for violation in broken_rules(batch, caseload.unit):
         breaking[violation.rule].update(violation.bookings)
     for rule, bookings in breaking.items():
         intake.note(

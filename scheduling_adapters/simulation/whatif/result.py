@@ -85,10 +85,16 @@ class WhatIf:
             page.items(changes)
 
         page.heading("Beds against overflow")
-        page.figure(
-            overflow_chart(self._curves(), first.scenario.unit.beds, RARE_DAYS),
-            "Days a year with more patients than beds, at the rate from the fourth month on. Work "
-            "that a policy puts off until next year is counted here, though not in the tables.",
+        caption = (
+            "Days a year with more patients than beds, at the rate from the fourth month on. The "
+            "other figures cover the whole year, so they can differ."
+        )
+        if policy:
+            caption += " The chart also counts work that a policy puts off until next year."
+        page.figure(overflow_chart(self._curves(), first.scenario.unit.beds, RARE_DAYS), caption)
+        page.text(
+            "In a table, each scenario has its own number of beds needed. Its other figures are",
+            "changes from the unit as it is.",
         )
         if policy:
             page.heading("Under the policy")
@@ -101,7 +107,7 @@ class WhatIf:
             f"Each coming week takes the cases of one of the last {self.n_weeks} weeks, with their",
             "real stays. Every scenario faces the same draws. Brackets hold the 95% interval of a",
             "change, which covers the luck of the draws but no change in the unit's patients.",
-            "As the unit books now, each case keeps the weekday and the wait that it really had,",
+            "As the unit books now, each case keeps its weekday and any known wait for surgery,",
             "whatever the beds and rotas. The longest stays are the fifth of the cases with the",
             "longest forecasts.",
         )

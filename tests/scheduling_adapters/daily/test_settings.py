@@ -44,7 +44,7 @@ def test_init_spares_settings_and_refuses_an_export_without_ids(site, los, model
     assert "may hold your edits" in los("init", site.folder, *inputs).stderr
     pd.read_csv(export).drop(columns="case_id").to_csv(export, index=False)
     refusal = los("init", site.root / "other", *inputs)
-    assert (refusal.status, "needs the columns 'case_id'" in refusal.stderr) == (2, True)
+    assert (refusal.status, "has no 'case_id'" in refusal.stderr) == (2, True)
     assert not (site.root / "other").exists()
 
 

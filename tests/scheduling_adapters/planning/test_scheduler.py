@@ -134,7 +134,11 @@ def test_a_missing_window_runs_from_the_referral_to_ninety_days_ahead(case_table
 
 def test_a_table_of_ids_alone_can_be_scheduled(plan_for, dates_of):
     with pytest.warns(LosWarning, match="count as 0 hours"):
-        plan = plan_for(pd.DataFrame({"case_id": ["007", "008"]}), stays=(2,), unit=Unit(beds=1))
+        plan = plan_for(
+            pd.DataFrame({"case_id": ["007", "008"]}),
+            stays=(2,),
+            unit=Unit(beds=1, or_hours_per_day=8),
+        )
     assert sorted(dates_of(plan)) == ["007", "008"]
     assert sorted(dates_of(plan).values()) == ["03-02", "03-04"]
 

@@ -53,7 +53,7 @@ def test_a_large_unit_gets_an_exact_local_optimum_near_that_of_the_exact_search(
     solution = solve_expected(problem, survival, load=load)
 
     # From here on, every day and every price is exact, as in a small unit.
-    for module in ("costs", "expected"):
+    for module in ("costs", "solvers.expected"):
         monkeypatch.setattr(f"scheduling_adapters.optimization.{module}.LARGE_UNIT_BEDS", np.inf)
 
     def cost(days):
