@@ -92,7 +92,10 @@ def run_demo(folder: PathLike) -> str:
         write_example_files(draft)
         note("Scheduling. The first run also compiles the search, which takes a moment.")
         with muted():
-            summaries = [*_use_example_files(draft), str(_run_mornings(draft))]
+            forecaster = Forecaster.load(draft / "model")
+            history = read_cases(draft / "history.csv", forecaster.spec_)
+            summaries = _plan_and_replay(draft, forecaster, history)
+            summaries.append(str(_run_mornings(draft, forecaster, history)))
         made = _digests(draft)
         write_json(folder / _RECEIPT, sorted({*made.values(), *_receipt(folder)}))
         for file in made:
@@ -103,8 +106,8 @@ def run_demo(folder: PathLike) -> str:
     return "\n\n".join([*summaries, f"Files in {folder}, all synthetic:{files}", page])
 
 
-def _use_example_files(folder: Path) -> list[str]:
-    forecaster, unit = Forecaster.load(folder / "model"), Unit.from_toml(folder / "unit.toml")
+def _plan_and_replay(folder: Path, forecaster: Forecaster, history: pd.DataFrame) -> list[str]:
+    unit = Unit.from_toml(folder / "unit.toml")
     cases = read_cases(folder / "cases.csv", forecaster.spec_)
     seen, current = read_observations(folder / "observations.csv"), cases[cases["los"].isna()]
     write_csv(folder / "forecasts.csv", forecaster.predict(current, TODAY, observations=seen))
@@ -114,7 +117,6 @@ def _use_example_files(folder: Path) -> list[str]:
     write_csv(folder / "plan.csv", plan.to_frame())
     plan.write_report(folder / "plan.html")
 
-    history = read_cases(folder / "history.csv", forecaster.spec_)
     seen = read_observations(folder / "history-observations.csv")
     replay = simulate(
         history,
@@ -130,10 +132,9 @@ def _use_example_files(folder: Path) -> list[str]:
     return [f"Model {forecaster.model_id_}\n{forecaster.summary_}", str(plan), str(replay)]
 
 
-def _run_mornings(demo: Path) -> daily.Morning:
+def _run_mornings(demo: Path, forecaster: Forecaster, history: pd.DataFrame) -> daily.Morning:
     """Run a unit's folder up to its last morning, with a clerk who is two days behind."""
-    folder, forecaster = demo / "mornings", Forecaster.load(demo / "model")
-    hospital = Hospital(_unbooked(read_cases(demo / "history.csv", forecaster.spec_)))
+    folder, hospital = demo / "mornings", Hospital(_unbooked(history))
     seen = pd.read_csv(demo / "history-observations.csv")
     inputs = {"cases": folder / "export.csv", "observations": folder / "observations.csv"}
     inputs |= {"unit": demo / "unit.toml", "model": demo / "model"}

@@ -1,6 +1,7 @@
 """Tests of whether recent cases differ from training, each giving a p-value and its two shares.
 
-The training figures are estimates too, so every test allows for the noise on both sides.
+The training figures are estimates too, so every test allows for the noise on both sides. The two
+tests are written out, because loading ``scipy.stats`` would take a fifth of a morning's time.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -8,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc, gammaln, softmax
 
 from los_forecast._support.arrays import Ints
 from los_forecast._support.text import counted
@@ -130,9 +131,12 @@ def _shift(
 
 def _p_value(before: int, n_before: int, now: int, n_now: int, *, both_ways: bool) -> float:
     """Fisher's test of two counts, by its mid-p, as the plain one wastes power on small counts."""
-    law = (n_before + n_now, before + now, n_now)
-    half = stats.hypergeom.pmf(now, *law) / 2
-    more, fewer = stats.hypergeom.sf(now, *law) + half, stats.hypergeom.cdf(now - 1, *law) + half
+    total = before + now
+    possible = np.arange(max(total - n_before, 0), min(total, n_now) + 1)
+    cells = [possible, n_now - possible, total - possible, n_before - total + possible]
+    chances = softmax(-gammaln(np.add(cells, 1)).sum(axis=0))  # the hypergeometric law
+    half = chances[possible == now].sum() / 2
+    more, fewer = chances[possible > now].sum() + half, chances[possible < now].sum() + half
     return float(min(2 * min(more, fewer) if both_ways else more, 1))
 
 
@@ -148,7 +152,9 @@ def _homogeneity(counts: Ints) -> float:
             rest = np.zeros_like(rest)
     if len(groups) > 1:
         groups[-1] = groups[-1] + rest
-        return float(stats.chi2_contingency(groups, correction=False).pvalue)
+        found = np.array(groups)
+        expected = np.outer(found.sum(axis=1), found.sum(axis=0)) / found.sum()
+        return float(chdtrc(len(found) - 1, ((found - expected) ** 2 / expected).sum()))
     # One category holds nearly everything, or the cases are few: test it against the others.
     (before, now), (n_before, n_now) = counts[counts.sum(axis=1).argmax()], counts.sum(axis=0)
     return _p_value(before, n_before, now, n_now, both_ways=True)

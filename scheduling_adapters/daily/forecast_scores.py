@@ -17,7 +17,7 @@ from scheduling_adapters.daily.journal import Journal
 
 DAYS_AHEAD = 14
 _CORRECTED_DAYS = 60  # how far back a discharge that was entered late corrects the actual beds
-_VERDICT_DAYS_AHEAD, _VERDICT_DAYS = 7, 182
+_VERDICT_DAYS_AHEAD = 7
 _FEWEST_MORNINGS, _FEWEST_WEEKS, _FEWEST_STAYS = 28, 6, 30
 _FEWEST_DAYS_FOLLOWED = 7
 
@@ -96,11 +96,12 @@ class Scorecard:
     stay_forecasts: pd.DataFrame
 
     @classmethod
-    def of(cls, journal: Journal) -> Scorecard:
-        """Score every forecast in ``journal`` whose outcome is known."""
+    def of(cls, journal: Journal, since: str = "") -> Scorecard:
+        """Score the forecasts made ``since`` a day whose outcome is known."""
         beds = journal.table(
             "SELECT day, days_ahead, date, mean AS forecast, p10, p90, naive, occupied AS actual "
-            "FROM bed_forecasts JOIN beds USING (date) ORDER BY day, days_ahead"
+            "FROM bed_forecasts JOIN beds USING (date) WHERE day >= ? ORDER BY day, days_ahead",
+            since,
         )
         stays = journal.table(
             "SELECT case_id, min(median, followed) AS forecast, min(p10, followed) AS p10, "
@@ -108,9 +109,10 @@ class Scorecard:
             "coalesce(los, followed) AS actual FROM stay_forecasts JOIN ("
             "  SELECT *, julianday(?) - julianday(surgery_date) AS followed FROM cases"
             "  WHERE status IN ('in_icu', 'discharged')"
-            ") USING (case_id) WHERE followed >= ? ORDER BY case_id",
+            ") USING (case_id) WHERE followed >= ? AND day >= ? ORDER BY case_id",
             journal.last_morning(),
             _FEWEST_DAYS_FOLLOWED,
+            since,
         )
         return cls(beds, stays)
 
@@ -130,12 +132,10 @@ class Scorecard:
         return pd.DataFrame([_scores(self.stay_forecasts)])
 
     def bed_verdict(self) -> str:
-        """Say whether the forecasts of the coming week beat the naive one, over half a year."""
+        """Say whether the forecasts of the coming week beat the naive one."""
         week = self.bed_forecasts[self.bed_forecasts["days_ahead"] <= _VERDICT_DAYS_AHEAD]
-        dates = pd.to_datetime(week["date"])
-        recent = dates > dates.max() - pd.Timedelta(days=_VERDICT_DAYS)
         # Neighbouring nights share their patients, so whole weeks are resampled.
-        week, weeks = week[recent], dates[recent].dt.to_period("W")
+        weeks = pd.to_datetime(week["date"]).dt.to_period("W")
         n_mornings = week["day"].nunique()
         if n_mornings < _FEWEST_MORNINGS or weeks.nunique() < _FEWEST_WEEKS:
             return (

@@ -72,9 +72,9 @@ class Journal:
                 f"INSERT OR REPLACE INTO {table} ({names}) VALUES ({places})", listed
             )
 
-    def last_morning(self) -> str | None:
+    def last_morning(self, before: str = "9999-12-31") -> str | None:
         """Return the day of the latest morning whose export was trusted."""
-        day: str | None = self.run("SELECT max(day) FROM mornings")[0][0]
+        day: str | None = self.run("SELECT max(day) FROM mornings WHERE day < ?", before)[0][0]
         return day
 
     def commit(self) -> None:

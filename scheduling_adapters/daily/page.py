@@ -19,6 +19,7 @@ from scheduling_adapters.planning.results.plan_text import day_text
 
 _LIKELY = 0.5
 _WEEKS_AROUND = dt.timedelta(weeks=5)  # of other dates, to either side of the proposed one
+_SCORED_PERIOD = dt.timedelta(weeks=26)
 _CHARTED_NIGHTS = 56
 _ACTIONS = {"book": "book", "move": "move from {old} to", "rebook": "rebook from {old} to"}
 _CHANGES = {
@@ -50,7 +51,7 @@ def morning_page(
     if morning.doubts:
         page.text("The forecasts are not scored against an export that looks wrong.")
     else:
-        _add_scores(page, Scorecard.of(journal))
+        _add_scores(page, Scorecard.of(journal, since=str(day - _SCORED_PERIOD)))
     page.heading("How this page was made")
     page.text(f"The model is {plan.model_id}, and the policy is {morning._diary.policy}.")
     page.items([message.text for message in messages if not message.is_warning])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, batches
 from los_forecast._support.storable import storable
 from los_forecast._support.text import listing
 from los_forecast.data.observations.alignment import (
@@ -28,6 +28,7 @@ NEVER = STALE_DAYS + 2
 _MOST_MEASURES, _MOST_LABELS = 80, 8
 _NUMBER, _DATE, _PAIR = -1, -2, -3
 _PARTS = ("upper", "lower")
+_SMALL_TABLE = 100_000  # observations
 _DAY_BITS = 16
 
 
@@ -83,10 +84,17 @@ class Trends:
     @classmethod
     def of(cls, measures: Sequence[Measure], seen: Observations) -> Trends:
         keys, statistics = [np.array([-1])], [np.full((1, AGE), np.nan, dtype=np.float32)]
-        for number, measure in enumerate(measures):
-            rows, values = measure.read(seen)
+
+        def keyed(number: int) -> tuple[Ints, np.ndarray]:
+            rows, values = measures[number].read(seen)
             run = number * seen.n_cases + seen.case[rows].astype(np.int64)
-            daily = _by_day(_key(run, seen.day[rows]), values)
+            return _key(run, seen.day[rows]), values
+
+        # One measure at a time spares memory in a large table, and all at once is quick in a small.
+        at_once = 1 if len(seen.case) > _SMALL_TABLE else _MOST_MEASURES
+        for batch in batches(len(measures), at_once):
+            own_keys, values = zip(*map(keyed, range(len(measures))[batch]), strict=True)
+            daily = _by_day(np.concatenate(own_keys), np.concatenate(values))
             keys.append(daily.index.to_numpy(np.int64))
             statistics.append(daily.to_numpy(np.float32))
         return cls(tuple(measures), seen.n_cases, np.concatenate(keys), np.concatenate(statistics))

@@ -100,7 +100,7 @@ def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None
     return f"it was not entered within {most_days} days" if waited.days > most_days else None
 
 
-def lapsed(journal: Journal, since: str = "") -> dict[str, str]:
+def lapsed(journal: Journal, since: str) -> dict[str, str]:
     """Say, by case, how its last proposal ended, if a patient may still be counting on it."""
     rows = journal.run(
         "SELECT * FROM proposals WHERE closed_on >= ? ORDER BY closed_on, rowid", since

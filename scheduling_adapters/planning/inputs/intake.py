@@ -103,7 +103,8 @@ class Intake:
         headers, column = list(map(str, self.cases.columns)), self.procedure_column
         position = Headers(headers).find(column or "procedure")
         if position is not None:
-            return self.cases.iloc[:, position].map(category_label, na_action="ignore").to_numpy()
+            codes, cells = pd.factorize(self.cases.iloc[:, position])
+            return np.array([*map(category_label, cells), np.nan], dtype=object)[codes]
         if column is not None:
             hint = suggestion(column, headers) or " With a spec, list it among the features."
             raise InputError(f"{source_name(self.cases)} has no procedure column {column!r}.{hint}")
