@@ -23,9 +23,8 @@ _WORTH_MENTIONING = 0.05  # bed-days of overflow
 
 def propose_dates(journal: Journal, diary: Diary, routine: Routine) -> None:
     """Give a date to each case that needs one. A stranded one may have to pass its deadline."""
-    lapsed = proposals.lapsed(
-        journal, since=journal.last_morning(before=str(diary.exported.batch.day)) or ""
-    )
+    last_morning = journal.last_morning(before=str(diary.exported.batch.day))
+    lapsed = proposals.lapsed(journal, since=last_morning or "")
     for may_be_late in (False, True):
         if not (rows := [row for row in diary.undated if row in diary.stranded or not may_be_late]):
             continue
