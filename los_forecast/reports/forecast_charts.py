@@ -24,7 +24,7 @@ def draw_census(
     """Stack the expected beds of each part, between the two columns of the 80% ``band``."""
     ax = axes_or_new(ax)
     labels = [
-        _PART_LABELS.get(name, name.capitalize()) if beds_taken.any() else None
+        _PART_LABELS.get(name, name.capitalize()) if beds_taken.any() else "_nolegend_"
         for name, beds_taken in parts.items()
     ]
     colours = (BLUE, GREEN, ORANGE)

@@ -100,7 +100,7 @@ def test_a_model_that_the_first_release_logged_to_mlflow_is_still_served(tmp_pat
 
 
 def test_every_model_has_an_example_in_the_current_format():
-    assert {folder.name for folder in CURRENT.iterdir()} == set(MODELS)
+    assert {folder.name for folder in CURRENT.iterdir()} == {*MODELS, "with-text"}
 
 
 if __name__ == "__main__":
@@ -113,6 +113,12 @@ if __name__ == "__main__":
             model.fit(example_cohort(), AS_OF).save(CURRENT / name)
             (CURRENT / name / CARD).unlink()
             write_csv(CURRENT / name / "forecasts.csv", forecasts(model))
+    if not (folder := CURRENT / "with-text").exists():
+        spec = Spec(numeric=("age",), text=("procedure",))
+        model = Forecaster("ratio-ols", spec=spec).fit(example_cohort(), AS_OF)
+        model.save(folder)
+        (folder / CARD).unlink()
+        write_csv(folder / "forecasts.csv", forecasts(model))
     if not (folder := FIXTURES / f"whole-unit-v{FORMAT_VERSION}").exists():
         cases, seen = whole_unit()
         model = Forecaster("baseline", spec="paper").fit(cases, "2014-09-01", observations=seen)
