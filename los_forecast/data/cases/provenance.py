@@ -183,6 +183,11 @@ def were_skipped(cases: pd.DataFrame, ids: np.ndarray) -> Bools:
     return np.isin(_hashes(ids), _unpacked(cases.attrs.get(_SKIPPED_IDS, "")))
 
 
+def count_skipped(cases: pd.DataFrame) -> int:
+    """Return how many ids were given to :func:`remember_skipped_ids`."""
+    return len(_unpacked(cases.attrs.get(_SKIPPED_IDS, "")))
+
+
 def remember_numbering(cases: pd.DataFrame) -> None:
     """Record that the ids are row numbers of our own making."""
     cases.attrs[_NUMBERED] = True

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from los_forecast._support.arrays import Bools, Days, Floats, Ints, occupied_beds, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS
@@ -123,7 +124,10 @@ def _still_to_come(recent: RecentCases, rows: Ints, shift: Ints, room: Floats) -
     usual = max((unreferred & recent.planned).sum(), 1) / recent.n_weeks
     booked_weeks = status.start_days[unreferred & status.booked] // 7
     booked = np.bincount(booked_weeks, minlength=start_days.max(initial=0) // 7 + 1)
-    taken = unreferred[rows] * booked[start_days // 7] / usual
+    # Filling every quiet week while keeping every busy one would raise the volume. So the bookings
+    # are first evened out, to a level that only falls with the weeks ahead.
+    evened = isotonic_regression(booked, increasing=False).x
+    taken = unreferred[rows] * evened[start_days // 7] / usual
     # If the table holds only the past, drawn cases stand in for its waiting list too.
     listed = (referred <= recent.day) & ((status.booked | status.waiting) & ~unreferred).any()
     in_year = np.fmin(referred, recent.day + start_days) < recent.day + YEAR_DAYS

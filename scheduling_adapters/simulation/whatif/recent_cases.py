@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
+import pandas as pd
 
 from los_forecast import Forecaster
 from los_forecast._support.arrays import Bools, Days, Ints
@@ -32,6 +33,7 @@ from scheduling_adapters.unit import Unit
 NO_WEEK = -1
 _FEWEST_WEEKS, _MOST_WEEKS = 4, 52
 _LONGEST_FORECAST_DAYS = 365
+_BOOKED_AHEAD_DAYS = 91
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,6 +115,10 @@ def known_cases(data: Dataset, day: np.datetime64) -> Dataset:
     """Return the table as it stood on the morning of ``day``, less its cancelled cases."""
     status = status_on(data.cases, day)
     not_referred = (status.waiting | status.booked) & referred_after(data.cases, day)
+    # Without a referral date, nothing says that a distant operation was booked already. In a later
+    # export such rows would fill the whole year, and leave a lower volume nothing to take away.
+    undated = np.asarray(pd.isna(data.cases.get("referral_date")))
+    not_referred |= undated & (status.start_days >= _BOOKED_AHEAD_DAYS)
     known = data.cases[~(status.cancelled | status.future | not_referred)]
     return replace(data, cases=known_on(known, day))
 

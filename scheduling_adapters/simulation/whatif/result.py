@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -59,11 +59,14 @@ class WhatIf:
         return f"What if: the year from {self.day}" + " (synthetic data)" * self.synthetic
 
     def _curves(self) -> dict[str, tuple[Floats, Floats]]:
-        """Return a curve for each different workload or policy. Other beds need no new curve."""
+        """Return a curve for each workload, rota or policy. Other beds need no new curve."""
         curves, seen = {}, set()
         for own in (self.scenarios[0].as_now, *self.scenarios):
             scenario = own.scenario
-            if (key := (scenario.volume, scenario.stay, scenario.policy)) not in seen:
+            less_beds = replace(
+                scenario.unit, beds=0, high_occupancy=None, beds_by_weekday={}, bed_changes=()
+            )
+            if (key := replace(scenario, unit=less_beds)) not in seen:
                 booking = scenario.policy.name if scenario.policy else "booked as now"
                 curves[f"{scenario.name} ({booking})"] = own.overflow_by_beds()
                 seen.add(key)

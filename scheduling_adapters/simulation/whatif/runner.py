@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster
@@ -31,7 +32,7 @@ from scheduling_adapters.simulation.whatif.recent_cases import (
     known_cases,
 )
 from scheduling_adapters.simulation.whatif.result import FILES, WhatIf
-from scheduling_adapters.simulation.whatif.scenarios import Scenario
+from scheduling_adapters.simulation.whatif.scenarios import Scenario, naming_scenario
 from scheduling_adapters.simulation.whatif.simulator import Simulator
 from scheduling_adapters.unit import Unit
 
@@ -78,18 +79,18 @@ def what_if(
     tried = [unchanged, *map(unchanged.changed_by, scenarios)]
     with nullcontext() if chosen else muted(), recording() as messages:
         caseloads = {unit: caseload_of(recent.intake(known, unit, procedure_column))}
-    with muted():
-        for other in (scenario.unit for scenario in tried if scenario.unit not in caseloads):
-            caseloads[other] = caseload_of(recent.intake(known, other, procedure_column))
+    for other in (scenario for scenario in tried if scenario.unit not in caseloads):
+        with muted(), naming_scenario(other.name):
+            caseloads[other.unit] = caseload_of(recent.intake(known, other.unit, procedure_column))
 
     as_now = [scenario.as_booked_now() for scenario in tried]
     own_seeds = range(seed, seed + n_seeds)
     with open_workers(jobs, cluster) as workers:
         forecasts = held_out_forecasts(template, known, recent, {one.stay for one in tried})
-        rows = pd.util.hash_pandas_object(known.cases, index=False).tolist()
-        model = forecasts[1].mean().round(9).tolist()
+        table = [*known.cases, *pd.util.hash_pandas_object(known.cases, index=False)]
+        model = np.round([forecasts[1].mean(), forecasts[1].point], 9).tolist()
         inputs = digest(
-            rows, known.spec.to_dict(), model, day, batch, procedure_column, __version__
+            table, known.spec.to_dict(), model, day, batch, procedure_column, __version__
         )
         digests = {
             (scenario, own): digest(inputs, asdict(replace(scenario, name="")), own)
@@ -113,6 +114,7 @@ def what_if(
             *(doubt.message for doubt in export_doubts(known.cases, day) if doubt.spoils_beds),
             *(message.text for message in messages if message.is_warning and chosen),
             *verdict.about_records(recent, known.cases),
+            *verdict.about_emergencies(recent, tried),
             *chain(*(verdict.about_rota(own, caseloads[unit]) for own in caseloads.values())),
             *verdict.about_limits(outcomes, [simulator.operating_load(one) for one in tried]),
         ],

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,7 +39,7 @@ class Scenario:
 
     def changed_by(self, text: str) -> Scenario:
         """Return this scenario with the changes that ``text`` lists."""
-        try:
+        with naming_scenario(text):
             pairs = [change.partition("=")[::2] for change in _BETWEEN_CHANGES.split(text)]
             changes = {key.strip().replace("-", "_"): value.strip() for key, value in pairs}
             if len(changes) < len(pairs) or not all(changes.values()):
@@ -45,8 +47,6 @@ class Scenario:
             scenario = replace(self, name=text)
             for key in sorted(changes, key=lambda key: key != "unit"):  # beds outrank the file
                 scenario = scenario._with(key, changes[key])
-        except InputError as error:
-            raise InputError(f"The scenario {text!r} cannot be run. {error}") from None
         return scenario
 
     def as_booked_now(self) -> Scenario:
@@ -68,6 +68,15 @@ class Scenario:
             raise InputError("A policy needs referral dates, and most cases in the table lack one.")
         setting = _POLICY_SETTINGS[key]
         return replace(self, policy=replace(self.policy, **{setting.name: _typed(text)}))
+
+
+@contextmanager
+def naming_scenario(name: str) -> Iterator[None]:
+    """Say in which scenario any fault of the input was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The scenario {name!r} cannot be run. {error}") from None
 
 
 def _with_beds(unit: Unit, beds: int) -> Unit:

@@ -21,6 +21,8 @@ from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
 from scheduling_adapters.simulation.whatif.scenarios import LARGEST_FACTOR, Scenario
 from scheduling_adapters.unit import Unit
 
+_YEAR_WEEKS = 52
+
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
@@ -47,16 +49,18 @@ class Simulator:
         return Year.of(history, booked, stays, stated_emergency_beds(recent, scenario, seed))
 
     def operating_load(self, scenario: Scenario) -> float:
-        """Return the weeks of tightly packed operating time that one week's cases need."""
-        day, n_days = self.recent.day, 7 * self.recent.n_weeks
+        """Return the years of tightly packed operating time that one year's cases need."""
+        day, n_days = self.recent.day, 7 * _YEAR_WEEKS
         shuffled = np.random.default_rng(0).permutation(np.flatnonzero(self.recent.planned))
-        rows = np.resize(shuffled, round(scenario.volume * len(shuffled)))
+        n_cases = scenario.volume * len(shuffled) * _YEAR_WEEKS / self.recent.n_weeks
+        rows = np.resize(shuffled, round(n_cases))
         cases, everyone = take_rows(self.caseloads[scenario.unit], rows), np.ones(len(rows), bool)
         ready = np.full(len(rows), day)
         until, never_away = ready + (LARGEST_FACTOR + 1) * n_days, cases.unavailable[:, :0]
         backlog = replace(cases, earliest=ready, latest=until, unavailable=never_away)
         batch = batch_on(day, backlog, Policy(), waiting=everyone, booked=~everyone)
-        return float(solve_greedy(batch.problem).days.max(initial=0) / n_days)
+        packed = solve_greedy(batch.problem)
+        return float(packed.days.max(initial=0) / n_days) if packed.placed.all() else np.inf
 
     def _planning_unit(self, scenario: Scenario) -> Unit:
         """Return the unit, stating the emergencies for which the policy is to keep beds."""
@@ -67,4 +71,5 @@ class Simulator:
             stated = {"per_day": len(means) / (7 * recent.n_weeks), "mean_stay": means.mean()}
         factors = {"per_day": scenario.volume, "mean_stay": scenario.stay}
         scaled = stated and {name: stated[name] * factor for name, factor in factors.items()}
-        return replace(scenario.unit, emergencies=scaled)
+        # An equal unit may list its surgeons in another order than the one that the cases count by.
+        return replace(self.caseloads[scenario.unit].unit, emergencies=scaled)

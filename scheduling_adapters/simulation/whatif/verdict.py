@@ -1,14 +1,16 @@
 """A what-if in plain sentences."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil, sqrt
+from math import ceil, isinf, sqrt
 
 import pandas as pd
 
 from los_forecast._support.text import counted
+from los_forecast.data.cases.provenance import count_skipped
 from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.simulation.whatif.figures import Years
 from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
+from scheduling_adapters.simulation.whatif.scenarios import Scenario
 
 _BUSY_ROTA = 0.9
 _MUCH_PUT_OFF = 0.02  # of the year's bed-days
@@ -65,10 +67,11 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
     put_off = []
     for own, load in zip(scenarios, operating_loads, strict=True):
         if load > _BUSY_ROTA:
+            needed = "far more than all" if isinf(load) else f"{load:.0%}"
             yield (
                 f"In the scenario '{own.scenario.name}', the waiting list "
                 f"{'would grow' if load > 1 else 'is close to growing'} without end. Even tightly "
-                f"packed, the cases need {load:.0%} of a surgeon's or the rooms' time."
+                f"packed, the cases need {needed} of a surgeon's or the rooms' time."
             )
         share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
         if share > _MUCH_PUT_OFF:
@@ -97,6 +100,11 @@ def about_rota(caseload: Caseload, usual: Caseload) -> Iterator[str]:
             f"The new rota's day is too short for {counted(n_cut, 'operation')} in the table. Each "
             "counts as filling the day, so the rota comes out better than it would be."
         )
+    if usual.unit.surgeons and not caseload.unit.surgeons:
+        yield (
+            "A scenario's unit file lists no surgeons, so no surgeon's days or hours limit its "
+            "cases. The file replaces the whole unit, so copy the surgeons into it."
+        )
     in_demand = {*caseload.surgeon, *caseload.other_surgeons.ravel()}
     for number, name in enumerate(caseload.unit.surgeons):
         if not (caseload.pooled or name in usual.unit.surgeons or number in in_demand):
@@ -106,10 +114,25 @@ def about_rota(caseload: Caseload, usual: Caseload) -> Iterator[str]:
             )
 
 
+def about_emergencies(recent: RecentCases, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    """Say where a scenario states other emergencies, which those of the table overrule."""
+    for own in scenarios:
+        if recent.unplanned.any() and own.unit.emergencies != scenarios[0].unit.emergencies:
+            yield (
+                f"The emergencies that '{own.name}' states are not used, because emergencies are "
+                "drawn from the table."
+            )
+
+
 def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[str]:
     """Say where the recent weeks, or today's list, may be a poor guide to the coming year."""
     if recent.n_weeks < _HALF_A_YEAR:
         yield f"The cases are drawn from only {recent.n_weeks} weeks, which may not be typical."
+    if n_skipped := count_skipped(cases):
+        yield (
+            f"Skipping faults left out {counted(n_skipped, 'row')} of the table. Such cases are "
+            "never drawn, so the year may come out too quiet."
+        )
     if not recent.has_referrals:
         return
     if (
@@ -138,6 +161,8 @@ def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[str]:
 
 def _overflow(own: Years, reference: Years) -> str:
     mean, low, high = own.change("days_over_beds", reference)
+    if low == high == 0:
+        return "no change in the days over the beds"
     if low * high <= 0:
         return f"no clear change in the days over the beds ({low:+z.0f} to {high:+z.0f})"
     least, most = sorted([abs(low), abs(high)])

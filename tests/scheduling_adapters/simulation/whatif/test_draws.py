@@ -125,3 +125,13 @@ def test_a_steady_unit_stays_steady_however_far_its_table_goes(icu, referrals, l
     years = map(Source(table, icu).year, range(10))
     dates = np.concatenate([year.caseload.surgery for year in years])
     assert ((dates >= TODAY) & (dates < TODAY + 91)).sum() / 10 == pytest.approx(130, abs=2)
+
+
+def test_busy_and_quiet_weeks_of_bookings_are_not_filled_up_beyond_the_usual_volume(icu):
+    """Weeks of 15 and of 5 operations alternate, so 12 weeks hold 120."""
+    days = pd.bdate_range("2025-01-15", "2025-12-31")
+    surgery = days.repeat(np.where(np.arange(len(days)) // 5 % 2, 3, 1))
+    table = pd.DataFrame({"surgery_date": surgery, "los": 3, "surgeon": "A", "duration_hours": 3})
+    years = map(Source(table, icu).year, range(10))
+    dates = np.concatenate([year.caseload.surgery for year in years])
+    assert ((dates >= TODAY) & (dates < TODAY + 84)).sum() / 10 == pytest.approx(120, abs=6)

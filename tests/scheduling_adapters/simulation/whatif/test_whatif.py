@@ -7,11 +7,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from los_forecast import Forecaster
+from los_forecast import Forecaster, Spec, read_cases
+from los_forecast.data.dataset import Dataset
 from los_forecast.errors import InputError, LosWarning
 from scheduling_adapters import Policy, Surgeon, Unit
 from scheduling_adapters.simulation import what_if
 from scheduling_adapters.simulation.whatif.figures import Year, Years
+from scheduling_adapters.simulation.whatif.recent_cases import without_faulty_rows
 from scheduling_adapters.simulation.whatif.scenarios import Scenario
 
 TODAY = "2025-10-01"
@@ -110,6 +112,75 @@ def test_a_second_run_makes_only_what_is_missing(year_of_cases, icu, tmp_path):
     assert first < second
     assert [len(first), len(second)] == [4, 8]
     assert len(made(year_of_cases.assign(duration_hours=2.0))) == 12
+
+
+def test_a_renamed_column_is_not_answered_from_old_runs(tmp_path):
+    def late_cases(header):
+        table = steady_cases(1, stay=2).assign(**{header: lambda own: own["referral_date"]})
+        result = run(read_cases(table, Spec()), Unit(beds=9), tmp_path, policy="first-free")
+        return result.to_frame()["late_cases"][0]
+
+    assert late_cases("letter_sent") == 0
+    assert late_cases("latest_date") > 200
+
+
+def test_the_order_of_the_surgeons_in_a_unit_file_changes_nothing(tmp_path):
+    surgeons = {"A": Surgeon(hours=8), "B": Surgeon(hours=8, days=["mon"])}
+    other = tmp_path / "other.toml"
+    other.write_text('beds = 9\n[surgeons.B]\nhours = 8\ndays = ["mon"]\n[surgeons.A]\nhours = 8')
+    tried = [f"unit={other},beta=5"]  # first-free has no use for beta
+    unit = Unit(beds=9, surgeons=surgeons)
+    result = run(steady_cases(1, stay=2), unit, tmp_path, tried, policy="first-free")
+    assert (result.to_frame().filter(like="_change") == 0).all(axis=None)
+    assert "no change in the days over the beds" in sentences(result)
+
+
+def test_without_referrals_a_later_export_still_shows_a_lower_volume(tmp_path):
+    """Five patients, less half of them once the 13 weeks of bookings are over."""
+    surgery = pd.bdate_range("2025-01-01", "2026-12-31")
+    cases = pd.DataFrame({"surgery_date": surgery, "los": 7})
+    table = run(cases, Unit(beds=9), tmp_path, ["volume=0.5"], seeds=20).to_frame()
+    assert table["mean_census"].tolist() == pytest.approx([5, 5 / 4 + 2.5 * 3 / 4], abs=0.15)
+
+
+def test_a_unit_file_that_does_not_suit_the_cases_is_pointed_out(tmp_path):
+    def tried(text):
+        (tmp_path / "other.toml").write_text(f"beds = 9\n{text}")
+        return sentences(run(cases, unit, tmp_path, [f"unit={tmp_path / 'other.toml'}"]))
+
+    cases = steady_cases(1, stay=2).drop(columns="referral_date")
+    cases["unplanned"] = cases.index % 9 == 0
+    unit = Unit(beds=9, surgeons={"A": Surgeon(hours=8)})
+    no_surgeons = tried("[emergencies]\nper_day = 1\nmean_stay = 2")
+    assert "lists no surgeons" in no_surgeons
+    assert "states are not used" in no_surgeons
+    assert "would grow without end" in tried("[surgeons.A]\nhours = 8\ndays = []")
+    with pytest.raises(InputError, match=r"(?s)other.toml' cannot be run.*unknown surgeon"):
+        tried("[surgeons.B]\nhours = 8")
+
+
+def test_another_rota_gets_a_curve_of_its_own_and_other_beds_do_not(tmp_path):
+    (tmp_path / "other.toml").write_text('beds = 9\n[surgeons.A]\nhours = 15\ndays = ["mon"]')
+    tried = ["beds=10", f"unit={tmp_path / 'other.toml'}"]
+    result = run(steady_cases(1, stay=2), Unit(beds=9), tmp_path, tried, policy="first-free")
+    assert [*result._curves()][1:] == ["as it is (first-free)", f"{tried[1]} (first-free)"]
+
+
+def test_a_holiday_does_not_make_a_short_history_look_like_an_endless_list(tmp_path):
+    cases = steady_cases(1, stay=2).drop(columns="referral_date")[165:]
+    unit = Unit(beds=9, surgeons={"A": Surgeon(hours=8, away=["2025-10-01..2025-10-31"])})
+    assert run(cases, unit, tmp_path).cautions == [
+        "The cases are drawn from only 6 weeks, which may not be typical."
+    ]
+
+
+def test_skipped_rows_are_pointed_out(tmp_path):
+    cases = steady_cases(1, stay=2).drop(columns="referral_date")
+    cases.loc[:29, "surgeon"] = "retired"
+    unit = Unit(beds=9, surgeons={"A": Surgeon(hours=8)})
+    with pytest.warns(LosWarning, match="unknown surgeon"):
+        sound = without_faulty_rows(Dataset.read(cases), unit, TODAY)
+    assert "Skipping faults left out" in sentences(run(sound, unit, tmp_path))
 
 
 def test_a_cluster_gives_the_same_result(result, year_of_cases, icu, tmp_path):
