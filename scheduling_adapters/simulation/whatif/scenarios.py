@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from los_forecast._support.checks import check_choice, check_count
+from los_forecast.data.tables.faults import HOW_TO_SKIP
 from los_forecast.errors import InputError
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.policy.settings import settings_of
@@ -76,7 +77,9 @@ def naming_scenario(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"The scenario {name!r} cannot be run. {error}") from None
+        # Skipping rows is no way out, since every scenario must face the same cases.
+        cause = "\n".join(line for line in str(error).splitlines() if HOW_TO_SKIP not in line)
+        raise InputError(f"The scenario {name!r} cannot be run. {cause}") from None
 
 
 def _with_beds(unit: Unit, beds: int) -> Unit:

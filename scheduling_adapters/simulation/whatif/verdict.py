@@ -13,7 +13,7 @@ from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
 from scheduling_adapters.simulation.whatif.scenarios import Scenario
 
 _BUSY_ROTA = 0.9
-_MUCH_PUT_OFF = 0.02  # of the year's bed-days
+_MUCH_SHIFTED = 0.02  # of the year's bed-days
 _HALF_A_YEAR = 26  # weeks
 
 # The figures that say who gains and who pays: how each is worded, and its words for up and down.
@@ -63,8 +63,8 @@ def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
 
 
 def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[str]:
-    """Say where operating time or beds run out, and where the year's end flatters a policy."""
-    put_off = []
+    """Say where operating time or beds run out, and where the year's end misjudges a policy."""
+    put_off, brought_forward = [], []
     for own, load in zip(scenarios, operating_loads, strict=True):
         if load > _BUSY_ROTA:
             needed = "far more than all" if isinf(load) else f"{load:.0%}"
@@ -74,8 +74,9 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
                 f"packed, the cases need {needed} of a surgeon's or the rooms' time."
             )
         share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
-        if share > _MUCH_PUT_OFF:
-            put_off.append(f"{share:.0%} in '{own.scenario.name}'")
+        if abs(share) > _MUCH_SHIFTED:
+            shifted = put_off if share > 0 else brought_forward
+            shifted.append(f"{abs(share):.0%} in '{own.scenario.name}'")
     first, as_now = scenarios[0], scenarios[0].as_now
     census, beds = as_now.mean("mean_census"), as_now.mean_beds()
     # Where stays are easy to foresee, a policy can spare even a full unit its worst days.
@@ -90,6 +91,12 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
         yield (
             f"The policy puts some bed-days off until next year: {', '.join(put_off)}. "
             "Later years would be fuller than this one. The beds needed allow for that."
+        )
+    if brought_forward:
+        yield (
+            "Shorter waits bring some of next year's bed-days into this one: "
+            f"{', '.join(brought_forward)}. That happens once, so later years would be quieter. "
+            "The beds needed allow for that."
         )
 
 

@@ -155,8 +155,11 @@ def test_a_unit_file_that_does_not_suit_the_cases_is_pointed_out(tmp_path):
     assert "lists no surgeons" in no_surgeons
     assert "states are not used" in no_surgeons
     assert "would grow without end" in tried("[surgeons.A]\nhours = 8\ndays = []")
-    with pytest.raises(InputError, match=r"(?s)other.toml' cannot be run.*unknown surgeon"):
+    with pytest.raises(
+        InputError, match=r"(?s)other.toml' cannot be run.*unknown surgeon"
+    ) as error:
         tried("[surgeons.B]\nhours = 8")
+    assert "--skip-bad-rows" not in str(error.value)
 
 
 def test_another_rota_gets_a_curve_of_its_own_and_other_beds_do_not(tmp_path):
@@ -225,6 +228,13 @@ def test_work_put_off_until_next_year_saves_no_bed(tmp_path):
     full, emptied = ([Year({}, [over] * 365)] for over in (2, 0))
     own = Years(Scenario("", Unit(beds=5), policy), emptied, full)
     assert own.beds_needed() == own.as_now.beds_needed() == pytest.approx(7, abs=0.1)
+
+
+def test_work_brought_forward_from_next_year_is_pointed_out(tmp_path):
+    cases = steady_cases(1, 7).assign(earliest_date=lambda own: own["referral_date"])
+    cases[["referral_date", "earliest_date"]] -= pd.Timedelta(days=60)
+    result = run(cases, Unit(beds=9), tmp_path, policy="first-free")
+    assert "next year's bed-days into this one" in sentences(result)
 
 
 def test_a_list_that_is_far_longer_than_usual_is_pointed_out(tmp_path):
