@@ -64,7 +64,8 @@ def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
 
 def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[str]:
     """Say where operating time or beds run out, and where the year's end misjudges a policy."""
-    put_off, brought_forward = [], []
+    put_off: list[str] = []
+    brought_forward: list[str] = []
     for own, load in zip(scenarios, operating_loads, strict=True):
         if load > _BUSY_ROTA:
             needed = "far more than all" if isinf(load) else f"{load:.0%}"
