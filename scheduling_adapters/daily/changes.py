@@ -82,6 +82,12 @@ class Export:
         return one_row_per_patient(self.data.cases, self.status)
 
     @property
+    def discharge_days(self) -> Ints:
+        """The day on which each finished stay ended, counted from this morning."""
+        status = self.status
+        return (status.start_days + status.elapsed_days)[status.discharged]
+
+    @property
     def dropped_patients(self) -> bool:
         """Whether patients who were in the unit have no row now, as if only they are exported."""
         return not self.before.index[self.before["status"] == "in_icu"].isin(self.now.index).all()
@@ -101,9 +107,7 @@ class Export:
 
     @cached_property
     def _first_discharge(self) -> str:
-        status = self.status
-        days = (status.start_days + status.elapsed_days)[status.discharged]
-        return str(np.datetime64(self.day) + days.min(initial=0))
+        return str(np.datetime64(self.day) + self.discharge_days.min(initial=0))
 
     def was_trusted_today(self, journal: Journal) -> bool:
         """Tell whether an earlier run of this morning went ahead with this very export."""
@@ -186,7 +190,7 @@ class Export:
     def _usual_events(self, since: str) -> float:
         """Count the referrals and discharges on the weekdays from ``since``, in a recent week."""
         status, cases, today = self.status, self.data.cases, pd.Timestamp(self.day)
-        event_days = (status.start_days + status.elapsed_days)[status.discharged]
+        event_days = self.discharge_days
         if "referral_date" in cases:
             event_days = np.append(event_days, (cases["referral_date"] - today).dt.days.dropna())
         quiet_days = np.arange((pd.Timestamp(since) - today).days, 0)

@@ -53,8 +53,7 @@ def _nights_shown(journal: Journal, export: Export) -> int:
     """Count the last nights that the export shows in full, with every stay that has ended since."""
     if export.dropped_patients:
         return 1
-    status = export.status
-    days_ago = -(status.start_days + status.elapsed_days)[status.discharged]
+    days_ago = -export.discharge_days
     n_nights = days_ago[days_ago <= _CORRECTED_DAYS].max(initial=1)
     # An export of the last weeks' operations drops a long stay before the short ones beside it.
     known = journal.run(

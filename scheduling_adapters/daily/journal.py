@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from los_forecast._support.checks import check_format_version
 from los_forecast.errors import InputError, LosError
 
 FILE = "journal.sqlite"
@@ -108,11 +109,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
 
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade los-forecast."
-        )
+    check_format_version(path, version, FORMAT_VERSION)
     if version == 0:
         if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise InputError(f"{path} is another program's database, not a journal. Move it away.")

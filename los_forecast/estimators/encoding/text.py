@@ -20,6 +20,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.errors import warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Encoder, Features
 from los_forecast.estimators.encoding.words import fragment_table
+from los_forecast.estimators.folds import random_parts
 from los_forecast.estimators.marginal import empirical_survival
 
 _PRIOR_CASES = 2  # a text's score is shrunk about as if it also had this many average cases
@@ -127,7 +128,7 @@ def _cross_fit(matrix: sparse.csr_array, outcomes: Outcomes, seed: int) -> tuple
         return np.asarray(lsqr(matrix[rows], targets[rows], damping, _TOLERANCE, _TOLERANCE)[0])
 
     _, patient = np.unique(outcomes.patients, return_inverse=True)
-    part = (np.random.default_rng(seed).permutation(patient.max() + 1) % _CROSS_FITS)[patient]
+    part = random_parts(patient, _CROSS_FITS, seed)
     held_out = np.zeros(len(part))
     for k in range(_CROSS_FITS):
         held_out[part == k] = matrix[part == k] @ ridge(part != k)

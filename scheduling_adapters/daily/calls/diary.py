@@ -79,6 +79,11 @@ class Diary:
         needing = {*np.flatnonzero(self.exported.intake.waiting).tolist(), *self.stranded}
         return sorted(needing - self.proposals.keys())
 
+    @property
+    def moving(self) -> list[int]:
+        """The rows whose proposal is to move a booking that could also stay."""
+        return [row for row, own in self.proposals.items() if own.action == "move"]
+
     def problem(
         self,
         free: Collection[int] = (),
@@ -101,8 +106,7 @@ class Diary:
         )
         held = self._mask(self.exported.batch.patients) & ~self._mask(self.undated) & ~is_free
         batch = batch_on(day, caseload, policy, waiting=is_free, booked=held)
-        moving = [row for row, own in self.proposals.items() if own.action == "move"]
-        calendar = self.holding_old_slots(batch.problem.calendar, set(moving) - set(movable))
+        calendar = self.holding_old_slots(batch.problem.calendar, set(self.moving) - set(movable))
         broken = {row: why for row, why in self.stranded.items() if is_free[row]}
         problem = replace(batch.problem, calendar=calendar)
         batch = replace(batch, problem=problem, broken=broken, rebooks=True)
@@ -157,7 +161,7 @@ class Diary:
     def as_plan(self, model_id: str, seed: int, *, with_unplaced: bool) -> Plan:
         """Return all the open proposals as one plan, whichever morning made them."""
         unplaced = self.unplaced() if with_unplaced else {}
-        moving = [row for row, own in self.proposals.items() if own.action == "move"]
+        moving = self.moving
         today = self.problem(
             {*self.proposals, *unplaced} - set(moving),
             movable=moving,

@@ -95,8 +95,7 @@ def _propose(
 def _movable(diary: Diary) -> list[int]:
     """The bookings that nothing else is being asked of, away from the slots that moves hold."""
     caseload = diary.caseload
-    held = [row for row, own in diary.proposals.items() if own.action == "move"]
-    days_apart = np.abs(caseload.surgery[:, None] - caseload.surgery[held])
+    days_apart = np.abs(caseload.surgery[:, None] - caseload.surgery[diary.moving])
     is_clear = (days_apart > caseload.full_day[:, None].astype("timedelta64[D]")).all(axis=1)
     rows = np.flatnonzero(diary.exported.intake.booked & ~caseload.locked & is_clear)
     return [
