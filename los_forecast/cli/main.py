@@ -7,9 +7,10 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import entry_points
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from los_forecast._support.environment import TRUSTED_VARIABLE
 from los_forecast._support.version import __version__
@@ -24,6 +25,15 @@ _OWN = (
     *(census.census, backtest.backtest, compare.compare, drift.drift),
     *(retrain.retrain, retrain.rollback),
 )
+_JOBS = {
+    "Start here": ("demo", "spec", "train"),
+    "Forecast stays and beds": ("predict", "explain", "sample", "census"),
+    "Schedule operations": ("schedule", "offer"),
+    "Run a unit every morning": ("init", "today", "decline", "scorecard"),
+    "Try a policy before you use it": ("simulate", "study", "whatif"),
+    "Check a model": ("backtest", "validate", "compare"),
+    "Keep a model up to date": ("drift", "retrain", "rollback"),
+}
 
 
 def main(args: Sequence[str] | None = None) -> None:
@@ -44,7 +54,8 @@ def main(args: Sequence[str] | None = None) -> None:
         search_working_folder()
     try:
         with speaking():
-            _app()(args=args, prog_name="los")
+            words = sys.argv[1:] if args is None else args
+            _app(words[0] if words else None)(args=args, prog_name="los")
     except LosError as error:
         say("error", str(error))
         sys.exit(2)
@@ -53,8 +64,25 @@ def main(args: Sequence[str] | None = None) -> None:
         sys.exit(2)
 
 
-def _app() -> typer.Typer:
+class _ByJob(TyperGroup):
+    """Lists the commands under their jobs, and then any that another package adds."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        others = sorted(set(self.commands).difference(*_JOBS.values()))
+        width = max(map(len, self.commands))
+        for job, names in (_JOBS | {"Other commands": others}).items():
+            shown = [name for name in names if name in self.commands]
+            rows = [(n.ljust(width), self.commands[n].get_short_help_str(80)) for n in shown]
+            if rows:
+                with formatter.section(job):
+                    formatter.write_dl(rows)
+
+
+def _app(asked: str | None = None) -> typer.Typer:
+    """Build the command that is ``asked`` for, or every command if there is none of that name."""
     app = typer.Typer(
+        cls=_ByJob,
+        epilog="`los COMMAND --help` explains a command and its options.",
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
@@ -62,13 +90,14 @@ def _app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    for own in _OWN:
-        app.command()(own)
-    for command in entry_points(group=_GROUP):
+    own = {command.__name__: command for command in _OWN}
+    added = {command.name: command for command in entry_points(group=_GROUP)}
+    known = own | added
+    for name in [asked] if asked in known else known:
         try:
-            app.command(command.name)(command.load())
+            app.command(name)(added[name].load() if name in added else own[name])
         except ImportError as error:
-            say("warning", f"The command {command.name!r} could not be loaded: {error}")
+            say("warning", f"The command {name!r} could not be loaded: {error}")
     return app
 
 
