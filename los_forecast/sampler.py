@@ -1,6 +1,6 @@
 """Draws of every case's stay at once: what an optimizer consumes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,9 @@ from los_forecast._support.arrays import Bools, Ints, round_days
 from los_forecast._support.checks import Seed, check_count, check_seed
 from los_forecast._support.limits import MAX_DRAWS, check_limit
 from los_forecast._support.text import listing
+from los_forecast.data.tables.labels import plain_number
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, warn
 
 _MOST_CELL_BITS, _GUIDED_DAYS = 11, 100
 _UNSURE = 255  # a guide table holds bytes, so that it stays in cache
@@ -22,8 +23,8 @@ _GUIDED_FROM = 64  # traces; for fewer, a guide table costs more than it saves
 class Sampler:
     """Draws traces for a fixed list of cases. A trace is one random total stay for every case.
 
-    A sampler can be reused and pickled. Index it with ids, positions, a slice or a mask to take
-    some of the cases, which keep the same draws.
+    A sampler can be reused and pickled. :meth:`by_id` and :meth:`by_position` take some of the
+    cases, which keep the same draws. Square brackets take text as ids, and numbers as positions.
 
     Parameters
     ----------
@@ -52,15 +53,52 @@ class Sampler:
     def __len__(self) -> int:
         return len(self.case_ids)
 
+    def __iter__(self) -> Iterator["Sampler"]:
+        return map(self.by_position, range(len(self)))
+
     def __getitem__(
         self, cases: str | int | slice | Sequence[str] | Sequence[int] | Ints | Bools
     ) -> "Sampler":
-        if not isinstance(cases, slice) and np.asarray(cases).dtype.kind in "UO":
-            cases = self._positions(np.atleast_1d(cases).tolist())
-        rows = np.atleast_1d(np.arange(len(self))[cases])  # type: ignore[index]
-        some = Sampler(self.distribution[rows], [self.case_ids[row] for row in rows])
-        if len(set(rows.tolist())) == len(rows):  # a case taken twice is drawn twice
-            some._keys = self._keys[rows]
+        if isinstance(cases, slice):
+            return self.by_position(cases)
+        asked = np.atleast_1d(cases).tolist()
+        if any(isinstance(case, str) for case in asked):
+            return self.by_id(asked)
+        some = self.by_position(asked)
+        if np.asarray(asked).dtype != bool and all(map(self._rows_of, asked)):
+            as_ids = [self.case_ids[row] for case in asked for row in self._rows_of(case)]
+            if as_ids != some.case_ids:
+                warn(
+                    f"The numbers {listing(list(map(str, asked)))} are also case ids. They were "
+                    f"taken as positions, which gives the cases {listing(some.case_ids)}. Say "
+                    "which you mean with sampler.by_id(...) or sampler.by_position(...)."
+                )
+        return some
+
+    def by_id(self, case_ids: str | int | Iterable[str | int]) -> "Sampler":
+        """Return a sampler of the cases with these ids, in this order.
+
+        An id may be a number, so 7 finds the case "7", or the case "007".
+        """
+        is_one = isinstance(case_ids, str) or not isinstance(case_ids, Iterable)
+        asked = [case_ids] if is_one else list(case_ids)  # type: ignore[arg-type]
+        found = [self._rows_of(case) for case in asked]
+        if unknown := [str(case) for case, rows in zip(asked, found, strict=True) if not rows]:
+            raise InputError(f"The sampler has no case {listing(unknown)}.")
+        for case, rows in zip(asked, found, strict=True):
+            if len(spellings := sorted({self.case_ids[row] for row in rows})) > 1:
+                raise InputError(f"{case} could be case {listing(spellings)}. Give ids as text.")
+        return self.by_position([row for rows in found for row in rows])
+
+    def by_position(self, rows: int | slice | Sequence[int] | Ints | Bools) -> "Sampler":
+        """Return a sampler of the cases at these positions from 0, or in a slice or a mask."""
+        try:
+            chosen = np.atleast_1d(np.arange(len(self))[rows])
+        except IndexError as error:
+            raise IndexError(f"{error}. To choose cases by id, use sampler.by_id(...).") from None
+        some = Sampler(self.distribution[chosen], [self.case_ids[row] for row in chosen])
+        if len(set(chosen.tolist())) == len(chosen):  # a case taken twice is drawn twice
+            some._keys = self._keys[chosen]
         return some
 
     def sample(
@@ -130,11 +168,17 @@ class Sampler:
     def _keys(self) -> streams.Keys:
         return streams.keys_of(self.case_ids)
 
-    def _positions(self, case_ids: list[str]) -> Ints:
-        rows, unknown = pd.Index(self.case_ids).get_indexer_non_unique(pd.Index(case_ids))
-        if len(unknown):
-            raise InputError(f"The sampler has no case {listing([case_ids[i] for i in unknown])}.")
-        return rows.astype(np.int64)
+    @cached_property
+    def _rows_by_number(self) -> dict[str, list[int]]:
+        """The rows of each id, with ids such as "007" and "7.0" filed under "7"."""
+        rows: dict[str, list[int]] = {}
+        for row, case_id in enumerate(self.case_ids):
+            rows.setdefault(plain_number(case_id), []).append(row)
+        return rows
+
+    def _rows_of(self, case: object) -> list[int]:
+        rows = self._rows_by_number.get(plain_number(str(case)), [])
+        return [row for row in rows if not isinstance(case, str) or self.case_ids[row] == case]
 
     def _floor(self) -> Ints:
         stays = self.distribution

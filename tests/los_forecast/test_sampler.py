@@ -2,11 +2,12 @@ import hashlib
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2_contingency, chisquare, lognorm
 
-from los_forecast import InputError, Sampler, StayDistribution
+from los_forecast import InputError, LosWarning, Sampler, StayDistribution
 from los_forecast._support import streams
 from los_forecast._support.tail import Tail
 from los_forecast.distribution import from_survival
@@ -167,3 +168,37 @@ def test_a_seed_keeps_its_meaning():
     counters = [avalanche(n, 32, (16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)) for n in range(20)]
     words = [avalanche((n ^ key >> 32) * (key | 1) % 2**32, 32, (16, 0x735A2D97)) for n in counters]
     assert dice(["a"]).sample(20, seed=7)[:, 0].tolist() == [word >> 28 for word in words]
+
+
+def numbered(*ids):
+    """A sampler in which the case at position k is certain to stay 10 + k days."""
+    return Sampler(StayDistribution.from_samples([10 + np.arange(len(ids))]), ids)
+
+
+@pytest.mark.parametrize("form", [list, tuple, np.array, pd.Series, lambda x: np.array(x, object)])
+def test_numbers_that_could_be_ids_stay_positions_with_a_warning(form):
+    sampler = numbered(1, 2, 3, 4)
+    with pytest.warns(LosWarning, match="1, 3 are also case ids.* the cases 2, 4.*by_id"):
+        assert sampler[form([1, 3])].sample(1).tolist() == [[11, 13]]
+    assert sampler.by_id(form([1, 3])).sample(1).tolist() == [[10, 12]]
+    assert sampler.by_position([1, 3]).sample(1).tolist() == [[11, 13]]
+
+
+def test_numbers_with_one_reading_need_no_warning():
+    assert numbered(1, 2, 3)[[0, 2]].case_ids == ["1", "3"]
+    assert numbered(0, 1, 2)[[1, 2]].case_ids == ["1", "2"]
+    assert numbered(1, 0)[[True, False]].case_ids == ["1"]
+    assert numbered(1, 2)[[]].case_ids == []
+    assert [one.case_ids for one in numbered(1, 2, 3)] == [["1"], ["2"], ["3"]]
+    with pytest.raises(IndexError, match="by_id"):
+        numbered(1001, 1002)[[1001]]
+
+
+def test_an_id_is_found_as_a_number_unless_two_ids_share_that_number():
+    sampler = numbered("007", "12", "012", "a")
+    assert sampler.by_id(7).case_ids == sampler.by_id([7.0]).case_ids == ["007"]
+    assert sampler.by_id(["a", "012", 7]).sample(1).tolist() == [[13, 12, 10]]
+    with pytest.raises(InputError, match="12 could be case 012, 12"):
+        sampler.by_id(12)
+    with pytest.raises(InputError, match="has no case 7, 3"):
+        sampler.by_id(["7", 3])

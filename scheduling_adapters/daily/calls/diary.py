@@ -118,7 +118,7 @@ class Diary:
 
     def stays_of(self, rows: Ints) -> Sampler:
         """Return the forecast stays of some rows that are waiting, booked or in the unit."""
-        return self.exported.sampler[self._positions[rows]]
+        return self.exported.sampler.by_position(self._positions[rows])
 
     def holding_old_slots(self, calendar: Calendar, rows: Collection[int]) -> Calendar:
         """Keep the hours of bookings that are asked to move, since the patient may say no."""
