@@ -113,10 +113,9 @@ class Splits:
         started = time.perf_counter()
         models = [self._fit(estimator, fold, n_trials) for fold in track(self.folds, "Backtesting")]
         seconds = time.perf_counter() - started
-        forecasts = map(self.forecast, models, self.folds)
-        return CrossValidation(
-            models, Scorecard.of(forecasts, self.tested, self.thresholds), seconds, self
-        )
+        forecasts = list(map(self.forecast, models, self.folds))
+        card = Scorecard.of_folds(forecasts, self.tested, self.thresholds)
+        return CrossValidation(models, card, seconds, self)
 
     def forecast(self, model: Model, fold: Fold) -> StayDistribution:
         """Return the forecasts for a fold's test cases."""

@@ -41,6 +41,8 @@ class Scorecard:
     ----------
     cases : DataFrame
         A row per case. ``weight`` is 0 for a stay that is open and short of the horizon.
+        ``follow_up`` is the days for which the case could be seen, and ``fold`` numbers the fitted
+        model that forecast it.
     horizon : int
         Stays and forecasts are capped at this many days.
     """
@@ -65,8 +67,21 @@ class Scorecard:
         horizon, weights = censoring_weights(outcomes, since)
         pairs = _with_true_stays(forecasts, np.minimum(outcomes.days, horizon))
         parts = [_score(stays, days, horizon, thresholds) for stays, days in pairs]
-        cases = pd.concat(parts, ignore_index=True).assign(weight=weights)
+        cases = pd.concat(parts, ignore_index=True)
+        cases = cases.assign(weight=weights, follow_up=outcomes.follow_up, fold=0)
         return cls(cases, horizon, tuple(thresholds))
+
+    @classmethod
+    def of_folds(
+        cls,
+        forecasts: Sequence[StayDistribution],
+        outcomes: Outcomes,
+        thresholds: Sequence[int] = THRESHOLDS,
+    ) -> Scorecard:
+        """Score ``forecasts`` that each come from a model of their own."""
+        card = cls.of(forecasts, outcomes, thresholds)
+        folds = np.repeat(np.arange(len(forecasts)), list(map(len, forecasts)))
+        return replace(card, cases=card.cases.assign(fold=folds))
 
     def __getitem__(self, rows: Bools | Ints) -> Scorecard:
         return replace(self, cases=self.cases.iloc[rows])
@@ -82,7 +97,7 @@ class Scorecard:
             names += [f"coverage_{level}", f"pit_coverage_{level}", f"pit_below_{level}"]
         scores = {name: self.mean(name) for name in names}
         for days in self.thresholds:
-            scores[f"auc_over_{days}"] = self._auc(days)
+            scores[f"auc_over_{days}"] = self.auc(days)
             scores[f"brier_over_{days}"] = self.mean(f"brier_over_{days}")
         scores |= {name: self.mean(name) for name in ("accuracy_1", "accuracy_2")}
         scores["bed_days_predicted"] = self.mean("mean") * len(self.cases)
@@ -101,8 +116,9 @@ class Scorecard:
     def calibration(self, days: int, n_groups: int = 10) -> pd.DataFrame:
         """Return the forecast and actual shares over ``days``, by rising forecast."""
         chance, over = f"chance_over_{days}", f"over_{days}"
-        edges = np.quantile(self.cases[chance], np.arange(1, n_groups) / n_groups)
-        table = self._means_by(np.searchsorted(edges, self.cases[chance]), [chance, over])
+        card = self.followed_past(days) if days < self.horizon else self
+        edges = np.quantile(card.cases[chance], np.arange(1, n_groups) / n_groups)
+        table = card._means_by(np.searchsorted(edges, card.cases[chance]), [chance, over])
         return table.rename(columns={chance: "forecast", over: "actual"}).reset_index(drop=True)
 
     def pit_histogram(self, n_bins: int = 10) -> Floats:
@@ -112,15 +128,26 @@ class Scorecard:
         below = [weighted_mean(pit_below(low, high, edge), weights) for edge in edges]
         return np.diff(below, prepend=0, append=1)
 
-    def _auc(self, days: int) -> float:
-        from sklearn.metrics import roc_auc_score
+    def followed_past(self, days: int) -> Scorecard:
+        """Return the cases of which it is known whether they stay over ``days``, weighted alike.
 
-        scored = self.cases[self.cases["weight"] > 0]
-        over = scored[f"over_{days}"]
-        if over.nunique() < 2:
-            return np.nan
-        chance = scored[f"chance_over_{days}"]
-        return float(roc_auc_score(over, chance, sample_weight=scored["weight"]))
+        The weights are right only on average over all surgery dates. Among the latest cases they
+        keep the short stays alone, and so would favour any forecast that falls with the date.
+        """
+        return replace(self, cases=self.cases[self.cases["follow_up"] > days].assign(weight=1.0))
+
+    def auc(self, days: int) -> float:
+        """Return how often a stay over ``days`` was given a higher chance than a shorter stay.
+
+        Only cases of one fold are paired, since each fold's model has a level of its own.
+        """
+        n_right = n_pairs = 0.0
+        for _, fold in self.followed_past(days).cases.groupby("fold"):
+            is_over = fold[f"over_{days}"] == 1
+            n_over, ranks = is_over.sum(), fold[f"chance_over_{days}"].rank()
+            n_right += ranks[is_over].sum() - n_over * (n_over + 1) / 2
+            n_pairs += n_over * (len(fold) - n_over)
+        return float(n_right / n_pairs) if n_pairs else np.nan
 
     def _means_by(self, groups: Ints, columns: list[str]) -> pd.DataFrame:
         weights = self.cases["weight"]

@@ -162,12 +162,12 @@ def _validate(out_of_fold: OutOfFold, forecasts: list[StayDistribution]) -> Vali
         )
         for k, fold in list(enumerate(out_of_fold.folds))[scored]
     ]
-    card = Scorecard.of(forecasts[scored], tested)
+    card = Scorecard.of_folds(forecasts[scored], tested)
     return Validation(
         chronological=is_chronological(out_of_fold.folds),
         n_cases=len(tested),
         scores=card.summary() | {"pit_below_50": float(card.pit_histogram(2)[0])},
-        baseline_scores=Scorecard.of(baselines[scored], tested).summary(),
+        baseline_scores=Scorecard.of_folds(baselines[scored], tested).summary(),
         folds=tuple(folds),
     )
 

@@ -113,3 +113,20 @@ def test_scores_that_a_short_follow_up_cannot_give_are_missing():
     scores = Scorecard.of([stays], finished([1, 20]).known_on(6)).summary()
     assert (scores["crps"], scores["brier_over_5"]) == (0, 0)
     assert np.isnan([scores[name] for name in ("accuracy_1", "accuracy_2", "brier_over_7")]).all()
+
+
+def test_the_auc_of_folds_pairs_only_cases_of_one_fold():
+    """The first fold ranks its one pair rightly, and the second two of its four pairs."""
+    folds = [lognormal([20, 30]), lognormal([1, 2, 3, 4])]
+    card = Scorecard.of_folds(folds, finished([1, 12, 1, 12, 12, 1]))
+    assert card.auc(10) == pytest.approx(3 / 5)
+
+
+def test_a_forecast_that_only_follows_the_date_earns_nothing_from_open_stays(truth):
+    """The stays owe nothing to the date, but the latest long stays are all still open."""
+    days = truth[1]
+    surgery = np.random.default_rng(2).integers(50, size=len(days))
+    card = Scorecard.of([lognormal(2 + surgery / 5)], finished(days, surgery).known_on(50))
+    assert card.auc(10) == pytest.approx(0.5, abs=0.02)
+    shares = card.calibration(10, n_groups=4)["actual"].tolist()
+    assert shares == pytest.approx([np.mean(days > 10)] * 4, abs=0.03)
