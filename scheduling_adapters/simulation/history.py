@@ -41,6 +41,8 @@ class History:
         The date that a change in wait counts from: the original one if given, else the actual.
     stays : ndarray of int
         True total stays in days.
+    last_operation : datetime64[D]
+        The last surgery date in the records, whether or not that case is replayed.
     remarks : tuple of str
         What was assumed where the table is silent.
     assumptions : tuple of str
@@ -56,6 +58,7 @@ class History:
     referred: Days
     first_booked: Days
     stays: Ints
+    last_operation: np.datetime64
     remarks: tuple[str, ...]
     assumptions: tuple[str, ...]
 
@@ -105,6 +108,7 @@ class History:
             referred=referred[rows],
             first_booked=np.where(np.isnat(original), actual, original)[rows],
             stays=stays[rows],
+            last_operation=np.nanmax(actual),
             remarks=tuple(intake.remarks),
             assumptions=_assumptions(intake, emergency, stretch_windows),
         )

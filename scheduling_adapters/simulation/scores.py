@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from statistics import mean
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from scheduling_adapters.planning.results.plan_text import beds_text, crowd_text
 from scheduling_adapters.planning.who_waits import WhoWaits, who_waits
 from scheduling_adapters.simulation.engine import ReplayLog
 from scheduling_adapters.simulation.history import History
+from scheduling_adapters.simulation.put_off import share_put_off
 from scheduling_adapters.unit import Unit
 
 VERY_HIGH_MARGIN = 2
@@ -86,6 +88,10 @@ class ScheduleComparison:
 
     Waits are those of the ``n_cases`` whose actual surgery fell on these days, so that no policy
     chooses which cases it is judged on.
+
+    ``share_put_off`` is the share of the actual bed-days that the replay moved to after these days,
+    less those that it brought in. For this share, the days end with the last operation in the
+    records at the latest, because the unit is empty after it. Studies stored before 0.4 have None.
     """
 
     first_day: dt.date
@@ -93,6 +99,7 @@ class ScheduleComparison:
     n_cases: int
     actual: Scores
     replayed: Scores
+    share_put_off: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +145,7 @@ class Outcome:
         cases = history.replayed & (actual >= first) & (actual < end)
         surgery = self.log.surgery
         replayed = self._score(self.replayed_census[days], first, cases, surgery, surgery)
+        recorded = days_since(start, np.array([first, min(end, history.last_operation + 1)]))
         return ScheduleComparison(
             first_day=first.astype(dt.date),
             last_day=(end - 1).astype(dt.date),
@@ -146,6 +154,7 @@ class Outcome:
                 self.actual_census[days], first, cases, actual, history.first_booked
             ),
             replayed=self._with_notices(replayed, cases) if cases.any() else replayed,
+            share_put_off=share_put_off(self.actual_census, self.replayed_census, *recorded),
         )
 
     def _score(
@@ -187,13 +196,15 @@ def over_seeds(
     replays: Collection[ScheduleComparison], reduce: Callable[[Sequence[float]], float] = mean
 ) -> ScheduleComparison:
     """Return one comparison whose replayed scores are each the mean, or the ``min`` or ``max``."""
-    combined = {}
-    for score in fields(Scores):
-        values = [getattr(replay.replayed, score.name) for replay in replays]
-        known = [value for value in values if value is not None]
-        combined[score.name] = round(reduce(known), 3) if known else None
-    first = next(iter(replays))
-    return replace(first, replayed=replace(first.replayed, **combined))  # type: ignore[arg-type]
+
+    def combined(records: Iterable[object], name: str) -> Any:
+        known = [value for record in records if (value := getattr(record, name)) is not None]
+        return reduce(known) if known else None
+
+    first, own = next(iter(replays)), [replay.replayed for replay in replays]
+    scores = {score.name: combined(own, score.name) for score in fields(Scores)}
+    rounded = Scores(**{name: value and round(value, 3) for name, value in scores.items()})
+    return replace(first, replayed=rounded, share_put_off=combined(replays, "share_put_off"))
 
 
 def range_texts(replays: Collection[ScheduleComparison], unit: Unit) -> dict[str, str]:

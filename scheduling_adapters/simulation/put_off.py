@@ -1,0 +1,16 @@
+"""Work that a policy moves past the days that are counted, which makes those days look calmer."""
+
+from los_forecast._support.arrays import Ints
+
+MUCH_SHIFTED = 0.02
+"""The share of a period's bed-days above which a verdict says that work was moved."""
+
+
+def share_put_off(actual: Ints, replayed: Ints, first: int, end: int) -> float:
+    """Return the share of a period's actual bed-days that moved to after it, less those brought in.
+
+    Each census runs until the last patient has left, and the period is its days ``first:end``.
+    """
+    added = replayed - actual
+    from_before = max(-added[:first].sum(), 0)
+    return float((added[end:].sum() - from_before) / max(actual[first:end].sum(), 1))
