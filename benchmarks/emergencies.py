@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.waits import Replayer, Row, print_table
+from benchmarks.waits import MOST_BETA, Replayer, Row, print_header, print_row
 from los_forecast import Forecaster, read_cases
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import is_unplanned
 from los_forecast.errors import muted
 from scheduling_adapters import Policy, Surgeon, Unit
-from scheduling_adapters.simulation import simulate
+from scheduling_adapters.simulation import ScheduleComparison, simulate
 
 START = pd.Timestamp("2013-03-01")
 LAST_DAY = pd.Timestamp("2013-06-30")
@@ -76,23 +76,25 @@ def compare(name: str, cases: pd.DataFrame, n_seeds: int) -> None:
     blind, learned = (kind().fit(cases, START) for kind in (Blind, Forecaster))
 
     def seeds(rules: Unit, forecaster: Forecaster) -> list[Replayer]:
-        run = partial(simulate, unit=rules, start=START, forecaster=forecaster)
-        return [partial(run, with_referrals(cases, seed), seed=seed) for seed in range(n_seeds)]
+        def run(seed: int, row: Row) -> ScheduleComparison:
+            table, policy, batch = with_referrals(cases, seed), row.policy, row.batch
+            return simulate(
+                table, rules, START, policy=policy, forecaster=forecaster, batch=batch, seed=seed
+            ).whole
 
-    whole = seeds(unit, blind)[0](policy="first-free").whole
+        return [partial(run, seed) for seed in range(n_seeds)]
+
+    whole = seeds(unit, blind)[0](Row(Policy("first-free")))
     print(
         f"\nUnit {name}: {unit.beds} beds, {whole.n_cases} elective cases, "
         f"{is_unplanned(cases).mean():.0%} unplanned, {whole.actual.high_occupancy_days} actual "
         f"high-occupancy days, overflow cost {whole.actual.overflow_cost:,.0f}\n"
     )
     weekly = Row(Policy(beta=10), "weekly")
-    print_table(
-        {
-            "ignored": (replace(weekly, policy=Policy(beta=100)), seeds(unit, blind)),
-            "a stated rate": (weekly, seeds(stated, blind)),
-            "learned": (weekly, seeds(unit, learned)),
-        }
-    )
+    print_header()
+    print_row("ignored", replace(weekly, policy=Policy(beta=MOST_BETA)), seeds(unit, blind))
+    print_row("a stated rate", weekly, seeds(stated, blind))
+    print_row("learned", weekly, seeds(unit, learned))
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Half a year of real stays, run through the mornings themselves, beside the daily replay.
 
-    LOS_DATA_DIR=... python -m benchmarks.mornings half-year [--seeds 3] [--moves]
+    LOS_DATA_DIR=... python -m benchmarks.mornings half-year [--seeds 3] [--moves] [--files]
     LOS_DATA_DIR=... python -m benchmarks.mornings speed
 
 The stays are real. The referral dates, the surgeons, the clerk and the declines are simulated.
@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster, read_cases
-from los_forecast._support.arrays import occupied_beds
+from los_forecast._support.arrays import Ints, occupied_beds
 from los_forecast._support.files import write_csv, write_text
 from los_forecast.data.dataset import Dataset
 from los_forecast.errors import muted
@@ -69,11 +69,27 @@ class Site:
         chosen = {name: value for name, value in chosen.items() if value is not None}
         write_text(folder / "los.toml", settings_text(folder, inputs, seed=seed, **chosen))
 
+    def census(self, dates: pd.Series) -> Ints:
+        """Return the occupied beds on each night of the half year."""
+        dated = dates.notna()
+        starts = np.asarray((dates[dated] - START).dt.days, dtype=np.int64)
+        return occupied_beds(starts, np.asarray(self.cases["los"][dated], np.int64), len(DAYS))
+
+    def with_less_work(self, percent: float, seed: int) -> dict[str, float]:
+        """Return what the real schedule gains from merely losing ``percent`` of its bed-days."""
+        dates, rng = self.cases["surgery_date"], np.random.default_rng(seed)
+        droppable = dates.between(START, END, inclusive="left")
+        chance = (
+            percent / 100 * self.census(dates).sum() / self.census(dates.where(droppable)).sum()
+        )
+        draws = [dates.mask(droppable & (rng.random(len(dates)) < chance)) for _ in range(100)]
+        means = pd.DataFrame(map(self.figures, draws)).mean()
+        return {name: means[name] for name in ("high-occupancy days", "put off, %")}
+
     def figures(self, dates: pd.Series) -> dict[str, float]:
         """Score the nights of the half year, and the waits of the cases that were booked in it."""
         cases, dated = self.cases, dates.notna()
-        starts = np.asarray((dates[dated] - START).dt.days, dtype=np.int64)
-        beds = occupied_beds(starts, np.asarray(cases["los"][dated], dtype=np.int64), len(DAYS))
+        beds, actual = self.census(dates), self.census(cases["surgery_date"])
         # The last referrals are left out, since a clerk who is behind has not entered them all.
         is_booked = (cases["surgery_date"] >= START) & (
             cases["referral_date"] < END - pd.Timedelta(days=14)
@@ -82,6 +98,8 @@ class Site:
             "high-occupancy days": (
                 beds >= Unit.from_toml(self.unit_file).high_occupancy_beds
             ).sum(),
+            # No work can move to before the start, so what the half year lacks was put off.
+            "put off, %": 100 * (1 - beds.sum() / actual.sum()),
             "mean wait": (dates - cases["earliest_date"])[is_booked].dt.days.mean(),
             "late": (dates > cases["latest_date"])[is_booked].sum(),
             "no date": (is_booked & ~dated).sum(),
@@ -142,19 +160,18 @@ def _without_files(site: Site, folder: Path, hospital: Hospital) -> Iterator[dai
                 journal.commit()
 
 
-def half_year(site: Site, n_seeds: int, moves: bool) -> None:
-    """Print the replay, the mornings, and a run between them that tells the two causes apart."""
+def half_year(site: Site, n_seeds: int, *, moves: bool, with_files: bool) -> None:
+    """Print the replay, the mornings, and the real schedule less the work that they put off."""
     policy = Policy(equal_waits=True, notice_days=_DAYS_BEHIND)
     policy = replace(policy, move_cost=25) if moves else policy
     rows = [{"run": "as it really was", **site.figures(site.cases["surgery_date"])}]
     for seed in range(n_seeds):
-        prompt, real = site.hospital(seed, 0, 0.0), site.hospital(seed, _DAYS_BEHIND, 0.1)
+        hospital = site.hospital(seed, _DAYS_BEHIND, 0.1)
+        mornings = through_mornings(site, policy, hospital, seed, with_files=with_files)
         runs = {
             "daily replay": replayed(site, policy, seed),
-            "prompt clerk": through_mornings(site, policy, prompt, seed, with_files=False),
-            "behind, with declines": through_mornings(
-                site, policy, real, seed, with_files=not seed
-            ),
+            "mornings": mornings,
+            "as it was, with less work": site.with_less_work(mornings["put off, %"], seed),
         }
         rows += [{"run": name, **figures} for name, figures in runs.items()]
     print(f"{policy}; mean, lowest and highest of {n_seeds} seeds")
@@ -219,13 +236,14 @@ def main() -> None:
     parser.add_argument("what", choices=["half-year", "speed"])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--moves", action="store_true", help="let bookings move")
+    parser.add_argument("--files", action="store_true", help="write each export and each page")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, muted():
         site = Site.of(Path(name))
         if arguments.what == "speed":
             speed(site, Path(name, "unit"))
         else:
-            half_year(site, arguments.seeds, arguments.moves)
+            half_year(site, arguments.seeds, moves=arguments.moves, with_files=arguments.files)
 
 
 if __name__ == "__main__":
