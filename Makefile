@@ -1,15 +1,36 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A version such as 3.13, or the path of a Python. uv finds or fetches it.
+NEWEST_PYTHON ?= 3.13
+LOWEST_PYTHON ?= 3.11
+VERSIONS ?= .venv-versions
+UV ?= $(BIN)/uv
+PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
-.PHONY: demo test lint docs pictures wheel-check
+.PHONY: demo test test-versions test-newest test-lowest lint docs pictures wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/los demo
 
 # One thread a worker: the tests already fill the cores.
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST)
+
+test-versions: test-newest test-lowest
+
+test-newest: $(VENV)/.dev
+	$(call test-in,newest,$(NEWEST_PYTHON),highest)
+
+test-lowest: $(VENV)/.dev
+	$(call test-in,lowest,$(LOWEST_PYTHON),lowest-direct)
+
+# Takes a name, a Python and uv's resolution. A fresh environment keeps nothing of an earlier run.
+define test-in
+$(UV) venv --quiet --clear --python $(2) $(VERSIONS)/$(1)
+$(UV) pip install --quiet --python $(VERSIONS)/$(1) --resolution $(3) --editable ".[test]"
+OMP_NUM_THREADS=1 $(VERSIONS)/$(1)/bin/$(PYTEST)
+endef
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
