@@ -18,7 +18,8 @@ STORED = Path(__file__).parent / "fixtures" / "folder-v1"
 
 
 def start_tuesday(site, **options):
-    command = [sys.executable, "-m", "los_forecast", "today", site.folder, "--as-of", "2026-03-03"]
+    python = sys.executable, "-B"  # on a full disk, Python 3.11 would leave half a .pyc file
+    command = [*python, "-m", "los_forecast", "today", site.folder, "--as-of", "2026-03-03"]
     return subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )
