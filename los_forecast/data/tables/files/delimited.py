@@ -12,7 +12,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.limits import MAX_COLUMNS
-from los_forecast.data.tables.labels import header_words
+from los_forecast.data.tables.labels import MISSING_WORDS, fold, header_words
 from los_forecast.data.tables.table import (
     BLANKS,
     HEAD_ROWS,
@@ -30,6 +30,8 @@ _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SPACED_HEADERS = re.compile(rb'"[^"\n]+"( "[^"\n]+")+\n')  # as R's write.table has them
 _ID_HEADER = re.compile(r"(id|mrn|no|nr|number|case|patient|record)$")
 _ROW_NUMBER_DIGITS = 2  # of the first row; a subset keeps the numbers that its rows had
+_FIGURES_HEADER = re.compile(r"(^|_)(los|days|hours|date)$")
+_FEWEST_RISING = 8  # rows, so that stays or ages do not rise by chance
 _BLOCK_BYTES = 1 << 22
 
 
@@ -107,6 +109,8 @@ def _has_row_names(rows: list[list[str]], headers: list[str], quoted: bool) -> b
     names, first_cells = [row[0] for row in rows], [row[1] for row in rows]
     if len(set(names)) < len(names):
         return False
+    if _cells_show_a_shift(rows, headers):
+        return True
     are_row_numbers = all(name.isdecimal() and name[0] != "0" for name in names[1:])
     are_row_numbers &= names[0].isdecimal() and len(names[0]) <= _ROW_NUMBER_DIGITS
     if _ID_HEADER.search(header_words(headers[0])):
@@ -114,6 +118,25 @@ def _has_row_names(rows: list[list[str]], headers: list[str], quoted: bool) -> b
         are_ids = 2 * len(set(first_cells)) > len(rows)
         return are_ids and (are_row_numbers or min(map(len, first_cells)) >= len(names[0]))
     return quoted or (are_row_numbers and len(names) > 1)
+
+
+def _cells_show_a_shift(rows: list[list[str]], headers: list[str]) -> bool:
+    """Tell whether the headers clearly fit the cells one place further on."""
+    names = list(map(header_words, headers))
+    figures = [at for at, name in enumerate(names) if _FIGURES_HEADER.search(name)]
+
+    def puts_words_in_figures(shift: int) -> bool:
+        columns = ({fold(row[at + shift]) for row in rows} - MISSING_WORDS for at in figures)
+        return any(cells and not re.search(r"\d", "".join(cells)) for cells in columns)
+
+    if puts_words_in_figures(0) and not puts_words_in_figures(1):
+        return True
+    # Row numbers rise, and so do the ids that follow them in a sorted table.
+    may_rise_anyway = 1 in figures or any(map(_ID_HEADER.search, names[1:2]))
+    if may_rise_anyway or not all((row[0] + row[1]).isdecimal() and all(row[:2]) for row in rows):
+        return False
+    steps = np.diff([[float(row[0]), float(row[1])] for row in rows], axis=0)
+    return len(rows) >= _FEWEST_RISING and bool((steps > 0).all())
 
 
 def _regular_table(

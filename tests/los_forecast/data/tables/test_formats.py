@@ -143,8 +143,24 @@ def test_the_row_names_of_r_shift_no_column(write, text):
 
 
 @pytest.mark.parametrize(
+    ("headers", "row"),
+    [
+        ('"case_id","kind","los"', '"{name}","{case}","asd",{stay}'),
+        ("case_id,kind,los", "{name},{case},asd,{stay}"),
+        ('"case_id","weight","los"', '"{name}",{case},70,{stay}'),
+    ],
+)
+def test_a_subset_that_r_wrote_keeps_its_high_row_numbers_out_of_the_table(write, headers, row):
+    rows = [row.format(name=1001 + 3 * k, case=7 + k, stay=k % 3) for k in range(9)]
+    cases = read_cases(write("\n".join([headers, *rows, ""])))
+    assert cases["case_id"].tolist() == [str(7 + k) for k in range(9)]
+    assert cases["los"].tolist() == [0, 1, 2] * 3
+
+
+@pytest.mark.parametrize(
     "text",
     [
+        "case_id,patient_id,los\n" + "".join(f"{1000 + k},{1 + k},3,0\n" for k in range(9)),
         "patient_id,los,age\n90101,3,14,1\n90177,4,9,0\n90250,2,16,1\n",
         '"patient_id","los","age"\n"90101","3","14","1"\n"90177","4","9","0"\n',
         '"MRN","los","age"\n"A101",3,14,1\n"A177",4,9,0\n',
