@@ -1,7 +1,9 @@
 """Looking inside a user's estimator: its parts, the words that it names and the arrays it keeps."""
 
 import inspect
+import logging
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from types import CodeType, FunctionType, ModuleType
@@ -12,6 +14,9 @@ import numpy as np
 _LOSS_SETTINGS = ("objective", "loss_function", "loss")  # CatBoost heeds the first of its two
 _LEVEL_SETTINGS = ("quantile", "quantile_alpha", "quantiles", "default_quantiles")
 _FEWEST_ROWS = 20  # a shorter array may follow the number of rows by chance
+# These trees and their cuts grow with a small table, but hold no more than any other tree does.
+_TREE_PARTS = ("TreePredictor.", "_BinMapper.")
+_NO_STATE = (type, ModuleType, FunctionType, logging.Logger)
 
 
 def parts_of(estimator: Any) -> list[Any]:
@@ -39,24 +44,33 @@ def cloned(value: Any) -> Any:
         return type(value)(**{name: cloned(setting) for name, setting in settings.items()})
 
 
-def contents(value: Any, place: str = "", depth: int = 20) -> Iterator[tuple[str, Any]]:
-    """Yield ``value`` and everything in it, each with its place, such as "Ridge.coef_"."""
-    yield place, value
-    if not depth or isinstance(value, type | ModuleType | FunctionType):
-        return
+def contents(root: Any, depth: int = 20) -> Iterator[tuple[str, Any]]:
+    """Yield ``root`` and everything in it, each with its place, such as "Ridge.coef_".
+
+    An object is opened only once, since references may run in a circle.
+    """
+    waiting, opened = deque([("", root, 0)]), {}
+    while waiting:
+        place, value, level = waiting.popleft()
+        yield place, value
+        if level < depth and id(value) not in opened and (inner := _inside(value, place)):
+            opened[id(value)] = value  # kept alive, so that no other object gets its id
+            waiting.extend((own_place, item, level + 1) for own_place, item in inner)
+
+
+def _inside(value: Any, place: str) -> list[tuple[str, Any]]:
+    if isinstance(value, _NO_STATE):
+        return []
     if isinstance(value, Mapping):
-        inner = [(place, item) for item in (*value, *value.values())]
-    elif isinstance(value, np.ndarray):
-        inner = [(place, item) for item in value.flat] if value.dtype.kind in "OU" else []
-    elif isinstance(value, list | tuple | set | frozenset):
-        inner = [(place, item) for item in value]
-    elif hasattr(value, "shape"):  # a frame or a sparse matrix
-        inner = []
-    else:
-        state = getattr(value, "__dict__", {})
-        inner = [(f"{type(value).__name__}.{name}", item) for name, item in state.items()]
-    for inner_place, item in inner:
-        yield from contents(item, inner_place, depth - 1)
+        return [(place, item) for item in (*value, *value.values())]
+    if isinstance(value, np.ndarray):
+        return [(place, item) for item in value.flat] if value.dtype.kind in "OU" else []
+    if isinstance(value, list | tuple | set | frozenset):
+        return [(place, item) for item in value]
+    if hasattr(value, "shape"):  # a frame or a sparse matrix
+        return []
+    state = getattr(value, "__dict__", {})
+    return [(f"{type(value).__name__}.{name}", item) for name, item in state.items()]
 
 
 def words_in(estimator: Any) -> set[str]:
@@ -109,7 +123,8 @@ def place_of_rows(fitted: Any, n_rows: int, smaller: Mapping[int, Any]) -> str |
         follows = all(
             own < length and abs(own - length * n / n_rows) < 2 for n, own in then.items()
         )
-        if follows and (length >= _FEWEST_ROWS if others else length == n_rows):
+        is_long = length >= _FEWEST_ROWS if others else length == n_rows
+        if follows and is_long and not key[0].startswith(_TREE_PARTS):
             return key[0]
     return None
 
