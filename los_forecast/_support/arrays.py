@@ -11,6 +11,9 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Days = NDArray[np.datetime64]
 
+DAY = np.timedelta64(1, "D")
+"""NumPy 2.5 deprecates adding a Python int to a date, so write ``date + n * DAY``."""
+
 T = TypeVar("T")
 
 

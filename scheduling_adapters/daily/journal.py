@@ -90,7 +90,8 @@ def open_journal(folder: Path) -> Iterator[Journal]:
     if not path.exists():
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
     try:
-        with closing(sqlite3.connect(path, _WAIT_SECONDS, isolation_level=None)) as connection:
+        connection = sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
+        with closing(connection):
             connection.row_factory = sqlite3.Row
             connection.execute("BEGIN IMMEDIATE")
             # Hold the lock past the commit, so that an earlier run cannot replace a later page.
