@@ -64,7 +64,7 @@ def landmark_forest(known: pd.DataFrame, left: Floats, later: pd.DataFrame) -> F
 
 def count_set_aside(model: Forecaster, cases: pd.DataFrame, seen: pd.DataFrame) -> None:
     """Print the values, from before each day of discharge, that lie beyond the model's limits."""
-    stage = model._fitted.bedside
+    stage = model.stages().bedside
     assert stage is not None
     assert stage.limits is not None
     used = seen[seen["day"] < seen["case_id"].map(cases.set_index("case_id")["los"])]

@@ -17,12 +17,10 @@ from los_forecast._support.files import PathLike
 from los_forecast._support.limits import MAX_DRAWS, MAX_HORIZON_DAYS, check_limit
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, Message
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from los_forecast.data.export_checks import Doubt
 
 PARTS = ("here_now", "booked", "to_come")
 
@@ -115,13 +113,13 @@ class Census(_DailyCounts):
         The date of day 0.
     parts : mapping of str to ndarray of shape (n_days,)
         The expected beds of the patients ``here_now``, those ``booked`` and those ``to_come``.
-    doubts : tuple of Doubt
-        What looks wrong in the export, each with its ``kind``, ``message`` and ``beds``.
+    doubts : tuple of Message
+        What looks wrong in the export, each with its ``kind`` and ``beds``.
     """
 
     first_day: dt.date | None = None
     parts: Mapping[str, Floats] = field(default_factory=dict)
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[Message, ...] = ()
 
     def __repr__(self) -> str:
         mean, since = self.mean(), f" from {self.first_day}" if self.first_day else ""
@@ -210,7 +208,7 @@ class Census(_DailyCounts):
         table = self.to_frame(beds=beds)
         if beds is not None:
             table["beds"] = np.broadcast_to(beds, len(table))
-        census_page(table, figure, about, [doubt.message for doubt in self.doubts]).write(path)
+        census_page(table, figure, about, self.doubts).write(path)
 
 
 def count_probabilities(mean: Floats, variance: Floats) -> Floats:

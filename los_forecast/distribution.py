@@ -166,7 +166,7 @@ class StayDistribution:
             raise InputError(f"levels must lie between 0 and 1, got {levels!r}.")
         shape = (len(self), level.shape[1])
         rows = np.repeat(np.arange(shape[0]), shape[1])
-        return self._invert(rows, np.broadcast_to(level, shape).ravel()).reshape(shape)
+        return self.quantile_of(rows, np.broadcast_to(level, shape).ravel()).reshape(shape)
 
     def median(self) -> Ints:
         """Return the median total stay, of shape ``(n_cases,)``."""
@@ -180,7 +180,7 @@ class StayDistribution:
         total = early.sum(axis=1) + early[:, -1] * late
         return np.where(self.discharged, self.elapsed_days, total)
 
-    def _revised(self, rows: Ints, ahead: Floats) -> StayDistribution:
+    def revised(self, rows: Ints, ahead: Floats) -> StayDistribution:
         """Give patients in the ICU new chances of staying past today and each of the next days.
 
         After those days, each leaves at the rate that they would have.
@@ -206,8 +206,8 @@ class StayDistribution:
         mass = np.divide(self._table[:, -1], reach, out=np.ones(len(self)), where=~in_tail)
         return in_tail, mass, np.where(in_tail, self.elapsed_days, width)
 
-    def _invert(self, rows: Ints, levels: Floats) -> Ints:
-        """The quantile of case ``rows[i]`` at ``levels[i]``, for every ``i``."""
+    def quantile_of(self, rows: Ints, levels: Floats) -> Ints:
+        """Return the quantile of case ``rows[i]`` at ``levels[i]``, for every ``i``."""
         above = np.minimum((1 - levels) * _SLACK, np.nextafter(1, 0))
         target, width = above * self._reach()[rows], self._table.shape[1]
 

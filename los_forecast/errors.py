@@ -1,22 +1,81 @@
-"""How the package speaks up: errors, warnings to act on, and notes on what it assumed."""
+"""How the package speaks up: its errors, and the one kind of message that it gives otherwise."""
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Literal, Self
+
+Level = Literal["note", "caution", "warning", "doubt"]
 
 logger = logging.getLogger("los_forecast")
 _muted = ContextVar("muted", default=False)
 _record: ContextVar[list["Message"] | None] = ContextVar("record", default=None)
 
 
-class Message(NamedTuple):
-    """A note or a warning, as `recording` keeps it."""
+class Message(str):
+    """Something that the package has to say. It is a string, with facts that a program can test.
 
-    text: str
-    is_warning: bool
+    Attributes
+    ----------
+    level : str
+        A "note" says what was assumed, and a "caution" what a result's figures rest on. A
+        "warning" asks you to act. After a "doubt", do not trust the beds until someone has looked.
+    kind : str
+        A name that stays the same when the wording changes, such as "late_discharges".
+    case_ids : tuple of str
+        The cases that it is about, if it is about some.
+    rows : tuple of int
+        The rows that it is about, as a spreadsheet numbers them, if they came from a file.
+    beds : float or None
+        For a fault in the export, about how many beds the result could be off by.
+    """
+
+    level: Level
+    kind: str
+    case_ids: tuple[str, ...]
+    rows: tuple[int, ...]
+    beds: float | None
+
+    def __new__(
+        cls,
+        level: Level,
+        kind: str,
+        text: str,
+        case_ids: Iterable[str] = (),
+        rows: Iterable[int] = (),
+        beds: float | None = None,
+    ) -> Self:
+        self = super().__new__(cls, text)
+        self.level, self.kind, self.beds = level, kind, beds
+        self.case_ids, self.rows = tuple(case_ids), tuple(map(int, rows))
+        return self
+
+    def __getnewargs__(self) -> tuple[Level, str, str]:  # type: ignore[override]
+        return self.level, self.kind, str(self)
+
+    def __repr__(self) -> str:
+        return f"<{self.level} {self.kind}: {self}>"
+
+    @property
+    def message(self) -> str:
+        """The text alone."""
+        return str(self)
+
+    @property
+    def is_warning(self) -> bool:
+        """Whether someone should act, as after a warning or a doubt."""
+        return self.level in ("warning", "doubt")
+
+    @property
+    def spoils_beds(self) -> bool:
+        """Whether it is a doubt."""
+        return self.level == "doubt"
+
+    def reworded(self, text: str, level: Level | None = None) -> "Message":
+        """Return the same message in other words, and at another ``level`` if one is given."""
+        return Message(level or self.level, self.kind, text, self.case_ids, self.rows, self.beds)
 
 
 class LosError(Exception):
@@ -38,24 +97,46 @@ class MissingExtraError(LosError, ImportError):
 class LosWarning(UserWarning):
     """The work went on, but something in the input deserves a look."""
 
+    @property
+    def about(self) -> Message:
+        """The warning as a `Message`, with its kind and its rows."""
+        given = self.args[0] if self.args else ""
+        return given if isinstance(given, Message) else Message("warning", "other", str(self))
 
-def warn(message: str) -> None:
+
+def tell(*messages: Message) -> None:
+    """Give the user each message.
+
+    A warning or a doubt is a `LosWarning`, and a note goes to the ``los_forecast`` logger at level
+    INFO. A caution only goes into a `recording`, as it belongs beside the figures of a result.
+    """
+    for message in messages:
+        _give(message)
+
+
+def warn(kind: str, text: str) -> None:
     """Tell the user of something that they should act on."""
-    _keep(Message(message, is_warning=True))
-    if not _muted.get():
-        warnings.warn(message, LosWarning, stacklevel=3)
+    _give(Message("warning", kind, text))
 
 
-def note(message: str) -> None:
-    """Tell the user what was assumed, through the ``los_forecast`` logger at level INFO."""
-    _keep(Message(message, is_warning=False))
-    if not _muted.get():
-        logger.info(message)
+def note(kind: str, text: str) -> None:
+    """Tell the user what was assumed."""
+    _give(Message("note", kind, text))
+
+
+def caution(kind: str, text: str) -> Message:
+    """Return a message on what a result's figures rest on."""
+    return Message("caution", kind, text)
+
+
+def texts(messages: Iterable[Message]) -> tuple[str, ...]:
+    """Return messages as plain strings."""
+    return tuple(map(str, messages))
 
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Hold back notes and warnings, for work that repeats over data already remarked on."""
+    """Hold back all messages, for work that repeats over data already remarked on."""
     was_muted, record = _muted.set(True), _record.set(None)
     try:
         yield
@@ -66,7 +147,7 @@ def muted() -> Iterator[None]:
 
 @contextmanager
 def recording() -> Iterator[list[Message]]:
-    """Also keep the block's notes and warnings in a list, for a page to show."""
+    """Also keep each of the block's messages once in a list, for a result to hold."""
     messages: list[Message] = []
     outer = _record.set(messages)
     try:
@@ -75,6 +156,16 @@ def recording() -> Iterator[list[Message]]:
         _record.reset(outer)
         for message in messages:
             _keep(message)
+
+
+def _give(message: Message) -> None:
+    _keep(message)
+    if _muted.get():
+        return
+    if message.is_warning:
+        warnings.warn(LosWarning(message), stacklevel=4)
+    elif message.level == "note":
+        logger.info(message)
 
 
 def _keep(message: Message) -> None:

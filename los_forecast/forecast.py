@@ -9,9 +9,9 @@ import numpy as np
 
 from los_forecast._support.arrays import Bools, Ints
 from los_forecast.census import Census, Load
-from los_forecast.data import name_rows
+from los_forecast.data.cases.provenance import ROWS_MARK, tell_of_rows
 from los_forecast.data.dataset import Dataset
-from los_forecast.data.export_checks import Doubt, export_doubts, one_row_per_patient
+from los_forecast.data.export_checks import export_doubts, one_row_per_patient
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import day_number
 from los_forecast.data.timeline import (
@@ -24,7 +24,7 @@ from los_forecast.data.timeline import (
     to_day,
 )
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, Message, note, tell, warn
 from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from los_forecast.estimators.bedside.trends import some_observations
@@ -32,10 +32,12 @@ from los_forecast.estimators.training.model import Model
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.sampler import Sampler
 
-NO_LOAD = (
+NO_LOAD = Message(
+    "warning",
+    "no_emergency_forecast",
     "The table has unplanned patients, but no beds are kept for those still to come. Only a model "
     "that was trained with unplanned patients can forecast them. Train the model on the whole "
-    "unit, or state [emergencies] in the unit file."
+    "unit, or state [emergencies] in the unit file.",
 )
 _FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
 
@@ -44,8 +46,9 @@ _FEW = 3  # if more patients than this all lack observations, the ids or names a
 class Forecast:
     """What a model expects of a table. Each method uses only what was known on its ``as_of``.
 
-    The census, backtests, plans, offers, replays and mornings all get their stays and their load
-    from here.
+    Get one from `Forecaster.forecast`. Its `stays`, `sampler`, `unplanned_load`, `census` and
+    `doubts` are for you. The other members serve the backtests, plans, replays and mornings, which
+    all get their stays and their load from here.
     """
 
     model: Model
@@ -55,11 +58,11 @@ class Forecast:
 
     def stays(self, as_of: DateLike | None = None) -> StayDistribution:
         """Return each case's total stay as known on ``as_of``, or else as known at booking."""
-        return self.stays_given(None if as_of is None else self.data.status_on(as_of))
+        return self.stays_given(self.data.checked_status(as_of))
 
-    def sampler(self, as_of: DateLike, rows: Bools | Ints) -> Sampler:
-        """Return a sampler of the total stays of some ``rows``."""
-        some = self._of(rows)
+    def sampler(self, as_of: DateLike, rows: Bools | Ints | None = None) -> Sampler:
+        """Return a sampler of the total stays of every case, or of some ``rows``."""
+        some = self if rows is None else self._of(rows)
         return Sampler(some.stays(as_of), some.data.cases["case_id"])
 
     def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None = None) -> Load | None:
@@ -70,7 +73,10 @@ class Forecast:
         if self.loads is None:
             return stated_load_only(self.data, as_of, stated)
         if stated:
-            note("The model has learned the emergencies, so those in the unit file are not used.")
+            note(
+                "stated_emergencies_unused",
+                "The model has learned the emergencies, so those in the unit file are not used.",
+            )
         return self.loads.on(as_of, days)
 
     def census(
@@ -88,6 +94,8 @@ class Forecast:
         """
         if as_of is None or "surgery_date" not in self.data.cases:
             raise InputError("A census needs as_of, and a column 'surgery_date' in the cases.")
+        if check:
+            self.data.check_status(as_of)
         status = self.data.status_on(as_of)
         load, booked = load or self.unplanned_load(as_of, days), status.booked
         if unreferred:
@@ -95,8 +103,7 @@ class Forecast:
             later = self._unreferred_load(as_of, status.start_days[booked], days)
             load = load + later if load else later
         doubts = self.doubts(as_of) if check else []
-        for doubt in doubts:
-            warn(doubt.message)
+        tell(*doubts)
         here = one_row_per_patient(self.data.cases, status) if check else status.in_icu
         counted = here | booked
         stays = self._of(counted).stays_given(status[counted])
@@ -104,7 +111,7 @@ class Forecast:
         census = Census.from_stays(stays, starts, days, load=load, first_day=as_of)
         return replace(census, doubts=tuple(doubts))
 
-    def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Doubt]:
+    def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Message]:
         """Return what looks wrong in the export, by its own rates and by those of the model."""
         doubts = export_doubts(self.data.cases, as_of, beds)
         kinds = {doubt.kind for doubt in doubts}
@@ -120,7 +127,7 @@ class Forecast:
 
     def by_day(self) -> StaysByDay:
         """Return the stays in a form that can be brought to any day of each stay."""
-        return self.model.by_day(self.data.cases, self.usable_observations())
+        return self.model.checked_by_day(self.data.cases, self.usable_observations())
 
     def kept(self) -> Forecast:
         """Run the model once on every case, for a caller that will ask about many days."""
@@ -130,9 +137,15 @@ class Forecast:
         """Return the observations if the model takes them, and say so if the two do not match."""
         bedside = self.model.bedside
         if self.data.observations is None and bedside and bedside.trust:
-            note("This model learned from observations, but was given none for this forecast.")
+            note(
+                "no_observations",
+                "This model learned from observations, but was given none for this forecast.",
+            )
         if self.data.observations is not None and bedside is None:
-            warn("This model was trained without observations, so it cannot use these.")
+            warn(
+                "observations_unused",
+                "This model was trained without observations, so it cannot use these.",
+            )
             return None
         return self.data.aligned_observations()
 
@@ -141,26 +154,33 @@ class Forecast:
         cases = self.data.cases
         if status is None:
             if self.data.observations is not None:
-                warn("Without as_of each case is forecast as at booking, with no observations.")
+                warn(
+                    "observations_unused",
+                    "Without as_of each case is forecast as at booking, with no observations.",
+                )
             return self.model.predict(cases)
-        if (undated := status.waiting & (open_days(cases) > 0)).any():
-            warn(
-                "These open stays have no surgery_date, so their days so far are ignored: "
-                f"{name_rows(cases, undated)}. Give the day on which each stay began."
-            )
-        by_day = self._kept or self.model.by_day(cases, self._observed_so_far(status))
+        undated = (
+            f"These open stays have no surgery_date, so their days so far are ignored: {ROWS_MARK}"
+            ". Give the day on which each stay began."
+        )
+        is_undated = status.waiting & (open_days(cases) > 0)
+        tell_of_rows(cases, is_undated, "warning", "undated_stays", undated)
+        by_day = self._kept or self.model.checked_by_day(cases, self._observed_so_far(status))
         stays = by_day.given(status.elapsed_days, status.discharged)
-        if len(unobserved := by_day.unobserved(stays)):
-            tell = warn if len(unobserved) == status.in_icu.sum() > _FEW else note
-            tell(
-                "These patients in the ICU have no recent observation that the model knows, so "
-                f"their forecasts use only the days so far: {name_rows(cases, unobserved)}."
-            )
-        if stays.extrapolated.any():
-            note(
-                "These patients have stayed longer than the training data covers, so their "
-                f"forecasts are extrapolated: {name_rows(cases, stays.extrapolated)}."
-            )
+        unobserved = by_day.unobserved(stays)
+        tell_of_rows(
+            cases,
+            unobserved,
+            "warning" if len(unobserved) == status.in_icu.sum() > _FEW else "note",
+            "no_observations",
+            "These patients in the ICU have no recent observation that the model knows, so their "
+            "forecasts use only the days so far",
+        )
+        extrapolated = (
+            "These patients have stayed longer than the training data covers, so their forecasts "
+            "are extrapolated"
+        )
+        tell_of_rows(cases, stays.extrapolated, "note", "extrapolated", extrapolated)
         return stays
 
     def _of(self, rows: Bools | Ints) -> Forecast:
@@ -170,7 +190,10 @@ class Forecast:
     def _observed_so_far(self, status: CaseStatus) -> Observations | None:
         if not status.in_icu.any():
             if self.data.observations is not None and "surgery_date" not in self.data.cases:
-                warn("With no surgery_date nobody is in the ICU, so the observations are not used.")
+                warn(
+                    "observations_unused",
+                    "With no surgery_date nobody is in the ICU, so the observations are not used.",
+                )
             return None
         if (seen := self.usable_observations()) is None:
             return None
@@ -189,5 +212,5 @@ def stated_load_only(data: Dataset, as_of: DateLike, stated: Load | None) -> Loa
     """Return ``stated`` where no load was learned, and warn if emergencies then go unforeseen."""
     has_come = days_after(data.cases, to_day(as_of)) < 0
     if stated is None and (is_unplanned(data.cases) & has_come).any():
-        warn(NO_LOAD)
+        tell(NO_LOAD)
     return stated

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -17,14 +18,15 @@ from los_forecast.data.cases.provenance import is_numbered
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import warn_before_training
 from los_forecast.data.outcomes import Outcomes
-from los_forecast.data.spec import SpecLike
+from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.spec.definition import filtered_id_column
+from los_forecast.data.spec.layering import overlaid
 from los_forecast.data.tables.files.formats import as_frame
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, LosError, note, warn
+from los_forecast.errors import InputError, LosError, note, tell, warn
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.explanation import explain
 from los_forecast.estimators.forecast_table import forecast_table
@@ -136,43 +138,56 @@ class Forecaster:
                 "Forecaster.fit takes one case table, with the stay in its column 'los', and then "
                 "a date. For fit(X, y), use los_forecast.sklearn.StayRegressor."
             )
-        self._unfitted()  # bad settings are refused before any reading
+        self.new_estimator()  # bad settings are refused before any reading
         data = Dataset.read(history, self.spec, observations)
         known, outcomes = data.stays_to_learn(as_of)
         if as_of is not None:
             warn_before_training(data.cases, as_of)
-        return self._learn(known, outcomes)
+        return self.fit_outcomes(known, outcomes)
 
-    def _unfitted(self) -> Estimator:
+    def new_estimator(self) -> Estimator:
+        """Return the unfitted estimator of these settings. It is for the package's own use."""
         check_count("tune", self.tune)
         return make_estimator(self.model, check_count("seed", self.seed), self.settings)
 
-    def _learn(self, data: Dataset, outcomes: Outcomes) -> Self:
-        estimator = self._unfitted()
+    def fit_outcomes(self, data: Dataset, outcomes: Outcomes) -> Self:
+        """Like `fit`, for stays that have been sorted out. It is for the package's own use."""
+        estimator = self.new_estimator()
         fitted, out_of_fold = fit_model(
             estimator, data, outcomes, n_trials=self.tune, validate=True
         )
         assert out_of_fold is not None
         summary = TrainingSummary.of(data.cases, fitted, out_of_fold, estimator.seed)
         if summary.validation is None:
-            note("There are too few cases to hold any out, so the model is not validated.")
+            note(
+                "not_validated",
+                "There are too few cases to hold any out, so the model is not validated.",
+            )
         elif not summary.validation.chronological:
             note(
+                "not_chronological",
                 "With no surgery dates to split on, validation cannot be chronological. Cases are "
-                "held out at random, so the scores do not show how the unit changes over time."
+                "held out at random, so the scores do not show how the unit changes over time.",
             )
         self.spec_, self.summary_, self._fitted = data.spec, summary, fitted
         self._options = {name: cloned(getattr(self, name)) for name in _OPTIONS}
         self.model_id_ = f"{name_of(self.model)}-{saving.checksum(self._state())[:10]}"
         return self
 
-    def forecast(self, cases: Cases, *, observations: Frame | None = None) -> Forecast:
-        """Read and check a table once, so that you can ask about it on many days.
+    def stages(self) -> Model:
+        """Return the parts that the fit made. They are internal, and may change in any release."""
+        self._check_fitted()
+        return self._fitted
 
-        The result has ``stays(as_of)``, ``unplanned_load(as_of, days)`` and
-        ``census(as_of, days)``, which answer as `predict_distribution`, `unplanned_load` and
-        `census` do.
-        """
+    def with_spec(self, spec: SpecLike) -> Self:
+        """Return a copy that reads tables with ``spec`` laid over its own, as ``--spec`` does."""
+        self._check_fitted()
+        changed = copy(self)
+        changed.spec_ = overlaid(self.spec_, as_spec(spec))
+        return changed
+
+    def forecast(self, cases: Cases, *, observations: Frame | None = None) -> Forecast:
+        """Read and check a table once, so that you can ask about it on many days."""
         self._check_fitted()
         data = Dataset.read_every_row(cases, self.spec_)
         return Forecast(self._fitted, data.observing(observations), self.summary_)
@@ -197,8 +212,9 @@ class Forecaster:
         if is_numbered(table := forecast.data.cases):
             was_read = isinstance(cases, Dataset) or is_numbered(cases)
             (warn if len(table) == 1 and not was_read else note)(
+                "numbered_cases",
                 "With no case_id, draws go by row number, so a call for other patients would reuse "
-                "the same random numbers. Add a case_id, or give each call its own seed."
+                "the same random numbers. Add a case_id, or give each call its own seed.",
             )
         return Sampler(forecast.stays(as_of), table["case_id"])
 
@@ -225,7 +241,7 @@ class Forecaster:
     ) -> pd.DataFrame:
         """Return the table of ``los predict``: a row per case, with the index of ``cases``."""
         forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
-        status = None if as_of is None else forecast.data.status_on(as_of)
+        status = forecast.data.checked_status(as_of)
         frame = forecast_table(forecast.stays_given(status), forecast.data.cases["case_id"], status)
         return frame.assign(model=self.model_id_)
 
@@ -239,7 +255,7 @@ class Forecaster:
         """
         forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
         table, fitted = forecast.data.cases, forecast.model
-        status = None if as_of is None else forecast.data.status_on(as_of)
+        status = forecast.data.checked_status(as_of)
         mixes, features = self.summary_.case_mix, fitted.encoder.encode(table)
         average, days = explain(fitted, mixes, self.summary_.n_cases, features)
         names = [mix.name + "_" * (mix.name in _EXPLAINED) for mix in mixes]
@@ -285,8 +301,8 @@ class Forecaster:
         the rate at the end of training is used. A model trained without unplanned rows gives None.
         """
         forecast = self.forecast(cases)
-        for doubt in forecast.loads.doubts(as_of) if forecast.loads else ():
-            warn(doubt.message)
+        if forecast.loads:
+            tell(*forecast.loads.doubts(as_of))
         return forecast.unplanned_load(as_of, days)
 
     def relative_errors(self) -> Floats:

@@ -150,9 +150,9 @@ def retrain(
         check_model_folder(path)
     spec = spec or (model.spec if isinstance(model, Forecaster) else None) or current.spec_
     data = Dataset.read(cases, spec, observations)
-    if model is None and isinstance(own := current._fitted.estimator, External):
+    if model is None and isinstance(own := current.stages().estimator, External):
         data = replace(data, cases=written_as_before(data.cases, own.columns))
-    if data.observations is None and (bedside := current._fitted.bedside) and bedside.trust:
+    if data.observations is None and (bedside := current.stages().bedside) and bedside.trust:
         raise InputError(
             f"{current.model_id_} learned from observations, so the new model needs them "
             "too. Give observations (--observations), or start afresh with `los train`."
@@ -170,11 +170,11 @@ def retrain(
             tune=current.tune if tune is None else tune,
             seed=current.seed if seed is None else seed,
         )
-    challenger._unfitted()  # a misspelt name is an error, cases or not
+    challenger.new_estimator()  # a misspelt name is an error, cases or not
     trial = _try(current, challenger, history, outcomes, float(margin))
     if not trial.promoted:
         return trial
-    challenger._learn(history, outcomes)
+    challenger.fit_outcomes(history, outcomes)
     if Forecaster.load(path, trusted=trusted).model_id_ != current.model_id_:
         raise LosError(f"{path} was replaced during the retraining, and is left as it is now.")
     if in_registry(path):
@@ -267,8 +267,9 @@ def _cutoff(current: Forecaster, history: Dataset, outcomes: Outcomes) -> int:
     day = day_number(summary.cutoff)
     if (n_old := int((outcomes.surgery_days < day).sum())) < _SHRUNK * summary.n_cases:
         warn(
+            "short_history",
             f"{name} has {n_old:,} stays from before the model's cut-off, and the model learned "
-            f"from {summary.n_cases:,}. The new model learns from this table alone."
+            f"from {summary.n_cases:,}. The new model learns from this table alone.",
         )
     return day
 

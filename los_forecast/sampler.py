@@ -69,9 +69,10 @@ class Sampler:
             as_ids = [self.case_ids[row] for case in asked for row in self._rows_of(case)]
             if as_ids != some.case_ids:
                 warn(
+                    "ambiguous_position",
                     f"The numbers {listing(list(map(str, asked)))} are also case ids. They were "
                     f"taken as positions, which gives the cases {listing(some.case_ids)}. Say "
-                    "which you mean with sampler.by_id(...) or sampler.by_position(...)."
+                    "which you mean with sampler.by_id(...) or sampler.by_position(...).",
                 )
         return some
 
@@ -215,7 +216,7 @@ def _draw(stays: StayDistribution, n_traces: int, blocks: Iterable[streams.Words
         case = own.stop
     traces = found.T.astype(np.int64, order="C")
     cases, numbers = np.divmod(np.concatenate(unsure), n_traces)
-    traces[numbers, cases] = stays._invert(cases, (np.concatenate(unsure_words) + 0.5) / 2**32)
+    traces[numbers, cases] = stays.quantile_of(cases, (np.concatenate(unsure_words) + 0.5) / 2**32)
     return traces
 
 

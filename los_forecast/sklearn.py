@@ -21,6 +21,7 @@ from los_forecast._support.text import listing
 from los_forecast.data import Spec, read_cases, read_every_row
 from los_forecast.data.cases.as_written import as_written, remember_written
 from los_forecast.data.cases.guessing import guess_kind, identifies, rare_operations
+from los_forecast.data.cases.reading import parse
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
 from los_forecast.data.spec.roles import ROLES
@@ -30,7 +31,7 @@ from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.timeline import days_after
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, muted, note, warn
+from los_forecast.errors import InputError, note, warn
 from los_forecast.estimators.folds import is_chronological, make_folds
 from los_forecast.estimators.models.catalogue import ModelLike
 from los_forecast.forecaster import Forecaster
@@ -154,8 +155,7 @@ class CalendarSplit(BaseCrossValidator):  # type: ignore[misc]
             raise InputError(
                 "CalendarSplit needs y, and a column 'surgery_date' or dates as groups."
             )
-        with muted():
-            dates = read_every_row(pd.DataFrame({"surgery_date": groups}), Spec(guess=False))
+        dates = read_every_row(pd.DataFrame({"surgery_date": groups}), Spec(guess=False))
         outcomes = _outcomes(_stays(y, X), days_after(dates, EPOCH))
         folds = make_folds(outcomes, self.get_n_splits(), 0, _FIRST_CUTOFF)
         if len(folds) < self.n_splits or not is_chronological(folds):
@@ -193,11 +193,10 @@ def _can_play(role: str, cells: pd.Series) -> bool:
     if role == "surgeon":
         return cells.dtype.kind != "f" or not (cells.dropna() % 1).any()
     try:
-        with muted():
-            read_every_row(cells.to_frame(role), Spec(columns={role: role}, guess=False))
+        _, parsed = parse(cells.to_frame(role), Spec(columns={role: role}, guess=False), None)
     except InputError:
         return False
-    return True
+    return not parsed.faults
 
 
 def _spec_for(table: pd.DataFrame) -> Spec:
@@ -207,15 +206,22 @@ def _spec_for(table: pd.DataFrame) -> Spec:
         kind = ROLES[roles[at]].feature if at in roles else _kind(str(name), cells)
         kinds[kind].append(str(name))
     if left_out := kinds[None]:
-        note(f"Left out as dates, ids, free text or scheduling columns: {listing(left_out, None)}.")
+        note(
+            "guessed_columns",
+            f"Left out as dates, ids, free text or scheduling columns: {listing(left_out, None)}.",
+        )
     for name, cells in table.items():
         if str(name) in left_out and rare_operations(Column.of(cells, str(name)), Vocabulary()):
             warn(
+                "unused_text",
                 f"Column {name!r} looks like typed operations, diagnoses or codes, and was left "
-                "out. To learn from its words, use a Forecaster whose spec lists it under `text`."
+                "out. To learn from its words, use a Forecaster whose spec lists it under `text`.",
             )
     if is_timed := "duration_hours" in roles.values():
-        note("'duration_hours' is a feature, so it must be the planned time, not the actual.")
+        note(
+            "planned_duration",
+            "'duration_hours' is a feature, so it must be the planned time, not the actual.",
+        )
     return Spec(
         columns={role: table.columns[at] for at, role in roles.items() if role == "unplanned"},
         numeric=tuple(kinds["numeric"]),

@@ -88,9 +88,11 @@ def run_demo(folder: PathLike) -> str:
     _check_only_own_files(folder)
     with tempfile.TemporaryDirectory() as name:
         draft = Path(name)
-        note("Writing the synthetic cohort and training a model on it.")
+        note("progress", "Writing the synthetic cohort and training a model on it.")
         write_example_files(draft)
-        note("Scheduling. The first run also compiles the search, which takes a moment.")
+        note(
+            "progress", "Scheduling. The first run also compiles the search, which takes a moment."
+        )
         with muted():
             forecaster = Forecaster.load(draft / "model")
             history = read_cases(draft / "history.csv", forecaster.spec_)

@@ -55,6 +55,6 @@ def backtest(
         result = evaluation.backtest(data, own, thresholds=days, by=by, **shared)
     result.write(out)
     print(result.summary())
-    note(f"Wrote the tables and report.html to {out}.")
+    note("wrote", f"Wrote the tables and report.html to {out}.")
     if track is not None:
         log_run(result, track)

@@ -52,11 +52,13 @@ def census(
     result = forecast.census(as_of, days, unreferred=unreferred, load=load)
     limit = rules.beds_on(result.dates.to_numpy()) if beds is None and rules else beds
     if limit is None:
-        note("To see the chance of more patients than beds, give --beds or --unit.")
+        note(
+            "no_beds_given", "To see the chance of more patients than beds, give --beds or --unit."
+        )
     frame = result.to_frame(beds=limit)
     digits = dict.fromkeys(["mean", *result.parts], 3) | {"chance_over_beds": 4}
     emit_table(frame.round(digits).assign(model=forecaster.model_id_), out)
     if report:
         label = " Synthetic data." if is_synthetic(data.cases) else ""
         result.write_report(report, beds=limit, about=f"Model {forecaster.model_id_}.{label}")
-        note(f"Wrote the page to {report}.")
+        note("wrote", f"Wrote the page to {report}.")

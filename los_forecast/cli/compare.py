@@ -51,6 +51,6 @@ def compare(
     )
     result.write(out)
     print(result.summary())
-    note(f"Wrote leaderboard.csv and report.html to {out}.")
+    note("wrote", f"Wrote leaderboard.csv and report.html to {out}.")
     if track is not None:
         log_run(result, track)

@@ -35,6 +35,6 @@ def drift(
     print(result.summary())
     if out is not None:
         result.write(out)
-        note(f"Wrote drift.csv and report.html to {out}.")
+        note("wrote", f"Wrote drift.csv and report.html to {out}.")
     if exit_code and result.found:
         raise Exit(4)

@@ -50,13 +50,11 @@ def export_flags(command: options.Command) -> options.Command:
 def open_inputs(model: str, export: Export, spec: str | None) -> tuple[Forecaster, Dataset]:
     """Load a model, and read the export with ``spec`` laid over the model's own."""
     from los_forecast import Forecaster
-    from los_forecast.data.spec import as_spec
-    from los_forecast.data.spec.layering import overlaid
 
     forecaster = Forecaster.load(model)
-    note(f"Using model {forecaster.model_id_}.")
+    note("model_used", f"Using model {forecaster.model_id_}.")
     if spec is not None:
-        forecaster.spec_ = overlaid(forecaster.spec_, as_spec(spec))
+        forecaster = forecaster.with_spec(spec)
     return forecaster, export.read(forecaster.spec_)
 
 
@@ -107,7 +105,7 @@ def emit_table(frame: pd.DataFrame, out: Path | None) -> None:
         sys.stdout.write(csv_text(frame))
     else:
         write_table(out, frame)
-        note(f"Wrote {len(frame):,} rows to {out}.")
+        note("wrote", f"Wrote {len(frame):,} rows to {out}.")
 
 
 def listed(text: str | None) -> list[str] | None:

@@ -37,4 +37,7 @@ def warn_if_untrusted(path: str | Path) -> None:
     try:
         Forecaster.load(path)
     except InputError as error:
-        warn(f"The model is saved, but other commands will not open it yet. {error}")
+        warn(
+            "untrusted_model",
+            f"The model is saved, but other commands will not open it yet. {error}",
+        )

@@ -67,7 +67,10 @@ def retrain(
     )
     print(result.summary())
     if result.promoted:
-        note(f"To go back to {result.earlier_id}: los rollback {shlex.quote(path)}")
+        note(
+            "how_to_roll_back",
+            f"To go back to {result.earlier_id}: los rollback {shlex.quote(path)}",
+        )
         if not isinstance(challenger, str | None):
             warn_if_untrusted(path)
     elif exit_code:

@@ -35,4 +35,4 @@ def spec(
         sys.stdout.write(draft)
     else:
         write_text(out, draft)
-        note(f"Wrote {out}. Check it, then train with --spec {out}.")
+        note("wrote", f"Wrote {out}. Check it, then train with --spec {out}.")

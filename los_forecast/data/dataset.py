@@ -18,7 +18,7 @@ from los_forecast.data.observations.alignment import (
 from los_forecast.data.outcomes import Outcomes, observed, scored_stays
 from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.tables.table import Frame, Source
-from los_forecast.data.timeline import CaseStatus, DateLike, current_status
+from los_forecast.data.timeline import CaseStatus, DateLike, check_status, current_status
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,17 @@ class Dataset:
     def status_on(self, as_of: DateLike) -> CaseStatus:
         """Return where each case stands at the start of ``as_of``."""
         return current_status(self.cases, as_of, self.spec.max_open_days)
+
+    def check_status(self, as_of: DateLike) -> None:
+        """Warn of the cases whose `status_on` that day may be wrong."""
+        check_status(self.cases, as_of, self.spec.max_open_days)
+
+    def checked_status(self, as_of: DateLike | None) -> CaseStatus | None:
+        """Return the `status_on` a day after its `check_status`, or None without a day."""
+        if as_of is None:
+            return None
+        self.check_status(as_of)
+        return self.status_on(as_of)
 
     def stays_to_learn(self, as_of: DateLike | None) -> tuple[Dataset, Outcomes]:
         """Return the cases that say something about a stay on ``as_of``, and what they say."""

@@ -14,7 +14,7 @@ from scipy.special import betainc
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import counted
-from los_forecast.data.cases.provenance import name_rows
+from los_forecast.data.cases.provenance import ROWS_MARK, about_rows
 from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.outcomes import SUSPICIOUS_DAYS, day_number, iso_date
 from los_forecast.data.tables.dates import NOT_A_DATE, read_date
@@ -28,7 +28,7 @@ from los_forecast.data.timeline import (
     to_day,
 )
 from los_forecast.data.unit import weekdays_of
-from los_forecast.errors import muted, warn
+from los_forecast.errors import Message, tell
 
 _USUAL_DAYS, _FEWEST_USUAL_DAYS, _CHECKED_DAYS = 84, 14, 21
 _ALARM = 0.002  # the chance of so low a count in a whole export
@@ -49,36 +49,13 @@ _OUTCOME_HEADER = re.compile("outcome|status|disposition|destination|discharge")
 _DEATH_WORD = re.compile(rf"(patient )?({_DEAD})\b")
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """Something in an export that looks wrong.
-
-    Attributes
-    ----------
-    kind
-        A fixed name for programs, such as "late_discharges".
-    message
-        What looks wrong, how many beds it could move the result by, and what to do.
-    beds
-        About how many beds the result could be off by.
-    spoils_beds
-        Whether the beds should not be trusted until someone has looked.
-    """
-
-    kind: str
-    message: str
-    beds: float
-    spoils_beds: bool = True
-
-
-def export_doubts(cases: pd.DataFrame, day: DateLike, beds: int | None = None) -> list[Doubt]:
+def export_doubts(cases: pd.DataFrame, day: DateLike, beds: int | None = None) -> list[Message]:
     """Return what looks wrong in a read table, from what was known at the start of ``day``.
 
     ``beds`` is the size of the unit, if it is known. A table with no finished stays has no rates
     to be compared with, so an export of only the current patients passes for whole.
     """
-    with muted():
-        status = current_status(cases, day, spec_of(cases).max_open_days)
+    status = current_status(cases, day, spec_of(cases).max_open_days)
     today = day_number(day)
     doubts = []
     if records := _Records.of(status, today):
@@ -104,7 +81,8 @@ def warn_before_training(cases: pd.DataFrame, day: DateLike) -> None:
         harmless.add("missing_patients")  # a history that ended long ago has none to show
     for doubt in export_doubts(cases, day):
         if doubt.kind not in harmless:
-            warn(f"{doubt.message} A model that is trained on this export learns the fault too.")
+            text = f"{doubt} A model that is trained on this export learns the fault too."
+            tell(doubt.reworded(text))
 
 
 def one_row_per_patient(cases: pd.DataFrame, status: CaseStatus) -> Bools:
@@ -171,7 +149,7 @@ class _Records:
         return means
 
 
-def _missing_patients(records: _Records) -> Iterator[Doubt]:
+def _missing_patients(records: _Records) -> Iterator[Message]:
     """Find an export of finished stays only."""
     mornings = records.usual_days[:, None]
     census = ((records.first < mornings) & (records.last >= mornings)).sum(axis=1)
@@ -182,17 +160,18 @@ def _missing_patients(records: _Records) -> Iterator[Doubt]:
     never_empty = census.all() and len(census) > _USUAL_DAYS - 7 and census.mean() >= _SMALL_UNIT
     just_emptied = found == 0 and records.today - records.usual_days[-1] <= _HOLIDAYS
     if _chance_of_so_few(found, usual.min()) < _ALARM or (never_empty and just_emptied):
-        yield Doubt(
+        yield Message(
+            "doubt",
             "missing_patients",
             f"The export has {counted(found, 'patient')} in the ICU on {iso_date(records.today)}, "
             f"where about {expected:.0f} are usual. If it is an old export, or holds only finished "
             f"stays, the result is about {in_beds(expected - found)} too low. Export the "
             "current patients too.",
-            expected - found,
+            beds=expected - found,
         )
 
 
-def _late_discharges(records: _Records) -> Iterator[Doubt]:
+def _late_discharges(records: _Records) -> Iterator[Message]:
     """Find last days on which far fewer patients left than those in the unit should have."""
     days = records.checked_days[::-1]  # from yesterday backwards
     usual = records.usual(_count(records.last, records.usual_days))
@@ -206,17 +185,18 @@ def _late_discharges(records: _Records) -> Iterator[Doubt]:
         at = chance.argmin()
         still_open = chances[records.last == records.today, : at + 1].clip(max=1)
         gone = (1 - (1 - still_open).prod(axis=1)).sum() * (1 - found[at] / expected[at])
-        yield Doubt(
+        yield Message(
+            "doubt",
             "late_discharges",
             f"The export has {counted(found[at], 'discharge')} since {iso_date(days[at])}, where "
             f"about {found[at] + gone:.0f} would be usual. If discharges have not been entered "
             f"yet, or it is an old export, the result counts about {in_beds(gone)} for patients "
             "who have left.",
-            gone,
+            beds=gone,
         )
 
 
-def _missing_admissions(records: _Records) -> Iterator[Doubt]:
+def _missing_admissions(records: _Records) -> Iterator[Message]:
     """Find a run of days with far fewer admissions than even a holiday would bring."""
     days = records.checked_days
     usual = records.usual(_count(records.first, records.usual_days))
@@ -232,40 +212,45 @@ def _missing_admissions(records: _Records) -> Iterator[Doubt]:
     if chance[at] < _ALARM:
         lacking = runs[at] @ (rates * staying) * (1 - found[at] / expected)
         if lacking >= 1:
-            yield Doubt(
+            yield Message(
+                "doubt",
                 "missing_admissions",
                 f"The export has {counted(found[at], 'admission')} from "
                 f"{iso_date(days[starts[at]])} to {iso_date(days[ends[at]])}, where about "
                 f"{expected:.0f} are usual. Unless the unit really was that quiet, rows are "
                 f"missing and the result is about {in_beds(lacking)} too low.",
-                lacking,
+                beds=lacking,
             )
 
 
-def _overfull(status: CaseStatus, beds: int) -> Iterator[Doubt]:
+def _overfull(status: CaseStatus, beds: int) -> Iterator[Message]:
     n_in_icu = int(status.in_icu.sum())
     if n_in_icu > max(2 * beds, beds + _IMPLAUSIBLE_OVERFLOW):
-        yield Doubt(
+        yield Message(
+            "doubt",
             "overfull",
             f"The table has {n_in_icu:,} patients in {beds} beds. Is it an older export, or are "
             f"discharges missing? All count as in the ICU, so the result may be "
             f"{in_beds(n_in_icu - beds)} too high.",
-            n_in_icu - beds,
+            beds=n_in_icu - beds,
         )
 
 
-def _deaths(cases: pd.DataFrame, dead: Bools) -> Iterator[Doubt]:
+def _deaths(cases: pd.DataFrame, dead: Bools) -> Iterator[Message]:
     if n_dead := int(dead.sum()):
-        yield Doubt(
+        yield about_rows(
+            cases,
+            dead,
+            "doubt",
             "death_without_discharge",
             f"These patients are recorded as dead, but have no discharge and so still hold "
-            f"{in_beds(n_dead)}: {name_rows(cases, dead)}. Enter the day of death as their "
+            f"{in_beds(n_dead)}: {ROWS_MARK}. Enter the day of death as their "
             "discharge.",
             n_dead,
         )
 
 
-def _long_open_stays(cases: pd.DataFrame, status: CaseStatus, in_bed: Bools) -> Iterator[Doubt]:
+def _long_open_stays(cases: pd.DataFrame, status: CaseStatus, in_bed: Bools) -> Iterator[Message]:
     """Find stays that were never closed. One or two such patients may well be real."""
     finished, days_open = status.elapsed_days[status.discharged], status.elapsed_days * in_bed
     limit = SUSPICIOUS_DAYS
@@ -274,25 +259,29 @@ def _long_open_stays(cases: pd.DataFrame, status: CaseStatus, in_bed: Bools) -> 
     odd = days_open > limit
     n_odd = int(odd.sum())
     if n_odd >= _FEW or (has_history and days_open.max() > _YEAR):
-        yield Doubt(
+        yield about_rows(
+            cases,
+            odd,
+            "doubt" if n_odd >= _FEW else "warning",
             "long_open_stays",
             f"The result counts {in_beds(n_odd)} for patients who have no discharge after more "
             f"than {limit} days. If they have left or died, fill in the discharge or set "
-            f"`max_open_days` in the spec: {name_rows(cases, odd)}.",
+            f"`max_open_days` in the spec: {ROWS_MARK}.",
             n_odd,
-            spoils_beds=n_odd >= _FEW,
         )
 
 
-def _patients_twice(cases: pd.DataFrame, uncounted: Bools) -> Iterator[Doubt]:
+def _patients_twice(cases: pd.DataFrame, uncounted: Bools) -> Iterator[Message]:
     if n_uncounted := int(uncounted.sum()):
-        yield Doubt(
+        yield about_rows(
+            cases,
+            uncounted,
+            "warning",
             "patient_twice",
             f"These open stays hold no bed, because the same patient has another open row: "
-            f"{name_rows(cases, uncounted)}. If they are different people with one patient id, "
+            f"{ROWS_MARK}. If they are different people with one patient id, "
             f"the result is {in_beds(n_uncounted)} too low.",
             n_uncounted,
-            spoils_beds=False,
         )
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
-from los_forecast.data.cases.provenance import name_rows, remembered_spec, source_name
+from los_forecast.data.cases.provenance import ROWS_MARK, remembered_spec, source_name, tell_of_rows
 from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.cases.roles import is_cancelled
 from los_forecast.data.timeline import (
     DateLike,
+    check_status,
     current_status,
     days_after,
     open_days,
@@ -21,7 +22,7 @@ from los_forecast.data.timeline import (
     to_day,
     warn_of_stays_so_far,
 )
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, note
 
 EPOCH = pd.Timestamp("1970-01-01")
 SUSPICIOUS_DAYS = 180
@@ -101,6 +102,7 @@ def observed(
         warn_of_stays_so_far(cases, finished & ~np.isnan(surgery_days))
     else:
         _check_dated(cases, ~_has_no_outcome(cases), ~np.isnan(surgery_days))
+        check_status(cases, as_of, max_open_days)
         status = current_status(cases, as_of, max_open_days)
         days, finished = status.elapsed_days, status.discharged
         is_cut = at_least + 1 < -status.start_days
@@ -134,11 +136,12 @@ def scored_stays(
     if as_of is not None or not (empty & ~old & (surgery < day)).any():
         return observed(cases, as_of, max_open_days)
     note(
+        "assumed_as_of",
         f"Recent cases with no discharge count as still in the ICU on {iso_date(day)}, the day "
-        "after the last surgery with a known stay. Give as_of (--as-of) to use the export's day."
+        "after the last surgery with a known stay. Give as_of (--as-of) to use the export's day.",
     )
-    if old.any():
-        warn(f"Left out as gaps in the records, being old and still open: {name_rows(cases, old)}.")
+    text = "Left out as gaps in the records, being old and still open"
+    tell_of_rows(cases, old, "warning", "gaps_in_records", text)
     return observed(cases[~old], iso_date(day), max_open_days)
 
 
@@ -190,13 +193,15 @@ def _tell_of_empty_outcomes(cases: pd.DataFrame, empty: Bools, dated: Bools) -> 
         return
     waiting = empty & ~dated & dated.any()
     if waiting.any():
-        note(f"Left out {waiting.sum():,} waiting cases, which have no stay yet.")
-    if (unknown := empty & ~waiting).any():
-        warn(
-            f"Left out because their stay is unknown: {name_rows(cases, unknown)}. If these "
-            "patients are still in the ICU, dropping them hides long stays. Give the day of the "
-            "export as as_of (--as-of), to learn from them as open stays."
+        note(
+            "waiting_left_out", f"Left out {waiting.sum():,} waiting cases, which have no stay yet."
         )
+    text = (
+        f"Left out because their stay is unknown: {ROWS_MARK}. If these patients are still in the "
+        "ICU, dropping them hides long stays. Give the day of the export as as_of (--as-of), to "
+        "learn from them as open stays."
+    )
+    tell_of_rows(cases, empty & ~waiting, "warning", "unknown_stays", text)
 
 
 def _check_dated(cases: pd.DataFrame, has_stay: Bools, dated: Bools) -> None:
@@ -205,17 +210,18 @@ def _check_dated(cases: pd.DataFrame, has_stay: Bools, dated: Bools) -> None:
             f"as_of needs the column 'surgery_date' to tell what was known then, and "
             f"{source_name(cases)} has no such dates. Add them, or leave as_of out."
         )
-    if (undated := has_stay & ~dated).any():
-        warn(f"Left out, as these undated stays may be after as_of: {name_rows(cases, undated)}.")
+    text = "Left out, as these undated stays may be after as_of"
+    tell_of_rows(cases, has_stay & ~dated, "warning", "undated_stays", text)
 
 
 def _warn_of_long_open_stays(cases: pd.DataFrame, in_icu: Bools, days: Ints, longest: int) -> None:
-    if (odd := in_icu & (days > max(SUSPICIOUS_DAYS, longest))).any():
-        warn(
-            f"Open for more than {SUSPICIOUS_DAYS} days and longer than every finished stay: "
-            f"{name_rows(cases, odd)}. They count as patients still in the ICU. If their discharge "
-            "is just missing, fill it in or set max_open_days in the spec."
-        )
+    text = (
+        f"Open for more than {SUSPICIOUS_DAYS} days and longer than every finished stay: "
+        f"{ROWS_MARK}. They count as patients still in the ICU. If their discharge is just "
+        "missing, fill it in or set max_open_days in the spec."
+    )
+    odd = in_icu & (days > max(SUSPICIOUS_DAYS, longest))
+    tell_of_rows(cases, odd, "warning", "long_open_stays", text)
 
 
 def patient_numbers(cases: pd.DataFrame) -> Ints:

@@ -11,9 +11,9 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.data.cases.optional_roles import role_values
-from los_forecast.data.cases.provenance import name_rows
+from los_forecast.data.cases.provenance import ROWS_MARK, name_rows, tell_of_rows
 from los_forecast.data.cases.roles import cancellation_dates, is_cancelled
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError
 
 DateLike = str | dt.date | np.datetime64
 
@@ -110,18 +110,6 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
     """Like :func:`status_on`, but a stay open for more than ``max_open_days`` is a gap."""
     status = status_on(cases, as_of)
     gap = status.in_icu & (status.elapsed_days > (max_open_days or np.inf))
-    if status.gap.any():
-        note(
-            f"These stays were last known to be open over {_STALE_DAYS} days before as_of, so they "
-            f"are not counted as in the ICU: {name_rows(cases, status.gap)}."
-        )
-    warn_of_stays_so_far(cases, status.discharged)
-    _warn_of_emptied_unit(cases, status)
-    if gap.any():
-        note(
-            f"These stays have been open for more than max_open_days = {max_open_days}, so they "
-            f"count as gaps in the records: {name_rows(cases, gap)}."
-        )
     if (too_long := status.in_icu & ~gap & (status.elapsed_days > MAX_STAY_DAYS)).any():
         raise InputError(
             f"Column 'los' is empty more than {MAX_STAY_DAYS:,} days after surgery in "
@@ -130,6 +118,25 @@ def current_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | No
         )
     elapsed = np.where(gap, 0, status.elapsed_days)
     return replace(status, in_icu=status.in_icu & ~gap, gap=gap | status.gap, elapsed_days=elapsed)
+
+
+def check_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | None) -> None:
+    """Say which stays count as gaps on ``as_of``, and warn of any that only seem to have ended."""
+    status = status_on(cases, as_of)
+    stale = (
+        f"These stays were last known to be open over {_STALE_DAYS} days before as_of, so they "
+        "are not counted as in the ICU"
+    )
+    tell_of_rows(cases, status.gap, "note", "gaps_in_records", stale)
+    warn_of_stays_so_far(cases, status.discharged)
+    _warn_of_emptied_unit(cases, status)
+    if max_open_days:
+        never_closed = (
+            f"These stays have been open for more than max_open_days = {max_open_days}, so they "
+            "count as gaps in the records"
+        )
+        gap = status.in_icu & (status.elapsed_days > max_open_days)
+        tell_of_rows(cases, gap, "note", "gaps_in_records", never_closed)
 
 
 def known_on(cases: pd.DataFrame, as_of: DateLike) -> pd.DataFrame:
@@ -149,12 +156,12 @@ def warn_of_stays_so_far(cases: pd.DataFrame, ended: Bools) -> None:
     if not (unsure := ended & (open_days(cases) == stay)).any():
         return
     ends = days_after(cases, pd.Timestamp(0)) + stay
-    if (odd := unsure & (ends + 1 >= np.nanmax(ends))).any():
-        warn(
-            "These stays count as ended, though they have no discharge date and last until the "
-            f"table's last day: {name_rows(cases, odd)}. If their 'los' is only the days so far, "
-            "give the day of the export as as_of (--as-of)."
-        )
+    text = (
+        "These stays count as ended, though they have no discharge date and last until the "
+        f"table's last day: {ROWS_MARK}. If their 'los' is only the days so far, give the day of "
+        "the export as as_of (--as-of)."
+    )
+    tell_of_rows(cases, unsure & (ends + 1 >= np.nanmax(ends)), "warning", "stays_so_far", text)
 
 
 def _warn_of_emptied_unit(cases: pd.DataFrame, status: CaseStatus) -> None:
@@ -162,10 +169,11 @@ def _warn_of_emptied_unit(cases: pd.DataFrame, status: CaseStatus) -> None:
     if status.in_icu.any() or left.sum() <= _FEW:
         return
     if "discharge_date" not in cases or cases["discharge_date"][left].isna().all():
-        warn(
-            "The ICU is empty, as all of its patients left the day before: "
-            f"{name_rows(cases, left)}. If their 'los' is only the days so far, empty those cells."
+        text = (
+            f"The ICU is empty, as all of its patients left the day before: {ROWS_MARK}. If their "
+            "'los' is only the days so far, empty those cells."
         )
+        tell_of_rows(cases, left, "warning", "stays_so_far", text)
 
 
 def is_unplanned(cases: pd.DataFrame) -> Bools:

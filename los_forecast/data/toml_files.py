@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 from los_forecast._support.checks import check_format_version
 from los_forecast.data.tables.files.decoding import decode, read_bytes
 from los_forecast.data.tables.labels import YES_NO, fold, header_key, suggestion
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, tell
 
 __all__ = ["Section", "parse_toml", "read_toml"]
 
@@ -31,7 +31,9 @@ _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return a TOML file's content, in any common encoding and with any line ends."""
-    return parse_toml(decode(read_bytes(Path(path), MAX_TOML_BYTES), str(path)), str(path))
+    text, guess = decode(read_bytes(Path(path), MAX_TOML_BYTES), str(path))
+    tell(*guess)
+    return parse_toml(text, str(path))
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -204,7 +204,7 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
         _run=run,
     )
     if caution := result._leak_caution():
-        warn(caution)
+        warn("leak", caution)
     if (seen := splits.data.aligned_observations()) is None:
         return result
     warn_of_leaks(seen, splits.outcomes)

@@ -117,7 +117,7 @@ def compare(
         if h2o:
             fitted = (model.estimator for model in runs[regressor.NAME].models)
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
-            note(f"AutoML's leader in each fold, of {budget} models: {leaders}.")
+            note("automl_leaders", f"AutoML's leader in each fold, of {budget} models: {leaders}.")
         return rank(splits, runs)  # with the server still up: the leader is examined in depth
 
 

@@ -15,7 +15,7 @@ from los_forecast.data.outcomes import Outcomes, day_number, iso_date
 from los_forecast.data.spec.keys import MONTH
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import InputError, muted, note, warn
+from los_forecast.errors import InputError, note, warn
 from los_forecast.estimators.bedside.stage import Bedside, first_day
 from los_forecast.estimators.bedside.trends import Trends
 from los_forecast.estimators.encoding.case_mix import CategoricalMix
@@ -132,13 +132,12 @@ def drift(
     observations : DataFrame, optional
         For a model that learned from them: also check each measurement, and that they still help.
     """
-    forecaster._check_fitted()
+    fitted = forecaster.stages()
     summary, data = forecaster.summary_, Dataset.read(cases, forecaster.spec_, observations)
     data, outcomes = _recent(*data.stays_to_score(as_of), summary, since)
     forecast = forecaster.forecast(data)
-    recent, fitted, seen = data.cases, forecast.model, forecast.usable_observations()
-    with muted():
-        by_day = fitted.by_day(recent, seen)
+    recent, seen = data.cases, forecast.usable_observations()
+    by_day = fitted.by_day(recent, seen)
     stays, daily = by_day.at_booking, DailyForecasts([by_day], outcomes)
     is_updated = by_day.measurements and len(daily.cases)
     mixes = [mix for mix in summary.case_mix if mix.name != MONTH]  # months always differ
@@ -177,19 +176,24 @@ def _recent(
 ) -> tuple[Dataset, Outcomes]:
     first, days = summary.cutoff if since is None else since, outcomes.surgery_days
     if first is None or (since is None and np.isnan(days).all()):
-        note("With no dates to tell old cases from new, every row is taken for a recent case.")
+        note(
+            "no_dates",
+            "With no dates to tell old cases from new, every row is taken for a recent case.",
+        )
         return data, outcomes
     day = day_number(first, "since")
     last_learned = day_number(summary.last_surgery) if summary.last_surgery else -np.inf
     if day <= last_learned:
         warn(
+            "overlaps_training",
             f"The model learned from surgery up to {summary.last_surgery}. The cases since "
-            f"{iso_date(day)} are partly compared with themselves, which hides drift."
+            f"{iso_date(day)} are partly compared with themselves, which hides drift.",
         )
     elif since is None and (n_between := ((days > last_learned) & (days < day)).sum()):
         note(
+            "cases_left_out",
             f"Left out {n_between:,} cases between the last surgery in training and the cut-off, "
-            f"{first}. To include them, give since (--since) {iso_date(last_learned + 1)}."
+            f"{first}. To include them, give since (--since) {iso_date(last_learned + 1)}.",
         )
     if not (recent := days >= day).any():
         why = ", the model's cut-off. Give a newer export, or --since" if since is None else ""

@@ -32,7 +32,6 @@ from los_forecast.estimators.folds import (
 )
 from los_forecast.estimators.training.model import Model, fit_model
 from los_forecast.evaluation.by_day import DailyForecasts
-from los_forecast.forecast import Forecast
 from los_forecast.scoring.scores import Scorecard, mean_crps
 
 _FIRST_CUTOFF = 0.5
@@ -119,16 +118,15 @@ class Splits:
 
     def forecast(self, model: Model, fold: Fold) -> StayDistribution:
         """Return the forecasts for a fold's test cases."""
-        with muted():
-            return model.predict(self.cases.iloc[fold.test])
+        return model.predict(self.cases.iloc[fold.test])
 
     def daily(self, run: CrossValidation) -> DailyForecasts:
         """Return the forecasts for every fold's test cases on each day of their stays."""
-        with muted():
-            parts = [
-                Forecast(model, self.data[fold.test]).by_day()
-                for model, fold in zip(run.models, self.folds, strict=True)
-            ]
+        tested = (self.data[fold.test] for fold in self.folds)
+        parts = [
+            model.by_day(data.cases, data.aligned_observations())
+            for model, data in zip(run.models, tested, strict=True)
+        ]
         return DailyForecasts(parts, self.tested)
 
     def importance(self, run: CrossValidation) -> pd.DataFrame:
@@ -145,8 +143,7 @@ class Splits:
                 else table
                 for table in tables
             )
-            with muted():
-                return mean_crps(map(Model.predict, run.models, changed), outcomes)
+            return mean_crps(map(Model.predict, run.models, changed), outcomes)
 
         intact = score()
         rises = {
@@ -182,7 +179,8 @@ def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> li
         )
     if not is_chronological(folds):
         note(
+            "not_chronological",
             "With no surgery dates to split on, validation cannot be chronological: the folds "
-            "are random, and do not show drift."
+            "are random, and do not show drift.",
         )
     return folds

@@ -83,7 +83,10 @@ def unpack(stored: Mapping[str, Any], trusted: Collection[str]) -> Any:
         fix = f"Install {needs}" if changed else "Make its own classes importable"
         raise InputError(f"The model's estimator does not open ({error}). {fix}.") from error
     if changed:
-        warn(f"The model was saved with {needs}. Under other versions its forecasts may differ.")
+        warn(
+            "other_versions",
+            f"The model was saved with {needs}. Under other versions its forecasts may differ.",
+        )
     return estimator
 
 

@@ -84,7 +84,7 @@ def add_version(store: Store, register: str, run_id: str, model_id: str) -> None
     if alias:
         client.set_registered_model_alias(name, alias, number)
     also = f" and models:/{name}@{alias}" if alias else ""
-    note(f"Registered {model_id} as models:/{name}/{number}{also}.")
+    note("registered", f"Registered {model_id} as models:/{name}/{number}{also}.")
 
 
 def roll_back(uri: str) -> None:

@@ -30,7 +30,7 @@ def save(forecaster: Forecaster, path: Path) -> None:
     """Write the pyfunc. It has no input example, which would be a patient's row."""
     mlflow = load_mlflow()
     versions = {name: version(name) for name in LIBRARIES}
-    if isinstance(own := forecaster._fitted.estimator, External):
+    if isinstance(own := forecaster.stages().estimator, External):
         versions |= libraries(own.estimator)
     with tempfile.TemporaryDirectory(prefix="los-model-") as scratch:
         folder = Path(scratch, Path(FOLDER).name)
@@ -90,7 +90,7 @@ class _Served:
         """Return the table of ``los predict``. The parameter ``as_of`` is optional."""
         cases, as_of, seen = _as_table(cases), (params or {}).get("as_of") or None, None
         observed = [header for header in cases if header_key(header) == "observations"]
-        if observed and self.forecaster._fitted.bedside is not None:
+        if observed and self.forecaster.stages().bedside is not None:
             lists, cases = cases[observed[0]], cases.drop(columns=observed[0])
             seen = _observations(read_every_row(cases, self.forecaster.spec_)["case_id"], lists)
         table = self.forecaster.predict(cases, as_of, observations=seen)
@@ -103,9 +103,10 @@ def _load_pyfunc(path: str) -> _Served:
     logged = Path(path, "..", "..", "MLmodel")
     if logged.is_file() and load_mlflow().models.Model.load(logged.resolve()).get_input_schema():
         warn(
+            "old_signature",
             "This model was logged by los-forecast 0.2, so MLflow drops each column that is not "
             "spelt exactly as in the model's signature. With the header LOS for los, discharged "
             "patients would count as still in the ICU. To mend that, log the model again: "
-            'log_run(Forecaster.load("models:/name@alias"), store, register="name@alias").'
+            'log_run(Forecaster.load("models:/name@alias"), store, register="name@alias").',
         )
     return _Served(Forecaster.load(path))

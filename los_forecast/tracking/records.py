@@ -77,8 +77,7 @@ def record_of(result: Loggable) -> Record:
 
 
 def _training(forecaster: Forecaster) -> Record:
-    forecaster._check_fitted()
-    summary, fitted = forecaster.summary_, forecaster._fitted
+    fitted, summary = forecaster.stages(), forecaster.summary_
     metrics: dict[str, float] = {"cases": summary.n_cases, "open_cases": summary.n_open}
     folds = []
     if validation := summary.validation:
@@ -198,7 +197,7 @@ def _refitted(run: CrossValidation) -> Forecaster:
             name, spec=splits.data.spec, settings=last.settings(), seed=last.seed
         )
     with muted():
-        return forecaster._learn(splits.data, splits.outcomes)
+        return forecaster.fit_outcomes(splits.data, splits.outcomes)
 
 
 def _as_of(splits: Splits) -> str | None:

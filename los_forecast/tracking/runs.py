@@ -66,7 +66,7 @@ def write_run(store: Store, record: Record, register: str | None) -> str:
     tags = {"version.python": platform.python_version(), "version.los-forecast": __version__}
     tags |= {f"version.{name}": version(name) for name in (*pyfunc.LIBRARIES, "optuna", "highspy")}
     run_id = _write(store, store.experiment_id(), record, tags)
-    note(f"Logged MLflow run {run_id}.")
+    note("tracked", f"Logged MLflow run {run_id}.")
     if register and record.model:
         registry.add_version(store, register, run_id, record.model.model_id_)
     return run_id

@@ -84,5 +84,5 @@ def scorecard(
     """Score the forecasts of past mornings, as CSV."""
     scores = daily.scorecard(folder)
     emit_table((scores.stays if stays else scores.beds).round(4), None)
-    note(scores.bed_verdict())
-    note(scores.stay_verdict())
+    note("scorecard", scores.bed_verdict())
+    note("scorecard", scores.stay_verdict())

@@ -87,7 +87,7 @@ def schedule(
     )
     if write_cases:  # first, as the one step that can still refuse its input
         plan.write_cases(export.cases, write_cases, date_order=export.date_order)
-        note(f"Wrote the case table with the new bookings to {write_cases}.")
+        note("wrote", f"Wrote the case table with the new bookings to {write_cases}.")
     if out is None:
         emit_table(plan.to_frame(), None)
     for what, path, write in (
@@ -98,7 +98,7 @@ def schedule(
     ):
         if path:
             write(path)
-            note(f"Wrote the {what} to {path}.")
+            note("wrote", f"Wrote the {what} to {path}.")
     print(plan.summary(), file=sys.stderr)
     if not plan.complete:
         raise typer.Exit(_SOME_UNPLACED)

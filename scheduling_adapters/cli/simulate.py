@@ -88,5 +88,5 @@ def simulate(
         stretch_windows=stretch_windows,
     )
     replay.write(out)
-    note(f"Wrote the schedule, its scores and the report to {out}.")
+    note("wrote", f"Wrote the schedule, its scores and the report to {out}.")
     print(replay.summary())

@@ -17,6 +17,7 @@ from los_forecast.data.cases.provenance import were_skipped
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import CaseStatus, referred_after
+from los_forecast.errors import Message
 from scheduling_adapters.daily.journal import Journal
 
 _ON_THE_LIST = ("waiting", "booked")
@@ -114,9 +115,10 @@ class Export:
         query = "SELECT 1 FROM mornings WHERE day = ? AND content_digest = ?"
         return bool(journal.run(query, self.day, self.content_digest))
 
-    def doubts(self, journal: Journal) -> list[str]:
+    def doubts(self, journal: Journal) -> list[Message]:
         """Return why this export cannot be the one that follows the last."""
-        return [*self._staleness(journal)] or [*self._losses(journal)]
+        stale = [Message("doubt", "stale_export", text) for text in self._staleness(journal)]
+        return stale or [Message("doubt", "lost_rows", text) for text in self._losses(journal)]
 
     def record(self, journal: Journal, model_id: str) -> None:
         """Enter the changes since the last export, and keep this export as the last."""

@@ -18,8 +18,6 @@ from los_forecast._support.files import (
 )
 from los_forecast.data.cases.reading import checked_order
 from los_forecast.data.dataset import Dataset
-from los_forecast.data.spec import as_spec
-from los_forecast.data.spec.layering import overlaid
 from los_forecast.data.tables.faults import HOW_TO_SKIP
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.errors import (
@@ -118,13 +116,13 @@ def today(
             if not morning.doubts and (
                 outdated := model_warning(journal, export, forecaster, settings)
             ):
-                warn(outdated)
+                warn("outdated_model", outdated)
         with _replacing_files(folder / TODAY) as draft:
             _write_files(draft, journal, morning, settings, forecaster.model_id_, messages)
             # Before the page is shown, so that it never has a date which the journal could lose.
             if not morning.doubts:
                 journal.commit()
-    note(f"Wrote the morning's page to {page}.")
+    note("wrote", f"Wrote the morning's page to {page}.")
     return morning
 
 
@@ -157,9 +155,7 @@ def _check_day(journal: Journal, day: str) -> None:
 
 def _load_model(settings: Settings) -> Forecaster:
     forecaster = Forecaster.load(settings.model)
-    if settings.spec:
-        forecaster.spec_ = overlaid(forecaster.spec_, as_spec(settings.spec))
-    return forecaster
+    return forecaster.with_spec(settings.spec) if settings.spec else forecaster
 
 
 def _read_export(settings: Settings, forecaster: Forecaster) -> Dataset:

@@ -13,7 +13,7 @@ from los_forecast import Forecaster
 from los_forecast._support.text import counted
 from los_forecast.data.cases.provenance import is_numbered
 from los_forecast.data.dataset import Dataset
-from los_forecast.errors import InputError, warn
+from los_forecast.errors import InputError, Message, tell
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.forecast import Forecast
 from scheduling_adapters.daily import forecast_scores
@@ -38,7 +38,7 @@ class Morning:
     Attributes
     ----------
     as_of : date
-    doubts : tuple of str
+    doubts : tuple of Message
         Why the export was not trusted. If there is any doubt, nothing new was proposed or kept.
     calls, beds, patients : DataFrame
         The tables of ``calls.csv``, ``beds.csv`` and ``patients.csv``.
@@ -47,7 +47,7 @@ class Morning:
     """
 
     as_of: dt.date
-    doubts: tuple[str, ...]
+    doubts: tuple[Message, ...]
     calls: pd.DataFrame
     beds: pd.DataFrame
     patients: pd.DataFrame
@@ -121,9 +121,8 @@ def plan_morning(
         chosen_surgeons=proposals.chosen_surgeons(journal, export),
     )
     doubts = export.doubts(journal)
-    for doubt in doubts:
-        warn(doubt)
-    doubts += [doubt.message for doubt in exported.doubts if doubt.spoils_beds]
+    tell(*doubts)
+    doubts += [message for message in exported.messages if message.level == "doubt"]
     if trust_export or export.was_trusted_today(journal):
         doubts = []
 

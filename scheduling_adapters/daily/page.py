@@ -54,7 +54,7 @@ def morning_page(
         _add_scores(page, Scorecard.of(journal, since=str(day - _SCORED_PERIOD)))
     page.heading("How this page was made")
     page.text(f"The model is {plan.model_id}, and the policy is {morning._diary.policy}.")
-    page.items([message.text for message in messages if not message.is_warning])
+    page.items([message for message in messages if message.level == "note"])
     return page
 
 
@@ -65,9 +65,9 @@ def _add_cautions(page: Page, morning: Morning, plan: Plan, messages: Sequence[M
             "too. Have the export mended. If it is right, have the morning run again with "
             "--trust-export.\n" + "\n".join(morning.doubts)
         )
-    warnings = [text for text, is_warning in messages if is_warning and text not in morning.doubts]
-    for warning in warnings:
-        page.caution(warning)
+    for message in messages:
+        if message.is_warning and not (morning.doubts and message.level == "doubt"):
+            page.caution(message)
     diary = morning._diary
     for why in dict.fromkeys(diary.exported.batch.broken.values()):
         rows = [row for row, own in diary.exported.batch.broken.items() if own == why]

@@ -67,7 +67,7 @@ def offer(
     openings = Openings.of(problem)
     if not openings.slots.any():
         why = reasons_unplaced(problem, openings, np.arange(1))[0]
-        today.intake.warn(f"No date is open to this case ({why})", only)
+        today.intake.warn("no_open_date", f"No date is open to this case ({why})", only)
 
     days = np.flatnonzero(openings.days[0])
     chance, bed_days, overflow_cost = (daily[days] for daily in risks_by_day(today))

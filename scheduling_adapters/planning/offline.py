@@ -9,6 +9,7 @@ from los_forecast._support.arrays import Days, Ints, round_days
 from los_forecast.data import read_cases
 from los_forecast.data.timeline import DateLike, recorded_stays, status_on, to_day
 from los_forecast.distribution import StayDistribution
+from los_forecast.errors import recording
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import solve_min_beds
 from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
@@ -102,6 +103,7 @@ def past_caseload(intake: Intake) -> Caseload:
     day_length = np.take([*longest_day, 0], team).max(axis=1)
     hours = np.where(day_length > 0, np.minimum(caseload.hours, day_length), caseload.hours)
     intake.note(
+        "capped_durations",
         "These operations took longer than the surgeon's day, and count as filling it",
         intake.waiting & (hours < caseload.hours),
     )
@@ -127,6 +129,7 @@ def _past_windows(intake: Intake) -> tuple[Days, Days]:
     earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
     no_start, no_end = np.isnat(earliest), np.isnat(latest)
     intake.note(
+        "derived_windows",
         "These cases lack an earliest or a latest date, which is derived by the paper's rule. "
         "Shorter waits rest on that assumption",
         intake.waiting & (no_start | no_end),
@@ -144,15 +147,17 @@ def _whole_period(
     intake = Intake(
         table, unit, np.datetime64(day.date()), status.booked & known, nobody, procedure_column
     )
-    caseload = past_caseload(intake)
-    intake.warn(
-        "Hindsight needs a surgery date and a stay, so these cases are left out",
-        (status.waiting | ~known) & ~status.cancelled,
-    )
+    with recording() as messages:
+        caseload = past_caseload(intake)
+        intake.warn(
+            "unknown_stays",
+            "Hindsight needs a surgery date and a stay, so these cases are left out",
+            (status.waiting | ~known) & ~status.cancelled,
+        )
     held = (status.in_icu | status.future & ~np.isnat(caseload.surgery)) & known
     batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting, booked=held)
     stays = round_days(recorded_stays(table)[batch.patients])
     truth = Sampler(
         StayDistribution.from_samples(stays[None]), table["case_id"].iloc[batch.patients]
     )
-    return SchedulingDay(intake, caseload, batch, truth), stays
+    return SchedulingDay(intake, caseload, batch, truth, messages=tuple(messages)), stays

@@ -20,10 +20,16 @@ from los_forecast.data.timeline import (
     to_day,
 )
 from los_forecast.distribution import StayDistribution
+from los_forecast.errors import recording
 from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import Solution
-from scheduling_adapters.planning.inputs.batch import batch_on, with_surgeons_settled
+from scheduling_adapters.planning.inputs.batch import (
+    Batch,
+    Caseload,
+    batch_on,
+    with_surgeons_settled,
+)
 from scheduling_adapters.planning.inputs.broken_bookings import broken_bookings, ready_to_rebook
 from scheduling_adapters.planning.inputs.forecasts import GivenStays, load_of, read_forecast
 from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
@@ -121,29 +127,37 @@ def prepare(
     Bookings that break a rule join the batch if the policy allows moves, or with ``rebook``.
     ``chosen_surgeons`` says, by row, who was given a booking that still names several surgeons.
     """
+    forecast.data.check_status(day)
     table, status = forecast.data.cases, forecast.data.status_on(day)
     intake = replace(_intake(table, unit, day, status), procedure_column=procedure_column)
     if only is not None:
         intake = replace(intake, waiting=only, booked=intake.booked & ~only)
     intake.check()
-    remark_on_referrals(intake, status)
-    doubts = tuple(forecast.doubts(day, unit.beds))
-    remark_on_records(intake, status, doubts)
-    if training := forecast.training:
-        remark_on_model(intake, training)
-    caseload = intake.caseload(*_windows(intake, policy)).preferring(chosen_surgeons or {})
+    with recording() as messages:
+        remark_on_referrals(intake, status)
+        remark_on_records(intake, status, forecast.doubts(day, unit.beds))
+        if training := forecast.training:
+            remark_on_model(intake, training)
+        caseload = intake.caseload(*_windows(intake, policy)).preferring(chosen_surgeons or {})
+        caseload, batch = _batch(intake, caseload, status, policy, rebook=rebook)
+        remark_on_bookings(intake, caseload, batch)
+        load = load_of(forecast, intake, batch.problem.n_days)
+    sampler = forecast.sampler(day, batch.patients)
+    return SchedulingDay(intake, caseload, batch, sampler, load, tuple(messages))
+
+
+def _batch(
+    intake: Intake, caseload: Caseload, status: CaseStatus, policy: Policy, *, rebook: bool
+) -> tuple[Caseload, Batch]:
+    """Return the batch, and the caseload with its surgeons settled and any rebookings freed."""
     caseload = with_surgeons_settled(intake.day, caseload, intake.booked)
     broken = broken_bookings(intake.day, caseload, intake.booked)
     rebooked = np.zeros_like(intake.booked)
     if rebooks := rebook or policy.move_cost is not None:
         caseload, rebooked = ready_to_rebook(intake.day, caseload, list(broken))
-    held = (intake.booked & ~rebooked) | one_row_per_patient(table, status)
+    held = (intake.booked & ~rebooked) | one_row_per_patient(intake.cases, status)
     batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting | rebooked, booked=held)
-    batch = replace(batch, broken=broken, rebooks=rebooks)
-    remark_on_bookings(intake, caseload, batch)
-    sampler = forecast.sampler(day, batch.patients)
-    load = load_of(forecast, intake, batch.problem.n_days)
-    return SchedulingDay(intake, caseload, batch, sampler, load, doubts)
+    return caseload, replace(batch, broken=broken, rebooks=rebooks)
 
 
 def without_faulty_rows(data: Dataset, unit: Unit, as_of: DateLike) -> Dataset:
@@ -168,10 +182,12 @@ def _windows(intake: Intake, policy: Policy) -> tuple[Days, Days]:
     latest = np.where(intake.booked, np.minimum(latest, intake.day + FURTHEST_DAY), latest)
     free = intake.waiting if policy.move_cost is None else intake.waiting | intake.booked
     intake.note(
+        "default_windows",
         f"These cases have no earliest date, and wait from their referral or from {intake.day}",
         free & no_start,
     )
     intake.note(
+        "default_windows",
         f"These cases have no latest date, and are placed within {WINDOW_DAYS} days of the first "
         "day open to them",
         free & no_end,

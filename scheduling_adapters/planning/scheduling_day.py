@@ -9,7 +9,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Ints
 from los_forecast.census import Census, Load
-from los_forecast.data.export_checks import Doubt
+from los_forecast.errors import Message
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import Cost, Solution, expected_cost
 from scheduling_adapters.optimization.costs import start_days
@@ -24,14 +24,17 @@ from scheduling_adapters.policy.solving import survival
 
 @dataclass(frozen=True, eq=False)
 class SchedulingDay:
-    """A table, the batch that it makes, the stays of ``batch.patients`` and the load to come."""
+    """A table, the batch that it makes, the stays of ``batch.patients`` and the load to come.
+
+    ``messages`` are what was said of the table while the batch was made.
+    """
 
     intake: Intake
     caseload: Caseload
     batch: Batch
     sampler: Sampler
     load: Load | None = None
-    doubts: tuple[Doubt, ...] = ()
+    messages: tuple[Message, ...] = ()
 
     @property
     def case_ids(self) -> list[str]:

@@ -14,7 +14,7 @@ from los_forecast._support.checks import check_count
 from los_forecast.census import Load
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.timeline import known_on
-from los_forecast.errors import InputError, muted, warn
+from los_forecast.errors import InputError, Message, muted, tell
 from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from los_forecast.forecast import NO_LOAD
@@ -39,7 +39,7 @@ class Forecasts:
     loads : UnplannedLoads or None
         The emergencies to come on any morning, if the model has learned them.
     made_on : datetime64[D]
-    cautions : tuple of str
+    messages : tuple of Message
         Why the replay may misjudge the model.
     """
 
@@ -47,7 +47,7 @@ class Forecasts:
     stays: StaysByDay
     loads: UnplannedLoads | None
     made_on: np.datetime64
-    cautions: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
     retraining: RetrainingRule | None = None
 
     @classmethod
@@ -68,19 +68,17 @@ class Forecasts:
             retraining = RetrainingRule(_unfitted(forecaster), months, data)
         if not hasattr(forecaster, "model_id_"):
             forecaster = fit_on(start, forecaster, data)
-        cautions = tuple(_cautions(forecaster, start, retraining))
+        messages = tuple(_warnings(forecaster, start, retraining))
         loads = forecaster.forecast(data).loads
         if history.emergency.any() and not (loads or history.unit.emergencies):
-            cautions += (NO_LOAD,)
-        for caution in cautions:
-            warn(caution)
+            messages += (NO_LOAD,)
+        tell(*messages)
         stays = _forecast(forecaster, data, history)
-        return cls(forecaster.model_id_, stays, loads, start, cautions, retraining)
+        return cls(forecaster.model_id_, stays, loads, start, messages, retraining)
 
     def load_on(self, day: np.datetime64, n_days: int) -> Load | None:
         """Return the emergencies to come, as foreseen on the morning of ``day``."""
-        with muted():  # past the last emergency it would ask, each day, if the export is old
-            return self.loads.on(day, n_days) if self.loads else None
+        return self.loads.on(day, n_days) if self.loads else None
 
     def current_on(self, day: np.datetime64, history: History, surgery: Days) -> Forecasts:
         """Return these forecasts, or new ones if retraining is due under the dates ``surgery``."""
@@ -131,26 +129,32 @@ def _as_replayed(cases: pd.DataFrame, history: History, surgery: Days) -> pd.Dat
     return replayed.assign(discharge_date=None) if "discharge_date" in cases else replayed
 
 
-def _cautions(
+def _warnings(
     forecaster: Forecaster, start: np.datetime64, retraining: RetrainingRule | None
-) -> Iterator[str]:
+) -> Iterator[Message]:
     training, name = forecaster.summary_, forecaster.model_id_
     if training.cutoff is None:
-        yield (
+        yield Message(
+            "warning",
+            "model_knows_future",
             f"The model {name} was trained without dates. If it has seen stays that ended on or "
-            f"after {start}, the replay flatters it."
+            f"after {start}, the replay flatters it.",
         )
     elif np.datetime64(training.cutoff) > start:
-        yield (
+        yield Message(
+            "warning",
+            "model_knows_future",
             f"The model {name} was trained on outcomes up to {training.cutoff}, past the start on "
             f"{start}, so it may know the future and the replay flatters it. Train it as of the "
-            "start."
+            "start.",
         )
     if retraining is not None:
         due = pd.Timestamp(start) + pd.DateOffset(months=retraining.months)
         if (n_stays := int((retraining.data.cases["surgery_date"] < due).sum())) < training.n_cases:
-            yield (
+            yield Message(
+                "warning",
+                "short_history",
                 f"Retraining learns from the replay's table alone. It will replace {name}, which "
                 f"knows {training.n_cases:,} stays, with a model of about {n_stays:,}. Give the "
-                "table its earlier history, or do not retrain."
+                "table its earlier history, or do not retrain.",
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds, round
 from los_forecast.data import source_name
 from los_forecast.data.outcomes import EPOCH, end_of_records
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, Message, caution, recording
 from scheduling_adapters.planning.inputs.batch import Caseload, days_since
 from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.planning.offline import past_caseload
@@ -43,10 +44,8 @@ class History:
         True total stays in days.
     last_operation : datetime64[D]
         The last surgery date in the records, whether or not that case is replayed.
-    remarks : tuple of str
+    messages : tuple of Message
         What was assumed where the table is silent.
-    assumptions : tuple of str
-        Those that bear on every figure. They name no case, so a study can keep them.
     """
 
     period: Period
@@ -59,8 +58,7 @@ class History:
     first_booked: Days
     stays: Ints
     last_operation: np.datetime64
-    remarks: tuple[str, ...]
-    assumptions: tuple[str, ...]
+    messages: tuple[Message, ...]
 
     @property
     def unit(self) -> Unit:
@@ -86,14 +84,20 @@ class History:
         referred, replayed = np.minimum(intake.dates("referral_date"), actual), intake.waiting
         _check_something_to_replay(cases, actual, replayed, period)
 
-        caseload = past_caseload(intake)
-        hours = np.minimum(caseload.hours, unit.or_hours_per_day or np.inf)
-        intake.note(
-            "These operations took longer than the rooms' day, and count as filling it",
-            replayed & (hours < caseload.hours),
-        )
-        intake.note("These cases have no surgery date, so no past to replay", np.isnat(actual))
-        stays = _true_stays(intake, actual)
+        with recording() as messages:
+            caseload = past_caseload(intake)
+            hours = np.minimum(caseload.hours, unit.or_hours_per_day or np.inf)
+            intake.note(
+                "capped_durations",
+                "These operations took longer than the rooms' day, and count as filling it",
+                replayed & (hours < caseload.hours),
+            )
+            intake.note(
+                "undated_stays",
+                "These cases have no surgery date, so no past to replay",
+                np.isnat(actual),
+            )
+            stays = _true_stays(intake, actual)
         # A day's grace keeps yesterday's full-day case, which rules out another today.
         present = (actual < period.start) & (actual + stays >= period.start - 1)
         emergency = is_unplanned(cases) & (actual >= period.start)
@@ -109,8 +113,7 @@ class History:
             first_booked=np.where(np.isnat(original), actual, original)[rows],
             stays=stays[rows],
             last_operation=np.nanmax(actual),
-            remarks=tuple(intake.remarks),
-            assumptions=_assumptions(intake, emergency, stretch_windows),
+            messages=(*_assumptions(intake, emergency, stretch_windows), *messages),
         )
 
     def status_on(self, day: np.datetime64, surgery: Days) -> tuple[Ints, Bools]:
@@ -131,6 +134,14 @@ class History:
 def without_faulty_rows(cases: pd.DataFrame, unit: Unit, period: Period) -> pd.DataFrame:
     """Return a table from ``read_cases`` less the rows that a replay refuses, and list those."""
     return _intake(cases, unit, period).sound_cases()
+
+
+def bears_on_all(message: Message) -> bool:
+    """Tell whether every figure of a replay rests on what ``message`` says.
+
+    Such a message names no case, so a study can keep it.
+    """
+    return message.level != "note" and not message.case_ids
 
 
 def _intake(cases: pd.DataFrame, unit: Unit, period: Period) -> Intake:
@@ -181,6 +192,7 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     keeps_its_date = (start_days < 0) | is_unplanned(intake.cases)
     counted = intake.waiting | (keeps_its_date & (start_days + stays >= 0))
     intake.warn(
+        "unknown_stays",
         "These cases have no recorded stay. In both schedules, each is given the median of the "
         "earlier stays that lasted at least as long as this patient has stayed so far",
         empty & counted,
@@ -188,38 +200,44 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     return round_days(np.nan_to_num(stays))
 
 
-def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> tuple[str, ...]:
+def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> Iterator[Message]:
     def lacks(role: str) -> Bools:
         return np.isnat(intake.dates(role))[intake.waiting]
 
-    found = []
     if derived := (lacks("earliest_date") | lacks("latest_date")).sum():
-        found.append(
+        yield caution(
+            "derived_windows",
             f"The windows of {derived:,} cases are derived by the paper's rule: a patient is "
             "ready halfway from referral to surgery, and due 89 days after the actual date. "
-            "Shorter waits rest on that assumption."
+            "Shorter waits rest on that assumption.",
         )
     if stretch_windows and not lacks("latest_date").all():
-        found.append(
+        yield caution(
+            "stretched_windows",
             "As in the paper, a case may pass its given deadline, up to 89 days after its "
-            "scheduling day. `los schedule` never does that, so it would gain less."
+            "scheduling day. `los schedule` never does that, so it would gain less.",
         )
     if emergency.any():
-        found.append(
+        yield caution(
+            "fixed_emergencies",
             f"{emergency.sum():,} emergencies keep their dates, and only oracle and offline see "
             f"them coming. The last is on {intake.dates('surgery_date')[emergency].max()}, so "
-            "the ICU looks emptier than it was for any case that is put off past that day."
+            "the ICU looks emptier than it was for any case that is put off past that day.",
         )
     elif intake.unit.emergencies:
-        found.append(
+        yield caution(
+            "stated_emergencies",
             "Plans keep beds for the emergencies that the unit states. The table has none, so the "
-            "scores do not count them."
+            "scores do not count them.",
         )
     if unreferred := lacks("referral_date").sum():
-        found.append(
+        yield caution(
+            "no_referral_dates",
             f"{unreferred:,} cases have no referral date. Each is booked on the last scheduling "
-            "day before its window opens."
+            "day before its window opens.",
         )
     if not lacks("original_date").all():
-        found.append("Changes in wait count from the date first booked, where the table gives it.")
-    return tuple(found)
+        yield caution(
+            "original_dates",
+            "Changes in wait count from the date first booked, where the table gives it.",
+        )

@@ -1,5 +1,7 @@
 """Replaying a unit's past under a policy."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from los_forecast.data import name_rows
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import InputError, note
+from los_forecast.errors import InputError, Message, caution, note
 from scheduling_adapters.policy import Policy, ReplayPolicy
 from scheduling_adapters.simulation import engine
 from scheduling_adapters.simulation.census_check import daily_check
@@ -97,7 +99,10 @@ def simulate(
     if not chosen.is_yardstick:
         forecasts = Forecasts.at_start(forecaster, data.by_day_of_stay(), history, retrain_months)
     elif retrain_months is not None or hasattr(forecaster, "model_id_"):
-        note(f"The policy {chosen.name} works from the true stays, so no model is used.")
+        note(
+            "model_unused",
+            f"The policy {chosen.name} works from the true stays, so no model is used.",
+        )
     try:
         outcomes = {
             own: Outcome.of(history, engine.replay(history, forecasts, chosen, batch, own))
@@ -117,8 +122,9 @@ def simulate(
         scored=by_seed[seed],
         whole=outcome.whole(),
         by_seed=by_seed,
-        cautions=_cautions(over_seeds(by_seed.values()).replayed, history, chosen, forecasts),
-        remarks=history.remarks,
+        messages=tuple(
+            _messages(over_seeds(by_seed.values()).replayed, history, chosen, forecasts)
+        ),
         synthetic=is_synthetic(table),
         _mean_whole=over_seeds([each.whole() for each in outcomes.values()]),
         _schedule=_schedule(table, history, bookings),
@@ -135,14 +141,15 @@ def no_workable_day(cases: pd.DataFrame, error: engine.NoWorkableDayError) -> In
     )
 
 
-def _cautions(
+def _messages(
     scores: Scores, history: History, policy: ReplayPolicy, forecasts: Forecasts | None
-) -> tuple[str, ...]:
-    told = policy.hindsight and f"This policy is told {policy.hindsight}, which no unit can know."
-    split = scores.who_waits
-    uneven = split and split.warning(equal_waits=policy.equal_waits)
-    of_model = forecasts.cautions if forecasts else ()
-    return tuple(filter(None, (uneven, told, *of_model, *history.assumptions)))
+) -> Iterator[Message]:
+    if uneven := scores.who_waits and scores.who_waits.warning(equal_waits=policy.equal_waits):
+        yield caution("uneven_waits", uneven)
+    if told := policy.hindsight:
+        yield caution("hindsight", f"This policy is told {told}, which no unit can know.")
+    yield from forecasts.messages if forecasts else ()
+    yield from history.messages
 
 
 def _schedule(cases: pd.DataFrame, history: History, bookings: engine.ReplayLog) -> pd.DataFrame:

@@ -10,8 +10,10 @@ import pandas as pd
 from los_forecast._support.files import PathLike, check_writable, write_csv, write_json, write_text
 from los_forecast._support.text import counted
 from los_forecast._support.version import __version__
+from los_forecast.errors import Message, texts
 from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.simulation.census_check import summarise_check
+from scheduling_adapters.simulation.history import bears_on_all
 from scheduling_adapters.simulation.scores import (
     ScheduleComparison,
     over_seeds,
@@ -42,11 +44,8 @@ class Replay:
         The same over every day and every case, so that work pushed past the end still counts.
     by_seed : mapping of int to ScheduleComparison
         The scored period under each seed. `scored`, `whole` and the tables are those of the first.
-    cautions : tuple of str
-        What the figures rest on, such as hindsight or derived windows. There is also a warning
-        if the long stays wait over two weeks longer than the rest.
-    remarks : tuple of str
-        What was assumed or found amiss in single rows.
+    messages : tuple of Message
+        What the figures rest on, and what was assumed or found amiss in single rows.
     synthetic : bool
         Whether the cases are those of the synthetic example.
     """
@@ -59,8 +58,7 @@ class Replay:
     scored: ScheduleComparison
     whole: ScheduleComparison
     by_seed: Mapping[int, ScheduleComparison]
-    cautions: tuple[str, ...]
-    remarks: tuple[str, ...]
+    messages: tuple[Message, ...]
     synthetic: bool
     _mean_whole: ScheduleComparison
     _schedule: pd.DataFrame
@@ -113,6 +111,16 @@ class Replay:
                 f"{old.late_cases:,}."
             )
         return "\n".join([*lines, self._about_chance(), *self.cautions])
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The `messages` on what the figures rest on, such as hindsight or derived windows."""
+        return texts(filter(bears_on_all, self.messages))
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The other `messages`, on what was assumed or found amiss in single rows."""
+        return texts(message for message in self.messages if not bears_on_all(message))
 
     def write(self, folder: PathLike) -> None:
         """Write schedule.csv, census.csv, summary.json and report.html into ``folder``."""

@@ -50,13 +50,16 @@ def test_a_plan_parses_its_table_once(model, mixed_unit, monkeypatch):
 
 def test_a_recording_keeps_each_message_once_and_nothing_that_was_muted_inside_it():
     def speak():
-        note("assumed")
+        note("guess", "assumed")
         with recording():
-            warn("doubted")
+            warn("odd", "doubted")
         with muted():
-            warn("repeated")
-        note("assumed")
+            warn("odd", "repeated")
+        note("guess", "assumed")
 
     with pytest.warns(LosWarning, match="doubted"), recording() as messages:
         speak()
-    assert messages == [("assumed", False), ("doubted", True)]
+    assert [(m.level, m.kind, m) for m in messages] == [
+        ("note", "guess", "assumed"),
+        ("warning", "odd", "doubted"),
+    ]

@@ -138,7 +138,7 @@ def test_the_forest_gets_more_weight_where_the_lines_cannot_follow(cases, tmp_pa
     """Both a high and a low value mean a long stay here, and a line sees neither."""
     seen = observe(cases, lambda left, noise: np.sign(noise) * (np.log(left) + 0.5 * abs(noise)))
     Forecaster(KIND).fit(cases, observations=seen).save(tmp_path / "model")
-    assert Forecaster.load(tmp_path / "model")._fitted.bedside.forest_share == 2 / 3
+    assert Forecaster.load(tmp_path / "model").stages().bedside.forest_share == 2 / 3
 
 
 def test_a_slip_in_training_is_named_and_teaches_nothing(cases, later):
@@ -243,7 +243,7 @@ def test_a_patients_other_stays_cannot_vouch_for_a_measurement(make_cases):
     cases = pd.concat([once.assign(case_id=once["case_id"] + again) for again in "abcde"])
     mark = np.random.default_rng(0).random(100)[cases["patient_id"]]
     seen = observe(cases).assign(value=np.repeat(mark, cases["los"].astype(int)))
-    assert Forecaster(KIND).fit(cases, observations=seen)._fitted.bedside.gain < 0.01
+    assert Forecaster(KIND).fit(cases, observations=seen).stages().bedside.gain < 0.01
 
 
 @pytest.mark.parametrize(
@@ -315,4 +315,4 @@ def test_the_commands_carry_observations_from_training_to_retraining(los, cases,
     with pytest.raises(InputError, match="learned from observations"):
         retrain(folder, cases)
     assert "Promoted" in los("retrain", folder, file, *given[2:]).stdout
-    assert Forecaster.load(folder)._fitted.bedside.trust > 0
+    assert Forecaster.load(folder).stages().bedside.trust > 0

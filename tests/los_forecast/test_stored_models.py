@@ -122,7 +122,7 @@ if __name__ == "__main__":
     if not (folder := FIXTURES / f"whole-unit-v{FORMAT_VERSION}").exists():
         cases, seen = whole_unit()
         model = Forecaster("baseline", spec="paper").fit(cases, "2014-09-01", observations=seen)
-        assert model._fitted.bedside.trust
+        assert model.stages().bedside.trust
         model.save(folder)
         (folder / CARD).unlink()
         write_csv(folder / "census.csv", beds(model))

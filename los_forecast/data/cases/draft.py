@@ -21,7 +21,7 @@ from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, ROLE
 from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import muted, warn
+from los_forecast.errors import warn
 
 _RARE_SHARE_FOR_TEXT = 0.02  # of the rows; with fewer, categories lose next to nothing
 
@@ -40,23 +40,25 @@ def draft_spec(
     spec = Spec(date_order=checked_order(date_order), sheet=sheet, encoding=encoding)
     table = open_cases(path, spec)
     spec = replace(spec, columns=_guess_roles(table))
-    with muted():
-        guessed = ParsedTable(table, spec, None)
+    guessed = ParsedTable(table, spec, None)
     text = tuple(find_text_columns(guessed, _RARE_SHARE_FOR_TEXT))
     spec = replace(_with_lookalikes(spec, guessed), text=text)
     parsed = ParsedTable(table, spec, None)
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, everything)
-    parsed.warn_of_odd_cells()
+    parsed.speak()
     if parsed.faults:
-        warn(report(table.name, parsed.faults, parsed.name_rows))
+        warn("faulty_cells", report(table.name, parsed.faults, parsed.name_rows))
     if not {"los", "discharge_date"} & parsed.roles.keys():
-        warn(f"{table.name}: no column of stays was found. Map los or discharge_date in [columns].")
+        warn(
+            "no_stays",
+            f"{table.name}: no column of stays was found. Map los or discharge_date in [columns].",
+        )
     warn_of_roles(parsed, everything)
     warn_of_doubts(parsed, everything)
     if leaks := parsed.leaks(everything):
-        warn(f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
+        warn("leak", f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
     parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _words(spec), _FILTERS)
     return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 

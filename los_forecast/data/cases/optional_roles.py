@@ -20,7 +20,6 @@ from los_forecast.data.tables.labels import category_label, header_key
 from los_forecast.data.tables.ranges import read_ranges
 from los_forecast.data.tables.reader import Reader
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import note
 
 _PLAIN = Spec()
 _HAS_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d\.\.")
@@ -151,10 +150,8 @@ def _from_yes_words(reader: Reader, role: Role, position: int, words: tuple[str,
     if is_own_column and not is_listed.any() and labels.isin(["0", "1"]).all():
         return RoleCells(reader.flags(position))  # a table that was read, and saved since
     if others := sorted(labels[~is_listed].dropna().unique()):
-        note(
-            f"{reader.table.name}: in {column.header!r}, these values mean not {role.name}: "
-            f"{listing(others)}."
-        )
+        text = f"in {column.header!r}, these values mean not {role.name}: {listing(others)}."
+        reader.remark("note", "other_words", text)
     any_word = "|".join(re.escape(word.casefold()) for word in words)
     has_remark = ~is_listed & _matching(column, re.compile(rf"({any_word})( ?[(:]| -|, | by )"))
     values = is_listed | has_remark

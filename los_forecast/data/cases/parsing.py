@@ -43,7 +43,6 @@ from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import category_label, code_label, header_key, suggestion
 from los_forecast.data.tables.reader import Reader
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import note, warn
 
 _PLAIN = Spec()
 
@@ -105,6 +104,11 @@ class ParsedTable(Reader):
         if "case_id" not in self.roles or pd.isna(ids).any():
             return named
         return f"{named} ({with_noun('case', dict.fromkeys(ids), most)})"
+
+    def case_ids(self, rows: Bools) -> list[str]:
+        """Return the ids that the table gives to some ``rows``."""
+        ids = self.values.columns["case_id"][rows] if "case_id" in self.roles else ()
+        return [case for case in ids if isinstance(case, str)]
 
     def leaks(self, rows: Bools) -> dict[str, str]:
         """Return why each feature that looks like a leak of the outcome does, among ``rows``."""
@@ -203,8 +207,10 @@ class ParsedTable(Reader):
             if header_key(name) in earlier or tells_codes_apart(self.column(self._positions[name]))
         ]
         if found and self._earlier is None:
-            note(
-                f"{self.table.name}: zeros tell the codes apart in {listing(found)}, and are kept."
+            self.remark(
+                "note",
+                "codes_kept",
+                f"zeros tell the codes apart in {listing(found)}, and are kept.",
             )
         return replace(spec, codes=(*spec.codes, *found), guess_codes=False)
 
@@ -305,7 +311,8 @@ class ParsedTable(Reader):
                 columns[name] = ages(self.values, self.values.numbers(name))
                 undated = np.isnan(columns[name]) & ~np.isnat(columns["birth_date"])
                 if position is None and undated.any() and not self.faults:
-                    warn(
-                        f"{self.table.name}: the age is unknown in {counted(undated.sum(), 'row')}"
-                        ". To compute it, give a referral_date, surgery_date or earliest_date."
+                    text = (
+                        f"the age is unknown in {counted(undated.sum(), 'row')}. To compute it, "
+                        "give a referral_date, surgery_date or earliest_date."
                     )
+                    self.remark("warning", "unknown_age", text, undated)

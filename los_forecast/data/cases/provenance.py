@@ -18,6 +18,7 @@ from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import counted, with_noun
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.labels import header_key
+from los_forecast.errors import Level, Message, tell
 
 _SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
 _FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
@@ -29,7 +30,7 @@ _DROPPED, _SKIPPED_IDS = "los_forecast.dropped", "los_forecast.skipped_ids"
 
 SKIPPED = "skipped because of faults"
 ROWS_MARK = "<rows>"
-"""Stands for the names of its rows in the text of a `RoleWarning`."""
+"""Stands for the names of its rows in the text of a message."""
 
 
 class RoleWarning(NamedTuple):
@@ -243,6 +244,29 @@ def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
     if not (len(rows) and rows.all()):
         return ids
     return f"{with_noun('row', rows.tolist())} of {source_name(cases)} ({ids})"
+
+
+def about_rows(
+    cases: pd.DataFrame,
+    which: Bools | Ints,
+    level: Level,
+    kind: str,
+    text: str,
+    beds: float | None = None,
+) -> Message:
+    """Return a message that names some rows at the `ROWS_MARK` of ``text``, or else at its end."""
+    chosen, named = cases.iloc[which], name_rows(cases, which)
+    text = text.replace(ROWS_MARK, named) if ROWS_MARK in text else f"{text}: {named}."
+    rows = file_rows(chosen)
+    return Message(level, kind, text, chosen["case_id"], rows if rows.all() else (), beds)
+
+
+def tell_of_rows(
+    cases: pd.DataFrame, which: Bools | Ints, level: Level, kind: str, text: str
+) -> None:
+    """Give the message of :func:`about_rows`, if there are any such rows."""
+    if which.any() if which.dtype == bool else which.size:
+        tell(about_rows(cases, which, level, kind, text))
 
 
 @lru_cache(maxsize=32)

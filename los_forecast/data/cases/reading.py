@@ -30,7 +30,7 @@ from los_forecast.data.tables.clock import utc_offsets
 from los_forecast.data.tables.files.formats import as_frame, open_table
 from los_forecast.data.tables.labels import header_key
 from los_forecast.data.tables.table import Frame, Sought, Source, Table
-from los_forecast.errors import InputError, muted
+from los_forecast.errors import InputError
 
 _NO_SPEC = Spec()
 
@@ -119,8 +119,7 @@ def spec_of(cases: pd.DataFrame) -> Spec:
     """
     spec = provenance.remembered_spec(cases)
     if spec is None or spec.guess:
-        with muted():
-            return parse(cases, None, None)[1].spec
+        return parse(cases, None, None)[1].spec
     return spec
 
 

@@ -21,10 +21,11 @@ def select_rows(parsed: ParsedTable) -> Bools:
     for rule in sorted(parsed.spec.filters, key=lambda rule: rule.per_patient is not None):
         passes = _passing(parsed, rule, kept)
         if dropped := int(kept.sum() - passes.sum()):
-            tell = note if passes.any() else warn
-            tell(
+            say = note if passes.any() else warn
+            say(
+                "filtered_rows",
                 f"{parsed.table.name}: the spec's filter on {rule.column!r} leaves out "
-                f"{counted(dropped, 'row')} and keeps {passes.sum():,}."
+                f"{counted(dropped, 'row')} and keeps {passes.sum():,}.",
             )
         kept = passes
     return kept
@@ -51,7 +52,10 @@ def _passing(parsed: ParsedTable, rule: Filter, among: Bools) -> Bools:
 
 def _tell_absent(parsed: ParsedTable, rule: Filter) -> None:
     if np.isnan(parsed.values.columns["los"]).all():
-        note(f"{parsed.table.name} has no column {rule.column!r} to filter on; all rows are kept.")
+        note(
+            "absent_column",
+            f"{parsed.table.name} has no column {rule.column!r} to filter on; all rows are kept.",
+        )
     else:  # history, where a misspelt filter would mean training on the wrong cases
         fix = suggestion(rule.column, parsed.headers.written).strip() or "Add the column."
         parsed.faults.append(Fault(rule.column, "the spec filters on it, but it is missing", fix))

@@ -67,8 +67,9 @@ def warn_of_unit(name: str, values: Values, spec: Spec, rows: Bools) -> None:
         stays = values.columns["los"][rows]
         if (stays == 0).sum() > 4 * (stays > 0).sum():
             warn(
+                "stay_unit",
                 f"{name}: taken as {spec.los_unit}, most stays are under half a day. If the table "
-                "was read before, 'los' is in days by now: join tables first, and read them once."
+                "was read before, 'los' is in days by now: join tables first, and read them once.",
             )
     if header is None or spec.los_unit or header_unit(header):
         return
@@ -77,6 +78,7 @@ def warn_of_unit(name: str, values: Values, spec: Spec, rows: Bools) -> None:
     stays = stays[stays > 0]
     if len(stays) >= max(3, rows.sum() / 20) and np.median(stays) >= _IMPLAUSIBLE_MEDIAN_DAYS:
         warn(
+            "stay_unit",
             f"{name}: the median stay in {header!r} is {np.median(stays):g} days, which is long "
-            'for an ICU. Say its unit in the spec: `los_unit = "hours"`, "minutes" or "days".'
+            'for an ICU. Say its unit in the spec: `los_unit = "hours"`, "minutes" or "days".',
         )

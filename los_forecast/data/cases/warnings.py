@@ -17,7 +17,7 @@ from los_forecast.data.spec import Spec
 from los_forecast.data.spec.roles import ROLES, YIELDING_ROLES
 from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import header_key, suggestion
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, note, tell, warn
 
 _OUTCOMES = frozenset(("los", "discharge_date"))
 _RARE_SHARE_TO_WARN = 0.25  # of the rows
@@ -46,7 +46,8 @@ def warn_of_roles(parsed: ParsedTable, rows: Bools, *, is_new: bool = True) -> l
     for role, text, concerned in found:
         if (concerned & rows).any():
             named = parsed.name_rows(np.flatnonzero(concerned & rows))
-            warn(f"{parsed.table.name}: {text.replace(ROWS_MARK, named)}")
+            told = text.replace(ROWS_MARK, named)
+            tell(parsed.message("warning", "misread_role", told, concerned & rows))
             warnings.append(RoleWarning(role, text, concerned[rows]))
     return warnings
 
@@ -97,9 +98,10 @@ def warn_of_ambiguous_names(parsed: ParsedTable, asked: Spec, rows: Bools) -> No
 def _warn_of_name(parsed: ParsedTable, role: str, position: int, as_feature: str) -> None:
     header = parsed.headers.written[position]
     warn(
+        "ambiguous_column",
         f"{parsed.table.name}: column {header!r} is read as the role {role} ({ROLES[role].help}), "
         f'{as_feature}. To make it a feature and nothing else, put `not_roles = ["{role}"]` under '
-        f'[features] in the spec. To confirm the role, put `{role} = "{header}"` under [columns].'
+        f'[features] in the spec. To confirm the role, put `{role} = "{header}"` under [columns].',
     )
 
 
@@ -130,11 +132,12 @@ def _warn_of_censoring_flags(parsed: ParsedTable) -> None:
         header = parsed.headers.written[position]
         if meaning_open := parsed.censoring_value(position):
             warn(
+                "censoring_flag",
                 f"{parsed.table.name}: {header!r} looks like a flag for stays that are still "
                 "open, and every stay was read as ended. If it is one, put "
                 f'`censored = "{header}"` under [columns] in the spec, and the value that means '
                 f"open under [words], as in `censored = [{meaning_open}]`. If not, list it under "
-                '`ignore`, or put `not_roles = ["censored"]` under [features] to learn from it.'
+                '`ignore`, or put `not_roles = ["censored"]` under [features] to learn from it.',
             )
 
 
@@ -144,9 +147,10 @@ def warn_of_leaks(parsed: ParsedTable, asked: Spec, rows: Bools) -> None:
         return
     if leaks := parsed.leaks(rows):
         warn(
+            "leak",
             f"{leak_warning(parsed, leaks)}\nA model that uses them scores well and then fails on "
             "waiting cases. Leave them out of the spec's features, as `los spec` does. If one "
-            "really is known before surgery, keep it and list it under `known_before` as well."
+            "really is known before surgery, keep it and list it under `known_before` as well.",
         )
 
 
@@ -165,8 +169,9 @@ def warn_of_lossy_reading(cases: pd.DataFrame, earlier: Spec, asked: Spec) -> No
             lost.add(header_key(name))
     if names := [name for name in asked.features if header_key(name) in lost]:
         warn(
+            "lossy_reading",
             f"The table was read with another spec, which drops the zeros or units in "
-            f"{listing(names)}. Read the file again with this spec (a forecaster's `spec_`)."
+            f"{listing(names)}. Read the file again with this spec (a forecaster's `spec_`).",
         )
 
 
@@ -181,8 +186,11 @@ def note_absent_roles(parsed: ParsedTable) -> None:
                     f"{parsed.table.name} has no column {header!r}, the outcome.{hint} Rename it."
                 )
             instead = f", so {role!r} is used" if role in parsed.roles else ""
-            tell = warn if hint else note
-            tell(f"{parsed.table.name} has no column {header!r} for {role}{instead}.{hint}")
+            say = warn if hint else note
+            say(
+                "absent_column",
+                f"{parsed.table.name} has no column {header!r} for {role}{instead}.{hint}",
+            )
 
 
 def note_guesses(parsed: ParsedTable, asked: Spec) -> None:
@@ -202,7 +210,10 @@ def note_guesses(parsed: ParsedTable, asked: Spec) -> None:
         f"\n  {what}: {listing(names, None)}" for what, names in assumed.items() if names
     )
     why = "has no spec" if asked == Spec() else "has a spec that asks for guesses"
-    note(f"{name} {why}, so this was assumed (`los spec` drafts a spec to edit):{lines}")
+    note(
+        "guessed_columns",
+        f"{name} {why}, so this was assumed (`los spec` drafts a spec to edit):{lines}",
+    )
 
 
 def warn_of_unused_text(parsed: ParsedTable, asked: Spec) -> None:
@@ -212,9 +223,10 @@ def warn_of_unused_text(parsed: ParsedTable, asked: Spec) -> None:
             continue
         fate = "was left out" if header in parsed.left_out else "was read as many rare categories"
         warn(
+            "unused_text",
             f"{parsed.table.name}: column {header!r} looks like typed operations, diagnoses or "
             f'codes, and {fate}. To learn from its words, put `text = ["{header}"]` and '
-            "`guess = true` under [features] in a spec, or draft a spec with `los spec`."
+            "`guess = true` under [features] in a spec, or draft a spec with `los spec`.",
         )
 
 

@@ -116,15 +116,17 @@ def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
     source, ids = provenance.observations_name(table), table["case_id"]
     if provenance.is_numbered(cases):
         warn(
+            "numbered_cases",
             f"{source} is matched to row numbers, since {provenance.source_name(cases)} had "
-            "no column 'case_id'. If it has ids under another header, name that in the spec."
+            "no column 'case_id'. If it has ids under another header, name that in the spec.",
         )
     cases = cases[~cases["case_id"].duplicated()]
     is_in_utc = "utc_offset" in table and not table["utc_offset"].any()
     if is_in_utc and "surgery_date" in cases and np.isnan(provenance.utc_offsets(cases)).all():
         warn(
+            "time_zone",
             f"{source} has times in UTC, and the surgery dates state no offset from UTC, so values "
-            "may count on the wrong day. Give both tables their zone, or neither."
+            "may count on the wrong day. Give both tables their zone, or neither.",
         )
     table = _on_the_clock_of(cases, table)
     found = pd.Index(cases["case_id"]).get_indexer(ids.cat.categories).astype(np.int32)
@@ -158,7 +160,7 @@ def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
     if lines:
         n_odd = int(np.logical_or.reduce(list(doubts.values())).sum())
         share = f"{n_odd:,} of {counted(len(table), 'observation')}"
-        warn(f"{source}: the cases do not fit {share}:{lines}")
+        warn("unmatched_observations", f"{source}: the cases do not fit {share}:{lines}")
 
 
 def align(observations: Frame, cases: pd.DataFrame, spec: Spec | None = None) -> Observations:

@@ -90,8 +90,9 @@ def warn_if_long(reader: Reader, positions: Sequence[int]) -> None:
         has_evidence = len(values) >= _ROWS_PER_NAME * by_name.ngroups or _VALUE.search(header)
         if has_evidence and by_name.transform("mean").var() > _MOSTLY * values.var():
             warn(
+                "observation_layout",
                 f"{reader.table.name} is read as having a column for each measurement, but "
                 f"{names.header!r} seems to say what {header!r} measures. If so, name them "
-                "as `name` and `value` under [observations] in the spec."
+                "as `name` and `value` under [observations] in the spec.",
             )
             return

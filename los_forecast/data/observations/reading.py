@@ -201,7 +201,10 @@ class _ObservationTable(Reader):
             )
         warn_if_long(self, self._other_columns)
         also = f" Left out as ids or free text: {listing(left_out, None)}." if left_out else ""
-        note(f"{self.table.name} has a column for each of: {listing(self._names, 30)}.{also}")
+        note(
+            "observation_layout",
+            f"{self.table.name} has a column for each of: {listing(self._names, 30)}.{also}",
+        )
 
     def _entries(self, column: Column, dated: bool) -> _Entries:
         cells = self.keep_faults(type_cells(self, column, dated=dated))

@@ -53,8 +53,9 @@ def read_times(reader: Reader, roles: Mapping[str, int], spec: Spec) -> Times:
     position, header = roles[role], reader.headers.written[roles[role]]
     if unit := _unit_of_elapsed_time(reader, position):
         note(
+            "observation_times",
             f"{reader.table.name}: {header!r} is read as {unit} since admission, and the first 24 "
-            "hours as day 0. Some values then count a day early, so timestamps are better."
+            "hours as day 0. Some values then count a day early, so timestamps are better.",
         )
         elapsed = reader.durations(position, unit, "days")
         return Times("day", _checked_days(reader, position, np.floor(elapsed)), elapsed)

@@ -31,7 +31,10 @@ def warn_of_mixed_values(
     ]
     if lines:
         source = observations_name(observations)
-        warn(f"{source}: some values are unlike the others of their measurement:{''.join(lines)}")
+        warn(
+            "mixed_observations",
+            f"{source}: some values are unlike the others of their measurement:{''.join(lines)}",
+        )
 
 
 def _doubts(

@@ -69,5 +69,5 @@ def skipped_rows(name: str, faults: Sequence[Fault], name_rows: Callable[[Ints],
     """Return the rows that have any of the faults, and warn that they are left out."""
     bad: Bools = np.any([fault.rows for fault in faults if fault.rows is not None], axis=0)
     lines = "".join(f"\n- {fault.describe(name_rows)}" for fault in faults)
-    warn(f"{name}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
+    warn("skipped_rows", f"{name}: skipped {counted(int(bad.sum()), 'row')} with faults:{lines}")
     return bad

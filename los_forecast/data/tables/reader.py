@@ -18,7 +18,7 @@ from los_forecast.data.tables.durations import SECONDS
 from los_forecast.data.tables.faults import Fault, report, skipped_rows
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import InputError, warn
+from los_forecast.errors import InputError, Level, Message, tell
 
 _T = TypeVar("_T")
 _SHOWN_SKIPPED_ROWS = 30
@@ -56,6 +56,7 @@ class Reader:
         self.date_order = date_order or conventions.date_order
         self.faults: list[Fault] = []
         self.odd_cells: list[Fault] = []
+        self.messages: list[Message] = []
         self.proved_orders: set[str] = set()
         self._columns: dict[int, Column] = {}
         for problem, positions in table.misshapen.items():
@@ -158,14 +159,31 @@ class Reader:
         """Have any ``rows`` of a column named in a warning, though they can be read."""
         self.odd_cells += column.faults_in(rows, problem)
 
-    def warn_of_odd_cells(self) -> None:
-        """Name the cells that were read, and deserve a look."""
+    def remark(self, level: Level, kind: str, text: str, rows: Bools | None = None) -> None:
+        """Keep a message about the table, or about some of its ``rows``, for `speak`."""
+        self.messages.append(self.message(level, kind, text, rows))
+
+    def message(self, level: Level, kind: str, text: str, rows: Bools | None = None) -> Message:
+        """Return a message about the table, or about some of its ``rows``."""
+        text = f"{self.table.name}: {text}"
+        if rows is None:
+            return Message(level, kind, text)
+        numbers = () if self.table.rows is None else self.table.rows[rows]
+        return Message(level, kind, text, self.case_ids(rows), numbers)
+
+    def case_ids(self, rows: Bools) -> list[str]:
+        """Return the ids of some ``rows``, if the table is one of cases."""
+        return []
+
+    def speak(self) -> None:
+        """Give the messages that were kept, and name the cells that deserve a look."""
+        tell(*self.messages)
         for odd in self.odd_cells:
-            warn(f"{self.table.name}: {odd.describe(self.name_rows)}")
+            tell(self.message("warning", "odd_cells", odd.describe(self.name_rows), odd.rows))
 
     def settle(self, kept: Bools, *, skip: bool) -> Bools:
         """Raise the faults of the ``kept`` rows or, if asked to and able to, skip those rows."""
-        self.warn_of_odd_cells()
+        self.speak()
         faults = []
         for fault in self.faults:
             # A filter excuses a bad cell, but not a broken row or a doubt about a whole column.

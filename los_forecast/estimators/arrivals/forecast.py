@@ -12,9 +12,10 @@ from scipy.special import pdtr
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.storable import storable
 from los_forecast.census import Load, check_horizon, count_probabilities
-from los_forecast.data.export_checks import Doubt, in_beds
+from los_forecast.data.export_checks import in_beds
 from los_forecast.data.outcomes import EPOCH, Outcomes, day_number, iso_date
 from los_forecast.data.timeline import DateLike, days_after, is_unplanned, open_days, status_on
+from los_forecast.errors import Message
 from los_forecast.estimators.arrivals.admissions import Admissions
 from los_forecast.estimators.arrivals.correction import Correction
 from los_forecast.estimators.arrivals.flow import Flow
@@ -125,38 +126,41 @@ class UnplannedLoads:
         rates: Floats = self.flow.rates(np.array([today]), level, n_days)[0]
         return rates
 
-    def doubts(self, day: DateLike) -> Iterator[Doubt]:
+    def doubts(self, day: DateLike) -> Iterator[Message]:
         """Yield what looks wrong in the table's unplanned admissions, by the rates of training."""
         level, beds, today = self.flow.level, self.flow.beds, day_number(day)
         known = self._known_on(day)
         n_admitted = (days_after(self.cases, EPOCH) < today).sum()
         if not len(known.came) and n_admitted * self.usual_share > _SOME:
-            yield Doubt(
+            yield Message(
+                "doubt",
                 "none_unplanned",
                 f"No patient in the table is marked as unplanned, though {self.usual_share:.0%} "
                 f"were in training and took about {in_beds(beds)}. An unmarked emergency with a "
                 "future date counts twice. Check the column 'unplanned' and its words in the spec.",
-                beds,
+                beds=beds,
             )
         days = self._complete_days(known, today)
         if days.stop < today:
             lacking = level * self.flow.stay.survival(np.arange(today - days.stop)).sum()
-            yield Doubt(
+            yield Message(
+                "doubt",
                 "missing_admissions",
                 f"The table has no unplanned admission after {iso_date(days.stop - 1)}, though "
                 f"{level:.1f} a day are usual. Is it an older export? Those who came since are "
                 f"not counted, so the result may be {in_beds(lacking)} too low.",
-                lacking,
+                beds=lacking,
             )
         found, usual = known.per_day(days).sum(), level * len(days)
         if found < usual / 2 and pdtr(found, usual) < _UNLIKELY:
             lacking = beds * (1 - found / usual)
-            yield Doubt(
+            yield Message(
+                "doubt",
                 "few_unplanned",
                 f"The table has under half of the usual {level:.1f} unplanned admissions a day. "
                 f"The forecast follows this lower rate, and may be {in_beds(lacking)} too low. "
                 "The export should hold either all recently discharged patients, or none.",
-                lacking,
+                beds=lacking,
             )
 
     def _known_on(self, day: DateLike) -> Admissions:

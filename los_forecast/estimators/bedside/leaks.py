@@ -8,7 +8,7 @@ import pandas as pd
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
-from los_forecast.errors import muted, warn
+from los_forecast.errors import warn
 from los_forecast.estimators.bedside.trends import Measure, common_measures, some_observations
 
 _NAMED = re.compile(r"dischar|disposition|transfer|step_?down|bed_?request|death|died|expired")
@@ -24,10 +24,8 @@ def warn_of_leaks(seen: Observations, outcomes: Outcomes) -> None:
     left = outcomes.days.astype(np.int32)[seen.case] - seen.day
     stays = outcomes.days[outcomes.finished]  # if nearly all are short, everything is near the end
     can_mark = stays.clip(max=1).sum() < _NOT_USUALLY * stays.sum()
-    with muted():
-        measures = common_measures(seen, outcomes.patients)
     reasons = {}
-    for measure in measures:
+    for measure in common_measures(seen, outcomes.patients):
         rows, values = measure.read(seen)
         rows, values = rows[over[rows]][:_MOST_ROWS], values[over[rows]][:_MOST_ROWS].astype(float)
         if _follows(values - seen.day[rows] * measure.is_date, left[rows]):
@@ -41,9 +39,10 @@ def warn_of_leaks(seen: Observations, outcomes: Outcomes) -> None:
     if reasons:
         lines = "".join(f"\n- {name!r}: {why}" for name, why in reasons.items())
         warn(
+            "leak",
             f"These observations may give the discharge away:{lines}\nIf a measurement is entered "
             "late or backdated, the model scores well and then fails on current patients. Leave "
-            "the measurement out unless it is really known by the next morning."
+            "the measurement out unless it is really known by the next morning.",
         )
 
 

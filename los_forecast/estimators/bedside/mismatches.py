@@ -40,8 +40,9 @@ def warn_of_mismatches(
         lines = "".join(f"\n- {name!r}: {why}" for name, why in reasons.items())
         unknown = f" It does not know {listing(sorted(new))}." if new else ""
         warn(
+            "unlike_observations",
             f"These observations are unlike those that the model learned from:{lines}\nForecasts "
-            f"may be far off. Give them as they were in training, or train again.{unknown}"
+            f"may be far off. Give them as they were in training, or train again.{unknown}",
         )
 
 

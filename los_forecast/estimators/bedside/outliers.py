@@ -5,7 +5,7 @@ The limits follow each measure's own spread: a lactate may reach many times its 
 temperature may not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -51,28 +51,43 @@ def limits_from_knots(knots: Floats, n_patients: int) -> Limits:
 
 
 def without_outliers(
-    seen: Observations, measures: Sequence[Measure], limits: Sequence[Limits], ids: Sequence[str]
+    seen: Observations, measures: Sequence[Measure], limits: Sequence[Limits]
 ) -> Observations:
-    """Return the observations within the limits, and name the others by their cases' ``ids``."""
-    kept, lines = np.ones(len(seen.case), dtype=bool), []
+    """Return the observations within the limits."""
+    kept = np.ones(len(seen.case), dtype=bool)
+    for *_, rows, _ in _outliers(seen, measures, limits):
+        kept[rows] = False
+    return seen if kept.all() else seen[kept]
+
+
+def warn_of_outliers(
+    seen: Observations, measures: Sequence[Measure], limits: Sequence[Limits], ids: Sequence[str]
+) -> None:
+    """Name the observations beyond the limits, by their cases' ``ids``."""
+    lines = []
+    for measure, side, rows, values in _outliers(seen, measures, limits):
+        shown = ", ".join(
+            f"{value:g} (case {ids[seen.case[row]]}, day {seen.day[row]})"
+            for row, value in zip(rows[:SHOWN_ROWS], values, strict=False)
+        )
+        lines.append(f"\n- {str(measure)!r}, {counted(len(rows), 'value')} far too {side}: {shown}")
+    if lines:
+        warn(
+            "outlying_observations",
+            "These observations lie far outside the values in training, so they are set aside:"
+            f"{''.join(lines)}\nCorrect any that were mistyped or are in another unit.",
+        )
+
+
+def _outliers(
+    seen: Observations, measures: Sequence[Measure], limits: Sequence[Limits]
+) -> Iterator[tuple[Measure, str, Ints, Floats]]:
+    """Yield each measure and side that has outliers, with their rows and values."""
     for measure, (low, high) in zip(measures, limits, strict=True):
         rows, values = _values(measure, seen)
         for side, beyond in (("low", values < low), ("high", values > high)):
             if beyond.any():
-                kept[rows[beyond]] = False
-                shown = ", ".join(
-                    f"{value:g} (case {ids[seen.case[row]]}, day {seen.day[row]})"
-                    for row, value in zip(rows[beyond][:SHOWN_ROWS], values[beyond], strict=False)
-                )
-                n_values = counted(int(beyond.sum()), "value")
-                lines.append(f"\n- {str(measure)!r}, {n_values} far too {side}: {shown}")
-    if not lines:
-        return seen
-    warn(
-        "These observations lie far outside the values in training, so they are set aside:"
-        f"{''.join(lines)}\nCorrect any that were mistyped or are in another unit."
-    )
-    return seen[kept]
+                yield measure, side, rows[beyond], values[beyond]
 
 
 def _values(measure: Measure, seen: Observations) -> tuple[Ints, Floats]:

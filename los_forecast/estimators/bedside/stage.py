@@ -22,6 +22,7 @@ from los_forecast.estimators.bedside.outliers import (
     Limits,
     learn_limits,
     limits_from_knots,
+    warn_of_outliers,
     without_outliers,
 )
 from los_forecast.estimators.bedside.trends import (
@@ -32,6 +33,7 @@ from los_forecast.estimators.bedside.trends import (
     Measure,
     Trends,
     common_measures,
+    commonest,
     some_observations,
 )
 from los_forecast.estimators.encoding.case_mix import NumericMix
@@ -96,11 +98,15 @@ class Bedside:
             "alone."
         )
 
-    def trends(self, seen: Observations, ids: Sequence[str]) -> Trends:
-        """Return the trends of some cases, and warn of whatever is unlike the training data."""
-        warn_of_mismatches(self.measures, self.first_day, seen)
+    def trends(self, seen: Observations) -> Trends:
+        """Return the trends of some cases."""
         limits = self.limits or self._limits_from_knots()
-        return Trends.of(self.measures, without_outliers(seen, self.measures, limits, ids))
+        return Trends.of(self.measures, without_outliers(seen, self.measures, limits))
+
+    def check(self, seen: Observations, ids: Sequence[str]) -> None:
+        """Warn of whatever is unlike the training data, naming the cases by their ``ids``."""
+        warn_of_mismatches(self.measures, self.first_day, seen)
+        warn_of_outliers(seen, self.measures, self.limits or self._limits_from_knots(), ids)
 
     def _limits_from_knots(self) -> list[Limits]:
         """Release 0.2 saved no limits, but its learners hold quantiles of each last value."""
@@ -123,7 +129,7 @@ class Bedside:
         shifts = np.mean([part.shifts(matrix, offset) for part in self.learners], axis=0)
         shift = blend(shifts, self.forest_share)
         through = expit(-offset - weight[used, None] * shift)
-        return stays._revised(rows[used], _spread(through, ahead, self.ends))
+        return stays.revised(rows[used], _spread(through, ahead, self.ends))
 
 
 def fit_bedside(
@@ -140,9 +146,10 @@ def fit_bedside(
     """
     warn_of_leaks(seen, outcomes)
     seen = some_observations(seen, np.arange(len(outcomes)), outcomes.days)
-    measures = common_measures(seen, outcomes.patients)
+    measures = commonest(common_measures(seen, outcomes.patients))
     limits = tuple(learn_limits(measure, seen, outcomes.patients) for measure in measures)
-    seen = without_outliers(seen, measures, limits, ids)
+    warn_of_outliers(seen, measures, limits, ids)
+    seen = without_outliers(seen, measures, limits)
     trends = Trends.of(measures, seen)
     n_patients = len(np.unique(outcomes.patients[np.unique(seen.case)]))
     mixes = tuple(NumericMix.of(*column) for column in first_day(trends, outcomes).items())
@@ -159,7 +166,7 @@ def fit_bedside(
     case, day, known, ahead, age = (array[kept] for array in (case, day, known, ahead, age))
     _, patient = np.unique(outcomes.patients[case], return_inverse=True)
     if patient.max(initial=-1) + 1 < _FEWEST_PATIENTS:
-        note(str(idle))
+        note("observations_unused", str(idle))
         return idle
 
     remaining, finished = (outcomes.days[case] - day)[:, None], outcomes.finished[case, None]
@@ -182,12 +189,13 @@ def fit_bedside(
     forest_share = max(earned, key=lambda share: earned[share].gain)
     trust, gain = earned[forest_share]
     if not trust:
-        note(str(idle))
+        note("observations_unused", str(idle))
         return idle
     if gain > _TOO_GOOD:
         warn(
+            "leak",
             f"The observations look too good: they cut the CRPS by {gain:.0%}, where real ones "
-            "give about 10%. Check that each was known on its day, and not filled in afterwards."
+            "give about 10%. Check that each was known on its day, and not filled in afterwards.",
         )
     usual_age = int(np.quantile(age, 0.95, method="lower"))
     return replace(

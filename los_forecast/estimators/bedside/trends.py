@@ -66,9 +66,16 @@ class Measure:
 def common_measures(seen: Observations, patients: Ints) -> tuple[Measure, ...]:
     """Return what enough ``patients``, given for each case, have had measured; commonest first."""
     ranked = sorted(_counted_measures(seen, patients), key=lambda pair: (-pair[0], str(pair[1])))
-    measures = tuple(measure for _, measure in ranked)
+    return tuple(measure for _, measure in ranked)
+
+
+def commonest(measures: tuple[Measure, ...]) -> tuple[Measure, ...]:
+    """Return as many of the `common_measures` as a model takes, and name any that are left out."""
     if left := measures[_MOST_MEASURES:]:
-        note(f"Only the {_MOST_MEASURES} commonest measures are used. Left out: {listing(left)}.")
+        note(
+            "many_measurements",
+            f"Only the {_MOST_MEASURES} commonest measures are used. Left out: {listing(left)}.",
+        )
     return measures[:_MOST_MEASURES]
 
 

@@ -105,8 +105,9 @@ class Encoder:
             categories[name] = tuple(common.index[:_MOST_CATEGORIES])
             if n_rare := len(counts) - len(categories[name]):
                 note(
+                    "rare_categories",
                     f"Column {name!r}: {n_rare:,} of {len(counts):,} categories are too rare to "
-                    "learn from, and get the average effect."
+                    "learn from, and get the average effect.",
                 )
         return cls(spec.numeric, categories)
 
@@ -146,7 +147,7 @@ class Encoder:
         }
         for what, counts in fallbacks.items():
             if listed := ", ".join(f"{count:,} in {name!r}" for name, count in counts if count):
-                note(f"Of {len(features):,} cases, some {what}: {listed}.")
+                note("missing_features", f"Of {len(features):,} cases, some {what}: {listed}.")
 
 
 def _labels(column: pd.Series) -> pd.Index:

@@ -85,8 +85,9 @@ def add_text(
         matrix, fragments, scales = _common_fragments(cases[name], outcomes.patients)
         if not any(map(str.strip, fragments)):
             warn(
+                "no_shared_words",
                 f"Column {name!r}: no word, or part of a word, is shared by {FEWEST_PATIENTS} "
-                "patients, so the model learns nothing from this text."
+                "patients, so the model learns nothing from this text.",
             )
         with threadpool_limits(1):  # so that the number of cores changes no sum
             slopes, held_out = _cross_fit(matrix, outcomes, seed)

@@ -76,5 +76,5 @@ def _procedure(n_categories: dict[str, int]) -> str | None:
     column = max(named or n_categories, key=n_categories.__getitem__, default=None)
     if not named:
         instead = f"{column!r} stands in for it" if column else "all cases form one group"
-        note(f"No feature is named 'procedure', so {instead}.")
+        note("no_procedure", f"No feature is named 'procedure', so {instead}.")
     return column

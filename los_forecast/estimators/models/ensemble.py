@@ -64,8 +64,9 @@ class Ensemble(Estimator):
         self.trust_ = trust_in(outcomes.finished)
         if self.trust_ < 1:
             note(
+                "few_stays",
                 f"With only {outcomes.finished.sum()} finished stays, the forecast falls back "
-                f"toward the baseline, which gets {1 - self.trust_:.0%} of the weight."
+                f"toward the baseline, which gets {1 - self.trust_:.0%} of the weight.",
             )
 
     def _outputs(self, features: Features) -> Floats:

@@ -153,7 +153,10 @@ class ExternalRegressor(External, Regressor):
 
     def _points(self, features: Features) -> Floats:
         if len(quantile_levels(self.estimator)) > 1:  # only release 0.2 saved such a model
-            warn("This model uses only the first of its quantiles. Train it again to use them all.")
+            warn(
+                "one_quantile",
+                "This model uses only the first of its quantiles. Train it again to use them all.",
+            )
         return self._ask(self.fitted_, features)[:, 0]
 
 
@@ -241,8 +244,9 @@ def wrap(estimator: Any, seed: int, settings: Mapping[str, Any] | None) -> Estim
         return ExternalQuantiles(estimator=own, levels=_checked(levels), seed=seed)
     if levels:
         warn(
+            "one_quantile",
             f"{name_of(own)} learns one quantile, which is taken as a point forecast. An estimator "
-            "for each of several levels, as in {0.1: ..., 0.5: ..., 0.9: ...}, often does better."
+            "for each of several levels, as in {0.1: ..., 0.5: ..., 0.9: ...}, often does better.",
         )
     return ExternalRegressor(estimator=own, seed=seed)
 

@@ -104,10 +104,11 @@ def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tupl
             columns.append(wishes.number(name, plain[name]))
     if _picks_by_position(estimator, len(columns)):
         places = listing([f"{at} is {column.header!r}" for at, column in enumerate(columns)], 30)
-        tell = note if max(column.position for column in written.values()) < len(columns) else warn
-        tell(
+        say = note if max(column.position for column in written.values()) < len(columns) else warn
+        say(
+            "own_columns",
             f"The estimator picks columns by position, and is given the features alone: {places}. "
-            "If you counted other columns too, pick them by name."
+            "If you counted other columns too, pick them by name.",
         )
     return tuple(columns)
 
@@ -125,8 +126,9 @@ def warn_of_unmatched(estimator: Any, fitted: Any, given: pd.DataFrame) -> None:
             present = set(given[header].dropna()).difference(_GAPS) if header in given else set()
             if not isinstance(encoder.categories, str) and listed - present and present - listed:
                 warn(
+                    "own_categories",
                     f"The encoder of {header!r} lists {sorted(listed - present, key=str)}, but is "
-                    f"given {sorted(present - listed, key=str)[:SHOWN_ROWS]}, which it ignores."
+                    f"given {sorted(present - listed, key=str)[:SHOWN_ROWS]}, which it ignores.",
                 )
 
 
@@ -198,9 +200,10 @@ class _Wishes:
         """Warn if the estimator counts on a category that it will never be shown."""
         if lost := sorted(self.words.intersection(self._spelling(name, label) for label in rare)):
             warn(
+                "own_categories",
                 f"The estimator names {listing(lost)} in {self._header(name)!r}, but a category of "
                 f"fewer than {FEWEST_PATIENTS} patients is given to it as an unknown one. Merge it "
-                "with a neighbour in the table."
+                "with a neighbour in the table.",
             )
 
     def _selected(self, forms: Sequence[OwnColumn], values: pd.Series) -> OwnColumn | None:

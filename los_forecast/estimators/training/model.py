@@ -44,12 +44,21 @@ class Model:
 
     def by_day(self, cases: pd.DataFrame, seen: Observations | None) -> StaysByDay:
         """Forecast the rows of a read table, for any day of their stays."""
+        return self._by_day(self.encoder.encode(cases), seen)
+
+    def checked_by_day(self, cases: pd.DataFrame, seen: Observations | None) -> StaysByDay:
+        """Like `by_day`, and say where the cases are unlike those that the model learned from."""
         features = self.encoder.encode(cases)
         self.encoder.note_fallbacks(features)
+        if seen is not None and self.bedside and self.bedside.trust:
+            self.bedside.check(seen, cases["case_id"].tolist())
+        return self._by_day(features, seen)
+
+    def _by_day(self, features: Features, seen: Observations | None) -> StaysByDay:
         stays = self.estimator.predict(features)
         if seen is None or self.bedside is None or not self.bedside.trust:
             return StaysByDay(stays)
-        trends = self.bedside.trends(seen, cases["case_id"].tolist())
+        trends = self.bedside.trends(seen)
         return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers_without_text))
 
 
@@ -69,7 +78,10 @@ def fit_model(
     encoder = Encoder.fit(cases, data.spec, outcomes.patients)
     features = add_text(encoder.encode(cases), cases, data.spec.text, outcomes, estimator.seed)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
-        note(f"The forecast falls back to the baseline, one distribution for all cases: {reason}.")
+        note(
+            "baseline_used",
+            f"The forecast falls back to the baseline, one distribution for all cases: {reason}.",
+        )
         estimator = Baseline(seed=estimator.seed)
     if isinstance(estimator, External):
         estimator = estimator.for_table(cases, features)

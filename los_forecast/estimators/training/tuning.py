@@ -34,7 +34,7 @@ def tune(
     The first trial is ``estimator`` as it is, so the best is never worse than that on the folds.
     """
     if not estimator.ranges:
-        note("This model has no settings to tune.")
+        note("not_tuned", "This model has no settings to tune.")
         return ()
     import optuna
 
@@ -49,7 +49,10 @@ def tune(
             settings = {name: _suggest(asked, name, r) for name, r in estimator.ranges.items()}
             out_of_fold = estimator.unfitted(**settings).fit_folds(features, outcomes)
             if not out_of_fold.folds:
-                note("There are too few cases to tune on, so the settings stay as they are.")
+                note(
+                    "not_tuned",
+                    "There are too few cases to tune on, so the settings stay as they are.",
+                )
                 return ()
             scored = out_of_fold.scored
             crps = mean_crps(out_of_fold.forecasts()[scored], out_of_fold.tested(scored))

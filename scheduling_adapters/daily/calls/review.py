@@ -44,18 +44,20 @@ def warn_of_overdue_calls(journal: Journal, export: Export, diary: Diary) -> Non
     for proposal in diary.proposals.values():
         if proposal.from_date == export.day:
             warn(
+                "overdue_call",
                 f"{proposal.case_id} is still booked for today, though a new date has been "
                 "proposed. Find out whether the operation goes ahead. Tonight's beds do not count "
-                "this patient."
+                "this patient.",
             )
     for booking in journal.run("SELECT * FROM stranded WHERE surgery_date < ?", export.day):
         case, date, reason = booking
         if export.shows(case, "in_icu", date):
             warn(
+                "doubtful_admission",
                 f"{case} counts as a patient in the unit, but the operation on "
                 f"{day_text(dt.date.fromisoformat(date))} was not expected to go ahead, as "
                 f"{reason}. If it did not, change or clear its date in the hospital's system. "
-                "Until then the patient is not on the clerk's list."
+                "Until then the patient is not on the clerk's list.",
             )
     journal.run("DELETE FROM stranded WHERE surgery_date >= ?", export.day)
     dates = export.now["surgery_date"]

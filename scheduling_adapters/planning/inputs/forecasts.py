@@ -9,11 +9,11 @@ from los_forecast._support.arrays import Ints
 from los_forecast.census import Load
 from los_forecast.data import name_rows
 from los_forecast.data.dataset import Cases, Dataset
-from los_forecast.data.export_checks import Doubt, export_doubts
+from los_forecast.data.export_checks import export_doubts
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike, status_on, to_day
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, recording
+from los_forecast.errors import InputError, Message
 from los_forecast.forecast import Forecast, stated_load_only
 from los_forecast.forecaster import Forecaster
 from los_forecast.sampler import Sampler
@@ -54,7 +54,7 @@ class GivenStays:
         """Return the ``stated`` load, as no model has learned another."""
         return stated_load_only(self.data, as_of, stated)
 
-    def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Doubt]:
+    def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Message]:
         """Return what looks wrong in the export, by its own rates."""
         return export_doubts(self.data.cases, as_of, beds)
 
@@ -79,11 +79,8 @@ def read_forecast(
 
 
 def load_of(forecast: Forecast | GivenStays, intake: Intake, n_days: int) -> Load | None:
-    """Return the emergencies to come, and keep what is said of them for the plan's page."""
-    with recording() as messages:
-        load = forecast.unplanned_load(intake.day, n_days, stated_load(intake.unit, n_days))
-    intake.remarks.extend(message.text for message in messages)
-    return load
+    """Return the emergencies to come."""
+    return forecast.unplanned_load(intake.day, n_days, stated_load(intake.unit, n_days))
 
 
 def stated_load(unit: Unit, n_days: int) -> Load | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from los_forecast.data.cases.provenance import (
     file_rows,
     remember_dropped_rows,
     remember_skipped_ids,
+    tell_of_rows,
 )
 from los_forecast.data.cases.roles import (
     is_cancelled,
@@ -30,7 +31,7 @@ from los_forecast.data.tables.faults import Fault, report, skipped_rows
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
 from los_forecast.data.timeline import is_unplanned
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, note
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.planning.inputs.batch import NO_DATE, RUN_OUT_DAYS, Caseload
 from scheduling_adapters.unit import Unit
@@ -54,8 +55,6 @@ class Intake:
     waiting, booked : ndarray of bool, shape (n_cases,)
         The cases to place, and those that hold operating time on or after ``day``.
     procedure_column : str, optional
-    remarks : list of str
-        Every note and warning given so far, for the plan's report.
     """
 
     cases: pd.DataFrame
@@ -64,21 +63,18 @@ class Intake:
     waiting: Bools
     booked: Bools
     procedure_column: str | None = None
-    remarks: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not isinstance(self.unit, Unit):
             raise InputError(f"unit must be a Unit, as from Unit.from_toml(), got {self.unit!r}.")
 
-    def note(self, message: str, rows: Bools | Ints | None = None) -> None:
-        """Say what was assumed, of ``rows`` if there are any."""
-        if remark := self._remark(message, rows):
-            note(remark)
+    def note(self, kind: str, text: str, rows: Bools | Ints) -> None:
+        """Say what was assumed of ``rows``, if there are any."""
+        tell_of_rows(self.cases, rows, "note", kind, text)
 
-    def warn(self, message: str, rows: Bools | Ints | None = None) -> None:
-        """Say what the user should act on, of ``rows`` if there are any."""
-        if remark := self._remark(message, rows):
-            warn(remark)
+    def warn(self, kind: str, text: str, rows: Bools | Ints) -> None:
+        """Say what the user should do about ``rows``, if there are any."""
+        tell_of_rows(self.cases, rows, "warning", kind, text)
 
     def dates(self, role: str) -> Days:
         """Return a date column as days, all NaT if the table lacks it.
@@ -138,10 +134,17 @@ class Intake:
         surgeon, planned = self._teams[:, 0], ~is_unplanned(self.cases)
         self._remark_on_priorities()
         if self._pooled and self.unit.surgeons and self.waiting.any():
-            self.note("The table names no surgeons, so all cases share the hours of one team.")
+            note(
+                "pooled_surgeons",
+                "The table names no surgeons, so all cases share the hours of one team.",
+            )
         elif not self.unit.surgeons:
-            self.note("The unit lists no surgeons, so cases go on any day from Monday to Friday.")
+            note(
+                "no_surgeons",
+                "The unit lists no surgeons, so cases go on any day from Monday to Friday.",
+            )
         self.warn(
+            "unlisted_surgeon",
             "These bookings have a surgeon whom the unit does not list, so they take a bed and "
             "room hours but no surgeon's hours",
             self.booked & (surgeon == NO_SURGEON),
@@ -204,12 +207,14 @@ class Intake:
         for kind, group in groups.items():
             average = past.groupby(group).transform("mean")
             self.note(
+                "assumed_durations",
                 f"These cases have no duration, and take the average of earlier operations {kind}",
                 needed & (hours.isna() & average.notna()).to_numpy(),
             )
             hours = hours.fillna(average)
         has_limits = bool(self.unit.surgeons or self.unit.or_hours_per_day)
         self.warn(
+            "no_durations",
             "These cases have no duration, and no earlier operation gives an average. They count "
             "as 0 hours, so a day may be overfilled. Fill in duration_hours",
             needed & hours.isna().to_numpy() & has_limits,
@@ -230,10 +235,11 @@ class Intake:
             c for c in map(str, self.cases.columns) if _PRIORITY_WORDS.search(c) and c not in used
         ]
         if named and self.waiting.any() and (wait_weights(self.cases) == 1).all():
-            self.note(
+            note(
+                "unused_priority",
                 f"The column {named[0]!r} does not change who goes first. For that, give the cases "
                 "a `wait_weight` or a `latest_date`. A spec can name it as `wait_weight` under "
-                "[columns], and weigh its words under [words.wait_weight]."
+                "[columns], and weigh its words under [words.wait_weight].",
             )
 
     def _surgeon_faults(self) -> Iterator[Fault]:
@@ -264,11 +270,3 @@ class Intake:
 
     def _header(self, role: str) -> str:
         return spec_of(self.cases).columns.get(role, role)
-
-    def _remark(self, message: str, rows: Bools | Ints | None) -> str | None:
-        if rows is not None:
-            if not (rows.any() if rows.dtype == bool else rows.size):
-                return None
-            message = f"{message}: {name_rows(self.cases, rows)}."
-        self.remarks.append(message)
-        return message

@@ -1,14 +1,15 @@
 """What the reader of a plan must see: broken bookings, doubtful cells, and rows left out."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import with_noun
-from los_forecast.data.cases.provenance import ROWS_MARK, dropped_rows, role_warnings
+from los_forecast.data.cases.provenance import ROWS_MARK, about_rows, dropped_rows, role_warnings
 from los_forecast.data.timeline import status_on
+from los_forecast.errors import Message
 from scheduling_adapters.optimization import Solution
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.planning.inputs.batch import NO_DATE
@@ -60,18 +61,17 @@ def broken_bookings_text(broken: pd.DataFrame) -> list[str]:
     ]
 
 
-def reading_cautions(intake: Intake) -> tuple[str, ...]:
+def reading_cautions(intake: Intake) -> Iterator[Message]:
     """Return the reader's warnings about cells and columns, where they concern a current case."""
     status = status_on(intake.cases, intake.day)
     end_days = status.start_days + status.elapsed_days
     # An open stay that was misread as ended looks like a recent discharge.
     is_current = ~status.gap & (end_days >= -_RECENT_DAYS)
-    cautions = (
-        text.replace(ROWS_MARK, intake.name_rows(rows & is_current))
-        for _, text, rows in role_warnings(intake.cases)
-        if (rows & is_current).any()
-    )
-    return tuple(caution[0].upper() + caution[1:] for caution in cautions)
+    for _, text, rows in role_warnings(intake.cases):
+        if (concerned := rows & is_current).any():
+            message = about_rows(intake.cases, concerned, "caution", "misread_role", text)
+            text = text.replace(ROWS_MARK, intake.name_rows(concerned))
+            yield message.reworded(text[0].upper() + text[1:])
 
 
 def left_out(intake: Intake) -> dict[str, str]:

@@ -67,13 +67,15 @@ def calendar_without_memory(events: list[Event], cases: pd.DataFrame) -> bytes:
     now = sequence_at(dt.datetime.now(dt.UTC))
     sequence = _last_sequence = max(now, _last_sequence + 1)
     note(
+        "calendar_without_memory",
         "If an earlier calendar was imported, a case that has since left the table stays in it. "
-        "Delete such events by hand, or use `los today`, which remembers and cancels them."
+        "Delete such events by hand, or use `los today`, which remembers and cancels them.",
     )
     if is_numbered(cases):
         warn(
+            "numbered_cases",
             "The table has no case_id, so each calendar event is identified by its row's other "
-            "columns. If one of them changes, the calendar gets a second event. Add a case_id."
+            "columns. If one of them changes, the calendar gets a second event. Add a case_id.",
         )
         keys = _keys_by_content(cases)
         events = [event._replace(key=keys[event.key]) for event in events]

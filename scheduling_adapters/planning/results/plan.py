@@ -14,7 +14,7 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast._support.files import PathLike, write_bytes, write_table, write_workbook
 from los_forecast._support.text import counted
-from los_forecast.data.export_checks import Doubt
+from los_forecast.errors import Message, texts
 from scheduling_adapters.planning.overflow_risk import Outlook
 from scheduling_adapters.planning.results import attention, mip_export, plan_text
 from scheduling_adapters.planning.results.calendar_events import (
@@ -59,8 +59,8 @@ class Plan:
     left_out : mapping of str to str
         The id of each case that has no date but is not waiting, and of each future booking that
         is cancelled, with the reason.
-    cautions : tuple of str
-        Warnings about cells and columns that may have been misread, for the current cases.
+    messages : tuple of Message
+        What was assumed or found amiss in the case table.
     before, after : Outlook
         The beds without and with the newly placed cases and the moves.
     first_free : Outlook
@@ -75,8 +75,6 @@ class Plan:
         The cost as the policy sees it. For RRO it is the upper bound.
     bound, gap : float or None
         A proven lower bound on `objective` and the share of it left unproven, where there is one.
-    remarks : tuple of str
-        What was assumed or found amiss in the case table.
     synthetic : bool
         Whether the cases are those of the synthetic example.
     """
@@ -88,7 +86,7 @@ class Plan:
     model_id: str | None
     unplaced: Mapping[str, str]
     left_out: Mapping[str, str]
-    cautions: tuple[str, ...]
+    messages: tuple[Message, ...]
     before: Outlook
     after: Outlook
     first_free: Outlook
@@ -98,7 +96,6 @@ class Plan:
     objective: float
     bound: float | None
     gap: float | None
-    remarks: tuple[str, ...]
     synthetic: bool
     _today: SchedulingDay
     _cases: pd.DataFrame
@@ -124,9 +121,19 @@ class Plan:
         return not self.unplaced
 
     @property
-    def doubts(self) -> tuple[Doubt, ...]:
-        """What looks wrong in the export, each with its ``kind``, ``message`` and ``beds``."""
-        return self._today.doubts
+    def doubts(self) -> tuple[Message, ...]:
+        """The `messages` on what looks wrong in the export, each with its ``beds``."""
+        return tuple(message for message in self.messages if message.beds is not None)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The `messages` on cells and columns of current cases that may have been misread."""
+        return texts(message for message in self.messages if message.level == "caution")
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The `messages` that are neither `doubts` nor `cautions`."""
+        return texts(m for m in self.messages if m.beds is None and m.level != "caution")
 
     @property
     def horizon_days(self) -> int:
@@ -297,7 +304,7 @@ class Plan:
         return {name: fact for name, fact in facts.items() if fact}
 
     def _export_doubts(self) -> list[str]:
-        return [*(doubt.message for doubt in self.doubts), *self.cautions]
+        return [*self.doubts, *self.cautions]
 
     def _left_out_text(self, most: int | None) -> list[str]:
         return attention.left_out_text(self.left_out, self._today.intake.cases, most)

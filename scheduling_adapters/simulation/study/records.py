@@ -100,9 +100,9 @@ class Run:
         )
 
 
-def write_stored(path: Path, record: Any) -> None:
-    """Write a dataclass as compact JSON that carries the format version."""
-    content = {"format_version": FORMAT_VERSION, **asdict(record)}
+def write_stored(path: Path, record: Any, **more: object) -> None:
+    """Write a dataclass, and any ``more``, as compact JSON that carries the format version."""
+    content = {"format_version": FORMAT_VERSION, **asdict(record), **more}
     text = json.dumps(content, default=dt.date.isoformat, allow_nan=False, separators=(",", ":"))
     write_text(path, text + "\n")
 

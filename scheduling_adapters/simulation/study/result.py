@@ -10,7 +10,7 @@ import pandas as pd
 
 from los_forecast._support.files import PathLike, write_csv, write_text
 from los_forecast._support.text import counted
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, Message
 from los_forecast.forecast import NO_LOAD
 from scheduling_adapters.planning.who_waits import WIDE_GAP_DAYS
 from scheduling_adapters.simulation.study import tables
@@ -52,7 +52,7 @@ class StudyResult:
     retrain_months : int or None
     baseline : str
         The policy that the others are also compared with.
-    cautions : tuple of str
+    cautions : tuple of Message
         What the figures rest on.
     runs : tuple of Run
     """
@@ -66,8 +66,11 @@ class StudyResult:
     models: Mapping[str, str]
     retrain_months: int | None
     baseline: str
-    cautions: tuple[str, ...]
+    cautions: tuple[Message, ...]
     runs: tuple[Run, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cautions", tuple(map(self._as_message, self.cautions)))
 
     def __repr__(self) -> str:
         return f"<StudyResult {self.name}: {counted(len(self.runs), 'run')}>"
@@ -84,7 +87,13 @@ class StudyResult:
         try:
             stored = read_stored(path)
             runs = tuple(map(Run.from_dict, stored["runs"]))
-            return cls(**stored | {"runs": runs, "cautions": tuple(stored["cautions"])})
+            cautions = stored["cautions"]
+            if kinds := stored.pop("caution_kinds", None):
+                cautions = [
+                    Message(level, kind, text)
+                    for (level, kind), text in zip(kinds, cautions, strict=True)
+                ]
+            return cls(**stored | {"runs": runs, "cautions": cautions})
         except InputError:
             raise
         except DAMAGE as error:
@@ -139,7 +148,8 @@ class StudyResult:
     def write(self, folder: PathLike) -> None:
         """Write results.json, runs.csv, differences.csv and report.html into ``folder``."""
         page = self._html()
-        write_stored(Path(folder, RESULTS), self)
+        kinds = [(message.level, message.kind) for message in self.cautions]
+        write_stored(Path(folder, RESULTS), self, caution_kinds=kinds)
         write_csv(Path(folder, RUNS), self.to_frame())
         write_csv(Path(folder, DIFFERENCES), self.differences())
         write_text(Path(folder, REPORT), page)
@@ -174,12 +184,18 @@ class StudyResult:
         runs, cases = counted(len(self.runs), "run"), counted(first.n_cases, "case")
         return f"{runs}, each scored on {cases} from {first.first_day}. Model: {models}"
 
+    def _as_message(self, text: str) -> Message:
+        """Releases up to 0.3 kept only the text. Their warnings name a model, or emergencies."""
+        if isinstance(text, Message):
+            return text
+        signs = (*self.models.values(), NO_LOAD.partition(".")[0])
+        return Message(
+            "warning" if any(sign in text for sign in signs) else "caution", "other", text
+        )
+
     def _doubts(self) -> list[str]:
         """Return what to put right, or to try, before acting on the verdict."""
-        # Stored cautions are plain text. Those that call for another model name the model, or
-        # say that it foresees no emergencies.
-        signs = (*self.models.values(), NO_LOAD.partition(".")[0])
-        doubts = [text for text in self.cautions if any(sign in text for sign in signs)]
+        doubts: list[str] = [message for message in self.cautions if message.is_warning]
         if (best := self.recommendation) and best.whole.gap > WIDE_GAP_DAYS:
             remedy = (
                 "Check whether their windows or their surgeons hold them back."
@@ -200,8 +216,7 @@ class StudyResult:
             for setting in settings
             if setting.policy.hindsight
         }
-        doubts = self._doubts()
-        cautions = [text for text in self.cautions if text not in doubts]
+        cautions: list[str] = [message for message in self.cautions if not message.is_warning]
         if any(setting.stays == "bootstrap" for setting in settings):
             cautions.append(BOOTSTRAP_CAUTION)
         gaps = [TradeOff.of(runs).gap for runs in settings.values()]

@@ -16,6 +16,7 @@ from los_forecast.data.example import is_synthetic
 from los_forecast.errors import InputError, note
 from los_forecast.tracking import check_tracking, log_run
 from scheduling_adapters.simulation.engine import NoWorkableDayError
+from scheduling_adapters.simulation.history import bears_on_all
 from scheduling_adapters.simulation.replay import no_workable_day
 from scheduling_adapters.simulation.study.design import Design, read_design
 from scheduling_adapters.simulation.study.inputs import Inputs
@@ -80,13 +81,13 @@ def run_study(
         retrain_months=design.retrain_months,
         baseline=design.baseline,
         cautions=(
-            *(text for own in forecasts.values() for text in own.cautions),
-            *history.assumptions,
+            *(message for own in forecasts.values() for message in own.messages),
+            *filter(bears_on_all, history.messages),
         ),
         runs=tuple(runs[task] for task in tasks),
     )
     result.write(out)
-    note(f"Wrote the results and the report to {out}.")
+    note("wrote", f"Wrote the results and the report to {out}.")
     if track is not None:
         log_run(study_record(result, inputs, seed, out), track)
     return result
@@ -120,9 +121,12 @@ def resumed_runs(
     for task, path in paths.items():
         with suppress(FileNotFoundError, *DAMAGE):  # a damaged run is simply made again
             runs[task] = rebuild(read_stored(path))
-    note(f"This takes {counted(len(paths), 'run')}, with {len(runs):,} done already.")
+    note("progress", f"This takes {counted(len(paths), 'run')}, with {len(runs):,} done already.")
     if n_others := len(list(folder.glob("*.json"))) - len(runs):
-        note(f"Ignoring {counted(n_others, 'run')} in {folder} made from other inputs or settings.")
+        note(
+            "other_runs",
+            f"Ignoring {counted(n_others, 'run')} in {folder} made from other inputs or settings.",
+        )
     missing = [task for task in paths if task not in runs]
     try:
         with closing(workers(maker, missing)) as made:

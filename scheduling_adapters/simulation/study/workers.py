@@ -103,7 +103,7 @@ def run_on_cluster(maker: RunMaker, tasks: Sequence[Task], client: Any) -> Finis
     """Run on a Dask cluster, which gives the runs of a lost worker to the others."""
     distributed = require("distributed", "dask")
     if not client.nthreads():
-        note("The cluster has no workers yet. The study waits for them.")
+        note("no_workers", "The cluster has no workers yet. The study waits for them.")
     with warnings.catch_warnings():
         # Scattered data would die with its worker. As a task, the scheduler can send it again.
         warnings.filterwarnings("ignore", "Sending large graph")

@@ -67,8 +67,7 @@ def draw_year(
         first_booked=surgery,
         stays=(spent + _scaled(stays - spent, scenario.stay, rounding_luck)).clip(0, MAX_STAY_DAYS),
         last_operation=day + YEAR_DAYS - 1,
-        remarks=(),
-        assumptions=(),
+        messages=(),
     )
 
 

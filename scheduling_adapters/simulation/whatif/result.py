@@ -10,6 +10,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Floats
 from los_forecast._support.files import PathLike, write_results
+from los_forecast.errors import Message
 from scheduling_adapters.simulation.whatif import verdict
 from scheduling_adapters.simulation.whatif.figures import LABELS, RARE_DAYS, Years
 
@@ -25,7 +26,7 @@ class WhatIf:
     batch: str
     synthetic: bool
     scenarios: Sequence[Years]
-    cautions: Sequence[str]
+    cautions: Sequence[Message]
 
     def __str__(self) -> str:
         answers = verdict.about_the_unit(self.scenarios[0])

@@ -77,6 +77,7 @@ def what_if(
     n_seeds = check_count("seeds", usual_seeds if seeds is None else seeds, least=2)
     unchanged = Scenario("as it is", unit, chosen)
     tried = [unchanged, *map(unchanged.changed_by, scenarios)]
+    known.check_status(day)
     with nullcontext() if chosen else muted(), recording() as messages:
         caseloads = {unit: caseload_of(recent.intake(known, unit, procedure_column))}
     for other in (scenario for scenario in tried if scenario.unit not in caseloads):
@@ -111,8 +112,8 @@ def what_if(
         synthetic=is_synthetic(known.cases),
         scenarios=outcomes,
         cautions=[
-            *(doubt.message for doubt in export_doubts(known.cases, day) if doubt.spoils_beds),
-            *(message.text for message in messages if message.is_warning and chosen),
+            *(found for found in export_doubts(known.cases, day) if found.level == "doubt"),
+            *(message for message in messages if message.is_warning and chosen),
             *verdict.about_records(recent, known.cases),
             *verdict.about_emergencies(recent, tried),
             *chain(*(verdict.about_rota(own, caseloads[unit]) for own in caseloads.values())),
@@ -120,5 +121,5 @@ def what_if(
         ],
     )
     result.write(out)
-    note(f"Wrote the scenarios and the report to {out}.")
+    note("wrote", f"Wrote the scenarios and the report to {out}.")
     return result

@@ -47,14 +47,15 @@ class Scenario:
                 raise InputError("Give each setting once, with a value: beds=9,volume=1.1.")
             scenario = replace(self, name=text)
             for key in sorted(changes, key=lambda key: key != "unit"):  # beds outrank the file
-                scenario = scenario._with(key, changes[key])
+                scenario = scenario.with_setting(key, changes[key])
         return scenario
 
     def as_booked_now(self) -> Scenario:
         """Return the same scenario without a policy."""
         return replace(self, policy=None)
 
-    def _with(self, key: str, text: str) -> Scenario:
+    def with_setting(self, key: str, text: str) -> Scenario:
+        """Return this scenario with one change."""
         match check_choice("A setting", key, ("beds", "volume", "stay", "unit", *_POLICY_SETTINGS)):
             case "unit":
                 return replace(self, unit=Unit.from_toml(text))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from los_forecast._support.text import counted
 from los_forecast.data.cases.provenance import count_skipped
+from los_forecast.errors import Message, caution
 from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.simulation.whatif.figures import Years
 from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
@@ -62,17 +63,18 @@ def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
         yield text
 
 
-def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[str]:
+def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[Message]:
     """Say where operating time or beds run out, and where the year's end misjudges a policy."""
     put_off: list[str] = []
     brought_forward: list[str] = []
     for own, load in zip(scenarios, operating_loads, strict=True):
         if load > _BUSY_ROTA:
             needed = "far more than all" if isinf(load) else f"{load:.0%}"
-            yield (
+            yield caution(
+                "growing_list",
                 f"In the scenario '{own.scenario.name}', the waiting list "
                 f"{'would grow' if load > 1 else 'is close to growing'} without end. Even tightly "
-                f"packed, the cases need {needed} of a surgeon's or the rooms' time."
+                f"packed, the cases need {needed} of a surgeon's or the rooms' time.",
             )
         share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
         if abs(share) > _MUCH_SHIFTED:
@@ -83,63 +85,74 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
     # Where stays are easy to foresee, a policy can spare even a full unit its worst days.
     helped = first.mean("high_occupancy_days") < as_now.mean("high_occupancy_days") / 2
     if census >= beds and not helped:
-        yield (
+        yield caution(
+            "too_full",
             f"The unit is too full for scheduling to help much: {census:.1f} patients for "
             f"{round(beds, 1):g} beds on an average day. Scheduling only moves patients from full "
-            "days to quiet ones, so overflow stays common without more beds or less work."
+            "days to quiet ones, so overflow stays common without more beds or less work.",
         )
     if put_off:
-        yield (
+        yield caution(
+            "work_put_off",
             f"The policy puts some bed-days off until next year: {', '.join(put_off)}. "
-            "Later years would be fuller than this one. The beds needed allow for that."
+            "Later years would be fuller than this one. The beds needed allow for that.",
         )
     if brought_forward:
-        yield (
+        yield caution(
+            "work_brought_forward",
             "Shorter waits bring some of next year's bed-days into this one: "
             f"{', '.join(brought_forward)}. That happens once, so later years would be quieter. "
-            "The beds needed allow for that."
+            "The beds needed allow for that.",
         )
 
 
-def about_rota(caseload: Caseload, usual: Caseload) -> Iterator[str]:
+def about_rota(caseload: Caseload, usual: Caseload) -> Iterator[Message]:
     """Say where the cases do not suit a scenario's rota as they suit the ``usual`` one."""
     if n_cut := int((caseload.hours < usual.hours).sum()):
-        yield (
+        yield caution(
+            "capped_durations",
             f"The new rota's day is too short for {counted(n_cut, 'operation')} in the table. Each "
-            "counts as filling the day, so the rota comes out better than it would be."
+            "counts as filling the day, so the rota comes out better than it would be.",
         )
     if usual.unit.surgeons and not caseload.unit.surgeons:
-        yield (
+        yield caution(
+            "no_surgeons",
             "A scenario's unit file lists no surgeons, so no surgeon's days or hours limit its "
-            "cases. The file replaces the whole unit, so copy the surgeons into it."
+            "cases. The file replaces the whole unit, so copy the surgeons into it.",
         )
     in_demand = {*caseload.surgeon, *caseload.other_surgeons.ravel()}
     for number, name in enumerate(caseload.unit.surgeons):
         if not (caseload.pooled or name in usual.unit.surgeons or number in in_demand):
-            yield (
+            yield caution(
+                "idle_surgeon",
                 f"The new surgeon {name} gets no case, as none in the table names them. To share "
-                "the work, add their hours to those of another surgeon."
+                "the work, add their hours to those of another surgeon.",
             )
 
 
-def about_emergencies(recent: RecentCases, scenarios: Sequence[Scenario]) -> Iterator[str]:
+def about_emergencies(recent: RecentCases, scenarios: Sequence[Scenario]) -> Iterator[Message]:
     """Say where a scenario states other emergencies, which those of the table overrule."""
     for own in scenarios:
         if recent.unplanned.any() and own.unit.emergencies != scenarios[0].unit.emergencies:
-            yield (
+            yield caution(
+                "stated_emergencies_unused",
                 f"The emergencies that '{own.name}' states are not used, because emergencies are "
-                "drawn from the table."
+                "drawn from the table.",
             )
 
 
-def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[str]:
+def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[Message]:
     """Say where the recent weeks, or today's list, may be a poor guide to the coming year."""
     if recent.n_weeks < _HALF_A_YEAR:
-        yield f"The cases are drawn from only {recent.n_weeks} weeks, which may not be typical."
+        yield caution(
+            "short_history",
+            f"The cases are drawn from only {recent.n_weeks} weeks, which may not be typical.",
+        )
     if n_skipped := count_skipped(cases):
-        yield (
+        yield caution(
+            "skipped_rows",
             f"Skipping faults left out {counted(n_skipped, 'row')} of the table. Such cases are "
-            "never drawn, so the year may come out too quiet."
+            "never drawn, so the year may come out too quiet.",
         )
     if not recent.has_referrals:
         return
@@ -148,9 +161,10 @@ def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[str]:
         .isna()
         .any(axis=None)
     ):
-        yield (
+        yield caution(
+            "derived_windows",
             "Some cases have no window. Each is taken to be ready halfway through its real wait, "
-            "and due 89 days after its real date. The policy's gains rest on that assumption."
+            "and due 89 days after its real date. The policy's gains rest on that assumption.",
         )
     n_listed = (recent.status.booked | recent.status.waiting).sum()
     n_operated, leads = recent.planned.sum(), recent.leads()[0]
@@ -159,11 +173,15 @@ def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[str]:
         return
     found = f"Today {n_listed:,} cases are waiting or booked, where about {usual:,.0f} are usual."
     if n_listed < usual:
-        yield f"{found} If the table lacks some, the first months come out too quiet."
+        yield caution(
+            "unusual_list", f"{found} If the table lacks some, the first months come out too quiet."
+        )
     else:
-        yield (
+        yield caution(
+            "unusual_list",
             f"{found} The list may be growing already. New cases come at the rate of the recent "
-            f"operations. To meet the demand, try volume={1 + (n_listed - usual) / n_operated:.2f}."
+            "operations. To meet the demand, try "
+            f"volume={1 + (n_listed - usual) / n_operated:.2f}.",
         )
 
 

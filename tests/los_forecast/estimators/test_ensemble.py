@@ -38,7 +38,7 @@ def test_it_follows_stays_that_have_grown_and_ignores_steady_ones(make_cases, fi
         for name in ("ensemble", "additive-hazard")
     )
     assert abs(following - today) < abs(blind - today) / 2
-    assert np.abs(fitted._fitted.estimator.shift_).max() < 0.02
+    assert np.abs(fitted.stages().estimator.shift_).max() < 0.02
 
 
 def test_stacking_drops_a_member_that_cannot_see_the_pattern():

@@ -28,7 +28,7 @@ def brute_force(value, row, starts):
 
 
 def test_the_parts_are_shapley_values_of_the_models_own_mean(fitted, make_cases):
-    cases, encoder = make_cases(3, seed=5), fitted._fitted.encoder
+    cases, encoder = make_cases(3, seed=5), fitted.stages().encoder
     starts = references(encoder, fitted.summary_.case_mix, fitted.summary_.n_cases)
 
     def mean(rows):

@@ -200,7 +200,7 @@ def test_an_open_stay_does_not_count_as_a_short_one():
     still_in = pd.DataFrame({"procedure": "new", "los": [3] * 20, "censored": True})
     spec = Spec(text=("procedure",), columns={"censored": "censored"})
     fitted = Forecaster("baseline", spec=spec).fit(pd.concat([ended, still_in], ignore_index=True))
-    weights = fitted._fitted.encoder.weights["procedure"]
+    weights = fitted.stages().encoder.weights["procedure"]
     assert weights[" new "] > weights[" old "]  # three days would be below the median
 
 

@@ -77,7 +77,7 @@ def test_random_folds_keep_a_patient_on_one_side(make_cases):
 def test_tuning_is_seeded_starts_from_the_defaults_and_keeps_the_best(make_cases):
     def tuned(seed):
         model = Forecaster("ratio-lasso", settings={"l1": 10.0}, tune=6, seed=seed)
-        return model.fit(make_cases(300))._fitted
+        return model.fit(make_cases(300)).stages()
 
     first = tuned(0)
     best = min(first.trials, key=lambda trial: trial.crps)

@@ -90,7 +90,7 @@ def test_a_model_cannot_tell_which_stays_a_few_patients_had(make_cases, model, c
         cases = make_cases(120).assign(flag=0.0, patient_id=np.arange(120))
         cases.loc[[3, 4, 5, 6, 90, 91, 92, 93], "procedure"] = list("abcdefgh")
         cases.loc[rows, column] = "rare" if column == "procedure" else 1.0
-        return checksum({"fitted": Forecaster(model).fit(cases)._fitted})
+        return checksum({"fitted": Forecaster(model).fit(cases).stages()})
 
     assert learned([3, 4, 5, 6]) == learned([90, 91, 92, 93])
 
@@ -98,4 +98,4 @@ def test_a_model_cannot_tell_which_stays_a_few_patients_had(make_cases, model, c
 def test_many_operations_on_one_patient_do_not_get_their_category_named(make_cases):
     cases = make_cases(120).assign(patient_id=np.arange(120))
     cases.loc[:9, ["procedure", "patient_id"]] = "rare", 0
-    assert "rare" not in Forecaster("baseline").fit(cases)._fitted.encoder.categories["procedure"]
+    assert "rare" not in Forecaster("baseline").fit(cases).stages().encoder.categories["procedure"]

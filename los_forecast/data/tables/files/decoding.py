@@ -7,10 +7,11 @@ import re
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from los_forecast._support.limits import check_limit
 from los_forecast._support.text import listing
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, Message, tell
 
 GZIP_MARK, ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
 
@@ -26,6 +27,13 @@ _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*")
 _CODE_FENCE = re.compile(r"\A\s*```\w*\n(.*\n)```\s*\Z", re.DOTALL)
+
+
+class Decoded(NamedTuple):
+    """A file's text, and a message if its encoding had to be guessed."""
+
+    text: str
+    guess: tuple[Message, ...] = ()
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -99,27 +107,29 @@ def zipped_table(content: bytes, name: str) -> zipfile.ZipInfo | None:
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
     """Return :func:`decode` of ``content`` in UTF-8, sparing a large file the copies if it is."""
     if b"\x00" in content[:200] or b"```" in content[:200] or not _is_utf8(content):
-        return decode(content, name, encoding).encode(errors="replace")
+        text, guess = decode(content, name, encoding)
+        tell(*guess)
+        return text.encode(errors="replace")
     return content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
     """Return ``content`` as text with Unix line ends.
 
     A file that shows itself to be Unicode is read as such, so a spec written for one export's
     code page (``encoding``) still reads the next export.
     """
     try:
-        text = _as_unicode(content)
-        if text is None:
-            text = content.decode(encoding) if encoding else _from_code_page(content, name)
+        if (text := _as_unicode(content)) is None and encoding:
+            text = content.decode(encoding)
+        text, guess = _from_code_page(content, name) if text is None else Decoded(text)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{name} is not {error.encoding} text (see byte {error.start:,}). Save it as UTF-8."
         ) from None
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     fenced = _CODE_FENCE.match(text)
-    return "\n" + fenced[1] if fenced else text
+    return Decoded("\n" + fenced[1] if fenced else text, guess)
 
 
 def _is_utf8(content: bytes) -> bool:
@@ -144,7 +154,7 @@ def _as_unicode(content: bytes) -> str | None:
         return None
 
 
-def _from_code_page(content: bytes, name: str) -> str:
+def _from_code_page(content: bytes, name: str) -> Decoded:
     """Decode bytes that are not UTF-8. Nothing in them names the code page, so say which."""
     words = dict.fromkeys(_FOREIGN_WORD.findall(content))
     stray = [word for word in words if word.decode(errors="ignore").encode() != word][:500]
@@ -152,9 +162,9 @@ def _from_code_page(content: bytes, name: str) -> str:
     # Western text has an accent here and there; other scripts have no Latin letters at all.
     accented = sum(len(re.findall(rb"[\x80-\xff]", word)) for word in stray)
     if 2 * accented <= sum(map(len, stray)) or max(map(len, stray)) < 3:
-        note(f"{name} is not UTF-8; read as Windows-1252, as in {_western(stray[0])!r}. {fix}")
+        guess = f"{name} is not UTF-8; read as Windows-1252, as in {_western(stray[0])!r}. {fix}"
         # A file edited on two systems holds both; a chance UTF-8 pair in Windows text is rare.
-        return _western(content)
+        return Decoded(_western(content), (Message("note", "encoding", guess),))
 
     from charset_normalizer import from_bytes
 
@@ -165,8 +175,8 @@ def _from_code_page(content: bytes, name: str) -> str:
             "Save it as UTF-8, or set `encoding` in the spec."
         )
     example = max(stray, key=len).decode(best.encoding, errors="replace")[:30]
-    warn(f"{name} is not UTF-8; read as {best.encoding}, as in {example!r}. {fix}")
-    return content.decode(best.encoding)
+    guess = f"{name} is not UTF-8; read as {best.encoding}, as in {example!r}. {fix}"
+    return Decoded(content.decode(best.encoding), (Message("warning", "encoding", guess),))
 
 
 def _western(content: bytes) -> str:

@@ -53,7 +53,7 @@ def open_table(source: Source, sought: Sought, *, id_column: str) -> Table:
         content = as_utf8(content, name, sought.encoding)
         table = open_delimited(content, sought)
     for assumed in table.notes:
-        note(f"{name}: {assumed}.")
+        note("file_layout", f"{name}: {assumed}.")
     return table
 
 

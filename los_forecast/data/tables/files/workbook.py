@@ -137,7 +137,9 @@ def _choose_sheet(sheets: list[Any], sought: Sought) -> Any:
             f"{sought.name} has {problem}. Set `sheet` in the spec to one of: {titles}."
         )
     if best[0].sheet_state != "visible" and sought.sheet is None:
-        warn(f"{sought.name}: the sheet that was read, {best[0].title!r}, is hidden.")
+        warn(
+            "hidden_sheet", f"{sought.name}: the sheet that was read, {best[0].title!r}, is hidden."
+        )
     return best[0]
 
 
@@ -188,8 +190,9 @@ def _tell_of_markup(table: Table, markup: Markup) -> None:
 
     if columns := named(column for _, column in markup.uncalculated):
         warn(
+            "uncalculated_formulas",
             f"{table.name} has formulas that were never calculated, and they read as empty cells: "
-            f"in {columns}. Open it in a spreadsheet, recalculate and save it."
+            f"in {columns}. Open it in a spreadsheet, recalculate and save it.",
         )
     for how, marked in (
         ("hidden or filtered out", markup.hidden_rows),
@@ -197,10 +200,14 @@ def _tell_of_markup(table: Table, markup: Markup) -> None:
     ):
         if found := sorted(rows & marked):
             warn(
+                "hidden_rows",
                 f"{table.name}: these rows are read, though {how}: {with_noun('row', found)}. "
-                "Delete any that should not count."
+                "Delete any that should not count.",
             )
     if columns := named(markup.hidden_columns):
-        note(f"{table.name}: hidden columns are read like the others: {columns}.")
+        note("hidden_columns", f"{table.name}: hidden columns are read like the others: {columns}.")
     if columns := named(markup.percent_columns):
-        note(f"{table.name}: percentages are read as they are stored, 40% as 0.4, in {columns}.")
+        note(
+            "percentages",
+            f"{table.name}: percentages are read as they are stored, 40% as 0.4, in {columns}.",
+        )

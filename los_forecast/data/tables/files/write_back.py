@@ -17,7 +17,7 @@ from los_forecast._support.limits import MAX_FILE_BYTES, check_limit
 from los_forecast.data.tables.files.decoding import ZIP_MARK, decode, unpacked, zipped_table
 from los_forecast.data.tables.files.formats import damage_named
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import InputError, muted
+from los_forecast.errors import InputError
 
 NewCell = dt.date | int | str
 
@@ -96,8 +96,7 @@ def _zipped(table: bytes, original: bytes, new_name: str) -> bytes:
 
 
 def _delimited(content: bytes, entries: Entries, encoding: str | None) -> bytes:
-    with muted():
-        text = decode(content, entries.table.name, encoding).replace("\x00", "")
+    text = decode(content, entries.table.name, encoding).text.replace("\x00", "")
     layout, placed = entries.table.layout, entries.placed()
     separator, top = layout.separator or ",", layout.header_row
     dialect = "unix" if separator == " " else "excel"  # between spaces, every cell has quotes
@@ -127,8 +126,7 @@ def _delimited(content: bytes, entries: Entries, encoding: str | None) -> bytes:
         "latin-1", "replace"
     )
     as_utf8 = edited(text).encode("utf-8-sig")
-    with muted():
-        reads_alike = decode(same_bytes, "", encoding) == decode(as_utf8, "")
+    reads_alike = decode(same_bytes, "", encoding).text == decode(as_utf8, "").text
     return same_bytes if reads_alike else as_utf8
 
 

@@ -7,7 +7,11 @@ import pytest
 from los_forecast import LosWarning, read_cases, read_observations
 from los_forecast.data.observations import align
 from los_forecast.errors import muted
-from los_forecast.estimators.bedside.outliers import learn_limits, without_outliers
+from los_forecast.estimators.bedside.outliers import (
+    learn_limits,
+    warn_of_outliers,
+    without_outliers,
+)
 from los_forecast.estimators.bedside.trends import Measure, common_measures
 
 N_PATIENTS, N_VALUES = 200, 2000
@@ -63,7 +67,8 @@ def test_a_few_patients_set_no_limits():
 def test_a_slip_in_one_number_of_a_pair_sets_the_pair_aside():
     seen, upper = observed(["120/80", "9090/60", "95 / 55 (68) mmHg"]), Measure("x", part="upper")
     with pytest.warns(LosWarning, match=r"1 value far too high: 9090 \(case 1, day 0\)"):
-        kept = without_outliers(seen, [upper], [(20, 400)], IDS)
+        warn_of_outliers(seen, [upper], [(20, 400)], IDS)
+    kept = without_outliers(seen, [upper], [(20, 400)])
     assert upper.read(kept)[1].tolist() == [120, 95]
     assert Measure("x", part="lower").read(kept)[1].tolist() == [80, 55]
 
@@ -77,7 +82,7 @@ def test_real_extremes_survive(data_dir, cohort):
         patients = pd.factorize(cases["case_id"])[0]
         measures = common_measures(seen, patients)
         limits = [learn_limits(measure, seen, patients) for measure in measures]
-        kept = without_outliers(seen, measures, limits, cases["case_id"].tolist())
+        kept = without_outliers(seen, measures, limits)
     assert len(kept.value) > 0.999 * len(seen.value)
     assert Measure("ph").read(kept)[1].max() < 8
     for name in ("lactate", "wbc", "bilirubin", "creatinine", "glucose"):
