@@ -6,12 +6,19 @@ NEWEST_PYTHON ?= 3.13
 LOWEST_PYTHON ?= 3.11
 VERSIONS ?= .venv-versions
 UV ?= $(BIN)/uv
-PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+# Each worker starts on a run of neighbouring files, which share imports and fixtures, and takes over
+# another's tests when it has none left.
+PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
 
-.PHONY: demo test test-versions test-newest test-lowest lint docs pictures wheel-check
+.PHONY: demo quick test test-versions test-newest test-lowest lint docs pictures wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/los demo
+
+quick: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quick 45 --quiet --maxfail 5
 
 # One thread a worker: the tests already fill the cores.
 test: $(VENV)/.dev
