@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats
+from los_forecast._support.arrays import DAY, Floats
 from scheduling_adapters.optimization import Solution
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
 from scheduling_adapters.planning.same_patient import solve_apart
@@ -74,7 +74,7 @@ def weighted_by_bookings(
     surgery, earliest = caseload.surgery[batch.patients], caseload.earliest[batch.patients]
     # Of the cases that were ready long ago, only those that waited long are still to come. So
     # they do not count, unless it was a move that put them off.
-    recent = (earliest >= batch.day - _RECENT_DAYS) | (caseload.moves[batch.patients] > 0)
+    recent = (earliest >= batch.day - _RECENT_DAYS * DAY) | (caseload.moves[batch.patients] > 0)
     booked = recent & (surgery >= batch.day)
     split = who_waits((surgery - earliest)[booked].astype(np.int64), mean_stays[booked])
     gap = split.gap if split and booked.sum() >= _LONG_LIST else 0.0

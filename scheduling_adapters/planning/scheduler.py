@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days
+from los_forecast._support.arrays import DAY, Bools, Days
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import (
@@ -177,9 +177,11 @@ def _windows(intake: Intake, policy: Policy) -> tuple[Days, Days]:
     no_start, no_end = np.isnat(earliest), np.isnat(latest)
     ready = np.fmin(np.fmin(intake.dates("referral_date"), intake.day), latest)
     earliest = np.where(no_start, np.fmax(ready, intake.dates("birth_date")), earliest)
-    open_until = np.maximum(earliest, intake.day + policy.notice_days) + WINDOW_DAYS - 1
+    open_until = (
+        np.maximum(earliest, intake.day + policy.notice_days * DAY) + (WINDOW_DAYS - 1) * DAY
+    )
     latest = np.where(no_end, np.fmax(open_until, intake.dates("surgery_date")), latest)
-    latest = np.where(intake.booked, np.minimum(latest, intake.day + FURTHEST_DAY), latest)
+    latest = np.where(intake.booked, np.minimum(latest, intake.day + FURTHEST_DAY * DAY), latest)
     free = intake.waiting if policy.move_cost is None else intake.waiting | intake.booked
     intake.note(
         "default_windows",

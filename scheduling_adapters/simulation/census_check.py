@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import occupied_beds
+from los_forecast._support.arrays import DAY, occupied_beds
 from los_forecast.census import Census
 from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.simulation.scores import Outcome
@@ -22,7 +22,7 @@ def daily_check(forecasts: Sequence[Census], outcome: Outcome) -> pd.DataFrame:
     horizons = [len(census.probabilities) for census in forecasts]
     start, n_days = history.period.start, sum(horizons)
     threshold = history.unit.high_occupancy_on(start + np.arange(n_days))
-    beds = occupied_beds(days_since(start - 1, outcome.log.surgery), history.stays, n_days + 1)
+    beds = occupied_beds(days_since(start - DAY, outcome.log.surgery), history.stays, n_days + 1)
     made_on = np.repeat(np.cumsum(horizons) - horizons, horizons)
     observed = beds[1:]
 

@@ -8,7 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds, round_days, take_rows
+from los_forecast._support.arrays import (
+    DAY,
+    Bools,
+    Days,
+    Ints,
+    occupied_beds,
+    round_days,
+    take_rows,
+)
 from los_forecast.data import source_name
 from los_forecast.data.outcomes import EPOCH, end_of_records
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
@@ -99,7 +107,7 @@ class History:
             )
             stays = _true_stays(intake, actual)
         # A day's grace keeps yesterday's full-day case, which rules out another today.
-        present = (actual < period.start) & (actual + stays >= period.start - 1)
+        present = (actual < period.start) & (actual + stays >= period.start - DAY)
         emergency = is_unplanned(cases) & (actual >= period.start)
         rows = np.flatnonzero(replayed | present | emergency)
         return cls(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Days
+from los_forecast._support.arrays import DAY, Days
 from los_forecast._support.checks import check_choice, check_count
 from los_forecast._support.limits import MAX_HORIZON_DAYS, check_limit
 from los_forecast.data.timeline import DateLike, to_day
@@ -40,7 +40,7 @@ class Period:
         warm_up_days = check_count("warm_up_days", warm_up_days)
         check_limit("The warm-up in days", warm_up_days, MAX_HORIZON_DAYS)
         first = as_day(start, "start")
-        period = cls(first, first + warm_up_days, None if end is None else as_day(end, "end"))
+        period = cls(first, first + warm_up_days * DAY, None if end is None else as_day(end, "end"))
         if period.end is not None and period.end <= period.scored_from:
             what = "the warm-up, which lasts until" if warm_up_days else "the start,"
             raise InputError(f"The end, {period.end}, must be after {what} {period.scored_from}.")
@@ -59,7 +59,8 @@ def scheduling_days(start: np.datetime64, until: np.datetime64, batch: str) -> D
     """
     until = max(start, until)
     if check_choice("batch", batch, BATCHES) == "monthly":
-        months = np.arange(start.astype("datetime64[M]") + 1, until.astype("datetime64[M]") + 3)
+        first, last = start.astype("datetime64[M]"), until.astype("datetime64[M]")
+        months = np.arange(first, last + np.timedelta64(3, "M"))[1:]
         return np.append(start, months.astype("datetime64[D]"))
-    step = _DAYS_APART[batch]
-    return np.arange(start, until + 2 * step + 1, step)
+    step = _DAYS_APART[batch] * DAY
+    return np.arange(start, until + 2 * step + DAY, step)

@@ -181,7 +181,7 @@ def remember_skipped_ids(cases: pd.DataFrame, ids: np.ndarray) -> None:
 
 def were_skipped(cases: pd.DataFrame, ids: np.ndarray) -> Bools:
     """Tell which of ``ids`` were given to :func:`remember_skipped_ids`."""
-    return np.isin(_hashes(ids), _unpacked(cases.attrs.get(_SKIPPED_IDS, "")))
+    return np.isin(_hashes(ids), _unpacked(cases.attrs.get(_SKIPPED_IDS, "")), kind="sort")
 
 
 def count_skipped(cases: pd.DataFrame) -> int:
@@ -280,7 +280,7 @@ def _marks(cases: pd.DataFrame, rows: Bools) -> str:
 
 
 def _marked(cases: pd.DataFrame, marks: str) -> Bools:
-    return np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(marks))
+    return np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(marks), kind="sort")
 
 
 def _packed(numbers: np.ndarray) -> str:
@@ -292,4 +292,5 @@ def _unpacked(text: str) -> np.ndarray:
 
 
 def _hashes(ids: np.ndarray) -> np.ndarray:
+    """Look these up with ``kind="sort"``, since NumPy 2.0 overflows in its other way."""
     return pd.util.hash_array(ids.astype(object), categorize=False)

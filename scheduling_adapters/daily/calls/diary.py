@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Ints
+from los_forecast._support.arrays import DAY, Bools, Days, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast.census import Load
 from los_forecast.errors import muted
@@ -227,8 +227,8 @@ class Diary:
     @cached_property
     def _extended_deadlines(self) -> Days:
         day = self.exported.batch.day
-        first_day = np.fmax(self.caseload.latest, day + self.policy.notice_days)
-        return np.minimum(first_day, day + FURTHEST_DAY) + WINDOW_DAYS - 1
+        first_day = np.fmax(self.caseload.latest, day + self.policy.notice_days * DAY)
+        return np.minimum(first_day, day + FURTHEST_DAY * DAY) + (WINDOW_DAYS - 1) * DAY
 
     @cached_property
     def _load(self) -> Load | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Floats, Ints
+from los_forecast._support.arrays import DAY, Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS, check_limit
 from scheduling_adapters.optimization import (
     UNPLACED,
@@ -135,7 +135,7 @@ def batch_on(
     """
     day, nobody = day.astype("datetime64[D]"), np.zeros_like(waiting)
     # Yesterday's full-day case rules out another today, even if its patient needed no bed.
-    held = booked | (caseload.full_day & (caseload.surgery == day - 1) & ~waiting)
+    held = booked | (caseload.full_day & (caseload.surgery == day - DAY) & ~waiting)
     fixed = _batch(day, caseload, policy, waiting, held, nobody)
     if policy.move_cost is None:
         return fixed
@@ -145,7 +145,7 @@ def batch_on(
         & ~caseload.locked
         & (caseload.moves < policy.max_moves)
         & (caseload.surgeon != NO_SURGEON)
-        & (surgery >= np.maximum(caseload.earliest, day + policy.notice_days))
+        & (surgery >= np.maximum(caseload.earliest, day + policy.notice_days * DAY))
         & (surgery <= caseload.latest)
         & ~caseload.is_away(everyone, surgery[:, None])[:, 0]
     )

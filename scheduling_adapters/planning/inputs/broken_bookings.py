@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools
+from los_forecast._support.arrays import DAY, Bools
 from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.optimization.checker import Rule, Violation
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
@@ -74,7 +74,7 @@ def ready_to_rebook(
     rebooked = nobody.copy()
     rebooked[rows] = ~caseload.locked[rows] & (caseload.surgeon[rows] != NO_SURGEON)
     is_overdue = rebooked & (caseload.surgery > caseload.latest)
-    latest = np.where(is_overdue, caseload.surgery + WINDOW_DAYS - 1, caseload.latest)
+    latest = np.where(is_overdue, caseload.surgery + (WINDOW_DAYS - 1) * DAY, caseload.latest)
     caseload = replace(caseload, latest=latest)
     alone = batch_on(day, caseload, Policy(), waiting=rebooked, booked=nobody)
     everyone = np.arange(len(alone.waiting))

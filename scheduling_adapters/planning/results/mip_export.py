@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from los_forecast._support.arrays import DAY
 from los_forecast._support.files import PathLike, write_bytes
 from los_forecast._support.text import listing
 from los_forecast.data import surgeon_label
@@ -51,7 +52,7 @@ def score_dates(today: SchedulingDay, dates: Dates) -> DatesScore:
     batch, plan = today.batch, _as_slots(today, dates)
     ids, n_waiting = today.sampler.case_ids, len(batch.waiting)
     broken = [
-        f"{found.rule}, {batch.day + found.day}: "
+        f"{found.rule}, {batch.day + found.day * DAY}: "
         + listing([ids[row] for row in (*found.cases, *(n_waiting + b for b in found.bookings))])
         for found in check_plan(batch.problem, *plan)
     ]

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from los_forecast._support.arrays import Bools, Days, Floats, Ints, occupied_beds, take_rows
+from los_forecast._support.arrays import DAY, Bools, Days, Floats, Ints, occupied_beds, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.distribution import StayDistribution
 from scheduling_adapters.planning.inputs.batch import NO_DATE, Caseload
@@ -48,7 +48,7 @@ def draw_year(
     stays[unfinished] = so_far.quantile(stay_luck[unfinished, None])[:, 0]
     spent = status.elapsed_days * ~is_new
     return History(
-        period=Period(day, day, day + YEAR_DAYS),
+        period=Period(day, day, day + YEAR_DAYS * DAY),
         rows=rows,
         caseload=replace(
             cases,
@@ -66,7 +66,7 @@ def draw_year(
         referred=referred,
         first_booked=surgery,
         stays=(spent + _scaled(stays - spent, scenario.stay, rounding_luck)).clip(0, MAX_STAY_DAYS),
-        last_operation=day + YEAR_DAYS - 1,
+        last_operation=day + (YEAR_DAYS - 1) * DAY,
         messages=(),
     )
 
@@ -94,7 +94,7 @@ def _choose_cases(
     volume above 1 also a share of the cases of further weeks.
     """
     status, everyone = recent.status, np.arange(len(recent.week))
-    suspended = known.is_away(everyone, np.array([recent.day + FURTHEST_DAY]))[:, 0]
+    suspended = known.is_away(everyone, np.array([recent.day + FURTHEST_DAY * DAY]))[:, 0]
     today = status.in_icu | status.booked | (status.waiting & ~suspended & recent.has_referrals)
     luck = np.random.default_rng([seed, _TODAY]).random((today.sum(), 3))
     parts = [(everyone[today], np.zeros_like(everyone[today]), luck)]
@@ -130,7 +130,7 @@ def _still_to_come(recent: RecentCases, rows: Ints, shift: Ints, room: Floats) -
     taken = unreferred[rows] * evened[start_days // 7] / usual
     # If the table holds only the past, drawn cases stand in for its waiting list too.
     listed = (referred <= recent.day) & ((status.booked | status.waiting) & ~unreferred).any()
-    in_year = np.fmin(referred, recent.day + start_days) < recent.day + YEAR_DAYS
+    in_year = np.fmin(referred, recent.day + start_days) < recent.day + YEAR_DAYS * DAY
     return np.asarray((room > taken) & in_year & ~listed)
 
 
@@ -142,7 +142,7 @@ def _usual_dates(recent: RecentCases, cases: Caseload, referred: Days, luck: Flo
     n_shorter[overdue] = 0
     chosen = n_shorter + (luck * (len(leads) - n_shorter)).astype(np.int64)
     dates = np.where(overdue, ready, referred) + leads[chosen]
-    week_start = np.maximum(np.minimum(dates - 3, cases.latest - 6), ready)
+    week_start = np.maximum(np.minimum(dates - 3 * DAY, cases.latest - 6 * DAY), ready)
     return np.asarray(week_start + (their_dates[chosen] - week_start).astype(np.int64) % 7)
 
 

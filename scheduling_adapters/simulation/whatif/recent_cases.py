@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster
-from los_forecast._support.arrays import Bools, Days, Ints
+from los_forecast._support.arrays import DAY, Bools, Days, Ints
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.outcomes import day_number
 from los_forecast.data.timeline import (
@@ -139,7 +139,7 @@ def caseload_of(intake: Intake) -> Caseload:
     return replace(
         caseload,
         earliest=earliest,
-        latest=np.minimum(latest, day + FURTHEST_DAY),
+        latest=np.minimum(latest, day + FURTHEST_DAY * DAY),
         hours=np.minimum(caseload.hours, intake.unit.or_hours_per_day or np.inf),
     )
 
