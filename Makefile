@@ -10,7 +10,7 @@ UV ?= $(BIN)/uv
 # another's tests when it has none left.
 PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
 
-.PHONY: demo quick test test-versions test-newest test-lowest lint docs pictures wheel-check
+.PHONY: demo quick test test-versions test-newest test-lowest lint docs tables outputs wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/los demo
@@ -48,8 +48,11 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
 
-pictures: $(VENV)/.dev
-	$(BIN)/python docs/draw_pictures.py
+tables: $(VENV)/.dev
+	$(BIN)/python -m docs.tooling.tables
+
+outputs: $(VENV)/.dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m docs.tooling.refresh $(PAGES)
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-wheel

@@ -1,13 +1,49 @@
 site_name: los-forecast
 strict: true
 theme: readthedocs
-exclude_docs: draw_pictures.py
+exclude_docs: tooling/
 nav:
-  - A first visit: tutorial.md
-  - Forecasting: [data.md, forecasts.md, census.md, validation.md, own-models.md, retraining.md]
-  - Running a unit: [mornings.md, scheduling.md, whatif.md]
-  - Research: [sampling.md, replay.md, method.md, findings.md]
-  - Reference: [glossary.md, benchmarks.md, reference.md, architecture.md]
+  - Start:
+      - index.md
+      - start/tutorial.md
+      - start/concepts.md
+  - Guides:
+      - guides/data.md
+      - guides/warnings.md
+      - guides/public-data.md
+      - guides/forecasts.md
+      - guides/bedside.md
+      - guides/census.md
+      - guides/validation.md
+      - guides/own-models.md
+      - guides/retraining.md
+      - guides/mlflow.md
+      - guides/scheduling.md
+      - guides/mornings.md
+      - guides/whatif.md
+      - guides/sampling.md
+      - guides/replay.md
+      - guides/studies.md
+  - Reference:
+      - reference/case-table.md
+      - reference/spec.md
+      - reference/observations.md
+      - reference/files.md
+      - reference/settings.md
+      - reference/models.md
+      - reference/plans.md
+      - reference/results.md
+      - reference/glossary.md
+      - reference/commands.md
+      - reference/python.md
+      - reference/upgrading.md
+      - reference/architecture.md
+  - Method and evidence:
+      - evidence/method.md
+      - evidence/findings.md
+      - evidence/benchmarks.md
+      - evidence/speed.md
+      - evidence/paper.md
 validation:
   anchors: warn
 markdown_extensions: [tables, fenced_code]

@@ -1,4 +1,4 @@
-"""The tables of docs/findings.md: the paper's experiments, on the example and on real stays.
+"""The tables of docs/evidence/paper.md: the paper's experiments, on the example and on real stays.
 
     LOS_DATA_DIR=... python -m benchmarks.findings OUT
 

@@ -1,39 +1,23 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual is true and short: its examples print what it shows, and its tables are current."""
 
 import re
-import shlex
 import shutil
-from pathlib import Path
+from dataclasses import replace
+from operator import attrgetter
 
 import pytest
 
-from los_forecast import Forecaster, read_cases
+from docs.tooling.examples import copy_demo, has_examples, run_examples
+from docs.tooling.outputs import agrees, excerpt
+from docs.tooling.pages import DOCS, PAGES, README, read
+from docs.tooling.pictures import charts
+from docs.tooling.tables import GENERATED, attributes, tables, with_tables
+from los_forecast import Forecaster, Spec, read_cases
+from los_forecast.data.spec.roles import ROLES
 from scheduling_adapters.demo import write_example_files
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- ((?:not run|needs)[^\n]*) -->\s*)?^```(\w*)\n(.*?)^```", re.M | re.S)
-
-
-def examples(page, marked=""):
-    """Yield each Python block as text, and each `los` command as a list of arguments."""
-    for mark, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        skipped = mark != marked
-        if language == "python" and not skipped:
-            yield code
-        elif language == "sh" and not skipped:
-            lines = code.replace("\\\n", " ").splitlines()
-            yield from (shlex.split(s, comments=True)[1:] for s in lines if s.startswith("los "))
-
-
-def run(steps, los):
-    names = {}
-    for step in steps:
-        if isinstance(step, str):
-            exec(compile(step, "the example", "exec"), names)
-        else:
-            done = los(*step)
-            assert done.status == 0, f"los {shlex.join(step)}\n{done.stderr}"
+ALL_PAGES = [README, *PAGES]
+name_of = attrgetter("name")
 
 
 @pytest.fixture(scope="module")
@@ -43,44 +27,140 @@ def demo_files(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
-def test_the_examples_run(page, demo_files, tmp_path, monkeypatch, los):
-    shutil.copytree(demo_files, tmp_path, dirs_exist_ok=True)
-    shutil.copytree(demo_files, tmp_path / "demo")
-    monkeypatch.chdir(tmp_path)
-    run(examples(page), los)
+def labels_of(svg):
+    """Return a chart's words, without the numbers of its axes, which a small change can move."""
+    texts = re.findall(r">([^<>]+)</text>", svg.decode())
+    return [text for text in texts if re.search("[A-Za-z]", text)]
+
+
+@pytest.mark.parametrize("page", [p for p in ALL_PAGES if has_examples(read(p))], ids=name_of)
+def test_the_examples_print_and_draw_what_the_page_shows(page, demo_files, tmp_path):
+    copy_demo(demo_files, tmp_path)
+    run = run_examples(read(page), tmp_path)
+    advice = f"If the change is meant, run `make outputs PAGES={page.stem}`."
+    for shown, printed in run.outputs.items():
+        assert agrees(shown.content, printed), f"{shown.content}\nis now\n\n{printed}\n{advice}"
+    for path, chart in charts(read(page), run).items():
+        assert labels_of(path.read_bytes()) == labels_of(chart), f"{path.name}: {advice}"
 
 
 @pytest.mark.parametrize("export", ["raw/orchestra.csv", "raw/vitaldb.csv"])
-def test_the_tutorial_runs_on_public_exports(export, data_dir, tmp_path, monkeypatch, los):
+def test_the_guide_runs_on_public_exports(export, data_dir, tmp_path):
     shutil.copy(data_dir / export, tmp_path)
-    monkeypatch.chdir(tmp_path)
-    steps = list(examples(ROOT / "docs" / "tutorial.md", f"needs {export}"))
-    assert steps
-    run(steps, los)
+    text, mark = read(DOCS / "guides" / "public-data.md"), f"needs {export}"
+    assert has_examples(text, mark)
+    run_examples(text, tmp_path, mark)
+
+
+def test_an_example_that_fails_stops_its_page(tmp_path):
+    with pytest.raises(RuntimeError, match=r"los spec absent\.csv exited with 2"):
+        run_examples("```sh\nlos spec absent.csv\n```\n", tmp_path)
+
+
+def test_no_page_shows_an_output_without_an_example(tmp_path):
+    for page in ALL_PAGES:
+        if not has_examples(read(page)):
+            assert run_examples(read(page), tmp_path).outputs == {}, page.name
+
+
+PRINTED = """Model ratio-0cab13a252 on 2019-09-01
+CRPS 3.95 days, 7,847 bed-days
+
+Model CRPS Seconds
+ratio 3.9 2.6
+
+case-12 is late by 4 days
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_accepted"),
+    [
+        ("3.95", "4.20", True),
+        ("3.95", "4.40", False),
+        ("3.95", "-3.95", False),
+        ("7,847", "8,100", True),
+        ("7,847", "9,847", False),
+        ("by 4", "by   5", True),
+        ("by 4", "by 6", False),
+        ("0cab13a252", "9015c8d4aa", True),
+        ("ratio-0", "forest-0", False),
+        ("2.6", "19.0", True),
+        ("3.9 2.6", "4.9 2.6", False),
+        ("09-01", "09-02", False),
+        ("case-12", "case-13", False),
+        ("late", "early", False),
+        ("CRPS 3.95 days, 7,847 bed-days\n", "", False),
+        ("CRPS 3.95 days, 7,847 bed-days\n", "...\n", True),
+        ("case-12 is late by 4 days\n", "", False),
+        ("case-12 is late by 4 days\n", "...\n", True),
+    ],
+)
+def test_an_output_may_differ_only_a_little(old, new, is_accepted):
+    assert agrees(PRINTED.replace(old, new), PRINTED) is is_accepted
+
+
+def test_the_parts_of_an_excerpt_must_all_be_there_in_order():
+    assert agrees("...\nCRPS 3.95 days\n...\nModel CRPS\n...\n", PRINTED)
+    assert not agrees("...\nModel CRPS\n...\nCRPS 3.95 days\n...\n", PRINTED)
+    assert not agrees("...\nCRPS 3.95 days\n", PRINTED)
+
+
+def test_a_refreshed_excerpt_has_the_same_lines_with_their_new_content():
+    shown = "CRPS 9.1 days, 12 beds\n...\ncase-7 is late by 30 days\n...\n"
+    expected = "...\nCRPS 3.95 days, 7,847 bed-days\n...\ncase-12 is late by 4 days\n"
+    assert excerpt(shown, PRINTED) == expected
+    assert excerpt("Something else\n", PRINTED) == PRINTED
+
+
+def test_each_generated_table_stands_once_and_is_up_to_date():
+    shown = [name for page in PAGES for _, name, _ in GENERATED.findall(read(page))]
+    assert sorted(shown) == sorted(tables())
+    stale = [page.name for page in PAGES if with_tables(read(page)) != read(page)]
+    assert stale == [], "Run `make tables`."
+
+
+def test_a_new_role_reaches_its_table(monkeypatch):
+    monkeypatch.setitem(ROLES, "ward", replace(ROLES["cancelled"], name="ward", help="the ward"))
+    page = read(DOCS / "reference" / "case-table.md")
+    added = set(with_tables(page).splitlines()) - set(page.splitlines())
+    assert added == {"| `ward` | The ward. A spec must map it. |"}
+
+
+def test_a_key_without_a_description_is_named():
+    with pytest.raises(LookupError, match="Describe colour in the docstring of Spec"):
+        attributes(Spec, ["sheet", "colour"])
 
 
 def test_the_smallest_table_of_the_readme_has_each_kind_of_case(tmp_path):
-    (table,) = re.findall(r"```csv\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.S)
+    (table,) = re.findall(r"```csv\n(.*?)```", read(README), re.S)
     (tmp_path / "cases.csv").write_text(table)
     cases = read_cases(tmp_path / "cases.csv")
     forecasts = Forecaster().fit(cases, "2026-02-01").predict(cases, "2026-02-01")
     assert forecasts["status"].tolist() == ["discharged", "discharged", "in_icu", "waiting"]
 
 
-def test_the_manual_has_at_most_18_pages_and_the_readme_leads_to_each():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert len(PAGES[1:]) <= 18
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_manual_keeps_to_its_limits_of_words():
+    words = {page.relative_to(DOCS): len(read(page).split()) for page in PAGES}  # as `wc -w` does
+    assert sum(words.values()) <= 49_000
+    for page, count in words.items():
+        # A guide aims at 1,500 words. Well past that, it teaches more than one job.
+        assert count <= (2_000 if page.parts[0] in ("start", "guides") else 4_500), page
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_readme_and_the_menu_lead_to_each_page():
+    paths = [page.relative_to(DOCS).as_posix() for page in PAGES]
+    assert [path for path in paths if f"(docs/{path})" not in read(README)] == ["index.md"]
+    assert [path for path in paths if f"- {path}" not in read(DOCS.parent / "mkdocs.yml")] == []
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=name_of)
 def test_links_lead_to_files_and_headings_that_exist(page):
-    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", read(page)):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link
         if anchor:
-            headings = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
+            headings = re.findall(r"^#+ (.+)", read(target), re.M)
             slugs = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
             assert anchor in slugs, link

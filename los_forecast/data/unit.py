@@ -41,7 +41,7 @@ class Surgeon:
     full_day_days : sequence of str, optional
         The working days on which the surgeon takes a full-day case. All of them by default.
     hours_by_weekday : mapping of str to float
-        The hours on working days that differ from `hours`, such as ``{"fri": 4}``.
+        The hours on working days that differ from `hours`, such as 4 for "fri".
     """
 
     hours: float
@@ -83,7 +83,7 @@ class Unit:
         The surgeons, under their names in the case table, in any letter case. If there are none,
         cases go on any day from Monday to Friday.
     beds_by_weekday : mapping of str to int
-        The beds on weekdays that differ from `beds`, such as ``{"sat": 6, "sun": 6}``.
+        The beds on weekdays that differ from `beds`, such as 6 for "sat".
     bed_changes : sequence of mapping
         Each change has ``dates``, written as for `closed`, and the ``beds`` on those dates. A later
         change overrides an earlier change, and every change overrides `beds_by_weekday`.

@@ -22,7 +22,7 @@ from scheduling_adapters.policy.settings import PolicySetting, read_table, setti
 FILE = "los.toml"
 FORMAT_VERSION = 1
 
-_INPUTS = {
+INPUTS = {
     "cases": "The export of the hospital's system, which is replaced every night.",
     "unit": "The unit file. Enter absences and closed days there.",
     "model": "A model folder, or models:/name@alias in an MLflow registry.",
@@ -75,10 +75,10 @@ class Settings:
         """Read the folder's settings, and report every fault in them at once."""
         if not (path := folder / FILE).is_file():
             raise InputError(f"{folder} has no {FILE}. Set the folder up with `los init`.")
-        keys = ("format_version", *_INPUTS, "morning", "policy")
+        keys = ("format_version", *INPUTS, "morning", "policy")
         top = Section(read_toml(path), str(path), keys, required=("cases", "unit", "model"))
         top.check_format_version(FORMAT_VERSION)
-        inputs = {key: top.text(key) for key in _INPUTS}
+        inputs = {key: top.text(key) for key in INPUTS}
         inputs["date_order"] = top.choice("date_order", DATE_ORDERS)
         inputs |= {key: _located(text, folder) for key in _PATHS if (text := inputs[key])}
         routine, policy = read_table(top, "morning", Routine), read_table(top, "policy", Policy)
@@ -92,7 +92,7 @@ def settings_text(folder: Path, inputs: Mapping[str, PathLike | None], **chosen:
         *_comment("The settings of `los today`. A relative path starts from this file's folder."),
         f"format_version = {FORMAT_VERSION}",
     ]
-    for key, explanation in _INPUTS.items():
+    for key, explanation in INPUTS.items():
         given = inputs.get(key)
         value = _relative(given, folder) if given and key in _PATHS else given
         lines += ["", *_comment(explanation), _line(key, value or "", is_set=bool(value))]

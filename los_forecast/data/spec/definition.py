@@ -28,12 +28,14 @@ class Spec:
         The file's own header for each role, such as ``{"los": "ICU days"}``. A role that is not
         listed is looked for under its own name, except for ``cancelled``, ``unavailable_from`` and
         ``unavailable_to``, which are taken only when listed.
-    numeric, categorical
-        The features, as they are named in the table that ``read_cases`` returns.
+    numeric
+        The features that are numbers. Each must be a column, though its cells may be empty.
+    categorical
+        The features that are categories.
     text
         The features that hold typed text or lists of codes, such as "CABG x3 + AVR".
     guess
-        Whether the columns not named here become features too. By default, only if none is listed.
+        Whether the other columns become features too. By default, only if no feature is listed.
     ignore
         Columns that take no role and are never guessed to be features.
     not_roles
@@ -41,14 +43,14 @@ class Spec:
     codes
         Categorical features whose zeros matter, so that 0117 is not 117.
     guess_codes
-        Whether a feature joins ``codes`` if its column has codes that differ only by their zeros.
-        It is false once a table has been read, so that a model reads every later file alike.
+        Unless false, a feature joins ``codes`` if two of its codes differ only by their zeros. It
+        is false once a table has been read, so that a model reads every later file alike.
     known_before
         Features that are known before surgery, though they look like leaks.
     month
-        Whether the month of surgery is a feature. It is not known until the case is booked.
+        If true, the month of surgery is a feature. It is not known until the case is booked.
     duration_is_planned
-        Whether ``duration_hours`` is the planned time. Only then is it a feature.
+        If true, ``duration_hours`` is a feature. Never set it for the time that was really taken.
     filters
         Which rows to keep.
     yes_words
@@ -60,21 +62,26 @@ class Spec:
         The headers of the table of observations, such as ``{"time": "Charted at"}``, with its
         ``sheet`` and the columns or measurements to ``ignore``.
     missing
-        More words that mean "no value".
+        More words, numbers or dates that mean "no value", such as ``["unknown", -1]``.
     rounding
-        "nearest" (halves up) or "up", for a fractional stay.
+        How a fractional stay is rounded: "nearest" (the default, with halves going up) or "up".
     max_open_days
-        An open stay longer than this is a gap in the records, not a patient in the ICU.
+        An open stay longer than this is a gap in the records, not a patient in the ICU. By
+        default there is no limit.
     los_unit
         "days", "hours", "minutes" or "seconds". By default, what the header says, or else days.
     day_zero
         The day from which dates that are written as numbers count. By default, as in a spreadsheet.
     shifted_dates
-        Whether each patient's dates were moved to de-identify them. Such dates give the length of
-        each stay, but do not show which case came first.
-    date_order, decimal, encoding, sheet
-        Needed only if the file does not show them. In order: "day-first" or "month-first"; the
-        decimal mark, "." or ","; a code page such as "cp1250"; the name of a workbook's sheet.
+        True if each patient's dates were moved to de-identify them.
+    date_order
+        "day-first" or "month-first", if the file does not show it. ``--date-order`` overrides it.
+    decimal
+        The decimal mark, "." or ",", if the file does not show it.
+    encoding
+        The code page of a file that is not Unicode, such as "cp1250". By default it is detected.
+    sheet
+        The sheet to read in a workbook. By default, the visible sheet that has the known headers.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)

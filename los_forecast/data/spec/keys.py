@@ -17,13 +17,13 @@ DATE_ORDERS = ("day-first", "month-first")
 AGE = "age"
 MONTH = "surgery_month"
 
-_TOP_KEYS = (
-    *("format_version", "rounding", "max_open_days", "missing"),
+TOP_KEYS = (
+    *("rounding", "max_open_days", "missing"),
     *("los_unit", "shifted_dates", "day_zero"),
     *("date_order", "decimal", "encoding", "sheet"),
-    *("columns", "features", "filters", "words", "observations"),
 )
-_FEATURE_KEYS = (
+_TABLES = ("columns", "features", "filters", "words", "observations")
+FEATURE_KEYS = (
     *("numeric", "categorical", "text", "ignore", "guess", "month", "duration_is_planned"),
     *("codes", "guess_codes", "known_before", "not_roles"),
 )
@@ -34,14 +34,14 @@ def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False
 
     ``stored`` content is from ``to_dict``, which leaves ``guess_codes`` out if it is false.
     """
-    top = Section(content, name, _TOP_KEYS)
+    top = Section(content, name, ("format_version", *TOP_KEYS, *_TABLES))
     top.check_format_version(FORMAT_VERSION)
     columns = _read_columns(top.section("columns", ROLES))
     filters = top.section("filters")
     words = top.section("words", [role.name for role in ROLES.values() if role.takes_words])
     yes_words = {role: words.texts(role) for role in words.names if role != "wait_weight"}
     columns |= {role: role for role in words.names if role not in columns}
-    features = top.section("features", _FEATURE_KEYS)
+    features = top.section("features", FEATURE_KEYS)
     guess_codes = features.flag("guess_codes")
     settings = {
         "columns": columns,
