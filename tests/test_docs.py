@@ -1,5 +1,6 @@
 """The manual is true and short: its examples print what it shows, and its tables are current."""
 
+import ast
 import re
 import shutil
 from dataclasses import replace
@@ -130,6 +131,23 @@ def test_a_new_role_reaches_its_table(monkeypatch):
 def test_a_key_without_a_description_is_named():
     with pytest.raises(LookupError, match="Describe colour in the docstring of Spec"):
         attributes(Spec, ["sheet", "colour"])
+
+
+def words_given_to_messages():
+    """Yield each string that the source passes, by itself, to a function that makes a message."""
+    makers = {"Message", "warn", "note", "caution", "remark", "tell_of_rows", "about_rows"}
+    for package in ("los_forecast", "scheduling_adapters"):
+        for module in (DOCS.parent / package).rglob("*.py"):
+            for node in ast.walk(ast.parse(read(module))):
+                if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in makers:
+                    yield from (arg.value for arg in node.args if isinstance(arg, ast.Constant))
+
+
+def test_each_kind_of_warning_that_the_guide_names_exists():
+    first_cells = re.findall(r"^\| (`.+?) \|", read(DOCS / "guides" / "warnings.md"), re.M)
+    named = set(re.findall(r"`(\w+)`", " ".join(first_cells)))
+    assert {"leak", "censoring_flag", "late_discharges"} <= named
+    assert named - set(words_given_to_messages()) == set()
 
 
 def test_the_smallest_table_of_the_readme_has_each_kind_of_case(tmp_path):
