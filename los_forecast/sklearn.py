@@ -19,8 +19,8 @@ from los_forecast._support.arrays import Floats, Ints, round_days
 from los_forecast._support.checks import check_count
 from los_forecast._support.text import listing
 from los_forecast.data import Spec, read_cases, read_every_row
-from los_forecast.data.cases.as_written import as_written, remember_written
 from los_forecast.data.cases.guessing import guess_kind, identifies, rare_operations
+from los_forecast.data.cases.provenance import Provenance
 from los_forecast.data.cases.reading import parse
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.outcomes import EPOCH, Outcomes
@@ -78,11 +78,16 @@ class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Learn the stays ``y`` of the rows of ``X``."""
         table, stays = self._table(X, reset=True), _stays(y, X)
         cases = read_cases(table.assign(los=stays), _spec_for(table))
-        written, headers = as_written(cases), list(getattr(self, "feature_names_in_", self._names))
+        known = Provenance.of(cases)
+        written, headers = (
+            dict(known.written),
+            list(getattr(self, "feature_names_in_", self._names)),
+        )
+        written = dict(known.written)
         for position, (name, header) in enumerate(zip(self._names, headers, strict=True)):
             if (key := header_key(name)) in written:
                 written[key] = replace(written[key], header=header, position=position)
-        remember_written(cases, written)
+        replace(known, written=written).attached_to(cases)
         self.forecaster_ = Forecaster(**self.get_params(deep=False)).fit(cases)
         return self
 

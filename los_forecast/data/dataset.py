@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Ints
-from los_forecast.data.cases.provenance import source_name
+from los_forecast.data.cases.provenance import Provenance, source_name
 from los_forecast.data.cases.reading import read_cases, read_every_row, spec_of
 from los_forecast.data.observations.alignment import (
     Observations,
@@ -77,6 +77,11 @@ class Dataset:
 
     def __getitem__(self, rows: Bools | Ints) -> Dataset:
         return replace(self, cases=self.cases.iloc[rows])
+
+    @property
+    def provenance(self) -> Provenance:
+        """How the cases were read: from which rows, with which doubts, and without which cases."""
+        return Provenance.of(self.cases)
 
     @property
     def source(self) -> str:

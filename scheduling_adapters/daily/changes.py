@@ -13,7 +13,6 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.text import counted, listing
-from los_forecast.data.cases.provenance import were_skipped
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import CaseStatus, referred_after
@@ -69,7 +68,7 @@ class Export:
         )
         known = journal.table("SELECT * FROM cases").fillna({"surgery_date": ""})
         known = known.astype({"case_id": object}).set_index("case_id")
-        skipped = known.index[were_skipped(cases, known.index.to_numpy())].difference(now.index)
+        skipped = known.index[data.provenance.were_skipped(known.index)].difference(now.index)
         known = known.drop(skipped)
         open_now = now.index[now["status"].isin(_OPEN)]
         before = known[known["status"].isin(_OPEN) | known.index.isin(open_now)]

@@ -1,50 +1,21 @@
 """How a table's columns were written before reading tidied them, for a user's own estimator."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from los_forecast.data.cases.parsing import ParsedTable
-from los_forecast.data.cases.provenance import store, stored
+from los_forecast.data.cases.provenance import Provenance, Written
 from los_forecast.data.tables.labels import header_key
 
-_WRITTEN = "los_forecast.written"
-
-
-@dataclass(frozen=True)
-class Written:
-    """One column as its author knows it.
-
-    Attributes
-    ----------
-    dtype
-        Its type in a DataFrame, "ordered" for ordered categories, or "" in a CSV file or workbook.
-    spellings
-        The usual cell for each label of a category, or for the "0" and "1" of a yes or no.
-    """
-
-    header: str
-    position: int
-    dtype: str = ""
-    spellings: dict[str, str] = field(default_factory=dict)
-
-
-def as_written(cases: pd.DataFrame) -> dict[str, Written]:
-    """Return how each column of a read table was written, by the key of its present name."""
-    return {name: Written(**fields) for name, fields in stored(cases, _WRITTEN, {}).items()}
-
-
-def remember_written(cases: pd.DataFrame, columns: Mapping[str, Written]) -> None:
-    """Attach what :func:`as_written` is to return."""
-    store(cases, _WRITTEN, {name: asdict(column) for name, column in columns.items()})
+__all__ = ["Written", "as_written", "remember_written", "written_in"]
 
 
 def written_in(parsed: ParsedTable, cases: pd.DataFrame) -> dict[str, Written]:
     """Describe the source of ``cases``. A second reading adds only what the user has changed."""
-    earlier, headers = as_written(cases), parsed.table.headers
+    earlier, headers = Provenance.of(cases).written, parsed.table.headers
     keys = list(map(header_key, headers))
     is_in_order = [key for key in keys if key in earlier] == [key for key in earlier if key in keys]
     columns = {}
@@ -96,3 +67,13 @@ def _spelt(parsed: ParsedTable, name: str, position: int) -> dict[str, str]:
     rank = {cell: at for at, cell in enumerate(in_order)}
     pairs = [(label, cell) for label, cell in usual.items() if isinstance(label, str)]
     return dict(sorted(pairs, key=lambda pair: rank.get(pair[1], 0)))
+
+
+def as_written(cases: pd.DataFrame) -> dict[str, Written]:
+    """Return how each column of a read table was written, by the key of its present name."""
+    return dict(Provenance.of(cases).written)
+
+
+def remember_written(cases: pd.DataFrame, columns: dict[str, Written]) -> None:
+    """Attach what :func:`as_written` is to return."""
+    replace(Provenance.of(cases), written=columns).attached_to(cases)

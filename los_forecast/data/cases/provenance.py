@@ -1,14 +1,17 @@
-"""What travels with a table that was read: its spec, and the way back to the rows of its file.
+"""What is known of a table beside its cells: its spec, and the way back to the rows of its file.
 
-It lives in ``DataFrame.attrs``, which pandas copies on every operation and writes into Parquet
-as JSON. So it is a few strings, which cost nothing to copy, and it holds no ids.
+A frame carries its `Provenance` as one object. ``DataFrame.attrs`` also gets each field as text,
+because that is what pandas pickles, writes into Parquet, and compares in ``pd.concat``. Those keys
+are a stored format: a frame of this release must join one that an earlier release pickled.
 """
+
+from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Collection, Iterable, Mapping
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,211 +20,147 @@ from numpy.typing import ArrayLike
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.text import counted, with_noun
 from los_forecast.data.spec import Spec
-from los_forecast.data.tables.labels import header_key
 from los_forecast.errors import Level, Message, tell
-
-_SPEC, _GUESSED_FROM = "los_forecast.spec", "los_forecast.guessed_from"
-_FILE, _ROWS = "los_forecast.file", "los_forecast.rows"
-_OBSERVED_IN = "los_forecast.observed_in"
-_HAD_UNITS, _EMPTY_FLAGS = "los_forecast.had_units", "los_forecast.empty_flags"
-_NUMBERED, _ROLE_WARNINGS = "los_forecast.numbered", "los_forecast.role_warnings"
-_UTC_OFFSETS = "los_forecast.utc_offsets"
-_DROPPED, _SKIPPED_IDS = "los_forecast.dropped", "los_forecast.skipped_ids"
 
 SKIPPED = "skipped because of faults"
 ROWS_MARK = "<rows>"
 """Stands for the names of its rows in the text of a message."""
 
+Marks = str
+"""Some cases as hashes of their ids, so that they are found in any slice or order of a table."""
 
-class RoleWarning(NamedTuple):
-    """A doubt about how some rows were read, which a plan repeats if it concerns them."""
-
-    role: str
-    text: str
-    rows: Bools
+_PREFIX = "los_forecast."
+_SPEC = _PREFIX + "spec"
+_AS_THEY_ARE = ("numbered", "file", "rows", "had_units", "skipped_ids")  # the others are JSON
+_SAME_IN_A_JOIN = ("spec", "guessed_from", "numbered")
 
 
-class AnyFile(str):
-    """Text about one file that equals the same text about any other.
+@dataclass(frozen=True)
+class Written:
+    """One column as its author knows it.
 
-    ``pd.concat`` drops all attrs unless they are equal, and the spec must outlive the joining
-    of two files. The rows of the second file are then named by their ids alone.
+    Attributes
+    ----------
+    dtype
+        Its type in a DataFrame, "ordered" for ordered categories, or "" in a CSV file or workbook.
+    spellings
+        The usual cell for each label of a category, or for the "0" and "1" of a yes or no.
     """
 
-    __slots__ = ()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, AnyFile)
-
-    def __hash__(self) -> int:
-        return 0
-
-    def __deepcopy__(self, memo: object) -> "AnyFile":
-        return self
+    header: str
+    position: int
+    dtype: str = ""
+    spellings: dict[str, str] = field(default_factory=dict)
 
 
-def store(cases: pd.DataFrame, key: str, value: object) -> None:
-    """Attach a fact about the file, in any form that JSON can hold."""
-    cases.attrs[key] = AnyFile(json.dumps(value))
+@dataclass(frozen=True, eq=False, repr=False)
+class Provenance:
+    """How a table was read. It holds no ids, and its methods answer for any slice of the table."""
+
+    spec: Spec | None = None  # with its features resolved; None if the table has not been read
+    guessed_from: tuple[dict[str, Any], list[str]] | None = None  # a spec, and the columns it saw
+    numbered: bool | None = None  # whether the ids were row numbers of our own making
+    file: str | None = None
+    rows: str | None = None  # the hash of each id, and its row in the file
+    had_units: str = ""  # the keys of the columns whose numbers had a unit
+    empty_flags: Mapping[str, Marks] = field(default_factory=dict)  # by role
+    role_warnings: Sequence[tuple[str, str, Marks]] = ()  # a role, a text and its cases
+    utc_offsets: Sequence[tuple[float, Marks]] | None = None  # in hours, of the surgery dates
+    dropped: Sequence[tuple[str, str]] = ()  # why waiting cases were left out, and their rows
+    skipped_ids: Marks | None = None  # the cases that were skipped for faults
+    written: Mapping[str, Written] = field(default_factory=dict)  # by the key of a column's name
+
+    @classmethod
+    def of(cls, cases: pd.DataFrame) -> Provenance:
+        """Return what a frame carries, which is nothing if it has not been read."""
+        attrs = cases.attrs
+        if _SPEC not in attrs:
+            return cls()
+        if not isinstance(attrs[_SPEC], _Carrier):  # it was pickled, or kept in Parquet
+            texts = {fact.name: attrs.get(_PREFIX + fact.name) for fact in fields(cls)}
+            facts = {name: _decoded(name, text) for name, text in texts.items() if text}
+            attrs[_SPEC] = _Carrier(attrs[_SPEC], cls(**facts))
+        carrier: _Carrier = attrs[_SPEC]
+        return carrier.provenance
+
+    def attached_to(self, cases: pd.DataFrame) -> pd.DataFrame:
+        """Have a frame carry this provenance, and return the frame."""
+        if self.spec is not None and self is not Provenance.of(cases):
+            for name, fact in vars(self).items():
+                cases.attrs.pop(_PREFIX + name, None)
+                if fact is not None:
+                    cases.attrs[_PREFIX + name] = _encoded(name, fact)
+            cases.attrs[_SPEC] = _Carrier(cases.attrs[_SPEC], self)
+        return cases
+
+    def in_file(self, name: str, case_ids: ArrayLike, rows: Ints) -> Self:
+        """Record the file that the cases are in, and the row of each."""
+        pairs = np.stack([_hashes(case_ids), rows.astype(np.uint64)])
+        return replace(self, file=name, rows=_packed(pairs))
+
+    def without(self, why: str, waiting_rows: Ints, skipped_ids: ArrayLike = ()) -> Self:
+        """Record that some cases are not in the table. ``waiting_rows`` is as `file_rows`."""
+        dropped, skipped = self.dropped, self.skipped_ids
+        if n_rows := len(waiting_rows):
+            named = with_noun("row", waiting_rows.tolist())
+            dropped = [*dropped, (why, named if waiting_rows.all() else counted(n_rows, "row"))]
+        if np.size(skipped_ids):
+            skipped = _packed(np.append(_unpacked(skipped), _hashes(skipped_ids)))
+        return replace(self, dropped=dropped, skipped_ids=skipped)
+
+    @property
+    def n_skipped(self) -> int:
+        """How many cases were skipped for faults."""
+        return len(_unpacked(self.skipped_ids))
+
+    def were_skipped(self, case_ids: ArrayLike) -> Bools:
+        """Tell which ids are those of cases that were skipped for faults."""
+        return is_marked(case_ids, self.skipped_ids)
+
+    def file_rows(self, cases: pd.DataFrame) -> Ints:
+        """Return each case's row in its file, or 0 where that is not known."""
+        if self.rows is None or "case_id" not in cases:
+            return np.zeros(len(cases), dtype=np.int64)
+        hashes, rows = _unpacked(self.rows).reshape(2, -1)
+        found = pd.Index(hashes).get_indexer(pd.Index(_hashes(cases["case_id"])))
+        numbers: Ints = np.append(rows.astype(np.int64), 0)[found]
+        return numbers
+
+    def hours_ahead(self, cases: pd.DataFrame) -> Floats:
+        """Return the hours by which each case's clock is ahead of UTC, or NaN if not stated."""
+        hours = np.full(len(cases), np.nan)
+        for ahead, marks in self.utc_offsets or ():
+            hours[is_marked(cases["case_id"], marks)] = ahead
+        return hours
 
 
-def stored(cases: pd.DataFrame, key: str, default: object) -> Any:
-    """Return what was given to :func:`store`."""
-    return json.loads(cases.attrs[key]) if key in cases.attrs else default
+def marks_of(case_ids: ArrayLike) -> Marks:
+    """Return the text by which `is_marked` finds these cases."""
+    return _packed(_hashes(case_ids))
 
 
-def remember_spec(cases: pd.DataFrame, spec: Spec, asked: Spec) -> None:
-    """Attach the resolved ``spec`` and, if features were guessed, what they were guessed from."""
-    cases.attrs[_SPEC] = json.dumps(spec.to_dict())
-    cases.attrs.pop(_GUESSED_FROM, None)
-    if asked.guess:
-        cases.attrs[_GUESSED_FROM] = json.dumps([asked.to_dict(), sorted(cases.columns)])
+def is_marked(case_ids: ArrayLike, marks: Marks | None) -> Bools:
+    """Tell which ids were given to `marks_of`."""
+    return np.isin(_hashes(case_ids), _unpacked(marks), kind="sort")  # or NumPy 2.0 overflows
 
 
 def remembered_spec(cases: pd.DataFrame) -> Spec | None:
-    """Return the spec that ``cases`` was read with, if it was read.
-
-    When features were guessed and columns have come or gone since, they are to be guessed again.
-    """
-    if _SPEC not in cases.attrs:
-        return None
-    if _GUESSED_FROM in cases.attrs:
-        asked, columns = json.loads(cases.attrs[_GUESSED_FROM])
-        if set(columns) != set(cases.columns):
-            return Spec.from_dict(asked)
-    return _parse_spec(cases.attrs[_SPEC])
-
-
-def remember_file(cases: pd.DataFrame, name: str, rows: Ints) -> None:
-    """Attach the file's name and each case's row, found by a hash of its id in any later order."""
-    pairs = np.stack([_hashes(cases["case_id"].to_numpy()), rows.astype(np.uint64)])
-    cases.attrs[_FILE] = AnyFile(name)
-    cases.attrs[_ROWS] = AnyFile(_packed(pairs))
-
-
-def remember_observations(observations: pd.DataFrame, name: str) -> None:
-    """Record that ``observations`` were read, and from where. Their index holds their rows."""
-    observations.attrs[_OBSERVED_IN] = AnyFile(name)
-
-
-def observations_name(observations: pd.DataFrame) -> str | None:
-    """Return where ``observations`` were read from, or None if they have not been read."""
-    return str(observations.attrs[_OBSERVED_IN]) if _OBSERVED_IN in observations.attrs else None
-
-
-def remember_units(cases: pd.DataFrame, names: Collection[str]) -> None:
-    """Record the columns whose numbers had a unit, which a category would have kept."""
-    cases.attrs[_HAD_UNITS] = AnyFile(" ".join(map(header_key, names)))
-
-
-def had_units(cases: pd.DataFrame) -> set[str]:
-    """Return the keys of the columns given to :func:`remember_units`."""
-    return set(cases.attrs.get(_HAD_UNITS, "").split())
-
-
-def remember_empty_flags(cases: pd.DataFrame, empty: Mapping[str, Bools]) -> None:
-    """Record the cases whose yes or no was empty, for a model that has it as a mere feature."""
-    store(cases, _EMPTY_FLAGS, {role: _marks(cases, rows) for role, rows in empty.items()})
-
-
-def with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
-    """Empty those cells again, in each column that ``spec`` takes as a feature and not a role."""
-    features = set(map(header_key, spec.features)) - spec.columns.keys()
-    for role, marks in stored(cases, _EMPTY_FLAGS, {}).items():
-        if role in features and {role, "case_id"} <= set(cases) and cases[role].dtype == bool:
-            was_empty = _marked(cases, marks)
-            cases = cases.assign(**{role: cases[role].astype(float).mask(was_empty & ~cases[role])})
-    return cases
-
-
-def remember_role_warnings(cases: pd.DataFrame, warnings: Iterable[RoleWarning]) -> None:
-    """Record the doubts of a reading. Their rows are masks over ``cases``."""
-    marked = [(role, text, _marks(cases, rows)) for role, text, rows in warnings]
-    store(cases, _ROLE_WARNINGS, marked)
-
-
-def role_warnings(cases: pd.DataFrame) -> list[RoleWarning]:
-    """Return what was given to :func:`remember_role_warnings`, for any slice of the table."""
-    marked = stored(cases, _ROLE_WARNINGS, [])
-    return [RoleWarning(role, text, _marked(cases, marks)) for role, text, marks in marked]
-
-
-def remember_utc_offsets(cases: pd.DataFrame, hours: Floats) -> None:
-    """Record the zone that each surgery date was written in, to put observations on its clock."""
-    zones = pd.Series(hours).dropna().unique()
-    store(cases, _UTC_OFFSETS, [(ahead, _marks(cases, hours == ahead)) for ahead in zones])
-
-
-def utc_offsets(cases: pd.DataFrame) -> Floats:
-    """Return the hours by which each case's clock is ahead of UTC, or NaN if it was not stated."""
-    hours = np.full(len(cases), np.nan)
-    for ahead, marks in stored(cases, _UTC_OFFSETS, []):
-        hours[_marked(cases, marks)] = ahead
-    return hours
-
-
-def remember_dropped_rows(cases: pd.DataFrame, why: str, rows: Ints) -> None:
-    """Record that some cases without a date are not in the table. ``rows`` is as `file_rows`."""
-    named = with_noun("row", rows.tolist()) if rows.all() else counted(len(rows), "row")
-    dropped = [*dropped_rows(cases), (why, named)] if len(rows) else dropped_rows(cases)
-    store(cases, _DROPPED, dropped)
-
-
-def dropped_rows(cases: pd.DataFrame) -> list[tuple[str, str]]:
-    """Return each reason given to :func:`remember_dropped_rows`, with the names of its rows."""
-    return [(why, rows) for why, rows in stored(cases, _DROPPED, [])]
-
-
-def remember_skipped_ids(cases: pd.DataFrame, ids: np.ndarray) -> None:
-    """Record that the cases with these ``ids`` are in the file, but were skipped for faults."""
-    if len(ids):
-        earlier = _unpacked(cases.attrs.get(_SKIPPED_IDS, ""))
-        cases.attrs[_SKIPPED_IDS] = AnyFile(_packed(np.append(earlier, _hashes(ids))))
-
-
-def were_skipped(cases: pd.DataFrame, ids: np.ndarray) -> Bools:
-    """Tell which of ``ids`` were given to :func:`remember_skipped_ids`."""
-    return np.isin(_hashes(ids), _unpacked(cases.attrs.get(_SKIPPED_IDS, "")), kind="sort")
-
-
-def count_skipped(cases: pd.DataFrame) -> int:
-    """Return how many ids were given to :func:`remember_skipped_ids`."""
-    return len(_unpacked(cases.attrs.get(_SKIPPED_IDS, "")))
-
-
-def remember_numbering(cases: pd.DataFrame) -> None:
-    """Record that the ids are row numbers of our own making."""
-    cases.attrs[_NUMBERED] = True
+    """Return any spec that ``cases`` was read with. It guesses again once the columns change."""
+    known = Provenance.of(cases)
+    if known.guessed_from and set(known.guessed_from[1]) != set(cases.columns):
+        return Spec.from_dict(known.guessed_from[0])
+    return known.spec
 
 
 def is_numbered(cases: pd.DataFrame) -> bool:
     """Tell whether the ids are row numbers of our own making, and not the user's, put in since."""
-    is_marked = cases.attrs.get(_NUMBERED) and "case_id" in cases
-    return bool(is_marked) and all(str(case).isdigit() for case in cases["case_id"])
-
-
-def without_clashing_numbers(cases: pd.DataFrame) -> pd.DataFrame:
-    """Drop ids of our own making once they repeat, as they do when two tables are joined."""
-    if not is_numbered(cases) or cases["case_id"].is_unique:
-        return cases
-    renumbered = cases.drop(columns="case_id")
-    renumbered.attrs = {k: v for k, v in cases.attrs.items() if k not in (_FILE, _ROWS)}
-    return renumbered
+    was_numbered = Provenance.of(cases).numbered and "case_id" in cases
+    return bool(was_numbered) and all(str(case).isdigit() for case in cases["case_id"])
 
 
 def source_name(cases: pd.DataFrame) -> str:
     """Return the name of the file that ``cases`` came from, or "the case table"."""
-    return str(cases.attrs.get(_FILE, "the case table"))
-
-
-def file_rows(cases: pd.DataFrame) -> Ints:
-    """Return each case's row in its file, or 0 where that is not known."""
-    if _ROWS not in cases.attrs or "case_id" not in cases:
-        return np.zeros(len(cases), dtype=np.int64)
-    hashes, rows = _unpacked(cases.attrs[_ROWS]).reshape(2, -1)
-    found = pd.Index(hashes).get_indexer(pd.Index(_hashes(cases["case_id"].to_numpy())))
-    numbers: Ints = np.append(rows.astype(np.int64), 0)[found]
-    return numbers
+    return Provenance.of(cases).file or "the case table"
 
 
 def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
@@ -240,7 +179,7 @@ def name_rows(cases: pd.DataFrame, which: ArrayLike) -> str:
     """
     chosen = cases.iloc[np.arange(len(cases))[np.asarray(which)]] if np.size(which) else cases[:0]
     ids = with_noun("case", chosen["case_id"].tolist())
-    rows = file_rows(chosen)
+    rows = Provenance.of(cases).file_rows(chosen)
     if not (len(rows) and rows.all()):
         return ids
     return f"{with_noun('row', rows.tolist())} of {source_name(cases)} ({ids})"
@@ -257,7 +196,7 @@ def about_rows(
     """Return a message that names some rows at the `ROWS_MARK` of ``text``, or else at its end."""
     chosen, named = cases.iloc[which], name_rows(cases, which)
     text = text.replace(ROWS_MARK, named) if ROWS_MARK in text else f"{text}: {named}."
-    rows = file_rows(chosen)
+    rows = Provenance.of(cases).file_rows(chosen)
     return Message(level, kind, text, chosen["case_id"], rows if rows.all() else (), beds)
 
 
@@ -269,28 +208,64 @@ def tell_of_rows(
         tell(about_rows(cases, which, level, kind, text))
 
 
-@lru_cache(maxsize=32)
-def _parse_spec(text: str) -> Spec:
-    return Spec.from_dict(json.loads(text))
+class AnyFile(str):
+    """Text about one file that equals the same text about any other. Pickles name this class.
+
+    ``pd.concat`` drops all attrs unless they are equal, and the spec must outlive the joining
+    of two files. The rows of the second file are then named by their ids alone.
+    """
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, AnyFile)
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
 
-def _marks(cases: pd.DataFrame, rows: Bools) -> str:
-    """Return text by which :func:`_marked` finds these rows in any later slice or order."""
-    return _packed(_hashes(cases["case_id"].to_numpy()[rows]))
+class _Carrier(str):
+    """The text of the spec, on which the whole provenance rides through every copy of a frame."""
+
+    provenance: Provenance
+
+    def __new__(cls, text: str, provenance: Provenance) -> Self:
+        self = super().__new__(cls, text)
+        self.provenance = provenance
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
 
 
-def _marked(cases: pd.DataFrame, marks: str) -> Bools:
-    return np.isin(_hashes(cases["case_id"].to_numpy()), _unpacked(marks), kind="sort")
+def _encoded(name: str, fact: Any) -> object:
+    if name not in _AS_THEY_ARE:
+        fact = json.dumps(fact.to_dict() if name == "spec" else fact, default=vars)
+    return fact if name in _SAME_IN_A_JOIN else AnyFile(fact)
+
+
+def _decoded(name: str, text: Any) -> Any:
+    if name in _AS_THEY_ARE:
+        return str(text) if isinstance(text, AnyFile) else text
+    fact = json.loads(text)
+    if name == "written":
+        return {key: Written(**column) for key, column in fact.items()}
+    return Spec.from_dict(fact) if name == "spec" else fact
 
 
 def _packed(numbers: np.ndarray) -> str:
     return base64.b64encode(numbers.astype("<u8").tobytes()).decode()
 
 
-def _unpacked(text: str) -> np.ndarray:
-    return np.frombuffer(base64.b64decode(text), "<u8")
+def _unpacked(text: str | None) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text or ""), "<u8")
 
 
-def _hashes(ids: np.ndarray) -> np.ndarray:
-    """Look these up with ``kind="sort"``, since NumPy 2.0 overflows in its other way."""
-    return pd.util.hash_array(ids.astype(object), categorize=False)
+def _hashes(ids: ArrayLike) -> np.ndarray:
+    return pd.util.hash_array(np.asarray(ids, dtype=object), categorize=False)

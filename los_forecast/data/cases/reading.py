@@ -1,15 +1,23 @@
 """The one reader of case tables."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools
-from los_forecast.data.cases import provenance
-from los_forecast.data.cases.as_written import remember_written, written_in
+from los_forecast.data.cases.as_written import written_in
 from los_forecast.data.cases.parsing import ParsedTable
+from los_forecast.data.cases.provenance import (
+    SKIPPED,
+    Provenance,
+    is_marked,
+    is_numbered,
+    marks_of,
+    remembered_spec,
+)
 from los_forecast.data.cases.rules import check_ids
 from los_forecast.data.cases.selection import select_rows
 from los_forecast.data.cases.warnings import (
@@ -71,19 +79,19 @@ def read_cases(
         With every fault at once: its column, its rows and the fix.
     """
     if not isinstance(source, str | os.PathLike):
-        source = provenance.without_clashing_numbers(as_frame(source))
+        source = _without_clashing_numbers(as_frame(source))
     asked, parsed = parse(source, spec, date_order)
-    earlier = provenance.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
+    earlier = remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     selected = select_rows(parsed)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, selected)
     kept = parsed.settle(selected, skip=skip_bad_rows)
-    cases = _assemble(parsed, asked, kept)
-    _remember_dropped(cases, parsed, selected, kept)
-    remember_written(cases, written_in(parsed, cases))
+    cases = _assemble(parsed, kept)
+    known = _with_dropped(_provenance(cases, parsed, asked, kept), parsed, selected, kept)
     if parsed.table.rows is not None:
-        provenance.remember_file(cases, parsed.table.name, parsed.table.rows[kept])
+        known = known.in_file(parsed.table.name, cases["case_id"], parsed.table.rows[kept])
         note_absent_roles(parsed)
+    replace(known, written=written_in(parsed, cases)).attached_to(cases)
     if asked.guess:
         note_guesses(parsed, asked)
         warn_of_unused_text(parsed, asked)
@@ -105,11 +113,12 @@ def read_every_row(cases: Frame, spec: Spec) -> pd.DataFrame:
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, ~everything)
     kept = parsed.settle(everything, skip=False)
+    table = _assemble(parsed, kept)
     # Without dates no case has a status, so a column that is not read as a role changes nothing.
-    table = _assemble(parsed, asked, kept, doubt_columns="surgery_date" in parsed.roles)
-    if provenance.remembered_spec(source) not in (None, spec):  # a comparison fits on such a table
-        remember_written(table, written_in(parsed, table))
-    return table
+    known = _provenance(table, parsed, asked, kept, doubt_columns="surgery_date" in parsed.roles)
+    if remembered_spec(source) not in (None, spec):  # a comparison fits on such a table
+        known = replace(known, written=written_in(parsed, table))
+    return known.attached_to(table)
 
 
 def spec_of(cases: pd.DataFrame) -> Spec:
@@ -117,7 +126,7 @@ def spec_of(cases: pd.DataFrame) -> Spec:
 
     For a table that has not been read, it is the spec that reading it would give.
     """
-    spec = provenance.remembered_spec(cases)
+    spec = remembered_spec(cases)
     if spec is None or spec.guess:
         return parse(cases, None, None)[1].spec
     return spec
@@ -127,12 +136,12 @@ def parse(
     source: Source, spec: SpecLike | None, date_order: str | None
 ) -> tuple[Spec, ParsedTable]:
     """Return the spec that applies to ``source``, and its parsed cells, faults and all."""
-    earlier = provenance.remembered_spec(source) if isinstance(source, pd.DataFrame) else None
+    earlier = remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
     if isinstance(source, pd.DataFrame) and earlier and earlier != asked:
         asked = with_roles_of_table(asked, earlier)
         warn_of_lossy_reading(source, earlier, asked)
-        source = provenance.with_empty_flags(source, asked)
+        source = _with_empty_flags(source, asked)
     table = open_cases(source, asked)
     return asked, ParsedTable(table, asked, checked_order(date_order), earlier)
 
@@ -153,9 +162,25 @@ def checked_order(date_order: str | None) -> str | None:
     return date_order and spellings[header_key(date_order)]
 
 
-def _assemble(
-    parsed: ParsedTable, asked: Spec, kept: Bools, *, doubt_columns: bool = True
-) -> pd.DataFrame:
+def _without_clashing_numbers(cases: pd.DataFrame) -> pd.DataFrame:
+    """Drop ids of our own making once they repeat, as they do when two tables are joined."""
+    if not is_numbered(cases) or cases["case_id"].is_unique:
+        return cases
+    unplaced = replace(Provenance.of(cases), file=None, rows=None)
+    return unplaced.attached_to(cases.drop(columns="case_id"))
+
+
+def _with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+    """Empty a yes or no again where it was, if ``spec`` takes it as a feature and not a role."""
+    features = set(map(header_key, spec.features)) - spec.columns.keys()
+    for role, marks in Provenance.of(cases).empty_flags.items():
+        if role in features and {role, "case_id"} <= set(cases) and cases[role].dtype == bool:
+            was_empty = is_marked(cases["case_id"], marks)
+            cases = cases.assign(**{role: cases[role].astype(float).mask(was_empty & ~cases[role])})
+    return cases
+
+
+def _assemble(parsed: ParsedTable, kept: Bools) -> pd.DataFrame:
     source, values = parsed.table.cells, parsed.values.columns
     order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
     rows = pd.RangeIndex(int(kept.sum()))
@@ -168,46 +193,50 @@ def _assemble(
     if parsed.table.rows is None:
         cases.index = source.index[kept] if not kept.all() else source.index
     cases.attrs = dict(source.attrs)
-    if "case_id" not in parsed.roles:
-        provenance.remember_numbering(cases)
-    earlier = provenance.remembered_spec(cases)
-    if earlier is None:
-        provenance.remember_units(cases, parsed.features_with_units())
-        provenance.remember_empty_flags(cases, parsed.empty_flags(kept))
-        surgery = parsed.roles.get("surgery_date")
-        if surgery is not None and (hours := utc_offsets(parsed.cells(surgery))) is not None:
-            provenance.remember_utc_offsets(cases, hours[kept])
-    found = warn_of_roles(parsed, kept, is_new=doubt_columns and earlier is None)
-    _remember_role_warnings(cases, found, parsed.spec, earlier)
-    if asked.guess or parsed.spec != earlier:
-        provenance.remember_spec(cases, parsed.spec, asked)
     return cases
 
 
-def _remember_role_warnings(
-    cases: pd.DataFrame, found: list[provenance.RoleWarning], spec: Spec, earlier: Spec | None
-) -> None:
-    """Keep the warnings for a plan's page. Those that this spec settles are dropped."""
-    if earlier is not None:
+def _provenance(
+    cases: pd.DataFrame, parsed: ParsedTable, asked: Spec, kept: Bools, doubt_columns: bool = True
+) -> Provenance:
+    """Add what this reading found to what ``cases`` carries from any earlier one."""
+    known, earlier, spec = Provenance.of(cases), remembered_spec(cases), parsed.spec
+    ids = parsed.values.columns["case_id"][kept]
+    if "case_id" not in parsed.roles:
+        known = replace(known, numbered=True)
+    settled = set()
+    if earlier is None:
+        units = " ".join(map(header_key, parsed.features_with_units()))
+        empty = {role: marks_of(ids[rows]) for role, rows in parsed.empty_flags(kept).items()}
+        known = replace(known, had_units=units, empty_flags=empty)
+        surgery = parsed.roles.get("surgery_date")
+        if surgery is not None and (hours := utc_offsets(parsed.cells(surgery))) is not None:
+            zones = pd.Series(hours[kept]).dropna().unique()
+            offsets = [(ahead, marks_of(ids[hours[kept] == ahead])) for ahead in zones]
+            known = replace(known, utc_offsets=offsets)
+    else:
         settled = {*spec.columns, *spec.not_roles} - {*earlier.columns, *earlier.not_roles}
-        if not (found or settled):
-            return
-        found += [old for old in provenance.role_warnings(cases) if old.role not in settled]
-    provenance.remember_role_warnings(cases, found)
+    found = warn_of_roles(parsed, kept, is_new=doubt_columns and earlier is None)
+    if found or settled:
+        new = [(role, text, marks_of(ids[rows])) for role, text, rows in found]
+        standing = [old for old in known.role_warnings if old[0] not in settled]
+        known = replace(known, role_warnings=new + standing)
+    if asked.guess or spec != earlier:
+        guessed_from = (asked.to_dict(), sorted(cases.columns)) if asked.guess else None
+        known = replace(known, spec=spec, guessed_from=guessed_from)
+    return known
 
 
-def _remember_dropped(
-    cases: pd.DataFrame, parsed: ParsedTable, selected: Bools, kept: Bools
-) -> None:
+def _with_dropped(
+    known: Provenance, parsed: ParsedTable, selected: Bools, kept: Bools
+) -> Provenance:
     """Keep count of the waiting cases that were dropped, as a plan accounts for every one."""
-    columns, rows = parsed.values.columns, parsed.table.rows
+    columns, rows, skipped = parsed.values.columns, parsed.table.rows, selected & ~kept
     is_waiting = pd.isna(columns.get("surgery_date", columns["los"]))
     rows = np.zeros(parsed.n_rows, dtype=np.int64) if rows is None else rows
-    dropped = {"outside the spec's filters": ~selected, provenance.SKIPPED: selected & ~kept}
-    for why, is_dropped in dropped.items():
-        provenance.remember_dropped_rows(cases, why, rows[is_dropped & is_waiting])
-    if "case_id" in parsed.roles:
-        provenance.remember_skipped_ids(cases, columns["case_id"][selected & ~kept])
+    known = known.without("outside the spec's filters", rows[~selected & is_waiting])
+    skipped_ids = columns["case_id"][skipped] if "case_id" in parsed.roles else ()
+    return known.without(SKIPPED, rows[skipped & is_waiting], skipped_ids)
 
 
 def _as_column(values: np.ndarray, kept: Bools) -> np.ndarray | pd.Index:

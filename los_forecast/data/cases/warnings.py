@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from los_forecast._support.text import listing
 from los_forecast.data.cases.lookalikes import find_lookalikes, find_text_columns, mapping_advice
 from los_forecast.data.cases.optional_roles import read_optional_role
 from los_forecast.data.cases.parsing import ParsedTable
-from los_forecast.data.cases.provenance import ROWS_MARK, RoleWarning, had_units
+from los_forecast.data.cases.provenance import ROWS_MARK, Provenance
 from los_forecast.data.cases.stays import warn_of_unit
 from los_forecast.data.spec import Spec
 from los_forecast.data.spec.roles import ROLES, YIELDING_ROLES
@@ -21,6 +22,14 @@ from los_forecast.errors import InputError, note, tell, warn
 
 _OUTCOMES = frozenset(("los", "discharge_date"))
 _RARE_SHARE_TO_WARN = 0.25  # of the rows
+
+
+class RoleWarning(NamedTuple):
+    """A doubt about how some rows were read, which a plan repeats if it concerns them."""
+
+    role: str
+    text: str
+    rows: Bools
 
 
 def warn_of_doubts(parsed: ParsedTable, rows: Bools) -> None:
@@ -161,7 +170,8 @@ def warn_of_lossy_reading(cases: pd.DataFrame, earlier: Spec, asked: Spec) -> No
         return set(map(header_key, names))
 
     lost = keys(asked.codes) & keys(earlier.features) - keys(earlier.codes)
-    lost |= had_units(cases) & keys(asked.categorical) & keys(earlier.numeric)
+    had_units = set(Provenance.of(cases).had_units.split())
+    lost |= had_units & keys(asked.categorical) & keys(earlier.numeric)
     # As a category, the code 0117 became 117, and the list 33533,33510 a decimal number.
     relabelled = keys(asked.text) & keys(earlier.features) - keys((*earlier.text, *earlier.codes))
     for name in (name for name in cases if header_key(str(name)) in relabelled):

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.text import counted, with_noun
-from los_forecast.data.cases import provenance
+from los_forecast.data.cases.provenance import (
+    AnyFile,
+    Provenance,
+    is_numbered,
+    remembered_spec,
+    source_name,
+)
 from los_forecast.data.cases.reading import checked_order, read_every_row
 from los_forecast.data.observations.reading import long_table
 from los_forecast.data.observations.values import (
@@ -20,6 +26,7 @@ from los_forecast.data.observations.values import (
     number_pair,
     number_text,
 )
+from los_forecast.data.observations.warnings import READ_FROM
 from los_forecast.data.outcomes import EPOCH
 from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.tables.files.formats import as_frame
@@ -105,7 +112,7 @@ def read_observations(
     observations = long_table(source, chosen, checked_order(date_order), skip_bad_rows)
     if table is not None:
         with muted():
-            table = table if provenance.remembered_spec(table) else read_every_row(table, chosen)
+            table = table if remembered_spec(table) else read_every_row(table, chosen)
         check_observations(observations, table)
     return observations.copy() if observations is source else observations
 
@@ -113,16 +120,17 @@ def read_observations(
 def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
     """Warn of the observations that do not fit a read case table, with their rows."""
     table = long_table(observations, _spec_for(cases, None), None, False)
-    source, ids = provenance.observations_name(table), table["case_id"]
-    if provenance.is_numbered(cases):
+    source, ids = table.attrs[READ_FROM], table["case_id"]
+    if is_numbered(cases):
         warn(
             "numbered_cases",
-            f"{source} is matched to row numbers, since {provenance.source_name(cases)} had "
+            f"{source} is matched to row numbers, since {source_name(cases)} had "
             "no column 'case_id'. If it has ids under another header, name that in the spec.",
         )
     cases = cases[~cases["case_id"].duplicated()]
     is_in_utc = "utc_offset" in table and not table["utc_offset"].any()
-    if is_in_utc and "surgery_date" in cases and np.isnan(provenance.utc_offsets(cases)).all():
+    hours_ahead = Provenance.of(cases).hours_ahead(cases)
+    if is_in_utc and "surgery_date" in cases and np.isnan(hours_ahead).all():
         warn(
             "time_zone",
             f"{source} has times in UTC, and the surgery dates state no offset from UTC, so values "
@@ -137,7 +145,7 @@ def check_observations(observations: Frame, cases: pd.DataFrame) -> None:
     )
     if "time" in table and np.isnan(surgery).all() and not np.isnan(stays[case]).all():
         raise InputError(
-            f"{source} gives times, and {provenance.source_name(cases)} has no surgery dates to "
+            f"{source} gives times, and {source_name(cases)} has no surgery dates to "
             "count them from. Add the dates, or give each observation its `day` since surgery."
         )
     day = _days(table, slice(None), surgery[case])
@@ -219,7 +227,7 @@ def with_days(observations: Frame, cases: pd.DataFrame) -> pd.DataFrame:
         "value": value,
     }
     table = pd.DataFrame(columns, copy=False)
-    provenance.remember_observations(table, "The table of observations")
+    table.attrs[READ_FROM] = AnyFile("The table of observations")
     return table
 
 
@@ -250,14 +258,15 @@ class _Values:
 
 
 def _spec_for(cases: pd.DataFrame | None, spec: Spec | None) -> Spec:
-    return spec or (None if cases is None else provenance.remembered_spec(cases)) or _NO_SPEC
+    return spec or (None if cases is None else remembered_spec(cases)) or _NO_SPEC
 
 
 def _on_the_clock_of(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Move each time to the zone of its case's surgery date, where both state their zone."""
     if "utc_offset" not in table:
         return table
-    by_case = pd.Series(provenance.utc_offsets(cases), cases["case_id"]).groupby(level=0).first()
+    hours_ahead = Provenance.of(cases).hours_ahead(cases)
+    by_case = pd.Series(hours_ahead, cases["case_id"]).groupby(level=0).first()
     ids, written = table["case_id"].cat, table["utc_offset"].to_numpy()
     wanted = by_case.reindex(ids.categories).to_numpy()[ids.codes]
     hours = np.nan_to_num(wanted - written)

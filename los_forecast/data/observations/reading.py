@@ -15,8 +15,8 @@ from los_forecast._support.limits import (
     check_limit,
 )
 from los_forecast._support.text import listing
-from los_forecast.data.cases import provenance
 from los_forecast.data.cases.guessing import names_a_date
+from los_forecast.data.cases.provenance import AnyFile
 from los_forecast.data.observations.columns import find_columns, is_measurement
 from los_forecast.data.observations.other_columns import (
     doubt_late_results,
@@ -25,7 +25,7 @@ from los_forecast.data.observations.other_columns import (
 )
 from los_forecast.data.observations.times import read_times, timing_role
 from los_forecast.data.observations.values import TypedCells, categories, type_cells, value_column
-from los_forecast.data.observations.warnings import warn_of_mixed_values
+from los_forecast.data.observations.warnings import READ_FROM, warn_of_mixed_values
 from los_forecast.data.spec import Spec
 from los_forecast.data.spec.keys import OBSERVATION_ROLES
 from los_forecast.data.tables.cells import Column, identifiers, unit_name
@@ -58,7 +58,7 @@ class _Entries:
 
 def long_table(source: Source, spec: Spec, date_order: str | None, skip: bool) -> pd.DataFrame:
     """Return what ``read_observations`` does, with no look at the cases."""
-    was_read = isinstance(source, pd.DataFrame) and provenance.observations_name(source)
+    was_read = isinstance(source, pd.DataFrame) and source.attrs.get(READ_FROM)
     if isinstance(source, pd.DataFrame) and was_read and _is_intact(source):
         return source
     frame, numbers, units = _ObservationTable(source, spec, date_order, was_read or None).read(skip)
@@ -136,7 +136,7 @@ class _ObservationTable(Reader):
             columns["utc_offset"] = times.utc_offsets[rows].astype(np.float32)
         source_rows = self.table.cells.index if self.table.rows is None else self.table.rows
         frame = pd.DataFrame(columns, index=pd.Index(source_rows[rows]), copy=False)
-        provenance.remember_observations(frame, self.table.name)
+        frame.attrs[READ_FROM] = AnyFile(self.table.name)
         return frame, cells.numbers[codes], self._units(rows, codes, cells)
 
     def _standing_rows(self) -> Bools:

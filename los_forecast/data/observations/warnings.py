@@ -8,8 +8,10 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats
 from los_forecast._support.text import listing, with_noun
-from los_forecast.data.cases.provenance import observations_name
 from los_forecast.errors import warn
+
+READ_FROM = "los_forecast.observed_in"
+"""The key of ``attrs`` that names the source of observations which have been read."""
 
 _FEWEST_VALUES = 3
 """Different values that each of two scales must have, or they may be doses or slips."""
@@ -30,7 +32,7 @@ def warn_of_mixed_values(
         for odd, problem in _doubts(name, numbers[rows], None if units is None else units[rows])
     ]
     if lines:
-        source = observations_name(observations)
+        source = observations.attrs[READ_FROM]
         warn(
             "mixed_observations",
             f"{source}: some values are unlike the others of their measurement:{''.join(lines)}",

@@ -12,13 +12,7 @@ from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.text import listing
 from los_forecast.data import name_rows, source_name, spec_of, surgeon_label
-from los_forecast.data.cases.provenance import (
-    SKIPPED,
-    file_rows,
-    remember_dropped_rows,
-    remember_skipped_ids,
-    tell_of_rows,
-)
+from los_forecast.data.cases.provenance import SKIPPED, Provenance, tell_of_rows
 from los_forecast.data.cases.roles import (
     is_cancelled,
     is_locked,
@@ -120,10 +114,11 @@ class Intake:
         if not (faults := self.faults()):
             return self.cases
         bad = skipped_rows(source_name(self.cases), faults, self.name_rows)
-        sound = self.cases[~bad]
-        remember_dropped_rows(sound, SKIPPED, file_rows(self.cases)[bad & self.waiting])
-        remember_skipped_ids(sound, self.cases["case_id"].to_numpy()[bad])
-        return sound
+        known, sound = Provenance.of(self.cases), self.cases[~bad]
+        rows = known.file_rows(self.cases)[bad & self.waiting]
+        return known.without(SKIPPED, rows, self.cases["case_id"][bad]).attached_to(
+            self.cases[~bad]
+        )
 
     def name_rows(self, rows: Bools | Ints) -> str:
         """Name rows in a message that has named their file already."""

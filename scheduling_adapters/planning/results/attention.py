@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import with_noun
-from los_forecast.data.cases.provenance import ROWS_MARK, about_rows, dropped_rows, role_warnings
+from los_forecast.data.cases.provenance import ROWS_MARK, Provenance, about_rows, is_marked
 from los_forecast.data.timeline import status_on
 from los_forecast.errors import Message
 from scheduling_adapters.optimization import Solution
@@ -67,8 +67,8 @@ def reading_cautions(intake: Intake) -> Iterator[Message]:
     end_days = status.start_days + status.elapsed_days
     # An open stay that was misread as ended looks like a recent discharge.
     is_current = ~status.gap & (end_days >= -_RECENT_DAYS)
-    for _, text, rows in role_warnings(intake.cases):
-        if (concerned := rows & is_current).any():
+    for _, text, marks in Provenance.of(intake.cases).role_warnings:
+        if (concerned := is_marked(intake.cases["case_id"], marks) & is_current).any():
             message = about_rows(intake.cases, concerned, "caution", "misread_role", text)
             text = text.replace(ROWS_MARK, intake.name_rows(concerned))
             yield message.reworded(text[0].upper() + text[1:])
@@ -94,4 +94,5 @@ def left_out_text(reasons: Mapping[str, str], cases: pd.DataFrame, most: int | N
     for case_id, why in reasons.items():
         by_reason[why].append(case_id)
     named = [(why, with_noun("case", ids, most)) for why, ids in by_reason.items()]
-    return [f"{why[0].upper()}{why[1:]}: {rows}." for why, rows in (*named, *dropped_rows(cases))]
+    named += Provenance.of(cases).dropped
+    return [f"{why[0].upper()}{why[1:]}: {rows}." for why, rows in named]

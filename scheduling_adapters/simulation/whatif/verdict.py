@@ -6,7 +6,7 @@ from math import ceil, isinf, sqrt
 import pandas as pd
 
 from los_forecast._support.text import counted
-from los_forecast.data.cases.provenance import count_skipped
+from los_forecast.data.cases.provenance import Provenance
 from los_forecast.errors import Message, caution
 from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.simulation.whatif.figures import Years
@@ -148,7 +148,7 @@ def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[Message]
             "short_history",
             f"The cases are drawn from only {recent.n_weeks} weeks, which may not be typical.",
         )
-    if n_skipped := count_skipped(cases):
+    if n_skipped := Provenance.of(cases).n_skipped:
         yield caution(
             "skipped_rows",
             f"Skipping faults left out {counted(n_skipped, 'row')} of the table. Such cases are "
