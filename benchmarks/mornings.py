@@ -29,8 +29,8 @@ from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.hospital import Hospital
 from scheduling_adapters.daily.journal import open_journal
-from scheduling_adapters.daily.morning import plan_morning
 from scheduling_adapters.daily.settings import Settings, settings_text
+from scheduling_adapters.daily.work import plan_morning
 from scheduling_adapters.simulation import simulate
 
 START, END = pd.Timestamp("2013-07-01"), pd.Timestamp("2014-01-01")
@@ -153,7 +153,7 @@ def _without_files(site: Site, folder: Path, hospital: Hospital) -> Iterator[dai
     for day in DAYS:
         with open_journal(folder) as journal:
             export = Export.of(journal, Dataset(hospital.export(day), model.spec_), str(day.date()))
-            yield (morning := plan_morning(journal, settings, model, unit, export))
+            yield (morning := plan_morning(journal, settings, model, unit, export).morning)
             if not morning.doubts:
                 for case_id in hospital.make_calls(morning):
                     proposals.decline(journal, case_id)

@@ -28,8 +28,8 @@ from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.hospital import Hospital
 from scheduling_adapters.daily.journal import open_journal
-from scheduling_adapters.daily.morning import plan_morning
 from scheduling_adapters.daily.settings import Settings, settings_text
+from scheduling_adapters.daily.work import plan_morning
 from scheduling_adapters.planning.scheduler import schedule
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.simulation.replay import simulate
@@ -148,8 +148,8 @@ def _run_mornings(demo: Path, forecaster: Forecaster, history: pd.DataFrame) -> 
         for day in _MORNINGS[:-1]:
             data = Dataset(hospital.export(day), forecaster.spec_, observations)
             export = Export.of(journal, data, str(day.date()))
-            morning = plan_morning(journal, settings, forecaster, unit, export, trust_export=True)
-            for case_id in hospital.make_calls(morning):
+            work = plan_morning(journal, settings, forecaster, unit, export, trust_export=True)
+            for case_id in hospital.make_calls(work.morning):
                 proposals.decline(journal, case_id)
         journal.commit()
     cases = hospital.export(_MORNINGS[-1])

@@ -23,7 +23,6 @@ from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.errors import (
     InputError,
     LosError,
-    Message,
     UnreadableExportError,
     note,
     recording,
@@ -36,9 +35,10 @@ from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.forecast_scores import Scorecard
 from scheduling_adapters.daily.journal import Journal, open_journal
 from scheduling_adapters.daily.model_checks import model_warning
-from scheduling_adapters.daily.morning import Morning, check_export, plan_morning
+from scheduling_adapters.daily.morning import Morning
 from scheduling_adapters.daily.page import morning_page
 from scheduling_adapters.daily.settings import FILE, Settings, settings_text
+from scheduling_adapters.daily.work import Work, check_export, plan_morning
 from scheduling_adapters.planning.results.calendar_events import calendar_file, operation_events
 from scheduling_adapters.planning.scheduler import without_faulty_rows
 from scheduling_adapters.unit import Unit
@@ -110,20 +110,21 @@ def today(
                     data = without_faulty_rows(data, unit, day)
                 written = Path(settings.cases).stat().st_mtime_ns
                 export = Export.of(journal, data, day, file_stamp=str(written))
-                morning = plan_morning(
+                work = plan_morning(
                     journal, settings, forecaster, unit, export, trust_export=trust_export
                 )
-            if not morning.doubts and (
+            if not work.morning.doubts and (
                 outdated := model_warning(journal, export, forecaster, settings)
             ):
                 warn("outdated_model", outdated)
+        work = work.with_messages(messages)
         with _replacing_files(folder / TODAY) as draft:
-            _write_files(draft, journal, morning, settings, forecaster.model_id_, messages)
+            _write_files(draft, journal, work)
             # Before the page is shown, so that it never has a date which the journal could lose.
-            if not morning.doubts:
+            if not work.morning.doubts:
                 journal.commit()
     note("wrote", f"Wrote the morning's page to {page}.")
-    return morning
+    return work.morning
 
 
 def decline(folder: PathLike, case_id: str) -> dt.date:
@@ -214,24 +215,17 @@ def _replacing_files(shown: Path) -> Iterator[Path]:
         raise LosError(f"The last page stays, as {shown} cannot be written: {cause}") from error
 
 
-def _write_files(
-    draft: Path,
-    journal: Journal,
-    morning: Morning,
-    settings: Settings,
-    model_id: str,
-    messages: list[Message],
-) -> None:
-    plan = morning._diary.as_plan(model_id, settings.routine.seed, with_unplaced=not morning.doubts)
+def _write_files(draft: Path, journal: Journal, work: Work) -> None:
+    morning, plan = work.morning, work.proposed.plan
     write_csv(draft / "calls.csv", morning.calls)
     for name, table in (("beds", morning.beds), ("patients", morning.patients)):
         write_csv(draft / f"{name}.csv", table.round(dict.fromkeys(table.select_dtypes(float), 4)))
     if not (morning.doubts and (draft / "plan.xlsx").exists()):
         plan.write(draft / "plan.xlsx")
     if not morning.doubts:
-        versions = versions_of(journal, morning._export, operation_events(plan._operations))
+        versions = versions_of(journal, work.export, operation_events(work.proposed.operations))
         write_bytes(draft / "plan.ics", calendar_file(versions))
     elif not (draft / "plan.ics").exists():
         # The journal would forget these events, and so could never move or cancel them.
         write_bytes(draft / "plan.ics", calendar_file([]))
-    morning_page(journal, morning, plan, messages).write(draft / PAGE)
+    morning_page(journal, work).write(draft / PAGE)

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
 
 import pandas as pd
 
 from los_forecast._support.text import counted, listing
-from los_forecast.errors import Message
 from los_forecast.reports.page import RISK_KEY, Day, Page
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.forecast_scores import DAYS_AHEAD, Scorecard
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.morning import Morning
-from scheduling_adapters.planning.results.plan import Plan
+from scheduling_adapters.daily.work import Work
 from scheduling_adapters.planning.results.plan_text import day_text
 
 _LIKELY = 0.5
@@ -30,21 +28,19 @@ _CHANGES = {
 }
 
 
-def morning_page(
-    journal: Journal, morning: Morning, plan: Plan, messages: Sequence[Message]
-) -> Page:
+def morning_page(journal: Journal, work: Work) -> Page:
     """Return the page: what is wrong, then the beds, the calls and the recent forecasts."""
-    day = morning.as_of
+    morning, plan, day = work.morning, work.proposed.plan, work.morning.as_of
     about = "Synthetic data: these patients do not exist." if plan.synthetic else ""
     page = Page(f"The ICU on {day:%A} {day.day} {day:%B %Y}", about)
-    _add_cautions(page, morning, plan, messages)
+    _add_cautions(page, work)
     page.headline(morning.tonight())
     page.heading("For the charge nurse")
     _add_patients(page, morning.patients)
-    _add_admissions(page, morning, plan)
+    _add_admissions(page, work)
     _add_nights(page, morning.beds[:DAYS_AHEAD])
     page.heading("For the clerk")
-    _add_calls(page, morning, plan)
+    _add_calls(page, work)
     if not morning.doubts:
         _add_changes(page, journal, morning)
     page.heading("How good the recent forecasts were")
@@ -53,22 +49,22 @@ def morning_page(
     else:
         _add_scores(page, Scorecard.of(journal, since=str(day - _SCORED_PERIOD)))
     page.heading("How this page was made")
-    page.text(f"The model is {plan.model_id}, and the policy is {morning._diary.policy}.")
-    page.items([message for message in messages if message.level == "note"])
+    page.text(f"The model is {plan.model_id}, and the policy is {work.settings.policy}.")
+    page.items([message for message in morning.messages if message.level == "note"])
     return page
 
 
-def _add_cautions(page: Page, morning: Morning, plan: Plan, messages: Sequence[Message]) -> None:
+def _add_cautions(page: Page, work: Work) -> None:
+    morning, diary, plan = work.morning, work.diary, work.proposed.plan
     if morning.doubts:
         page.caution(
             "The export looks wrong, so nothing new is proposed and the beds below may be wrong "
             "too. Have the export mended. If it is right, have the morning run again with "
             "--trust-export.\n" + "\n".join(morning.doubts)
         )
-    for message in messages:
-        if message.is_warning and not (morning.doubts and message.level == "doubt"):
+    for message in morning.messages:
+        if message.level == "warning":
             page.caution(message)
-    diary = morning._diary
     for why in dict.fromkeys(diary.exported.batch.broken.values()):
         rows = [row for row, own in diary.exported.batch.broken.items() if own == why]
         if called := [row for row in rows if row in diary.proposals and row in diary.stranded]:
@@ -114,17 +110,17 @@ def _add_patients(page: Page, patients: pd.DataFrame) -> None:
     page.table(table, formats, highlight=range(len(likely)))
 
 
-def _add_admissions(page: Page, morning: Morning, plan: Plan) -> None:
-    operations = plan._operations
+def _add_admissions(page: Page, work: Work) -> None:
+    morning, operations = work.morning, work.proposed.operations
     today = operations[operations["surgery_date"] == pd.Timestamp(morning.as_of)]
     page.subheading(f"Coming in today: {counted(len(today), 'planned patient')}")
     if len(today):
-        rows = morning._diary.rows_of(today["case_id"])
+        rows = work.diary.rows_of(today["case_id"])
         table = pd.DataFrame(
             {
                 "Case": _with_operations(today),
                 "Surgeon": today["surgeon"],
-                "Likely nights": morning._diary.stays_of(rows).distribution.median(),
+                "Likely nights": work.diary.stays_of(rows).distribution.median(),
                 "Booked": (today["change"] == "").map({True: "yes", False: "only proposed"}),
             }
         )
@@ -164,7 +160,8 @@ def _add_nights(page: Page, beds: pd.DataFrame) -> None:
     )
 
 
-def _add_calls(page: Page, morning: Morning, plan: Plan) -> None:
+def _add_calls(page: Page, work: Work) -> None:
+    morning, proposed = work.morning, work.proposed
     page.subheading(f"To call: {counted(len(morning.calls), 'patient')}")
     if len(morning.calls):
         page.text(
@@ -174,7 +171,7 @@ def _add_calls(page: Page, morning: Morning, plan: Plan) -> None:
             "fill with patients who have not been referred yet.",
             RISK_KEY,
         )
-    operations = plan._operations.set_index("case_id")[["procedure", "surgeon"]]
+    operations = proposed.operations.set_index("case_id")[["procedure", "surgeon"]]
     for call in morning.calls.to_dict("records"):
         case, date, old = call["case_id"], call["surgery_date"].date(), call["from_date"]
         action = _ACTIONS[call["action"]].format(old="" if pd.isna(old) else day_text(old))
@@ -193,11 +190,11 @@ def _add_calls(page: Page, morning: Morning, plan: Plan) -> None:
     for case, why in morning.unplaced.items():
         text = f"No date was found: {why}. Any dates shown are past the deadline."
         page.choice(case, text, _calendar(morning.possible_dates(case), None))
-    if len(waits := plan._new_waits()):
+    if len(waits := proposed.waits):
         page.text(
             f"The patients who get their first date wait {waits.mean():.0f} days on average, and "
             f"{waits.max()} at most. On their first free days they would wait "
-            f"{plan._first_free_waits.mean():.0f} on average."
+            f"{proposed.first_free_waits.mean():.0f} on average."
         )
 
 

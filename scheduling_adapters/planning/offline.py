@@ -14,7 +14,7 @@ from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import solve_min_beds
 from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
 from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS, Intake
-from scheduling_adapters.planning.results.assembly import plan_of
+from scheduling_adapters.planning.results.assembly import assemble
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy
@@ -64,7 +64,7 @@ def schedule_offline(
     period, solution = period.solved(
         chosen, lambda batch, own: solve_known(batch.problem, stays, own, seed)
     )
-    return plan_of(period, solution, policy=chosen, seed=seed, hindsight=True)
+    return assemble(period, solution, policy=chosen, seed=seed, hindsight=True).plan
 
 
 def fewest_beds(

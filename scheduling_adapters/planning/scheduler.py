@@ -39,7 +39,7 @@ from scheduling_adapters.planning.inputs.warnings import (
     remark_on_records,
     remark_on_referrals,
 )
-from scheduling_adapters.planning.results.assembly import plan_of
+from scheduling_adapters.planning.results.assembly import assemble
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy
@@ -101,7 +101,7 @@ def schedule(
     today = prepare(forecast, unit, day, chosen, procedure_column)
     today, solution = solve_day(today, chosen, seed)
     model_id = getattr(forecaster, "model_id_", None)
-    return plan_of(today, solution, policy=chosen, seed=seed, model_id=model_id)
+    return assemble(today, solution, policy=chosen, seed=seed, model_id=model_id).plan
 
 
 def solve_day(today: SchedulingDay, policy: Policy, seed: int) -> tuple[SchedulingDay, Solution]:

@@ -36,8 +36,7 @@ from scheduling_adapters.planning.inputs.batch import (
 from scheduling_adapters.planning.inputs.forecasts import stated_load
 from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS
 from scheduling_adapters.planning.offers import risks_by_day
-from scheduling_adapters.planning.results.assembly import plan_of
-from scheduling_adapters.planning.results.plan import Plan
+from scheduling_adapters.planning.results.assembly import Assembled, assemble
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy
 
@@ -158,7 +157,7 @@ class Diary:
         )
         return {int(batch.waiting[case]): why for case, why in reasons.items()}
 
-    def as_plan(self, model_id: str, seed: int, *, with_unplaced: bool) -> Plan:
+    def as_plan(self, model_id: str, seed: int, *, with_unplaced: bool) -> Assembled:
         """Return all the open proposals as one plan, whichever morning made them."""
         unplaced = self.unplaced() if with_unplaced else {}
         moving = self.moving
@@ -178,7 +177,7 @@ class Diary:
             status=Status.LOCAL_OPTIMUM,
             objective=today.cost(slots).total,
         )
-        return plan_of(today, solution, policy=self.policy, seed=seed, model_id=model_id)
+        return assemble(today, solution, policy=self.policy, seed=seed, model_id=model_id)
 
     def possible_dates(self, row: int) -> pd.Series:
         """Return the dates that are open to one case while every other keeps its own.

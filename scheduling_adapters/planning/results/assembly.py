@@ -1,5 +1,7 @@
 """From a solved batch to a plan: the same exact figures, whichever policy solved it."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -20,7 +22,24 @@ from scheduling_adapters.policy import Policy
 from scheduling_adapters.policy.solving import effort_of
 
 
-def plan_of(
+class Assembled(NamedTuple):
+    """A plan, with the parts of it that the package's other pages show.
+
+    Attributes
+    ----------
+    operations : DataFrame
+        Every planned operation from the scheduling day on, earlier bookings included.
+    waits, first_free_waits : ndarray of int
+        The days that the newly placed cases wait, and would wait on their first free days.
+    """
+
+    plan: Plan
+    operations: pd.DataFrame
+    waits: Ints
+    first_free_waits: Ints
+
+
+def assemble(
     today: SchedulingDay,
     solution: Solution,
     *,
@@ -28,7 +47,7 @@ def plan_of(
     seed: int,
     model_id: str | None = None,
     hindsight: bool = False,
-) -> Plan:
+) -> Assembled:
     """Return the plan of a solved batch."""
     intake, problem = today.intake, today.batch.problem
     waiting, after = problem.waiting, today.outlook(solution.days)
@@ -44,7 +63,10 @@ def plan_of(
     ]
     effort = effort_of(policy, seed)
     first = solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem, effort))
-    return Plan(
+    coming = operations[shown].sort_values("surgery_date", kind="stable")
+    waits = (solution.days - waiting.earliest)[solution.placed & is_new]
+    first_free_waits = (first.days - waiting.earliest)[first.placed & is_new]
+    plan = Plan(
         as_of=pd.Timestamp(intake.day).date(),
         unit=intake.unit,
         policy=policy,
@@ -65,12 +87,13 @@ def plan_of(
         synthetic=is_synthetic(intake.cases),
         _today=today,
         _cases=cases[is_new | moved | ~solution.placed].reset_index(drop=True),
-        _operations=operations[shown].sort_values("surgery_date", kind="stable"),
+        _operations=coming,
         _moves=_moves(today, solution.days, np.flatnonzero(moved), after),
         _broken=attention.broken_bookings_table(today, solution),
-        _first_free_waits=(first.days - waiting.earliest)[first.placed & is_new],
+        _first_free_waits=first_free_waits,
         _hindsight=hindsight,
     )
+    return Assembled(plan, coming, waits, first_free_waits)
 
 
 def _booked_days(today: SchedulingDay) -> Ints:

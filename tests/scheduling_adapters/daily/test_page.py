@@ -1,5 +1,9 @@
 """The morning's page in real Chromium."""
 
+import pytest
+
+from los_forecast import LosWarning
+
 HOSTILE = '<img src=x onerror="alert(1)">&'
 
 
@@ -42,3 +46,15 @@ def test_the_page_reads_in_order_on_a_phone_by_keyboard_and_in_print(site, on_ph
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") <= 690
     assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_morning_keeps_its_messages_and_an_overruled_doubt_is_a_warning(site):
+    site.morning(0)
+    with pytest.warns(LosWarning, match="has not been replaced"):
+        doubted, trusted = site.run(1), site.run(1, trust_export=True)
+    for morning, level in ((doubted, "doubt"), (trusted, "warning")):
+        assert [(m.level, m.kind) for m in morning.messages if m.is_warning] == [
+            (level, "stale_export")
+        ]
+    assert (list(map(type, doubted.doubts)), trusted.doubts) == ([str], ())
+    assert site.page().index("has not been replaced") < site.page().index("Tonight")

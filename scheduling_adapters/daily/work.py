@@ -1,0 +1,183 @@
+"""One morning's work, from an export that has been read to all that the page will say."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from los_forecast import Forecaster
+from los_forecast.data.cases.provenance import is_numbered
+from los_forecast.data.dataset import Dataset
+from los_forecast.errors import InputError, Message, recording, tell
+from los_forecast.estimators.forecast_table import forecast_table
+from los_forecast.forecast import Forecast
+from scheduling_adapters.daily import forecast_scores
+from scheduling_adapters.daily.calls import proposals
+from scheduling_adapters.daily.calls.diary import Diary
+from scheduling_adapters.daily.calls.patients import open_diary
+from scheduling_adapters.daily.calls.proposing import propose_dates, propose_moves
+from scheduling_adapters.daily.calls.review import review, warn_of_overdue_calls
+from scheduling_adapters.daily.changes import Export
+from scheduling_adapters.daily.journal import Journal
+from scheduling_adapters.daily.morning import Morning
+from scheduling_adapters.daily.settings import Settings
+from scheduling_adapters.planning.results.assembly import Assembled
+from scheduling_adapters.planning.scheduler import prepare
+from scheduling_adapters.unit import Unit
+
+_CALL_COLUMNS = ["case_id", "action", "from_date", "surgery_date", "first_proposed"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Work:
+    """All that a morning's page and files are made from. Users get only its ``morning``."""
+
+    morning: Morning
+    export: Export
+    diary: Diary
+    settings: Settings
+    model_id: str
+
+    @cached_property
+    def proposed(self) -> Assembled:
+        """All the open proposals as one plan."""
+        seed, is_trusted = self.settings.routine.seed, not self.morning.doubts
+        return self.diary.as_plan(self.model_id, seed, with_unplaced=is_trusted)
+
+    def with_messages(self, messages: Iterable[Message]) -> Work:
+        """Return the work with all that was said of it, as when its inputs were read."""
+        told = _as_judged(messages, is_trusted=not self.morning.doubts)
+        return replace(self, morning=replace(self.morning, messages=told))
+
+
+def check_export(data: Dataset) -> None:
+    """Refuse a table in which cases cannot be followed from one morning to the next."""
+    if is_numbered(data.cases):
+        raise InputError(
+            f"{data.source} has no 'case_id', so its cases cannot be followed from one morning to "
+            "the next. Add a column of ids that stay the same every night. If it has such a "
+            "column under another header, name that in a spec."
+        )
+    if "surgery_date" not in data.cases:
+        raise InputError(f"{data.source} has no 'surgery_date'. Add it, or name it in a spec.")
+
+
+def plan_morning(
+    journal: Journal,
+    settings: Settings,
+    forecaster: Forecaster,
+    unit: Unit,
+    export: Export,
+    *,
+    trust_export: bool = False,
+) -> Work:
+    """Check the export, learn from it and propose dates. Commit only if there are no doubts."""
+    day, forecast = export.day, forecaster.forecast(export.data)
+    with recording() as messages:
+        exported = prepare(
+            forecast,
+            unit,
+            pd.Timestamp(day),
+            settings.policy,
+            settings.procedure_column,
+            rebook=True,
+            chosen_surgeons=proposals.chosen_surgeons(journal, export),
+        )
+        tell(*export.doubts(journal))
+    is_sound = not any(message.level == "doubt" for message in messages)
+    is_trusted = is_sound or trust_export or export.was_trusted_today(journal)
+
+    listed = [own for own in proposals.open_proposals(journal) if own.surgery_date >= day]
+    export.record(journal, forecaster.model_id_)
+    diary = open_diary(journal, exported, forecast, settings.policy)
+    review(journal, export, diary, settings.routine)
+    if is_trusted:
+        propose_dates(journal, diary, settings.routine)
+        propose_moves(journal, diary, settings.routine)
+        listed = list(diary.proposals.values())
+
+    warn_of_overdue_calls(journal, export, diary)
+
+    beds = _beds(diary, forecast)
+    forecast_scores.record_beds(journal, export, beds)
+    booked = diary.stays_of(np.flatnonzero(export.status.booked))
+    forecast_scores.record_stays(
+        journal, day, booked, forecast.model.estimator.marginal_.repeated(1)
+    )
+    unplaced = diary.unplaced() if is_trusted else {}
+    morning = Morning(
+        as_of=dt.date.fromisoformat(day),
+        messages=_as_judged(messages, is_trusted=is_trusted),
+        calls=_calls(listed),
+        beds=beds,
+        patients=_patients(diary, export).assign(model=forecaster.model_id_),
+        unplaced={diary.case_ids[row]: str(why) for row, why in unplaced.items()},
+        _diary=diary,
+    )
+    return Work(
+        morning=morning,
+        export=export,
+        diary=diary,
+        settings=settings,
+        model_id=forecaster.model_id_,
+    )
+
+
+def _as_judged(messages: Iterable[Message], *, is_trusted: bool) -> tuple[Message, ...]:
+    """A doubt about an export that is trusted all the same is only a warning."""
+    return tuple(
+        message.reworded(message, "warning") if is_trusted and message.level == "doubt" else message
+        for message in messages
+    )
+
+
+def _calls(listed: list[proposals.Proposal]) -> pd.DataFrame:
+    table = pd.DataFrame(listed, columns=proposals.Proposal._fields, dtype=object)
+    table = table.rename(columns={"chosen_surgeon": "surgeon"})
+    table = table.astype(dict.fromkeys(_CALL_COLUMNS[2:], "datetime64[ns]"))
+    most_pressing = table[["from_date", "surgery_date"]].min(axis=1)
+    table = table.assign(due=most_pressing).sort_values(["due", "case_id"], ignore_index=True)
+    return table[[*_CALL_COLUMNS, "surgeon", "reason"]]
+
+
+def _beds(diary: Diary, forecast: Forecast) -> pd.DataFrame:
+    """Return a row for each day, with every proposal counted as a booking."""
+    entered = diary.problem()
+    problem, day, unit = entered.batch.problem, entered.batch.day, diary.caseload.unit
+    outlook = entered.outlook(np.zeros(0, dtype=np.int64))
+    census, starts = outlook.census, problem.booked.day
+    mean, (low, high) = census.mean(), census.quantile([0.1, 0.9]).T
+    admissions = np.bincount(starts[starts >= 0], minlength=problem.n_days).astype(float)
+    if forecast.loads:
+        admissions += forecast.loads.admissions(day, problem.n_days)
+    elif unit.emergencies:
+        admissions += unit.emergencies["per_day"]
+    last_night = ((starts < 0) & ~entered.sampler.distribution.discharged).sum()
+    return pd.DataFrame(
+        {
+            "date": census.dates,
+            "mean": mean,
+            "p10": low,
+            "p90": high,
+            "chance_over_beds": outlook.overflow_chances,
+            "admissions": admissions,
+            "discharges": (admissions - np.diff(mean, prepend=last_night)).clip(0),
+            "beds": unit.beds_on(census.dates.to_numpy()),
+        }
+    )
+
+
+def _patients(diary: Diary, export: Export) -> pd.DataFrame:
+    """Return the patients in the unit, those likeliest to leave today first."""
+    rows = np.flatnonzero(export.in_icu)
+    cases, procedures = export.data.cases.iloc[rows], diary.exported.intake.procedures()
+    table = forecast_table(diary.stays_of(rows).distribution, cases["case_id"], export.status[rows])
+    table.insert(1, "surgery_date", cases["surgery_date"].to_numpy())
+    table.insert(2, "procedure", None if procedures is None else procedures[rows])
+    order = {"chance_leaves_today": False, "case_id": True}
+    return table.sort_values(list(order), ascending=list(order.values()), ignore_index=True)
