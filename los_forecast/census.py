@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.checks import Seed, check_count, check_seed
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike
 from los_forecast._support.limits import MAX_DRAWS, MAX_HORIZON_DAYS, check_limit
 from los_forecast.data.timeline import DateLike, to_day
@@ -29,7 +30,7 @@ _NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _DailyCounts:
+class _DailyCounts(Result):
     probabilities: Floats
 
     def mean(self) -> Floats:
@@ -124,6 +125,12 @@ class Census(_DailyCounts):
     def __repr__(self) -> str:
         mean, since = self.mean(), f" from {self.first_day}" if self.first_day else ""
         return f"<Census of {len(mean)} days{since}: {mean.min():.1f} to {mean.max():.1f} beds>"
+
+    def _shown(self) -> list[str | pd.DataFrame]:
+        days = pd.DataFrame({"day": range(len(self.probabilities)), "mean": self.mean().round(1)})
+        days[["p10", "median", "p90"]] = self.quantile([0.1, 0.5, 0.9])
+        days = days.assign(day=self.dates) if self.first_day else days
+        return ["\n".join([repr(self), *self.doubts]), days]
 
     @classmethod
     def from_stays(

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from los_forecast._support.arrays import Bools, Floats, Ints, round_days, take_rows
+from los_forecast._support.display import Result
 from los_forecast._support.limits import MAX_STAY_DAYS, check_limit
 from los_forecast._support.tail import LAST_DAY, Tail
 from los_forecast.errors import InputError
@@ -24,7 +25,7 @@ _SLACK = 1 + 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StayDistribution:
+class StayDistribution(Result):
     """The distribution of each case's total stay, in whole days counted by midnights.
 
     Get one from :meth:`Forecaster.predict_distribution`, :meth:`from_samples` or
@@ -88,11 +89,11 @@ class StayDistribution:
     def __repr__(self) -> str:
         return f"<StayDistribution of {len(self)} cases, {self.discharged.sum()} discharged>"
 
-    def _repr_html_(self) -> str:
+    def _shown(self) -> list[str | pd.DataFrame]:
         shown = self[:_MOST_SHOWN]
         table = pd.DataFrame({"days so far": shown.elapsed_days, "mean": shown.mean().round(1)})
         table[["median", "p80", "p90", "p95"]] = shown.quantile([0.5, 0.8, 0.9, 0.95])
-        return f"<p>Total stays in days: {len(shown)} of {len(self):,} cases</p>{table.to_html()}"
+        return [f"Total stays in days: the first {len(shown)} of {len(self):,} cases", table]
 
     def plot(self, ax: Axes | None = None, *, labels: Sequence[str] | None = None) -> Axes:
         """Draw each case's chance of still being in the ICU, for at most eight varied cases."""

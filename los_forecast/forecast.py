@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Ints
+from los_forecast._support.display import Result
 from los_forecast.census import Census, Load
 from los_forecast.data.cases.provenance import ROWS_MARK, tell_of_rows
 from los_forecast.data.dataset import Dataset
@@ -43,7 +44,7 @@ _FEW = 3  # if more patients than this all lack observations, the ids or names a
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Result):
     """What a model expects of a table. Each method uses only what was known on its ``as_of``.
 
     Get one from `Forecaster.forecast`. Its `stays`, `sampler`, `unplanned_load`, `census` and
@@ -55,6 +56,9 @@ class Forecast:
     data: Dataset
     training: TrainingSummary | None = None
     _kept: StaysByDay | None = None
+
+    def __repr__(self) -> str:
+        return f"<Forecast of {len(self.data):,} cases: ask for stays(as_of) or census(as_of)>"
 
     def stays(self, as_of: DateLike | None = None) -> StayDistribution:
         """Return each case's total stay as known on ``as_of``, or else as known at booking."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.checks import Seed, check_choice, check_count
+from los_forecast._support.display import Markdown, Result
 from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
 from los_forecast.data import Spec
@@ -46,7 +47,7 @@ _EXPLAINED = ("average", "stay_so_far", "observations")  # a feature of such a n
 _OPTIONS = ("model", "settings", "tune", "seed")
 
 
-class Forecaster:
+class Forecaster(Result):
     """Gives each surgical case a distribution of its total ICU stay, in whole days.
 
     Parameters
@@ -97,6 +98,9 @@ class Forecaster:
 
     def __repr__(self) -> str:
         return f"<Forecaster {getattr(self, 'model_id_', f'{name_of(self.model)}, not fitted')}>"
+
+    def _shown(self) -> list[str]:
+        return [repr(self), str(getattr(self, "summary_", ""))]
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import Tags, TargetTags
@@ -314,6 +318,12 @@ class Forecaster:
         self._check_fitted()
         return self.summary_.relative_errors.copy()
 
+    def card(self) -> str:
+        """Return the model card as Markdown: its training, its scores and its limits."""
+        self._check_fitted()
+        name = name_of(self._options["model"])
+        return Markdown(card_text(self.model_id_, name, self._fitted, self.summary_))
+
     def save(self, path: PathLike) -> None:
         """Write the model and its card to a folder, replacing any model there in one step."""
         self._check_fitted()
@@ -323,7 +333,7 @@ class Forecaster:
                 "no ids. Filter on another column, or take those rows out of the file."
             )
         foreign.check_holds_no_rows(self._fitted.estimator)
-        saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: self._card()})
+        saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: self.card()})
 
     @classmethod
     def load(cls, path: PathLike, *, trusted: Collection[str] = ()) -> Self:
@@ -342,11 +352,6 @@ class Forecaster:
         loaded.spec_, loaded.model_id_, loaded._options = spec, state["id"], state["options"]
         loaded.summary_, loaded._fitted = state["summary"], state["fitted"]
         return loaded
-
-    def _card(self) -> str:
-        return card_text(
-            self.model_id_, name_of(self._options["model"]), self._fitted, self.summary_
-        )
 
     def _state(self) -> dict[str, Any]:
         return {

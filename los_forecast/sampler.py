@@ -9,6 +9,7 @@ import pandas as pd
 from los_forecast._support import streams
 from los_forecast._support.arrays import Bools, Ints, round_days
 from los_forecast._support.checks import Seed, check_count, check_seed
+from los_forecast._support.display import Result
 from los_forecast._support.limits import MAX_DRAWS, check_limit
 from los_forecast._support.text import listing
 from los_forecast.data.tables.labels import plain_number
@@ -20,7 +21,7 @@ _UNSURE = 255  # a guide table holds bytes, so that it stays in cache
 _GUIDED_FROM = 64  # traces; for fewer, a guide table costs more than it saves
 
 
-class Sampler:
+class Sampler(Result):
     """Draws traces for a fixed list of cases. A trace is one random total stay for every case.
 
     A sampler can be reused and pickled. :meth:`by_id` and :meth:`by_position` take some of the

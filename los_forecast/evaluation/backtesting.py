@@ -1,6 +1,5 @@
 """One model, refitted at each cut-off on what was known then, and scored on what came next."""
 
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from los_forecast._support.checks import check_count
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
@@ -35,7 +35,7 @@ _TOTALS = ("scores", "buckets", "calibration", "importance", "by_day", "measurem
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Result):
     """The result of :func:`backtest`.
 
     Attributes
@@ -72,9 +72,8 @@ class Backtest:
     def __repr__(self) -> str:
         return f"<Backtest of {self.model}: CRPS {self._run.scorecard.mean('crps'):.3f}>"
 
-    def _repr_html_(self) -> str:
-        text = "".join(f"<p>{html.escape(line)}</p>" for line in self.summary().splitlines())
-        return text + report.overall(self.scores).to_html(index=False, float_format="{:.3f}".format)
+    def _shown(self) -> list[str | pd.DataFrame]:
+        return [self.summary(), report.overall(self.scores)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the calibration: the forecast chances of a prolonged stay, and what happened."""

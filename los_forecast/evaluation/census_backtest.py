@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.checks import check_count
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
 from los_forecast._support.progress import track
 from los_forecast.census import check_horizon
@@ -49,7 +50,7 @@ _HEADERS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CensusBacktest:
+class CensusBacktest(Result):
     """The result of :func:`backtest_census`.
 
     Attributes

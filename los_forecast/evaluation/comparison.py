@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from los_forecast._support.checks import check_count
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
 from los_forecast._support.progress import track
 from los_forecast.automl import regressor, server
@@ -29,7 +30,7 @@ from los_forecast.scoring.scores import THRESHOLDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Result):
     """The result of :func:`compare`.
 
     Attributes
@@ -53,8 +54,9 @@ class Comparison:
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
 
-    def _repr_html_(self) -> str:
-        return "".join(t.to_html(index=False, float_format="{:.3f}".format) for t in self._tables())
+    def _shown(self) -> list[str | pd.DataFrame]:
+        scope, *_, found = self.summary().split("\n\n")
+        return [scope, *self._tables(), found]
 
     def summary(self) -> str:
         """Return the leaderboard's main columns, and what they mean."""

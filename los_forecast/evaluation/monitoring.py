@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
 from los_forecast.data import source_name
 from los_forecast.data.dataset import Cases, Dataset
@@ -41,7 +42,7 @@ _TOPICS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Drift:
+class Drift(Result):
     """The result of :func:`drift`.
 
     Attributes

@@ -99,7 +99,7 @@ def _training(forecaster: Forecaster) -> Record:
         name=f"train {forecaster.model_id_}",
         settings=options | {"cutoff": summary.cutoff} | fitted.estimator.settings(),
         metrics=metrics,
-        files={CARD: forecaster._card()},
+        files={CARD: forecaster.card()},
         children=[*folds, *_trials(fitted.trials)],
         spec=forecaster.spec_,
         fingerprint=summary.fingerprint,

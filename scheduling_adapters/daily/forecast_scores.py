@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import occupied_beds
+from los_forecast._support.display import Result
 from los_forecast._support.text import counted
 from los_forecast.distribution import StayDistribution
 from los_forecast.sampler import Sampler
@@ -77,7 +78,7 @@ def record_stays(journal: Journal, day: str, booked: Sampler, naive: StayDistrib
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scorecard:
+class Scorecard(Result):
     """How good the forecasts of past mornings were.
 
     Attributes
@@ -117,6 +118,9 @@ class Scorecard:
 
     def __repr__(self) -> str:
         return f"<Scorecard of {counted(self.bed_forecasts['day'].nunique(), 'morning')}>"
+
+    def _shown(self) -> list[str | pd.DataFrame]:
+        return [f"{self.bed_verdict()}\n{self.stay_verdict()}", self.beds]
 
     @property
     def beds(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from los_forecast._support.arrays import Bools, Ints
+from los_forecast._support.display import Result
 from scheduling_adapters.optimization.problem import UNPLACED, Slots
 
 
@@ -62,8 +63,8 @@ class Cost:
     moves: int = 0
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution(Result):
     """A checked plan.
 
     Attributes
@@ -87,6 +88,10 @@ class Solution:
     objective: float
     bound: float | None = None
     surgeons: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def __str__(self) -> str:
+        placed = f"{self.placed.sum():,} of {len(self.days):,} cases placed"
+        return f"{placed} at a cost of {self.objective:,.1f} ({self.status})"
 
     @property
     def slots(self) -> Slots:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Floats
+from los_forecast._support.display import Result
 from los_forecast._support.storable import storable
 from los_forecast.data.example import is_synthetic
 from los_forecast.data.outcomes import Outcomes, iso_date
@@ -37,8 +38,8 @@ class FoldScore:
 
 
 @storable
-@dataclass(frozen=True)
-class Validation:
+@dataclass(frozen=True, repr=False)
+class Validation(Result):
     """Scores on held-out folds inside the training data, beside the baseline's on the same."""
 
     chronological: bool
@@ -65,8 +66,8 @@ class Validation:
 
 
 @storable
-@dataclass(frozen=True, eq=False)
-class TrainingSummary:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrainingSummary(Result):
     """The training of a fitted :class:`~los_forecast.Forecaster`.
 
     Attributes

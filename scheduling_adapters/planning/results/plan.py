@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from los_forecast._support.arrays import Ints
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_bytes, write_table, write_workbook
 from los_forecast._support.text import counted
 from los_forecast.errors import Message, texts
@@ -39,7 +39,7 @@ _MOST_IN_SUMMARY = 20  # case ids for one reason; the page has them all
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Plan:
+class Plan(Result):
     """Dates for a waiting list. ``print(plan)`` gives its summary.
 
     You can compare `before`, `after` and `expected_cost` between policies, because they always use
@@ -108,12 +108,8 @@ class Plan:
     def __repr__(self) -> str:
         return f"<Plan of {self.as_of}: {self._placed_text()}, {self._method_text()}>"
 
-    def __str__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        table = self._cases.drop(columns="model_id").to_html(index=False, max_rows=20, na_rep="")
-        return f"<pre>{html.escape(self.summary())}</pre>{table}"
+    def _shown(self) -> list[str | pd.DataFrame]:
+        return [self.summary(), self._cases.drop(columns="model_id")]
 
     @property
     def complete(self) -> bool:

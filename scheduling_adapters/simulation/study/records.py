@@ -17,6 +17,7 @@ import numpy as np
 
 from los_forecast._support.arrays import Ints
 from los_forecast._support.checks import check_format_version
+from los_forecast._support.display import Result
 from los_forecast._support.files import write_text
 from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.simulation.scores import ScheduleComparison, Scores
@@ -48,8 +49,8 @@ class Setting:
     stays: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class Run:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Run(Result):
     """One replay of a study.
 
     Attributes
@@ -79,6 +80,9 @@ class Run:
     model_ids: tuple[str, ...]
     gaps: tuple[float | None, ...]
     extra_beds: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.setting.policy}, seed {self.seed}: {self.scored.replayed}"
 
     def daily(self, usual: int) -> Ints:
         """Return a number that moves with the beds, such as the threshold, for each day."""

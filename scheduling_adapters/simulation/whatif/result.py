@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Floats
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
 from los_forecast.errors import Message
 from scheduling_adapters.simulation.whatif import verdict
@@ -18,7 +19,7 @@ FILES = ("scenarios.csv", "booked-as-now.csv", "report.html")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class WhatIf:
+class WhatIf(Result):
     """The coming year under each scenario. ``print(result)`` answers in sentences."""
 
     day: np.datetime64

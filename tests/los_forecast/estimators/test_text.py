@@ -228,7 +228,7 @@ def test_a_saved_model_forecasts_alike_in_a_process_without_scikit_learn(model, 
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     assert printed.decode().split() == [str(means(model, ["Aortic rot"])[0]), "False"]
-    assert "| procedure | text, " in model._card()
+    assert "| procedure | text, " in model.card()
 
 
 def test_empty_cells_are_learned_from_and_unique_text_is_a_warning(typed):

@@ -5,7 +5,7 @@ import pytest
 
 from los_forecast import Forecaster, Spec
 
-model_card = Forecaster._card
+model_card = Forecaster.card
 
 
 def test_every_saved_model_has_a_card_with_its_period_rows_features_and_scores(
