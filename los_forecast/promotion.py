@@ -20,8 +20,9 @@ from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, LosError, muted, warn
 from los_forecast.estimators.folds import FEWEST_FINISHED
 from los_forecast.estimators.models.catalogue import ModelLike
+from los_forecast.estimators.models.column_choice import SETTING
 from los_forecast.estimators.models.external import External
-from los_forecast.estimators.models.own_columns import written_as_before
+from los_forecast.estimators.models.own_columns import wants_table, written_as_before
 from los_forecast.evaluation.by_day import DAYS, DailyForecasts
 from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.scoring.bootstrap import Difference, paired_difference
@@ -150,8 +151,12 @@ def retrain(
         check_model_folder(path)
     spec = spec or (model.spec if isinstance(model, Forecaster) else None) or current.spec_
     data = Dataset.read(cases, spec, observations)
-    if model is None and isinstance(own := current.stages().estimator, External):
-        data = replace(data, cases=written_as_before(data.cases, own.columns))
+    if isinstance(own := current.stages().estimator, External):
+        if not own.columns and wants_table(own.estimator, len(current.spec_.features)):
+            # Release 0.2 saved it, and its estimator was written for the table as it is read.
+            current.set_params(settings={**(current.settings or {}), SETTING: "read"})
+        if model is None:
+            data = replace(data, cases=written_as_before(data.cases, own.columns))
     if data.observations is None and (bedside := current.stages().bedside) and bedside.trust:
         raise InputError(
             f"{current.model_id_} learned from observations, so the new model needs them "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -11,17 +11,26 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.checks import check_choice
 from los_forecast._support.storable import storable
 from los_forecast._support.text import counted, listing
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, warn
+from los_forecast.errors import InputError, note, warn
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.encoding.matrices import LinearMatrix
 from los_forecast.estimators.models.classifiers import BUCKET_DAYS, BucketClassifier
+from los_forecast.estimators.models.column_choice import (
+    FORMS,
+    HOW_TO_CHOOSE,
+    SETTING,
+    columns_for,
+    fallbacks,
+)
 from los_forecast.estimators.models.introspection import (
     cloned,
+    kind_of,
     parts_of,
     place_of_rows,
     quantile_levels,
@@ -29,7 +38,6 @@ from los_forecast.estimators.models.introspection import (
 from los_forecast.estimators.models.open_stays import total_stays
 from los_forecast.estimators.models.own_columns import (
     OwnColumn,
-    own_columns,
     own_frame,
     warn_of_unmatched,
 )
@@ -53,23 +61,30 @@ class External(Estimator):
     ----------
     columns
         The form of that table. A model of release 0.2 has none, and gets the columns as read.
+    features_as
+        "written" or "read", if the user has said which form of the table the estimator expects.
     rows_kept_in_
         Where the fitted estimator keeps something of each training case, if it does.
     """
 
     estimator: Any
     columns: tuple[OwnColumn, ...] = ()
+    features_as: str | None = None
 
     matrix_: LinearMatrix | None = field(init=False)
     fitted_: Any = field(init=False)
     rows_kept_in_: str | None = field(init=False, default=None)
 
     def settings(self) -> dict[str, Any]:
-        return {name: value for name, value in super().settings().items() if name != "columns"}
+        return {"estimator": self.estimator, **self.forecaster_settings()}
+
+    def forecaster_settings(self) -> dict[str, Any]:
+        """Return the settings that a forecaster of ``estimator`` needs to be like this model."""
+        return {SETTING: self.features_as} if self.features_as else {}
 
     def for_table(self, cases: pd.DataFrame, features: Features) -> Self:
         """Return a copy that takes its columns as those of ``cases`` were written."""
-        return self.unfitted(columns=own_columns(self.estimator, cases, features))
+        return self.unfitted(columns=columns_for(self.estimator, cases, features, self.features_as))
 
     def fit(
         self, features: Features, outcomes: Outcomes, out_of_fold: OutOfFold | None = None
@@ -82,6 +97,23 @@ class External(Estimator):
         if self.columns:
             warn_of_unmatched(self.estimator, self.fitted_, own_frame(self.columns, features))
         return self
+
+    def _start(self, features: Features, outcomes: Outcomes) -> Self:
+        try:
+            return super()._start(features, outcomes)
+        except InputError as error:
+            may_choose = self.columns and not self.features_as
+            for columns in fallbacks(self.estimator, self.columns, features) if may_choose else ():
+                self.columns = columns
+                with suppress(InputError):
+                    super()._start(features, outcomes)
+                    note(
+                        "own_columns",
+                        f"The estimator failed on the table as you wrote it ({error.__cause__}), "
+                        f"and so is given {self._given()}. {HOW_TO_CHOOSE}",
+                    )
+                    return self
+            raise
 
     def _fit_clone(self, estimator: Any, features: Features, targets: Floats | Ints) -> Any:
         self.matrix_ = None if self.columns else LinearMatrix.fit(features)
@@ -130,16 +162,19 @@ class External(Estimator):
         try:
             yield
         except Exception as error:
-            names = listing([f"{column.header} ({column.dtype})" for column in self.columns], 30)
-            given = (
-                "standardised numbers and one-hot categories"
-                if self.matrix_
-                else f"a table of the features alone: {names or 'as they were read'}. A missing "
-                "number is NaN. It must ignore unknown categories, which include the rare ones"
-            )
             raise InputError(
-                f"{described(self.estimator)} failed to {step}: {error}\nIt is given {given}.{hint}"
+                f"{described(self.estimator)} failed to {step}: {error}\nIt is given "
+                f"{self._given()}.{hint}"
             ) from error
+
+    def _given(self) -> str:
+        if self.matrix_:
+            return "standardised numbers and one-hot categories"
+        names = listing([f"{column.header} ({column.dtype})" for column in self.columns], 30)
+        return (
+            f"a table of the features alone: {names or 'as they were read'}. A missing number is "
+            "NaN. It must ignore unknown categories, which include the rare ones"
+        )
 
 
 @storable
@@ -232,30 +267,28 @@ class ExternalClassifier(External, BucketClassifier):
 
 def wrap(estimator: Any, seed: int, settings: Mapping[str, Any] | None) -> Estimator:
     """Return the model for a user's estimator, with any ``settings`` in place of its own."""
-    from sklearn.base import is_regressor
-
+    settings = dict(settings or {})
+    form = check_choice(SETTING, settings.pop(SETTING), FORMS) if SETTING in settings else None
+    shared: dict[str, Any] = {"seed": seed, SETTING: form}
     if isinstance(estimator, Mapping | list | tuple):
         members = _by_level(estimator, settings)
-        return ExternalQuantiles(estimator=members, levels=_checked(list(members)), seed=seed)
+        return ExternalQuantiles(estimator=members, levels=_checked(list(members)), **shared)
     own = _configured(estimator, settings)
-    if not is_regressor(own):
-        return ExternalClassifier(estimator=own, seed=seed)
+    if kind_of(own) == "classifier":
+        return ExternalClassifier(estimator=own, **shared)
     if len(levels := quantile_levels(own)) > 1:
-        return ExternalQuantiles(estimator=own, levels=_checked(levels), seed=seed)
+        return ExternalQuantiles(estimator=own, levels=_checked(levels), **shared)
     if levels:
         warn(
             "one_quantile",
             f"{name_of(own)} learns one quantile, which is taken as a point forecast. An estimator "
             "for each of several levels, as in {0.1: ..., 0.5: ..., 0.9: ...}, often does better.",
         )
-    return ExternalRegressor(estimator=own, seed=seed)
+    return ExternalRegressor(estimator=own, **shared)
 
 
 def _configured(estimator: Any, settings: Mapping[str, Any] | None) -> Any:
-    from sklearn.base import is_classifier, is_regressor
-
-    is_estimator = hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type)
-    if not (is_estimator and (is_regressor(estimator) or is_classifier(estimator))):
+    if kind_of(estimator) not in ("regressor", "classifier"):
         hint = " Make one first, as in Ridge()." if isinstance(estimator, type) else ""
         raise InputError(
             "model must be a name, or a scikit-learn regressor, classifier or pipeline that ends "

@@ -27,6 +27,26 @@ def parts_of(estimator: Any) -> list[Any]:
     return [estimator, *(p for p in nested if hasattr(p, "get_params") and not isinstance(p, type))]
 
 
+def kind_of(estimator: Any) -> str | None:
+    """Return "regressor", "classifier" or another kind, and None for what is no estimator.
+
+    Some libraries, such as NGBoost and FLAML, do not give their kind in scikit-learn's way.
+    """
+    from sklearn.utils import get_tags
+
+    if isinstance(estimator, type) or not hasattr(estimator, "__sklearn_tags__"):
+        return None
+    if getattr(estimator, "steps", None):
+        return kind_of(estimator.steps[-1][1])
+    kind = get_tags(estimator).estimator_type or getattr(estimator, "_estimator_type", None)
+    if kind or not hasattr(estimator, "predict") or not hasattr(estimator, "set_params"):
+        return kind
+    if type(estimator).__module__.startswith("los_forecast."):  # a forecaster has no fit(X, y)
+        return None
+    is_classifier = hasattr(estimator, "predict_proba") or "Classifier" in type(estimator).__name__
+    return "classifier" if is_classifier else "regressor"
+
+
 def cloned(value: Any) -> Any:
     """Like scikit-learn's ``clone``, which refuses CatBoost's models for copying their lists."""
     if isinstance(value, Mapping):

@@ -18,7 +18,7 @@ from los_forecast._support.storable import storable
 from los_forecast._support.text import SHOWN_ROWS, listing
 from los_forecast.data.cases.as_written import Written, as_written, remember_written
 from los_forecast.data.tables.labels import fold, header_key
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
 from los_forecast.estimators.models.introspection import (
     contents,
@@ -28,7 +28,8 @@ from los_forecast.estimators.models.introspection import (
 )
 
 _ENCODERS = ("OneHotEncoder", "OrdinalEncoder", "TargetEncoder")
-_READ_COLUMNS = ("ColumnTransformer", "FunctionTransformer", *_ENCODERS)
+_DECLARE_COLUMNS = ("ColumnTransformer", *_ENCODERS)
+_READ_COLUMNS = ("FunctionTransformer", *_DECLARE_COLUMNS)
 _READ_LABELS = (*_ENCODERS, "CountVectorizer", "TfidfVectorizer", "HashingVectorizer")
 _PICK_CATEGORIES = ("cat_features", "categorical_features", "categorical_feature")
 _PICK_COLUMNS = (
@@ -39,7 +40,7 @@ _ONE_FOR_EACH_COLUMN = ("monotonic_cst", "monotone_constraints", "feature_weight
 _GAPS = ("(empty)", "(other)")
 _CATEGORICAL = ("category", "ordered")
 _CODE = re.compile(r"-?(0|[1-9]\d{0,14})(\.(0|\d*[1-9]))?|True|False")
-_MOST_GRADES = 20  # numbers with more values than this are never given as categories
+MOST_GRADES = 20  # numbers with more values than this are never given as categories
 
 
 @storable
@@ -86,11 +87,10 @@ def written_as_before(cases: pd.DataFrame, columns: Sequence[OwnColumn]) -> pd.D
 
 def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tuple[OwnColumn, ...]:
     """Return the form of each feature for ``estimator``, or nothing if it just takes numbers."""
-    plain, source = features.to_frame(), as_written(cases)
-    if not (_transformers(estimator) or _column_settings(estimator, plain.shape[1])):
+    plain = features.to_frame()
+    if not wants_table(estimator, plain.shape[1]):
         return ()
-    last = 1 + max((column.position for column in source.values()), default=0)
-    written = {name: source.get(header_key(name), Written(name, last)) for name in plain.columns}
+    written = written_features(cases, plain.columns)
     wishes = _Wishes(estimator, written)
     columns = []
     for name in sorted(written, key=lambda name: written[name].position):
@@ -102,21 +102,42 @@ def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tupl
             columns.append(wishes.text_score(name, len(columns)))
         else:
             columns.append(wishes.number(name, plain[name]))
-    if _picks_by_position(estimator, len(columns)):
-        places = listing([f"{at} is {column.header!r}" for at, column in enumerate(columns)], 30)
-        say = note if max(column.position for column in written.values()) < len(columns) else warn
-        say(
-            "own_columns",
-            f"The estimator picks columns by position, and is given the features alone: {places}. "
-            "If you counted other columns too, pick them by name.",
-        )
     return tuple(columns)
+
+
+def written_features(cases: pd.DataFrame, names: Iterable[str]) -> dict[str, Written]:
+    """Return how each feature was written. One that the table lacked comes last."""
+    source = as_written(cases)
+    last = 1 + max((column.position for column in source.values()), default=0)
+    return {name: source.get(header_key(name), Written(name, last)) for name in names}
+
+
+def wants_table(estimator: Any, n_features: int) -> bool:
+    """Tell whether an estimator prepares its own columns, or has settings that speak of them."""
+    return bool(_transformers(estimator) or _column_settings(estimator, n_features))
+
+
+def wanted_table_in_0_2(estimator: Any) -> bool:
+    """Tell the same by the rule of release 0.2, which heeded only a list of categories."""
+    settings = [part.get_params(deep=False) for part in parts_of(estimator)]
+    picks = [own.get(name) for own in settings for name in _PICK_CATEGORIES]
+    return bool(_transformers(estimator)) or any(isinstance(pick, list | tuple) for pick in picks)
+
+
+def steps_that_inspect(estimator: Any) -> Any:
+    """Return a pipeline's steps that read the table, if some choose for themselves what to use."""
+    has_code = any(type(step).__name__ not in _DECLARE_COLUMNS for step in _transformers(estimator))
+    pipeline = next((part for part in parts_of(estimator) if hasattr(part, "steps")), None)
+    if pipeline is None or not (has_code or any(map(callable, _selections(estimator)))):
+        return None
+    lengths = range(1, len(pipeline.steps))
+    return max((pipeline[:n] for n in lengths), key=lambda p: len(_transformers(p)), default=None)
 
 
 def warn_of_unmatched(estimator: Any, fitted: Any, given: pd.DataFrame) -> None:
     """Warn of an encoder that lists categories which it was not given, and ignored others."""
     kinds = {type(step).__name__ for step in _transformers(estimator)}
-    if kinds.difference(_ENCODERS, ["ColumnTransformer"]):
+    if kinds.difference(_DECLARE_COLUMNS):
         return  # the user's own code may change the categories on their way
     for _, encoder in contents(fitted):
         if type(encoder).__name__ not in _ENCODERS or not hasattr(encoder, "feature_names_in_"):
@@ -140,7 +161,7 @@ class _Wishes:
         self.written = written
         self.by_dtype = [own for own in selectors if getattr(own, "dtype_include", None)]
         self.has_own_encoding = not _transformers(estimator)
-        self.label_picks = _label_picks(estimator, len(written))
+        self.label_picks = label_picks(estimator, len(written))
         self.words = words_in(estimator)
         for pattern in filter(None, (getattr(own, "pattern", None) for own in selectors)):
             headers = [c.header for c in written.values() if re.search(pattern, c.header)]
@@ -159,7 +180,7 @@ class _Wishes:
             return as_words  # one letter proves nothing, as a step may be named "n"
         is_whole = written.dtype != "float64" and (values % 1 == 0).all()
         numbers = [replace(form, dtype="int64"), form] if is_whole else [form]
-        is_graded = (words or written.dtype) and values.nunique() <= _MOST_GRADES
+        is_graded = (words or written.dtype) and values.nunique() <= MOST_GRADES
         return self._selected([as_words, *numbers] if is_graded else numbers, values) or numbers[0]
 
     def text_score(self, name: str, position: int) -> OwnColumn:
@@ -257,7 +278,7 @@ def _column_settings(estimator: Any, n_features: int) -> list[Any]:
     return found
 
 
-def _label_picks(estimator: Any, n_features: int) -> list[Any]:
+def label_picks(estimator: Any, n_features: int) -> list[Any]:
     """Return the headers and positions of the columns that an estimator takes for labels."""
     first_step = next(iter(_transformers(estimator)), None)
     if type(first_step).__name__ in _ENCODERS:
@@ -274,7 +295,7 @@ def _label_picks(estimator: Any, n_features: int) -> list[Any]:
     return [item for own in arrays for item in (np.flatnonzero(own) if own.dtype == bool else own)]
 
 
-def _picks_by_position(estimator: Any, n_features: int) -> bool:
+def picks_by_position(estimator: Any, n_features: int) -> bool:
     first_step = next(iter(_transformers(estimator)), None)
     picks = _selections(first_step) if first_step else _column_settings(estimator, n_features)
     listed = [

@@ -214,6 +214,7 @@ def test_a_model_of_release_0_2_keeps_the_columns_as_they_were_read(make_cases, 
     assert_allclose(Forecaster.load(folder).predict(then)["mean"], then["mean"])
     cases = make_cases(400).drop(columns="ward")
     assert retrain(folder, cases, margin=0.5).promoted
+    assert Forecaster.load(folder).settings == {"features_as": "read"}
     by_name = ridge_on((one_hot(), ["procedure"])).fit(cases, cases["los"])
     assert_allclose(Forecaster.load(folder).predict(cases)["point"], by_name.predict(cases))
 
