@@ -116,9 +116,7 @@ class Intake:
         bad = skipped_rows(source_name(self.cases), faults, self.name_rows)
         known, sound = Provenance.of(self.cases), self.cases[~bad]
         rows = known.file_rows(self.cases)[bad & self.waiting]
-        return known.without(SKIPPED, rows, self.cases["case_id"][bad]).attached_to(
-            self.cases[~bad]
-        )
+        return known.without(SKIPPED, rows, self.cases["case_id"][bad]).attached_to(sound)
 
     def name_rows(self, rows: Bools | Ints) -> str:
         """Name rows in a message that has named their file already."""
