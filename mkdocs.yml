@@ -1,6 +1,7 @@
 site_name: los-forecast
 strict: true
 theme: readthedocs
+extra_css: [site.css]
 exclude_docs: tooling/
 nav:
   - Start:
