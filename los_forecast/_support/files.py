@@ -12,7 +12,7 @@ import secrets
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -45,8 +45,11 @@ def check_writable(path: PathLike, *, folder: bool = False) -> None:
         raise InputError(f"Cannot write {path}: no permission to write to {nearest}.")
 
 
-def write_bytes(path: PathLike, content: bytes) -> None:
-    """Replace ``path`` in one step, making its folder if need be."""
+def write_bytes(path: PathLike, content: bytes, *, like: Path | None = None) -> None:
+    """Replace ``path`` in one step, making its folder if need be.
+
+    Whoever could open the old file, or else the file that it is ``like``, can open the new one.
+    """
     check_writable(path)
     if Path(path).exists() and not Path(path).is_file():  # a pipe or device: nothing to replace
         Path(path).write_bytes(content)
@@ -55,11 +58,10 @@ def write_bytes(path: PathLike, content: bytes) -> None:
     draft = _draft_beside(target)
     try:
         with draft.open("wb") as stream:
+            _copy_access(like or target, draft)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
@@ -183,7 +185,10 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
     draft = _draft_beside(target)
     draft.mkdir()
     try:
+        _copy_access(target, draft)
         yield draft
+        for new in draft.rglob("*"):
+            _copy_owners(target / new.relative_to(draft), new)
         if not target.exists():
             draft.rename(target)
         elif not _exchange(draft, target):
@@ -197,6 +202,21 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
             old.rename(draft)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    if old.exists():
+        _copy_owners(old, new)
+        shutil.copystat(old, new)  # unlike copymode, this takes along a Linux access control list
+        os.utime(new)
+
+
+def _copy_owners(old: Path, new: Path) -> None:
+    """Only root can give a file to another user, and only a group's members to that group."""
+    if sys.platform != "win32" and old.exists() and not new.is_symlink():
+        for user, group in ((-1, old.stat().st_gid), (old.stat().st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, user, group)
 
 
 def _is_finite(value: object) -> bool:

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import datetime as dt
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from los_forecast import Forecaster
 from los_forecast._support.files import (
     PathLike,
-    replacing_folder,
-    write_bytes,
-    write_csv,
+    check_writable,
     write_text,
 )
 from los_forecast.data.cases.reading import checked_order
@@ -22,28 +19,23 @@ from los_forecast.data.tables.faults import HOW_TO_SKIP
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.errors import (
     InputError,
-    LosError,
     UnreadableExportError,
     note,
     recording,
+    tell,
     warn,
 )
-from los_forecast.reports.page import Page, with_notice
-from scheduling_adapters.daily.calendar import versions_of
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.forecast_scores import Scorecard
-from scheduling_adapters.daily.journal import Journal, open_journal
+from scheduling_adapters.daily.journal import TODAY, Journal, JournalError, open_journal
 from scheduling_adapters.daily.model_checks import model_warning
 from scheduling_adapters.daily.morning import Morning
-from scheduling_adapters.daily.page import morning_page
+from scheduling_adapters.daily.publishing import PAGE, add_notice, publish
 from scheduling_adapters.daily.settings import FILE, Settings, settings_text
-from scheduling_adapters.daily.work import Work, check_export, plan_morning
-from scheduling_adapters.planning.results.calendar_events import calendar_file, operation_events
+from scheduling_adapters.daily.work import check_export, plan_morning
 from scheduling_adapters.planning.scheduler import without_faulty_rows
 from scheduling_adapters.unit import Unit
-
-TODAY, PAGE = "today", "index.html"
 
 
 def init(
@@ -70,8 +62,10 @@ def init(
     settings = Settings(**{key: str(given) for key, given in inputs.items() if given})  # type: ignore[arg-type]
     Unit.from_toml(unit)
     _read_export(settings, _load_model(settings))
-    write_text(folder / FILE, settings_text(folder, inputs))
+    check_writable(folder / FILE)
+    folder.mkdir(parents=True, exist_ok=True)
     with open_journal(folder) as journal:
+        write_text(folder / FILE, settings_text(folder, inputs))
         journal.commit()
 
 
@@ -80,8 +74,8 @@ def today(
 ) -> Morning:
     """Read the export, check it, forecast, propose dates, and write the files in ``today/``.
 
-    Running a morning again gives the same result. If anything fails, the journal and the last
-    page stay as they were.
+    Running a morning again gives the same result. Whatever fails, the page either agrees with the
+    journal or says that it is out of date.
 
     Parameters
     ----------
@@ -99,32 +93,31 @@ def today(
     page = folder / TODAY / PAGE
     with _setup_noticed(page, day):
         settings = Settings.read(folder)
-    with open_journal(folder) as journal:
+    with (
+        _setup_noticed(page, day, JournalError),
+        open_journal(folder) as journal,
+        recording() as messages,
+    ):
         _check_day(journal, day)
-        with recording() as messages:
-            with _setup_noticed(page, day):
-                forecaster, unit = _load_model(settings), Unit.from_toml(settings.unit)
-            with _export_noticed(page, day):
-                data = _read_export(settings, forecaster)
-                if settings.routine.skip_bad_rows:
-                    data = without_faulty_rows(data, unit, day)
-                written = Path(settings.cases).stat().st_mtime_ns
-                export = Export.of(journal, data, day, file_stamp=str(written))
-                work = plan_morning(
-                    journal, settings, forecaster, unit, export, trust_export=trust_export
-                )
-            if not work.morning.doubts and (
-                outdated := model_warning(journal, export, forecaster, settings)
-            ):
-                warn("outdated_model", outdated)
-        work = work.with_messages(messages)
-        with _replacing_files(folder / TODAY) as draft:
-            _write_files(draft, journal, work)
-            # Before the page is shown, so that it never has a date which the journal could lose.
-            if not work.morning.doubts:
-                journal.commit()
+        journal.check_against_backups()
+        with _setup_noticed(page, day):
+            forecaster, unit = _load_model(settings), Unit.from_toml(settings.unit)
+        with _export_noticed(page, day):
+            data = _read_export(settings, forecaster)
+            if settings.routine.skip_bad_rows:
+                data = without_faulty_rows(data, unit, day)
+            written = Path(settings.cases).stat().st_mtime_ns
+            export = Export.of(journal, data, day, file_stamp=str(written))
+            work = plan_morning(
+                journal, settings, forecaster, unit, export, trust_export=trust_export
+            )
+        if not work.morning.doubts and (
+            outdated := model_warning(journal, export, forecaster, settings)
+        ):
+            warn("outdated_model", outdated)
+        publish(folder, journal, work.with_messages(messages))
     note("wrote", f"Wrote the morning's page to {page}.")
-    return work.morning
+    return work.with_messages(messages).morning
 
 
 def decline(folder: PathLike, case_id: str) -> dt.date:
@@ -136,6 +129,7 @@ def decline(folder: PathLike, case_id: str) -> dt.date:
     with open_journal(folder) as journal:
         declined = proposals.decline(journal, str(case_id).strip())
         journal.commit()
+        tell(*journal.back_up())
     return dt.date.fromisoformat(declined.surgery_date)
 
 
@@ -172,13 +166,14 @@ def _read_export(settings: Settings, forecaster: Forecaster) -> Dataset:
 
 
 @contextmanager
-def _setup_noticed(page: Path, day: str) -> Iterator[None]:
-    """Tell the readers of any last page if the settings, the unit file or the model fail."""
+def _setup_noticed(page: Path, day: str, kind: type[InputError] = InputError) -> Iterator[None]:
+    """Tell the readers of any last page if the settings, unit, model or journal fail."""
     try:
         yield
-    except InputError as error:
+    except kind as error:
         if page.exists():
-            _add_notice(page, f"The morning of {day} could not be run", str(error))
+            with suppress(OSError, InputError):  # the first failure is the one to report
+                add_notice(page, f"The morning of {day} could not be run", str(error))
         raise
 
 
@@ -189,43 +184,6 @@ def _export_noticed(page: Path, day: str) -> Iterator[None]:
         yield
     except InputError as error:
         cause = str(error).replace(HOW_TO_SKIP, f"set skip_bad_rows = true in {FILE}")
-        _add_notice(page, f"The export could not be read on {day}", cause)
+        with suppress(OSError, InputError):
+            add_notice(page, f"The export could not be read on {day}", cause)
         raise UnreadableExportError(cause) from error
-
-
-def _add_notice(page: Path, failure: str, cause: str) -> None:
-    """Put a failure at the top of the last page, whose readers never see a terminal."""
-    last = page.read_text(encoding="utf-8") if page.exists() else Page("No page yet").html()
-    notice = f"{failure}, so this page is out of date and nothing new is proposed. {cause}"
-    write_text(page, with_notice(last, notice))
-
-
-@contextmanager
-def _replacing_files(shown: Path) -> Iterator[Path]:
-    """Yield a copy of the morning's files, which then takes their place in one step."""
-    for leftover in shown.parent.glob(f".{shown.name}.*.tmp"):  # of a run that was killed
-        shutil.rmtree(leftover, ignore_errors=True)
-    try:
-        with replacing_folder(shown) as draft:
-            if shown.exists():
-                shutil.copytree(shown, draft, symlinks=True, dirs_exist_ok=True)
-            yield draft
-    except OSError as error:
-        cause = error.strerror or "its files could not be copied. Is the disk full?"
-        raise LosError(f"The last page stays, as {shown} cannot be written: {cause}") from error
-
-
-def _write_files(draft: Path, journal: Journal, work: Work) -> None:
-    morning, plan = work.morning, work.proposed.plan
-    write_csv(draft / "calls.csv", morning.calls)
-    for name, table in (("beds", morning.beds), ("patients", morning.patients)):
-        write_csv(draft / f"{name}.csv", table.round(dict.fromkeys(table.select_dtypes(float), 4)))
-    if not (morning.doubts and (draft / "plan.xlsx").exists()):
-        plan.write(draft / "plan.xlsx")
-    if not morning.doubts:
-        versions = versions_of(journal, work.export, operation_events(work.proposed.operations))
-        write_bytes(draft / "plan.ics", calendar_file(versions))
-    elif not (draft / "plan.ics").exists():
-        # The journal would forget these events, and so could never move or cancel them.
-        write_bytes(draft / "plan.ics", calendar_file([]))
-    morning_page(journal, work).write(draft / PAGE)

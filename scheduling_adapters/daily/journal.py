@@ -5,21 +5,23 @@ from __future__ import annotations
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from los_forecast._support.checks import check_format_version
-from los_forecast.errors import InputError, LosError
+from los_forecast._support.files import write_bytes
+from los_forecast.errors import InputError, LosError, Message, warn
 
-FILE = "journal.sqlite"
-FORMAT_VERSION = 1
+FILE, BACKUPS, TODAY = "journal.sqlite", "backups", "today"
 _WAIT_SECONDS = 300
+_KEPT_BACKUPS = 7
+_NO_ACCESS = ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")
 
 # Dates are ISO text, which sorts by date.
-_TABLES = (
+_FORMAT_1 = (
     """CREATE TABLE mornings (  -- those whose export was trusted
         day TEXT PRIMARY KEY, model_id TEXT NOT NULL, n_rows INTEGER NOT NULL,
         content_digest TEXT NOT NULL, file_stamp TEXT)""",
@@ -49,13 +51,25 @@ _TABLES = (
         case_id TEXT PRIMARY KEY, date TEXT NOT NULL, status TEXT NOT NULL,
         digest TEXT NOT NULL, sequence INTEGER NOT NULL)""",
 )
+_FORMAT_2 = (
+    "ALTER TABLE mornings ADD COLUMN outline TEXT",  # as JSON, for the last few mornings
+    "ALTER TABLE proposals ADD COLUMN planned_on TEXT",
+    "UPDATE proposals SET planned_on = first_proposed",
+)
+_FORMATS = (_FORMAT_1, _FORMAT_2)
+"""The statements that make each format from the one before. A released format never changes."""
+FORMAT_VERSION = len(_FORMATS)
+
+
+class JournalError(InputError):
+    """The journal is lost, damaged or out of reach."""
 
 
 class Journal:
     """An open journal, inside one transaction. Nothing is kept until `commit`."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._connection, self._path = connection, path
 
     def run(self, sql: str, *values: object) -> list[sqlite3.Row]:
         """Run one statement, and return any rows. A row takes a column's name as its index."""
@@ -63,7 +77,9 @@ class Journal:
 
     def table(self, sql: str, *values: object) -> pd.DataFrame:
         """Return the rows of a query as a table."""
-        return pd.read_sql_query(sql, self._connection, params=values)  # type: ignore[arg-type]
+        cursor = self._connection.execute(sql, values)
+        names = [column[0] for column in cursor.description]
+        return pd.DataFrame(list(map(tuple, cursor)), columns=names)
 
     def put(self, table: str, rows: Iterable[Mapping[str, Any]]) -> None:
         """Add ``rows`` to a table. Each takes the place of any row that has the same key."""
@@ -82,13 +98,44 @@ class Journal:
         """Keep every change in one step. Other runs go on waiting until the journal is closed."""
         self._connection.execute("COMMIT")
 
+    def back_up(self) -> list[Message]:
+        """Copy what was committed, under the date of its last morning. Return any failure."""
+        backup = self._path.with_name(BACKUPS) / f"journal-{self.last_morning()}.sqlite"
+        try:
+            write_bytes(backup, self._connection.serialize(), like=self._path)
+            for old in _backups(self._path)[:-_KEPT_BACKUPS]:
+                old.unlink()
+        except (OSError, InputError) as error:
+            text = f"The journal could not be backed up: {error}"
+            return [Message("warning", "no_backup", text)]
+        return []
+
+    def check_against_backups(self) -> None:
+        """Warn if a backup knows of a later morning, as when an older copy was put back."""
+        for newest in _backups(self._path)[-1:]:
+            if newest.stem > f"journal-{self.last_morning() or ''}":
+                warn(
+                    "journal_behind",
+                    f"The journal lacks the latest mornings, which {newest} has. Their proposals "
+                    "and declines are forgotten. Copy that backup over the journal, or delete the "
+                    "backup if this was meant.",
+                )
+
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    """Open the folder's journal, or start one. A second run waits here for the first to end."""
+    """Open the folder's journal, or start its first. A second run waits here for the first to end.
+
+    Raises
+    ------
+    JournalError
+        If the journal is damaged or cannot be opened, or if the folder had one that is now gone.
+    """
     path = folder / FILE
     if not path.exists():
-        os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+        _refuse_to_start_again(path, "is missing")
+        with suppress(PermissionError):  # SQLite then says that it cannot open the file
+            os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
     try:
         connection = sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
         with closing(connection):
@@ -96,24 +143,57 @@ def open_journal(folder: Path) -> Iterator[Journal]:
             connection.execute("BEGIN IMMEDIATE")
             # Hold the lock past the commit, so that an earlier run cannot replace a later page.
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-            _check_format(connection, path)
-            yield Journal(connection)
-    except sqlite3.OperationalError as error:
-        busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-        cause = "another run is still using it" if busy else f"{error}. Is the disk full?"
-        raise LosError(f"Nothing was changed, because {path} cannot be written: {cause}") from error
+            if connection.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
+                raise _lost(path, "is damaged")
+            _bring_up_to_date(connection, path)
+            yield Journal(connection, path)
     except sqlite3.DatabaseError as error:
-        raise InputError(
-            f"{path} is damaged: {error}. Restore a copy, or move it away to start a new journal."
-        ) from error
+        raise _explained(error, path) from error
 
 
-def _check_format(connection: sqlite3.Connection, path: Path) -> None:
+def _bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    check_format_version(path, version, FORMAT_VERSION)
+    try:
+        check_format_version(path, version, FORMAT_VERSION)
+    except InputError as error:
+        raise JournalError(str(error)) from None
     if version == 0:
         if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-            raise InputError(f"{path} is another program's database, not a journal. Move it away.")
-        for statement in _TABLES:
+            raise _lost(path, "is another program's database")
+        _refuse_to_start_again(path, "is empty")
+    for number, statements in enumerate(_FORMATS[version:], version + 1):
+        for statement in (*statements, f"PRAGMA user_version = {number}"):
             connection.execute(statement)
-        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    if version == 0:  # or a doubted first morning would leave a file that looks emptied
+        connection.execute("COMMIT")
+        connection.execute("BEGIN IMMEDIATE")
+
+
+def _backups(path: Path) -> list[Path]:
+    return sorted(path.with_name(BACKUPS).glob("journal-????-??-??.sqlite"))
+
+
+def _refuse_to_start_again(path: Path, fault: str) -> None:
+    if _backups(path) or (path.with_name(TODAY) / "calls.csv").exists():
+        raise _lost(path, f"{fault}, though the folder has had mornings")
+
+
+def _lost(path: Path, fault: str) -> JournalError:
+    backups = _backups(path)
+    restore = f"Copy {backups[-1]} over it" if backups else "Restore a copy"
+    return JournalError(
+        f"{path} {fault}. {restore}. To start afresh instead, and forget every proposal and "
+        f"decline, move away whichever of {FILE}, {BACKUPS} and {TODAY}/calls.csv are there."
+    )
+
+
+def _explained(error: sqlite3.DatabaseError, path: Path) -> LosError:
+    code = getattr(error, "sqlite_errorname", "")
+    if code.startswith(_NO_ACCESS):
+        return JournalError(
+            f"This user may not write to {path}. Run the command as the journal's owner."
+        )
+    if not code.startswith(("SQLITE_BUSY", "SQLITE_FULL", "SQLITE_IOERR")):
+        return _lost(path, f"is damaged: {error}")
+    cause = "another run is still using it" if "BUSY" in code else f"{error}. Is the disk full?"
+    return LosError(f"Nothing was changed, because {path} cannot be written: {cause}")

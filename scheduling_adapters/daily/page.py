@@ -92,10 +92,10 @@ def _add_patients(page: Page, patients: pd.DataFrame) -> None:
     leaving = patients["chance_leaves_today"]
     likely = patients["case_id"][leaving >= _LIKELY].tolist()
     page.text(
-        f"Likely to leave today: {listing(likely, None)}."
+        f"Expect about {counted(round(leaving.sum()), 'discharge')} today.",
+        f"Likely to leave: {listing(likely, None)}."
         if likely
-        else "Nobody is likely to leave today.",
-        f"Adding up these patients' chances gives {leaving.sum():.1f} discharges.",
+        else "No single patient is more likely to leave than to stay.",
     )
     table = pd.DataFrame(
         {

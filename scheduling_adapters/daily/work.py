@@ -92,7 +92,7 @@ def plan_morning(
     is_sound = not any(message.level == "doubt" for message in messages)
     is_trusted = is_sound or trust_export or export.was_trusted_today(journal)
 
-    listed = [own for own in proposals.open_proposals(journal) if own.surgery_date >= day]
+    listed = proposals.still_to_call(journal, export, settings.routine.proposal_days)
     export.record(journal, forecaster.model_id_)
     diary = open_diary(journal, exported, forecast, settings.policy)
     review(journal, export, diary, settings.routine)

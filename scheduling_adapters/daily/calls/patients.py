@@ -40,12 +40,13 @@ def open_diary(
 
 
 def _with_declines(caseload: Caseload, declined: Mapping[int, Sequence[Proposal]]) -> Caseload:
-    """Make each declined date an absence, and leave a patient who declined a move in peace."""
-    locked = caseload.locked.copy()
+    """Make a declined date an absence in all of a patient's cases, and lock a move's booking."""
+    locked, dates = caseload.locked.copy(), defaultdict(list)
     for row, own in declined.items():
         booked = str(caseload.surgery[row])
         locked[row] |= any(old.action == "move" and old.from_date == booked for old in own)
-    dates = {row: [old.surgery_date for old in own] for row, own in declined.items()}
+        for case in np.flatnonzero(caseload.patient == caseload.patient[row]).tolist():
+            dates[case] += [old.surgery_date for old in own]
     return _away_on(replace(caseload, locked=locked), dates)
 
 

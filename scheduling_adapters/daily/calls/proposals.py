@@ -19,7 +19,8 @@ class Proposal(NamedTuple):
     """A date to offer a patient. Dates are ISO text, and a new booking has no ``from_date``.
 
     The ``action`` is "book", "move" or "rebook". There is a ``chosen_surgeon`` only for a case that
-    names several.
+    names several. It was last ``planned_on`` a later day than it was ``first_proposed`` if it was
+    planned afresh and got the same date.
     """
 
     case_id: str
@@ -29,6 +30,7 @@ class Proposal(NamedTuple):
     first_proposed: str
     chosen_surgeon: str | None
     reason: str
+    planned_on: str
 
 
 def open_proposals(journal: Journal) -> list[Proposal]:
@@ -43,6 +45,16 @@ def open_proposals(journal: Journal) -> list[Proposal]:
 def save(journal: Journal, proposal: Proposal) -> None:
     """Keep ``proposal`` as the open one of its case."""
     journal.put("proposals", [proposal._asdict()])
+
+
+def renewed(journal: Journal, new: Proposal) -> Proposal:
+    """Return a new proposal, or the one that ended today if that had the same date."""
+    same = "FROM proposals WHERE case_id = ? AND action = ? AND surgery_date = ? AND closed_on = ?"
+    values = new.case_id, new.action, new.surgery_date, new.planned_on
+    for first_proposed, reason in journal.run(f"SELECT first_proposed, reason {same}", *values):
+        journal.run(f"DELETE {same}", *values)
+        return new._replace(first_proposed=first_proposed, reason=reason)
+    return new
 
 
 def close(journal: Journal, case_id: str, outcome: str, day: str) -> None:
@@ -96,8 +108,18 @@ def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None
         return "gone"
     if proposal.surgery_date < export.day:
         return "the date passed before it was entered"
-    waited = dt.date.fromisoformat(export.day) - dt.date.fromisoformat(proposal.first_proposed)
+    waited = dt.date.fromisoformat(export.day) - dt.date.fromisoformat(proposal.planned_on)
     return f"it was not entered within {most_days} days" if waited.days > most_days else None
+
+
+def still_to_call(journal: Journal, export: Export, most_days: int) -> list[Proposal]:
+    """Return the open proposals that even a doubted export leaves: a missing row settles none."""
+    return [
+        own
+        for own in open_proposals(journal)
+        if own.surgery_date >= export.day
+        if own.case_id not in export.now.index or outcome_in(export, own, most_days) not in _SETTLED
+    ]
 
 
 def lapsed(journal: Journal, since: str) -> dict[str, str]:

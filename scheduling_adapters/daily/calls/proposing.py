@@ -46,7 +46,7 @@ def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
     """Propose the best few moves. Each pays for itself, whatever the other patients answer."""
     if diary.policy.move_cost is None or not routine.new_moves:
         return
-    query = "SELECT 1 FROM proposals WHERE action = 'move' AND first_proposed = ?"
+    query = "SELECT 1 FROM proposals WHERE action = 'move' AND planned_on = ?"
     if journal.run(query, str(diary.exported.batch.day)):
         return  # or each run of a morning would add more moves
     today = diary.problem(movable=_movable(diary))
@@ -80,7 +80,7 @@ def _propose(
 ) -> None:
     row, caseload, day = int(today.batch.waiting[case]), diary.caseload, today.batch.day
     surgeons = list(caseload.unit.surgeons)
-    diary.proposals[row] = Proposal(
+    new = Proposal(
         case_id=diary.case_ids[row],
         action=action,
         from_date=None if action == "book" else str(caseload.surgery[row]),
@@ -88,7 +88,9 @@ def _propose(
         first_proposed=str(day),
         chosen_surgeon=surgeons[plan.surgeons[case]] if caseload.has_choice[row] else None,
         reason=reason,
+        planned_on=str(day),
     )
+    diary.proposals[row] = proposals.renewed(journal, new)
     proposals.save(journal, diary.proposals[row])
 
 

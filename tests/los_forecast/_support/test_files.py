@@ -1,3 +1,4 @@
+import os
 from functools import partial
 
 import openpyxl
@@ -54,6 +55,16 @@ def test_a_folder_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, can_exc
     assert list(tmp_path.rglob("*")) == [folder, folder / "first"]
     replace("third")
     assert list(tmp_path.rglob("*")) == [folder, folder / "third"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to any group")
+def test_a_replaced_folder_and_its_files_keep_their_groups(tmp_path):
+    files.write_text(tmp_path / "model/arrays", "old")
+    os.chown(tmp_path / "model", -1, 100)
+    os.chown(tmp_path / "model/arrays", -1, 101)
+    with files.replacing_folder(tmp_path / "model") as draft:
+        files.write_text(draft / "arrays", "new")
+    assert [(tmp_path / name).stat().st_gid for name in ("model", "model/arrays")] == [100, 101]
 
 
 def test_a_path_that_cannot_be_written_says_why(tmp_path):

@@ -54,10 +54,46 @@ def test_notice_counts_from_the_first_proposal_and_a_passed_date_is_planned_agai
     assert "Thu 5 Mar is withdrawn, as the date passed" in friday.calls["reason"][0]
 
 
-def test_a_proposal_is_planned_afresh_after_a_week(site):
-    site.refer("a", earliest_date=site.date(21))
-    first = [site.morning(day, trust_export=True).calls["first_proposed"][0] for day in (0, 7, 8)]
-    assert first == [site.date(0), site.date(0), site.date(8)]
+def test_a_proposal_is_planned_afresh_after_a_week_and_stays_open_if_its_date_is_still_best(site):
+    site.set(beta=0)
+    site.refer("same", earliest_date=site.date(28))
+    site.refer("sooner", earliest_date=site.date(21))
+    site.morning(0)
+    site.cases.loc[site.cases["case_id"] == "sooner", "earliest_date"] = site.date(14)
+    site.morning(7, trust_export=True)
+    assert days_of(site.calls()) == {"same": 28, "sooner": 21}
+    calls = site.morning(8, trust_export=True).calls.set_index("case_id")
+    assert days_of(site.calls()) == {"same": 28, "sooner": 14}
+    assert dict(calls["first_proposed"]) == {"same": site.date(0), "sooner": site.date(8)}
+    assert site.page().count("is withdrawn") == site.page().count("New today") == 1
+
+    site.cases.loc[site.cases["case_id"] == "same", "earliest_date"] = site.date(21)
+    site.morning(9, trust_export=True)
+    assert site.calls()["same"] == ("book", 28)  # it has another week
+
+
+@pytest.mark.filterwarnings("ignore:These cases are of patients who have more")
+def test_a_declined_date_is_proposed_for_no_other_case_of_the_patient(site):
+    site.set(beta=0)
+    site.refer("first", patient_id="p", earliest_date=site.date(7))
+    site.morning(0)
+    assert daily.decline(site.folder, "first") == site.date(7).date()
+    site.refer("second", patient_id="p", earliest_date=site.date(7))
+    site.refer("other", patient_id="q", earliest_date=site.date(7), surgeon="B")
+    site.morning(0)
+    days = days_of(site.calls())
+    assert (days["other"], {days["first"], days["second"]}) == (7, {8, 9})
+
+
+def test_a_doubted_morning_sends_the_clerk_to_nobody_who_is_booked(site):
+    site.refer("taken", "by-hand", "waits", "lost", earliest_date=site.date(7))
+    site.morning(0)
+    site.enter("taken", site.date(site.calls()["taken"][1]))
+    site.enter("by-hand", site.date(30))
+    site.export(1, lambda table: table[100:-1])
+    with pytest.warns(LosWarning):
+        assert site.run(1).doubts
+    assert site.calls().keys() == {"waits", "lost"}
 
 
 def test_a_declined_date_is_never_proposed_again_and_other_proposals_stay(site):

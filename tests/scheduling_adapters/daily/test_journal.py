@@ -98,8 +98,8 @@ def test_only_its_owner_can_read_the_journal_and_it_holds_no_feature(site):
 def test_a_newer_or_damaged_journal_is_refused_and_left_alone(site):
     journal = site.folder / "journal.sqlite"
     with closing(sqlite3.connect(journal)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format version 2"):
+        connection.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="format version 99"):
         site.run(0)
     journal.write_bytes(b"no database" * 100)
     with pytest.raises(InputError, match="is damaged"):
