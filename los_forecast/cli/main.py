@@ -91,11 +91,12 @@ def _app(asked: str | None = None) -> typer.Typer:
     )
     app.callback()(_root)
     own = {command.__name__: command for command in _OWN}
-    added = {command.name: command for command in entry_points(group=_GROUP)}
+    # Finding entry points reads a file of each installed package.
+    added = {} if asked in own else {point.name: point for point in entry_points(group=_GROUP)}
     known = own | added
     for name in [asked] if asked in known else known:
         try:
-            app.command(name)(added[name].load() if name in added else own[name])
+            app.command(name)(own.get(name) or added[name].load())
         except ImportError as error:
             say("warning", f"The command {name!r} could not be loaded: {error}")
     return app

@@ -181,6 +181,7 @@ def _by_week(days: Sequence[Day]) -> list[list[Day | None]]:
 
 def _svg(figure: Figure) -> bytes:
     import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.text import Text
 
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "los", "text.parse_math": False}
@@ -190,7 +191,9 @@ def _svg(figure: Figure) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         for label in figure.findobj(Text):
             label.set_parse_math(False)
-        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+        # savefig would draw the whole figure twice, the first time only to lay it out.
+        canvas: Any = FigureCanvasSVG(figure)
+        canvas.print_svg(stream, metadata={"Date": None, "Creator": None})
     return stream.getvalue()
 
 

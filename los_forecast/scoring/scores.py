@@ -142,11 +142,16 @@ class Scorecard:
         Only cases of one fold are paired, since each fold's model has a level of its own.
         """
         n_right = n_pairs = 0.0
-        for _, fold in self.followed_past(days).cases.groupby("fold"):
-            is_over = fold[f"over_{days}"] == 1
-            n_over, ranks = is_over.sum(), fold[f"chance_over_{days}"].rank()
-            n_right += ranks[is_over].sum() - n_over * (n_over + 1) / 2
-            n_pairs += n_over * (len(fold) - n_over)
+        names = "follow_up", "fold", f"over_{days}", f"chance_over_{days}"
+        follow_up, folds, over, chances = (self.cases[name].to_numpy() for name in names)
+        for fold in np.unique(folds):
+            known = (folds == fold) & (follow_up > days)
+            longer, shorter = chances[known & (over == 1)], np.sort(chances[known & (over != 1)])
+            # The mean of the two sides counts a tie as half right.
+            n_right += (
+                shorter.searchsorted(longer) + shorter.searchsorted(longer, "right")
+            ).sum() / 2
+            n_pairs += len(longer) * len(shorter)
         return float(n_right / n_pairs) if n_pairs else np.nan
 
     def _means_by(self, groups: Ints, columns: list[str]) -> pd.DataFrame:
