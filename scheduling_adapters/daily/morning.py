@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from los_forecast._support.display import Result
 from los_forecast._support.text import counted
 from los_forecast.errors import Message, texts
 from scheduling_adapters.daily.calls.diary import Diary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Morning:
+class Morning(Result):
     """What one morning found and proposed. ``print(morning)`` gives its summary.
 
     Attributes

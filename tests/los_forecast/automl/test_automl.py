@@ -33,6 +33,10 @@ def servers(scratch):
     return [p for p in found if f"-Djava.io.tmpdir={scratch}" in " ".join(p.info["cmdline"] or ())]
 
 
+def logs(scratch):
+    return [log.read_text() for log in scratch.glob("*/server.log")]
+
+
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
     """The temporary directory, in which nothing may be left, on disk or running."""
@@ -135,9 +139,7 @@ def test_a_signal_during_the_search_or_the_start_stops_the_server(
     command = [sys.executable, "-c", SEARCH_FOR_LONG, tmp_path / "cases.csv"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
-            while not (
-                servers(scratch) and logged in next(scratch.glob("*/server.log")).read_text()
-            ):
+            while not (any(logged in text for text in logs(scratch)) and servers(scratch)):
                 assert process.poll() is None
                 time.sleep(0.1)
             process.send_signal(signal.Signals[name])
@@ -146,8 +148,9 @@ def test_a_signal_during_the_search_or_the_start_stops_the_server(
             process.kill()
     if name == "SIGKILL":  # nothing could clean up, but the kernel stops the server
         for _ in range(600):
-            if servers(scratch):
-                time.sleep(0.1)
+            if not servers(scratch):
+                break
+            time.sleep(0.1)
         shutil.rmtree(next(scratch.iterdir()))
 
 
