@@ -16,6 +16,7 @@ from los_forecast.data.observations.alignment import (
     with_days,
 )
 from los_forecast.data.outcomes import Outcomes, observed, scored_stays
+from los_forecast.data.repeats import with_copies_as_one
 from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.tables.table import Frame, Source
 from los_forecast.data.timeline import CaseStatus, DateLike, check_status, current_status
@@ -130,12 +131,12 @@ class Dataset:
     def stays_to_learn(self, as_of: DateLike | None) -> tuple[Dataset, Outcomes]:
         """Return the cases that say something about a stay on ``as_of``, and what they say."""
         cases, outcomes = observed(self.cases, as_of, self.spec.max_open_days)
-        return replace(self, cases=cases), outcomes
+        return replace(self, cases=cases), with_copies_as_one(cases, self.spec, outcomes)
 
     def stays_to_score(self, as_of: DateLike | None) -> tuple[Dataset, Outcomes]:
         """Like `stays_to_learn`, but recent empty outcomes are open stays even without a day."""
         cases, outcomes = scored_stays(self.cases, as_of, self.spec.max_open_days)
-        return replace(self, cases=cases), outcomes
+        return replace(self, cases=cases), with_copies_as_one(cases, self.spec, outcomes)
 
 
 Cases = Frame | Dataset
