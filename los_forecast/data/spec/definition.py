@@ -194,7 +194,7 @@ class Spec:
                     not_roles=_listed(self.not_roles),
                 ),
             },
-            "filters": {rule.column: rule.to_dict() for rule in self.filters},
+            "filters": _filters_as_written(self.filters),
             **_if_set(
                 words=_if_set(**words, wait_weight=dict(self.wait_weights)),
                 observations=observations,
@@ -206,6 +206,15 @@ class Spec:
 
 
 SpecLike = Spec | str | os.PathLike[str]
+
+
+def _filters_as_written(filters: Any) -> dict[str, Any]:
+    """In Python, filters may also be written as they are in a file."""
+    if isinstance(filters, Mapping):
+        return dict(filters)
+    if not isinstance(filters, list | tuple) or not all(isinstance(f, Filter) for f in filters):
+        raise InputError(f'Write filters as in {{"Urgency": "elective"}}, got {filters!r}.')
+    return {rule.column: rule.to_dict() for rule in filters}
 
 
 def as_spec(spec: SpecLike) -> Spec:

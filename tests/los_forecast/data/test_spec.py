@@ -92,3 +92,10 @@ def test_a_shipped_spec_turns_the_raw_table_into_the_prepared_cohort(data_dir, n
         return sorted(frame[["los", *columns]].to_numpy().tolist())
 
     assert rows(ours, same) == rows(prepared, same.values())
+
+
+def test_filters_may_be_written_in_python_as_they_are_in_a_file():
+    filters = {"Urgency": "elective", "age": {"min": 18}}
+    assert Spec(filters=filters) == Spec.from_dict({"filters": filters})
+    with pytest.raises(InputError, match="Write filters as in"):
+        Spec(filters=["Urgency"])
