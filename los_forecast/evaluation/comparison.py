@@ -11,14 +11,15 @@ from los_forecast._support.checks import check_count
 from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
 from los_forecast._support.progress import track
+from los_forecast._support.text import listing
 from los_forecast.automl import regressor, server
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import InputError, note
+from los_forecast.errors import InputError, note, warn
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
-from los_forecast.estimators.models.external import name_of
+from los_forecast.estimators.models.external import External, name_of
 from los_forecast.evaluation.backtest_report import add_leaderboard
 from los_forecast.evaluation.backtesting import Backtest, examine
 from los_forecast.evaluation.findings import comparison_findings, remaining_standings, standings
@@ -107,6 +108,15 @@ def compare(
         name: make_estimator(own.model, own.seed, own.settings, thresholds)
         for name, own in forecasters.items()
     }
+    untuned = [
+        n for n, own in forecasters.items() if own.tune and isinstance(entrants[n], External)
+    ]
+    if untuned:
+        warn(
+            "not_tuned",
+            f"Only built-in models are tuned, so {listing(untuned)} got no trials. For a fair "
+            "comparison, give your model as a search, such as GridSearchCV.",
+        )
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
     splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:

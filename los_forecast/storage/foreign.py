@@ -43,6 +43,13 @@ def check_holds_no_rows(model: object) -> None:
             )
 
 
+def check_storable(model: object) -> None:
+    """Refuse now a model that saving would refuse."""
+    check_holds_no_rows(model)
+    if isinstance(model, External):
+        pack(model.fitted_)
+
+
 def pack(estimator: Any) -> dict[str, Any]:
     """Return an estimator as plain data, having made sure that it opens again."""
     skops = require("skops.io", "skops")

@@ -13,7 +13,7 @@ from los_forecast._support.files import csv_text
 from los_forecast.automl.regressor import NAME as AUTOML
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
-from los_forecast.errors import InputError, muted
+from los_forecast.errors import InputError, LosError, muted, warn
 from los_forecast.estimators.encoding.case_mix import training_fingerprint
 from los_forecast.estimators.models.catalogue import MODELS
 from los_forecast.estimators.models.external import External
@@ -25,6 +25,7 @@ from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
 from los_forecast.scoring.scores import weighted_mean
 from los_forecast.storage.card import CARD
+from los_forecast.storage.foreign import check_storable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,25 +123,30 @@ def _backtest(result: Backtest) -> Record:
         metrics={**record.metrics, **_as_baseline(baseline)},
         files=tables | {"report.html": result._page().html()},
         children=folds,
-        model=_refitted(result._run),
+        model=_refitted(result.model, result._run),
     )
 
 
 def _comparison(result: Comparison) -> Record:
     splits, runs, board = result.leader._splits, result._runs, result.leaderboard
     rows = {row["model"]: _numbers(row) for _, row in board.iterrows()}
-    best_to_save = next(name for name in rows if name != AUTOML)
+    refits = ((name, _refitted(name, runs[name])) for name in rows if name != AUTOML)
+    saved, model = next((name, model) for name, model in refits if model)  # the baseline at worst
+    leader = result.leader.model
     n_trials = max(len(run.models[-1].trials) for run in runs.values())
     contenders = [
         replace(_contender(splits, name, runs[name]), metrics=row) for name, row in rows.items()
     ]
     record = Record(
         name="compare",
-        settings={"models": ",".join(runs), "leader": result.leader.model, "tune": n_trials},
-        metrics=rows[result.leader.model] | _as_baseline(rows["baseline"]),
+        settings={"models": ",".join(runs), "leader": leader, "model": saved, "tune": n_trials},
+        # Whoever registers this run's model will read these scores as that model's own.
+        metrics=rows[saved]
+        | _as_baseline(rows["baseline"])
+        | {"leader_crps": rows[leader]["crps"]},
         files={"leaderboard.csv": csv_text(board), "report.html": result._page().html()},
         children=contenders,
-        model=_refitted(runs[best_to_save]),
+        model=model,
     )
     return _on_splits(splits, record)
 
@@ -186,18 +192,28 @@ def _on_splits(splits: Splits, record: Record) -> Record:
     return replace(record, settings=settings, spec=spec, fingerprint=fingerprint)
 
 
-def _refitted(run: CrossValidation) -> Forecaster:
-    """No fold's model has seen every case, so fit the last fold's settings on them all."""
+def _refitted(name: str, run: CrossValidation) -> Forecaster | None:
+    """No fold's model has seen every case, so fit the last fold's settings on them all.
+
+    A model that cannot be saved gives None, so that the scores are still logged.
+    """
     last, splits = run.models[-1].estimator, run.splits
     if isinstance(last, External):
-        forecaster = Forecaster(last.estimator, spec=splits.data.spec, seed=last.seed)
+        model, settings = last.estimator, last.forecaster_settings() or None
     else:
-        name = next(name for name, kind in MODELS.items() if type(last) is kind)
-        forecaster = Forecaster(
-            name, spec=splits.data.spec, settings=last.settings(), seed=last.seed
+        model, settings = (
+            next(k for k, kind in MODELS.items() if type(last) is kind),
+            last.settings(),
         )
-    with muted():
-        return forecaster.fit_outcomes(splits.data, splits.outcomes)
+    forecaster = Forecaster(model, spec=splits.data.spec, settings=settings, seed=last.seed)
+    try:
+        check_storable(last)
+        with muted():
+            check_storable(forecaster.fit_outcomes(splits.data, splits.outcomes).stages().estimator)
+    except LosError as error:
+        warn("model_not_logged", f"The scores of {name} are logged without the model. {error}")
+        return None
+    return forecaster
 
 
 def _as_of(splits: Splits) -> str | None:

@@ -167,7 +167,8 @@ def _validate(out_of_fold: OutOfFold, forecasts: list[StayDistribution]) -> Vali
     return Validation(
         chronological=is_chronological(out_of_fold.folds),
         n_cases=len(tested),
-        scores=card.summary() | {"pit_below_50": float(card.pit_histogram(2)[0])},
+        scores=card.summary()
+        | {"pit_below_50": float(card.pit_histogram(2)[0]), "horizon_days": card.horizon},
         baseline_scores=Scorecard.of_folds(baselines[scored], tested).summary(),
         folds=tuple(folds),
     )

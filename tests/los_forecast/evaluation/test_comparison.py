@@ -3,7 +3,7 @@
 import pytest
 from sklearn.linear_model import Ridge
 
-from los_forecast import Forecaster, InputError, Spec
+from los_forecast import Forecaster, InputError, LosWarning, Spec
 from los_forecast.data.example import example_cohort, example_observations
 from los_forecast.evaluation import backtest, backtest_census, compare
 
@@ -33,3 +33,8 @@ def test_a_backtest_takes_a_forecaster_with_its_settings_and_spec(make_cases):
     assert not hasattr(own, "model_id_")
     with pytest.raises(InputError, match="its own settings"):
         backtest(cases, own, tune=3)
+
+
+def test_tuning_says_which_models_it_passes_over(make_cases):
+    with pytest.warns(LosWarning, match="so own got no trials"):
+        compare(make_cases(100), {"own": Ridge()}, folds=["2024-06-01"], tune=2)

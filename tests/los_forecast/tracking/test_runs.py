@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.neighbors import KNeighborsRegressor
 
-from los_forecast import Forecaster, __version__
+from los_forecast import Forecaster, LosWarning, __version__
+from los_forecast.evaluation import compare
 from los_forecast.tracking import Record, TrackingError, log_run
 
 # MLflow's own warnings, when these tests read the store back.
@@ -172,3 +174,21 @@ def test_a_real_server_takes_a_model_and_gives_it_back(
         (run,) = runs(uri=url).values()
     assert run.info.artifact_uri.startswith("mlflow-artifacts:")
     assert_no_patient_in(tmp_path / "served")
+
+
+def test_scores_are_logged_though_the_model_cannot_be_saved(make_cases, sqlite_uri, runs):
+    cases = make_cases(200)[["surgery_date", "procedure", "los"]]
+    result = compare(cases, {"near": KNeighborsRegressor(15)}, folds=["2024-06-01"])
+    crps = result.leaderboard.set_index("model")["crps"]
+    for each in (result, result.leader):
+        with pytest.warns(LosWarning, match="scores of near are logged without.*training rows"):
+            log_run(each, sqlite_uri)
+    comparison, alone = runs()["compare"], runs()["backtest near"]
+    assert (comparison.data.params["leader"], comparison.data.params["model"]) == (
+        "near",
+        "baseline",
+    )
+    assert logged_model(comparison).model == "baseline"
+    assert comparison.data.metrics["crps"] == crps["baseline"] > crps["near"]
+    assert comparison.data.metrics["leader_crps"] == alone.data.metrics["crps"] == crps["near"]
+    assert not (artifacts(alone) / "model").exists()
