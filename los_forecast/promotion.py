@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import warn_before_training
@@ -39,8 +40,8 @@ _FEWEST_HELD_OUT = 30  # patients with a finished stay; a bootstrap of fewer is 
 _SHRUNK = 0.8
 
 
-@dataclass(frozen=True, kw_only=True)
-class Retraining:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Retraining(Result):
     """The result of :func:`retrain`.
 
     Attributes
@@ -69,6 +70,9 @@ class Retraining:
     challenger_crps: float | None = None
     difference: Difference | None = None
     against_refit: Difference | None = None
+
+    def __repr__(self) -> str:
+        return f"<Retraining of {self.earlier_id}: {self.decision}, {self.model_id} is in place>"
 
     @property
     def promoted(self) -> bool:
