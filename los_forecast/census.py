@@ -16,6 +16,7 @@ from los_forecast._support.checks import Seed, check_count, check_seed
 from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike
 from los_forecast._support.limits import MAX_DRAWS, MAX_HORIZON_DAYS, check_limit
+from los_forecast._support.shocks import chances_by_shock
 from los_forecast.data.timeline import DateLike, to_day
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, Message
@@ -103,8 +104,9 @@ class Load(_DailyCounts):
 class Census(_DailyCounts):
     """How many beds are taken on each day.
 
-    Stays are independent, so a day's count is a sum of Bernoulli variables and of any `Load`, and
-    its distribution is their convolution. Nothing is sampled.
+    A day's count is a sum of Bernoulli variables and of any `Load`, and its distribution is their
+    convolution. Where stays move together, that is averaged over a few values of the shock that
+    they share, which widens the distribution and keeps its mean. Nothing is sampled.
 
     Attributes
     ----------
@@ -156,12 +158,11 @@ class Census(_DailyCounts):
         present = ~gone & (starts < horizon)
         day_of_stay = np.arange(horizon) - starts[present, None]
         in_bed = stays[present].survival(day_of_stay) * (day_of_stay >= 0)
-        most = min(len(in_bed), _ceiling(in_bed.sum(axis=0).max()))
-        chances = np.pad(load.probabilities[:horizon], ((0, 0), (0, most)))
-        for chance in in_bed:
-            moved = chances[:, :-1] * chance[:, None]
-            chances[:, :-1] -= moved
-            chances[:, 1:] += moved
+        weights, by_shock = chances_by_shock(in_bed, stays.correlation or 0.0)
+        most = min(len(in_bed), _ceiling(by_shock.sum(axis=1).max()))
+        empty = np.pad(load.probabilities[:horizon], ((0, 0), (0, most)))
+        counts = [_with_patients(empty, own, starts[present]) for own in by_shock]
+        chances = np.average(counts, axis=0, weights=weights)
         here = starts[present] < 0
         parts = in_bed[here].sum(axis=0), in_bed[~here].sum(axis=0), load.mean()[:horizon]
         day = None if first_day is None else to_day(first_day, "first_day").date()
@@ -240,6 +241,16 @@ def check_horizon(days: int) -> int:
     """Return a number of days to look ahead."""
     check_limit("The horizon in days", check_count("horizon", days, 1), MAX_HORIZON_DAYS)
     return int(days)
+
+
+def _with_patients(counts: Floats, in_bed: Floats, start_days: Ints) -> Floats:
+    """Add independent patients to each day's chances of ``counts``, one patient at a time."""
+    counts = counts.copy()
+    for chance, first in zip(in_bed, start_days.clip(0), strict=True):
+        moved = counts[first:, :-1] * chance[first:, None]
+        counts[first:, :-1] -= moved
+        counts[first:, 1:] += moved
+    return counts
 
 
 def _whole_binomial(mean: Floats, spread: Floats) -> Floats:

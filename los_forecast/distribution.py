@@ -4,20 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Bools, Floats, Ints, round_days, take_rows
+from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days, take_rows
 from los_forecast._support.display import Result
 from los_forecast._support.limits import MAX_STAY_DAYS, check_limit
 from los_forecast._support.tail import LAST_DAY, Tail
+from los_forecast._support.weekday_pattern import PATTERN_DAYS, WeekdayPattern, shifted
+from los_forecast.data.unit import weekdays_of
 from los_forecast.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+MOST_CORRELATION = 0.5
 
 _MOST_SHOWN = 8
 # Lets a level that a case's cdf meets exactly, such as 0.8 of ten samples, survive rounding.
@@ -39,6 +44,12 @@ class StayDistribution(Result):
         The days so far for a patient in the ICU, the whole stay for a discharged patient, else 0.
     discharged : ndarray of shape (n_cases,)
         True where the stay is over, so that its length is certain.
+    correlation : float or None
+        How strongly the stays of the same weeks move together, or None if that is not known.
+        Correlated traces and the census use it.
+    weekday_pattern : WeekdayPattern or None
+        How the unit's discharges follow the week, if they do. It bears only on the cases that
+        have a date: see :meth:`on_dates`.
     """
 
     point: Floats
@@ -47,6 +58,9 @@ class StayDistribution(Result):
     _table: Floats  # P(LOS > day) before conditioning, for the first days; then `_tail`
     _tail: Tail
     _longest_seen: int
+    correlation: float | None = None
+    weekday_pattern: WeekdayPattern | None = None
+    _shifted: Floats | None = None  # the shifts that `_table` holds, for each case's first week
 
     @classmethod
     def from_probabilities(
@@ -125,6 +139,31 @@ class StayDistribution(Result):
             discharged=self.discharged | over,
         )
 
+    def with_correlation(self, correlation: float) -> StayDistribution:
+        """Return the same forecasts with another :attr:`correlation`, from 0 to 0.5."""
+        if not (isinstance(correlation, Real) and 0 <= float(correlation) <= MOST_CORRELATION):
+            raise InputError(
+                f"correlation must be a number from 0 to {MOST_CORRELATION}, got {correlation!r}."
+            )
+        return replace(self, correlation=float(correlation))
+
+    def on_dates(self, surgery_dates: ArrayLike) -> StayDistribution:
+        """Let discharges follow the unit's week, for surgery on these dates instead of any others.
+
+        Give one date, or one per case. A case whose date is None or NaT gets no weekday pattern.
+        """
+        dates = _dates(surgery_dates, len(self))
+        if self.weekday_pattern is None:
+            return self
+        shifts = self.weekday_pattern.shifts(weekdays_of(dates))
+        shifts[np.isnat(dates) | self.discharged] = 0
+        change = shifts if self._shifted is None else shifts - self._shifted
+        if not (rows := np.flatnonzero(change.any(axis=1))).size:
+            return self
+        table = self._unconditioned(np.arange(max(self._table.shape[1], PATTERN_DAYS)))
+        table[rows] = shifted(table[rows], change[rows])
+        return replace(self, _table=table, _shifted=shifts)
+
     @property
     def extrapolated(self) -> Bools:
         """True for patients in the ICU for longer than any stay that the forecast rests on."""
@@ -188,12 +227,15 @@ class StayDistribution(Result):
         """
         elapsed, span = self.elapsed_days[rows, None], ahead.shape[1]
         days = np.arange(max(self._table.shape[1], elapsed.max() + span))
-        unstarted = np.zeros_like(self.elapsed_days)
-        table = replace(self, elapsed_days=unstarted, discharged=unstarted > 0).survival(days)
+        table = self._unconditioned(days)
         later = self[rows].given(elapsed[:, 0] + span).survival(days)
         padded = np.pad(ahead, ((0, 0), (1, 0)), constant_values=1)
         table[rows] = np.take_along_axis(padded, (days - elapsed + 1).clip(0, span), 1) * later
         return replace(self, _table=table)
+
+    def _unconditioned(self, days: Ints) -> Floats:
+        unstarted = np.zeros_like(self.elapsed_days)
+        return replace(self, elapsed_days=unstarted, discharged=unstarted > 0).survival(days)
 
     def _reach(self) -> Floats:
         """``P(LOS >= elapsed_days)`` before conditioning, as far as the table goes."""
@@ -257,6 +299,18 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from error
+
+
+def _dates(values: ArrayLike, n_cases: int) -> Days:
+    try:
+        dates = np.broadcast_to(values, n_cases)
+        if dates.dtype.kind in "iuf" and pd.notna(dates).any():
+            raise TypeError("these are numbers")
+        if dates.dtype.kind != "M":
+            dates = pd.to_datetime(dates, format="ISO8601").tz_localize(None).to_numpy()
+        return dates.astype("datetime64[D]")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"surgery_dates must be one date or {n_cases} dates: {error}") from error
 
 
 def _non_negative(name: str, values: ArrayLike) -> Floats:

@@ -61,7 +61,10 @@ class Forecast(Result):
         return f"<Forecast of {len(self.data):,} cases: ask for stays(as_of) or census(as_of)>"
 
     def stays(self, as_of: DateLike | None = None) -> StayDistribution:
-        """Return each case's total stay as known on ``as_of``, or else as known at booking."""
+        """Return each case's total stay as known on ``as_of``, or else as known at booking.
+
+        Only with ``as_of`` do the cases that have a date follow the unit's weekday pattern.
+        """
         return self.stays_given(self.data.checked_status(as_of))
 
     def sampler(self, as_of: DateLike, rows: Bools | Ints | None = None) -> Sampler:
@@ -185,7 +188,13 @@ class Forecast(Result):
             "are extrapolated"
         )
         tell_of_rows(cases, stays.extrapolated, "note", "extrapolated", extrapolated)
-        return stays
+        return self.on_known_dates(stays, status)
+
+    def on_known_dates(self, stays: StayDistribution, status: CaseStatus) -> StayDistribution:
+        """Let the booked cases and the patients in the ICU follow the unit's weekday pattern."""
+        if stays.weekday_pattern is None or "surgery_date" not in self.data.cases:
+            return stays
+        return stays.on_dates(self.data.cases["surgery_date"].where(status.booked | status.in_icu))
 
     def _of(self, rows: Bools | Ints) -> Forecast:
         """Return the forecast of some cases' stays. The load needs the whole table."""

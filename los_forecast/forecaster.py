@@ -43,7 +43,8 @@ from los_forecast.storage.card import CARD, card_text
 from los_forecast.storage.registry import downloaded
 
 _OUTCOMES = ("los", "discharge_date")
-_EXPLAINED = ("average", "stay_so_far", "observations")  # a feature of such a name gets a "_"
+# A feature of such a name gets a "_".
+_EXPLAINED = ("average", "stay_so_far", "weekday_pattern", "observations")
 _OPTIONS = ("model", "settings", "tune", "seed")
 
 
@@ -232,13 +233,16 @@ class Forecaster(Result):
         *,
         stratified: bool = False,
         keyed: bool = True,
+        correlated: bool = False,
         observations: Frame | None = None,
     ) -> Ints:
         """Return total stays of shape ``(n_traces, n_cases)``. See :meth:`Sampler.sample`."""
         cases = cases if isinstance(cases, Dataset) else as_frame(cases)
         check_draws(n_traces, len(cases))
         sampler = self.sampler(cases, as_of, observations=observations)
-        return sampler.sample(n_traces, conservative, seed, stratified=stratified, keyed=keyed)
+        return sampler.sample(
+            n_traces, conservative, seed, stratified=stratified, keyed=keyed, correlated=correlated
+        )
 
     def predict(
         self, cases: Cases, as_of: DateLike | None = None, *, observations: Frame | None = None
@@ -255,7 +259,8 @@ class Forecaster(Result):
         """Split each case's ``mean`` into the ``average`` and the days that each feature adds.
 
         The parts are Shapley values, and add up exactly. They describe the model, and not causes.
-        With ``as_of`` there is a part for the ``stay_so_far``, and one for any ``observations``.
+        With ``as_of`` there is a part for the ``stay_so_far``, and one for any ``weekday_pattern``
+        and for any ``observations``.
         """
         forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
         table, fitted = forecast.data.cases, forecast.model
@@ -265,8 +270,11 @@ class Forecaster(Result):
         names = [mix.name + "_" * (mix.name in _EXPLAINED) for mix in mixes]
         parts = pd.DataFrame(days, table.index, names)
         if status is not None:
-            plain = fitted.predict(table).given(status.elapsed_days, status.discharged).mean()
-            parts["stay_so_far"] = plain - average - days.sum(axis=1)
+            plain = fitted.predict(table).given(status.elapsed_days, status.discharged)
+            parts["stay_so_far"] = plain.mean() - average - days.sum(axis=1)
+            if plain.weekday_pattern:
+                dated = forecast.on_known_dates(plain, status)
+                parts["weekday_pattern"] = dated.mean() - plain.mean()
         if forecast.data.observations is not None:
             revised = forecast.stays_given(status).mean()
             parts["observations"] = revised - average - parts.to_numpy().sum(axis=1)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from los_forecast._support import streams
+from los_forecast._support import shocks, streams
 from los_forecast._support.arrays import Bools, Ints, round_days
 from los_forecast._support.checks import Seed, check_count, check_seed
 from los_forecast._support.display import Result
@@ -14,7 +14,15 @@ from los_forecast._support.limits import MAX_DRAWS, check_limit
 from los_forecast._support.text import listing
 from los_forecast.data.tables.labels import plain_number
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, warn
+from los_forecast.errors import InputError, Message, tell, warn
+
+NO_CORRELATION = Message(
+    "warning",
+    "no_correlation",
+    "Correlated traces were asked for, but these forecasts do not say how strongly stays move "
+    "together, so the traces are independent. Train the model again on some months of cases "
+    "with surgery dates, or state a figure with StayDistribution.with_correlation.",
+)
 
 _MOST_CELL_BITS, _GUIDED_DAYS = 11, 100
 _UNSURE = 255  # a guide table holds bytes, so that it stays in cache
@@ -111,8 +119,9 @@ class Sampler(Result):
         *,
         stratified: bool = False,
         keyed: bool = True,
+        correlated: bool = False,
     ) -> Ints:
-        """Draw total stays, independently per case, as an array ``(n_traces, n_cases)``.
+        """Draw total stays, as an array ``(n_traces, n_cases)``.
 
         A draw depends only on the seed, the case's id, its forecast and the trace's number. So the
         first 100 of 1,000 traces equal a draw of 100, and other cases never affect a case's draws.
@@ -129,12 +138,23 @@ class Sampler(Result):
             changing ``n_traces`` changes every trace.
         keyed : bool
             False repeats the draws of release 0.1, which follow the row and not the id.
+        correlated : bool
+            Let the stays of a trace rise and fall together, as strongly as they did in training.
+            Ask for this when you add stays up. Each case keeps its own distribution, and calls
+            with the same seed share their rises and falls. By default, cases are independent.
         """
         check_draws(n_traces, len(self))
-        if stratified and not keyed:
-            raise InputError("stratified=True cannot be combined with keyed=False. Drop one.")
+        if not keyed and (stratified or correlated):
+            option = "stratified" if stratified else "correlated"
+            raise InputError(f"{option}=True cannot be combined with keyed=False. Drop one.")
+        if correlated and self.distribution.correlation is None:
+            tell(NO_CORRELATION)
         n_traces, seed = int(n_traces), check_seed(seed)
-        if keyed:
+        if correlated and (correlation := self.distribution.correlation):
+            shocked = shocks.stratified if stratified else shocks.correlated
+            words = shocked(self._keys, seed, n_traces, correlation)
+            traces = _draw(self.distribution, n_traces, words)
+        elif keyed:
             stream = streams.stratified if stratified else streams.independent
             traces = _draw(self.distribution, n_traces, stream(self._keys, seed, n_traces))
         else:
@@ -149,9 +169,12 @@ class Sampler(Result):
         *,
         stratified: bool = False,
         keyed: bool = True,
+        correlated: bool = False,
     ) -> pd.DataFrame:
         """Return :meth:`sample` as a table with a row per trace and a column per case id."""
-        traces = self.sample(n_traces, conservative, seed, stratified=stratified, keyed=keyed)
+        traces = self.sample(
+            n_traces, conservative, seed, stratified=stratified, keyed=keyed, correlated=correlated
+        )
         frame = pd.DataFrame(traces, columns=self.case_ids, copy=False)
         return frame.rename_axis(index="trace", columns="case_id")
 

@@ -63,6 +63,9 @@ def sample(
     stratified: Annotated[
         bool, Option("--stratified", help="Spread each case's draws evenly (Latin hypercube).")
     ] = False,
+    correlated: Annotated[
+        bool, Option("--correlated", help="Let stays rise and fall together, for adding them up.")
+    ] = False,
     unkeyed: Annotated[
         bool, Option("--unkeyed", help="Tie draws to rows instead of case ids, as release 0.1 did.")
     ] = False,
@@ -74,5 +77,7 @@ def sample(
     check_table_output(out, *export.files)
     forecaster, data = open_inputs(model, export, spec)
     sampler = forecaster.sampler(data, as_of)
-    drawn = sampler.to_frame(traces, conservative, seed, stratified=stratified, keyed=not unkeyed)
+    drawn = sampler.to_frame(
+        traces, conservative, seed, stratified=stratified, keyed=not unkeyed, correlated=correlated
+    )
     emit_table(drawn, out)

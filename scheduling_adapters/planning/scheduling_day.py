@@ -11,7 +11,7 @@ from los_forecast._support.arrays import Ints
 from los_forecast.census import Census, Load
 from los_forecast.errors import Message
 from los_forecast.sampler import Sampler
-from scheduling_adapters.optimization import Cost, Solution, expected_cost
+from scheduling_adapters.optimization import UNPLACED, Cost, Solution, expected_cost
 from scheduling_adapters.optimization.costs import start_days
 from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.planning.equal_waits import solve_batch
@@ -36,6 +36,11 @@ class SchedulingDay:
     load: Load | None = None
     messages: tuple[Message, ...] = ()
 
+    def __post_init__(self) -> None:
+        # A booking that may move must not bring the weekdays of its old date along.
+        unplaced = np.full(len(self.batch.waiting), UNPLACED)
+        object.__setattr__(self, "sampler", self._sampler_on(unplaced))
+
     @property
     def case_ids(self) -> list[str]:
         """The ids of the cases to place, and of the bookings that may move."""
@@ -53,7 +58,7 @@ class SchedulingDay:
         """Return the beds if the waiting cases go on ``days``, where -1 leaves one out."""
         problem = self.batch.problem
         census = Census.from_stays(
-            self.sampler.distribution,
+            self._sampler_on(days).distribution,
             start_days(problem, days),
             problem.n_days,
             load=self.load,
@@ -71,5 +76,13 @@ class SchedulingDay:
         waiting = problem.waiting
         counted_from = np.where(waiting.is_booked, waiting.booked_day, waiting.earliest)
         problem = replace(problem, waiting=replace(waiting, earliest=counted_from))
-        curves = survival(problem, self.sampler)
+        curves = survival(problem, self._sampler_on(plan.days))
         return expected_cost(problem, plan.days, curves, surgeons=plan.surgeons, load=load)
+
+    def _sampler_on(self, days: Ints) -> Sampler:
+        """Return the stays under any weekday pattern, with the waiting cases on ``days``."""
+        stays, batch = self.sampler.distribution, self.batch
+        if stays.weekday_pattern is None:
+            return self.sampler
+        dates = np.append(batch.dates(days), batch.day + batch.problem.booked.day)
+        return Sampler(stays.on_dates(dates), self.sampler.case_ids)

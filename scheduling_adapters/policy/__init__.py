@@ -96,6 +96,9 @@ class Policy:
     stratified: Annotated[bool, ReadBy(SAMPLED)] = False
     """Spread each patient's sampled stays evenly over the forecast (a Latin hypercube)."""
 
+    correlated: Annotated[bool, ReadBy(SAMPLED)] = False
+    """Let the sampled stays of a trace rise and fall together, as they did in training."""
+
     def __post_init__(self) -> None:
         for name, setting in settings_of(type(self)).items():
             object.__setattr__(self, name, setting.checked(getattr(self, name)))

@@ -80,7 +80,12 @@ def traces_of(
     """Draw an RSO's stays and loads. No conservative load is below the median."""
     conservative = policy.name == "conservative-rso"
     stays = scenarios(
-        sampler, policy.traces, conservative=conservative, seed=seed, stratified=policy.stratified
+        sampler,
+        policy.traces,
+        conservative=conservative,
+        seed=seed,
+        stratified=policy.stratified,
+        correlated=policy.correlated,
     )
     if load is None:
         return stays, None
