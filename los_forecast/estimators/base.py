@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -158,6 +159,10 @@ class OutOfFold:
 
     def forecasts(self) -> list[StayDistribution]:
         """Return each fold's forecasts, calibrated on the folds before it alone."""
+        return self._forecasts
+
+    @cached_property
+    def _forecasts(self) -> list[StayDistribution]:
         for k, (fold, model) in enumerate(zip(self.folds, self.models, strict=True)):
             if model.calibrates:
                 self.calibrate(model, k, fold.cutoff)

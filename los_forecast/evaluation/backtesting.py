@@ -24,6 +24,7 @@ from los_forecast.evaluation import backtest_report as report
 from los_forecast.evaluation import findings
 from los_forecast.evaluation.groups import groups_of, score_groups
 from los_forecast.evaluation.splits import CrossValidation, Splits
+from los_forecast.evaluation.total_coverage import add_totals, on_totals, total_coverage
 from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.reports.page import Page
 from los_forecast.reports.style import axes_or_new
@@ -31,7 +32,10 @@ from los_forecast.reports.validation_charts import draw_calibration
 from los_forecast.scoring.bootstrap import Difference, paired_difference
 from los_forecast.scoring.scores import THRESHOLDS, Scorecard, leak_caution
 
-_TOTALS = ("scores", "buckets", "calibration", "importance", "by_day", "measurements", "groups")
+_TOTALS = (
+    *("scores", "buckets", "calibration", "importance", "by_day", "measurements", "groups"),
+    "total_coverage",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +58,9 @@ class Backtest(Result):
         the rise in CRPS when each measurement is shuffled.
     groups : DataFrame or None
         With ``by``: each group's scores and calibration with 95% intervals, and its ``bias``.
+    total_coverage : DataFrame or None
+        With dates: how often the bed-days of a week's and of a month's cases fell inside the
+        intervals of independent and of correlated traces.
     """
 
     model: str
@@ -68,6 +75,7 @@ class Backtest(Result):
     by_day: pd.DataFrame | None = None
     measurements: pd.DataFrame | None = None
     groups: pd.DataFrame | None = None
+    total_coverage: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.model}: CRPS {self._run.scorecard.mean('crps'):.3f}>"
@@ -95,6 +103,8 @@ class Backtest(Result):
     def _findings(self) -> list[str]:
         card = self._run.scorecard
         found = findings.backtest_findings(self.model, card, self.against_baseline, self.importance)
+        if self.total_coverage is not None:
+            found.append(on_totals(self.total_coverage))
         if self.by_day is not None and self.measurements is not None:
             found += findings.on_observations(self.by_day, self.measurements)
         return found if self.groups is None else [*found, findings.on_groups(self.groups)]
@@ -123,6 +133,8 @@ class Backtest(Result):
         page.text(*self._findings())
         report.add_folds(page, self.scores, self.model)
         report.add_calibration(page, card, self.calibration)
+        if self.total_coverage is not None:
+            add_totals(page, self.total_coverage)
         if self.groups is not None:
             report.add_groups(page, self.groups)
         report.add_point_errors(page, card)
@@ -172,7 +184,7 @@ def backtest(
     splits = Splits.of(data, as_of, folds, thresholds, seed).read_with(own.spec)
     patients, tested = splits.tested.patients, splits.cases.iloc[splits.tested_rows]
     groups = None if by is None else groups_of(tested, by, patients)
-    run = splits.cross_validate(estimator, check_count("tune", own.tune))
+    run = splits.cross_validate(estimator, check_count("tune", own.tune), as_trained=True)
     baseline = replace(splits, data=splits.data.without_observations()).cross_validate(Baseline())
     result = examine(splits, name_of(own.model), run, baseline)
     if groups is not None:
@@ -201,6 +213,9 @@ def examine(splits: Splits, name: str, run: CrossValidation, baseline: CrossVali
         ),
         _splits=splits,
         _run=run,
+        total_coverage=total_coverage(
+            list(map(splits.forecast, run.models, splits.folds)), splits.tested, splits.seed
+        ),
     )
     if caution := result._leak_caution():
         warn("leak", caution)

@@ -120,7 +120,7 @@ def backtest_census(
     splits = Splits.of(data, as_of, folds, THRESHOLDS, seed).read_with(own.spec)
     if not splits.chronological:
         raise InputError("A census can be backtested only on cases that have a surgery_date.")
-    models = splits.cross_validate(estimator, check_count("tune", own.tune)).models
+    models = splits.cross_validate(estimator, check_count("tune", own.tune), as_trained=True).models
     end = int(np.nanmax(splits.outcomes.surgery_days)) + 1
     cutoffs = [int(fold.cutoff) for fold in splits.folds]
     spans = map(range, cutoffs, [*cutoffs[1:], end])

@@ -107,10 +107,19 @@ class Splits:
             return self
         return replace(self, data=Dataset.read_every_row(self.data, as_spec(spec)))
 
-    def cross_validate(self, estimator: Estimator, n_trials: int = 0) -> CrossValidation:
-        """Fit ``estimator`` for each fold on what was known at its cut-off, and score it."""
+    def cross_validate(
+        self, estimator: Estimator, n_trials: int = 0, *, as_trained: bool = False
+    ) -> CrossValidation:
+        """Fit ``estimator`` for each fold on what was known at its cut-off, and score it.
+
+        ``as_trained`` gives every fit folds of its own, from which it learns how stays move
+        together. Without it, only the models that need such folds anyway learn that.
+        """
         started = time.perf_counter()
-        models = [self._fit(estimator, fold, n_trials) for fold in track(self.folds, "Backtesting")]
+        models = [
+            self._fit(estimator, fold, n_trials, as_trained)
+            for fold in track(self.folds, "Backtesting")
+        ]
         seconds = time.perf_counter() - started
         forecasts = list(map(self.forecast, models, self.folds))
         card = Scorecard.of_folds(forecasts, self.tested, self.thresholds)
@@ -153,10 +162,11 @@ class Splits:
         table = pd.DataFrame({"feature": list(rises), "crps_increase": np.array([*rises.values()])})
         return table.sort_values("crps_increase", ascending=False, ignore_index=True)
 
-    def _fit(self, estimator: Estimator, fold: Fold, n_trials: int) -> Model:
-        known = fold.known(self.outcomes)
+    def _fit(self, estimator: Estimator, fold: Fold, n_trials: int, as_trained: bool) -> Model:
+        data, known = self.data[fold.train], fold.known(self.outcomes)
+        validate = as_trained and self.chronological
         with muted():
-            return fit_model(estimator, self.data[fold.train], known, n_trials=n_trials)[0]
+            return fit_model(estimator, data, known, n_trials=n_trials, validate=validate)[0]
 
 
 def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:
