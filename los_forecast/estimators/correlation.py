@@ -9,10 +9,20 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.unit import weekdays_of
 from los_forecast.distribution import MOST_CORRELATION, StayDistribution
+from los_forecast.estimators.base import OutOfFold
+from los_forecast.estimators.folds import is_chronological
 
 _FEWEST_WEEKS, _NEAR_WEEKS = 4, 4
 _RAREST = 1e-4  # a stay that its forecast ruled out counts as this unlikely
 _TREND_BY_CHANCE = 0.01
+
+
+def held_out_correlation(out_of_fold: OutOfFold) -> float | None:
+    """Learn from a fit's own folds. Random folds know no weeks, and give None."""
+    if not is_chronological(out_of_fold.folds):
+        return None
+    stays = (out_of_fold.outcomes[fold.test] for fold in out_of_fold.folds)
+    return learn_correlation(list(zip(out_of_fold.forecasts(), stays, strict=True)))
 
 
 def learn_correlation(folds: Sequence[tuple[StayDistribution, Outcomes]]) -> float | None:
@@ -44,7 +54,7 @@ def learn_correlation(folds: Sequence[tuple[StayDistribution, Outcomes]]) -> flo
         estimate, variance = _among_pairs(scores, weights, weeks, weeks_apart)
         if (rise := estimate + lost_to_levels - correlation) > np.sqrt(variance):
             correlation += rise - variance / rise
-    return min(float(correlation), MOST_CORRELATION)
+    return min(round(float(correlation), 3), MOST_CORRELATION)
 
 
 def _normal_scores(stays: StayDistribution, outcomes: Outcomes) -> Floats:

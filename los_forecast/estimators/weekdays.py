@@ -8,6 +8,8 @@ from los_forecast._support.weekday_pattern import PATTERN_DAYS, WeekdayPattern
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.unit import weekdays_of
 from los_forecast.distribution import StayDistribution
+from los_forecast.estimators.base import Estimator
+from los_forecast.estimators.encoding.features import Features
 
 _MOST_STAYS, _FEWEST_STAYS = 3_000, 50
 _BEYOND_CHANCE = 12.6  # chi-squared with six degrees of freedom passes this one time in twenty
@@ -15,18 +17,22 @@ _SURE = 1e-6
 _WEAK_PRIOR = 1.0
 
 
-def latest_dated(outcomes: Outcomes) -> Ints:
-    """Return the rows to learn the pattern from, which are none if too few have a date."""
+def fit_weekday_pattern(
+    estimator: Estimator, features: Features, outcomes: Outcomes
+) -> WeekdayPattern | None:
+    """Learn from the latest dated stays that ``estimator`` was fitted on.
+
+    They need not be held out, as no estimator sees the weekday of a discharge.
+    """
     dated = np.flatnonzero(~np.isnan(outcomes.surgery_days))
+    if len(dated) < _FEWEST_STAYS:
+        return None
     latest = dated[np.argsort(outcomes.surgery_days[dated], kind="stable")][-_MOST_STAYS:]
-    return latest if len(latest) >= _FEWEST_STAYS else latest[:0]
+    return learn_weekdays(estimator.predict(features[latest]), outcomes[latest])
 
 
 def learn_weekdays(stays: StayDistribution, outcomes: Outcomes) -> WeekdayPattern | None:
-    """Return the pattern, shrunk by its noise, or None if chance could explain it.
-
-    The forecasts may come from a model that learned these stays, as none sees a day of discharge.
-    """
+    """Return the pattern, shrunk by its noise, or None if chance could explain it."""
     log_odds, left, day, date = _days_in_the_unit(stays, outcomes)
     weekday = weekdays_of(date)
     # A model that misjudges a day of the stay must not be taken to have missed a weekday.
