@@ -78,11 +78,7 @@ class StayRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Learn the stays ``y`` of the rows of ``X``."""
         table, stays = self._table(X, reset=True), _stays(y, X)
         cases = read_cases(table.assign(los=stays), _spec_for(table))
-        known = Provenance.of(cases)
-        written, headers = (
-            dict(known.written),
-            list(getattr(self, "feature_names_in_", self._names)),
-        )
+        known, headers = Provenance.of(cases), list(getattr(self, "feature_names_in_", self._names))
         written = dict(known.written)
         for position, (name, header) in enumerate(zip(self._names, headers, strict=True)):
             if (key := header_key(name)) in written:

@@ -10,8 +10,6 @@ from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.provenance import Provenance, Written
 from los_forecast.data.tables.labels import header_key
 
-__all__ = ["Written", "as_written", "remember_written", "written_in"]
-
 
 def written_in(parsed: ParsedTable, cases: pd.DataFrame) -> dict[str, Written]:
     """Describe the source of ``cases``. A second reading adds only what the user has changed."""
@@ -67,13 +65,3 @@ def _spelt(parsed: ParsedTable, name: str, position: int) -> dict[str, str]:
     rank = {cell: at for at, cell in enumerate(in_order)}
     pairs = [(label, cell) for label, cell in usual.items() if isinstance(label, str)]
     return dict(sorted(pairs, key=lambda pair: rank.get(pair[1], 0)))
-
-
-def as_written(cases: pd.DataFrame) -> dict[str, Written]:
-    """Return how each column of a read table was written, by the key of its present name."""
-    return dict(Provenance.of(cases).written)
-
-
-def remember_written(cases: pd.DataFrame, columns: dict[str, Written]) -> None:
-    """Attach what :func:`as_written` is to return."""
-    replace(Provenance.of(cases), written=columns).attached_to(cases)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from los_forecast._support.storable import storable
 from los_forecast._support.text import SHOWN_ROWS, listing
-from los_forecast.data.cases.as_written import Written, as_written, remember_written
+from los_forecast.data.cases.provenance import Provenance, Written
 from los_forecast.data.tables.labels import fold, header_key
 from los_forecast.errors import InputError, warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
@@ -77,12 +77,11 @@ def written_as_before(cases: pd.DataFrame, columns: Sequence[OwnColumn]) -> pd.D
 
     A model of release 0.2 has no such columns, and goes on with the table as it is read.
     """
-    now, before = as_written(cases), {}
+    known, before = Provenance.of(cases), {}
     for position, column in enumerate(columns):
-        written = now.get(key := header_key(column.name), Written(column.header, position))
+        written = known.written.get(key := header_key(column.name), Written(column.header, position))
         before[key] = replace(written, header=column.header, position=position)
-    remember_written(cases := cases.copy(deep=False), before)
-    return cases
+    return replace(known, written=before).attached_to(cases.copy(deep=False))
 
 
 def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tuple[OwnColumn, ...]:
@@ -107,7 +106,7 @@ def own_columns(estimator: Any, cases: pd.DataFrame, features: Features) -> tupl
 
 def written_features(cases: pd.DataFrame, names: Iterable[str]) -> dict[str, Written]:
     """Return how each feature was written. One that the table lacked comes last."""
-    source = as_written(cases)
+    source = Provenance.of(cases).written
     last = 1 + max((column.position for column in source.values()), default=0)
     return {name: source.get(header_key(name), Written(name, last)) for name in names}
 
