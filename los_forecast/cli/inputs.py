@@ -28,11 +28,12 @@ class Export:
     observations: options.Observations = None
     date_order: options.DateOrder = None
     skip_bad_rows: options.SkipBadRows = False
+    spells: options.Spells = None
 
     @property
     def files(self) -> tuple[Path | None, ...]:
         """The files that no output may overwrite."""
-        return self.cases, self.observations
+        return self.cases, self.observations, self.spells
 
     def read(self, spec: SpecLike | None) -> Dataset:
         """Read the cases and any observations."""

@@ -27,6 +27,9 @@ LaterSpec = Annotated[
 Observations = Annotated[
     Path | None, Option(metavar="FILE", help="A table of what was measured during the stays.")
 ]
+Spells = Annotated[
+    Path | None, Option(metavar="FILE", help="The bed system's export, which gives the stays.")
+]
 DateOrder = Annotated[
     str | None,
     Option(metavar="ORDER", help="day-first or month-first, for dates such as 01/02/2026."),

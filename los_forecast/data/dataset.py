@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Ints
@@ -41,12 +42,15 @@ class Dataset:
         spec: SpecLike | None = None,
         observations: Source | None = None,
         *,
+        spells: Source | None = None,
         date_order: str | None = None,
         skip_bad_rows: bool = False,
     ) -> Dataset:
         """Read the rows that pass the spec's filters, and check any observations against them."""
         if not isinstance(cases, Dataset):
-            table = read_cases(cases, spec, date_order=date_order, skip_bad_rows=skip_bad_rows)
+            table = read_cases(
+                cases, spec, spells=spells, date_order=date_order, skip_bad_rows=skip_bad_rows
+            )
             data = cls(table, spec_of(table))
         elif spec is None or as_spec(spec) == cases.spec:
             data = cases
@@ -83,6 +87,11 @@ class Dataset:
     def provenance(self) -> Provenance:
         """How the cases were read: from which rows, with which doubts, and without which cases."""
         return Provenance.of(self.cases)
+
+    @property
+    def spell_events(self) -> np.ndarray | None:
+        """The last 5,000 starts and ends in the bed system's export, in order, if one was read."""
+        return self.provenance.spell_events
 
     @property
     def source(self) -> str:

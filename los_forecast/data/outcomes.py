@@ -14,9 +14,11 @@ from los_forecast.data.cases.reading import spec_of
 from los_forecast.data.cases.roles import is_cancelled
 from los_forecast.data.timeline import (
     DateLike,
+    before_late_entries,
     check_status,
     current_status,
     days_after,
+    has_no_stay,
     open_days,
     recorded_stays,
     to_day,
@@ -88,6 +90,7 @@ def observed(
     cases: pd.DataFrame, as_of: DateLike | None = None, max_open_days: int | None = None
 ) -> tuple[pd.DataFrame, Outcomes]:
     """Return the rows of a read table that say something about a stay, and what they say."""
+    cases = _with_stays(cases if as_of is None else before_late_entries(cases, to_day(as_of)))
     stays, surgery_days = recorded_stays(cases), days_after(cases, EPOCH)
     at_least = np.where(np.isnan(stays), open_days(cases), np.nan)
     if _is_shifted(cases):
@@ -116,7 +119,8 @@ def observed(
         raise InputError(
             f"There is nothing to learn from: no stay in {source_name(cases)} ended{when}. "
             "A stay is read from the column 'los', or from 'surgery_date' and 'discharge_date'; "
-            "a spec gives those roles to columns with other names."
+            "a spec gives those roles to columns with other names. If the stays are in a second "
+            "file, give it with --spells."
         )
     outcomes = Outcomes(days, finished, surgery_days, patient_numbers(cases), as_of_day)
     outcomes = outcomes[usable]
@@ -129,7 +133,7 @@ def scored_stays(
     cases: pd.DataFrame, as_of: DateLike | None = None, max_open_days: int | None = None
 ) -> tuple[pd.DataFrame, Outcomes]:
     """Like `observed`, but even without ``as_of``, recent empty outcomes are open stays."""
-    if _is_shifted(cases):
+    if _is_shifted(cases := _with_stays(cases)):
         return observed(cases, as_of, max_open_days)
     surgery, empty = days_after(cases, EPOCH), _has_no_outcome(cases)
     day, old = end_of_records(cases)
@@ -156,7 +160,13 @@ def end_of_records(cases: pd.DataFrame) -> tuple[float, Bools]:
         _refuse_shifted(cases, "A replay")
     surgery, empty = days_after(cases, EPOCH), _has_no_outcome(cases)
     day = float(np.nanmax(surgery[~empty], initial=-np.inf)) + 1
+    empty &= ~has_no_stay(cases)
     return day, empty & (surgery < day - (spec_of(cases).max_open_days or SUSPICIOUS_DAYS))
+
+
+def _with_stays(cases: pd.DataFrame) -> pd.DataFrame:
+    is_left_out = has_no_stay(cases)
+    return cases[~is_left_out] if is_left_out.any() else cases
 
 
 def _has_no_outcome(cases: pd.DataFrame) -> Bools:

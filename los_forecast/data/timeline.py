@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,8 +11,9 @@ import pandas as pd
 from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast._support.limits import MAX_STAY_DAYS
 from los_forecast.data.cases.optional_roles import role_values
-from los_forecast.data.cases.provenance import ROWS_MARK, name_rows, tell_of_rows
-from los_forecast.data.cases.roles import cancellation_dates, is_cancelled
+from los_forecast.data.cases.provenance import ROWS_MARK, Provenance, name_rows, tell_of_rows
+from los_forecast.data.cases.roles import cancellation_dates, is_cancelled, is_joined, needs_bed
+from los_forecast.data.spec.keys import SPELL, Spell
 from los_forecast.errors import InputError
 
 DateLike = str | dt.date | np.datetime64
@@ -42,7 +43,7 @@ def _iso_day(text: str) -> pd.Timestamp | None:
 
 @dataclass(frozen=True, eq=False)
 class CaseStatus:
-    """Where each case stands. Exactly one of the seven masks is true for it.
+    """Where each case stands. Exactly one of the eight masks is true for it.
 
     Attributes
     ----------
@@ -50,6 +51,8 @@ class CaseStatus:
         True for an unplanned admission that has not happened yet, of which nothing may be used.
     cancelled : ndarray of shape (n_cases,)
         True where the operation is known not to happen, or its day has passed without it.
+    no_bed : ndarray of shape (n_cases,)
+        True for a past operation that needed no bed here, or of which the bed system says nothing.
     gap : ndarray of shape (n_cases,)
         True where a stay has been open so long that its discharge must be missing from the records,
         or was last known to be open over a week ago.
@@ -67,6 +70,7 @@ class CaseStatus:
     gap: Bools
     future: Bools
     cancelled: Bools
+    no_bed: Bools
     elapsed_days: Ints
     start_days: Ints
 
@@ -75,13 +79,13 @@ class CaseStatus:
 
     def names(self) -> np.ndarray:
         """Return each case's status as a word."""
-        words = ["waiting", "booked", "in_icu", "discharged", "gap", "future", "cancelled"]
+        words = [own.name for own in fields(self) if not own.name.endswith("_days")]
         return np.select([getattr(self, word) for word in words], words, "")
 
 
 def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     """Sort the rows of a table from ``read_cases`` by what is known at the start of ``as_of``."""
-    day = to_day(as_of)
+    cases = before_late_entries(cases, day := to_day(as_of))
     start, cancelled_on = _days_after(cases, day), cancellation_dates(cases)
     cancelled = (cancelled_on <= day.to_numpy()) | (~np.isnat(cancelled_on) & (start < 0))
     start[cancelled] = np.nan
@@ -90,7 +94,8 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
     # A stay that has no discharge date and lasts until yesterday is a count of the days so far.
     discharged = start + stay + (at_least == stay) < 0
     gap = np.isnan(stay) & (start + at_least < -_STALE_DAYS)
-    in_icu = (start < 0) & ~discharged & ~gap
+    no_bed = (start < 0) & has_no_stay(cases)
+    in_icu = (start < 0) & ~discharged & ~gap & ~no_bed
     elapsed = np.select([discharged, in_icu], [stay, -start], 0)
     future = is_unplanned(cases) & ~(start < 0) & ~cancelled
     return CaseStatus(
@@ -98,6 +103,7 @@ def status_on(cases: pd.DataFrame, as_of: DateLike) -> CaseStatus:
         booked=(start >= 0) & ~future,
         future=future,
         cancelled=cancelled,
+        no_bed=no_bed,
         in_icu=in_icu,
         discharged=discharged,
         gap=gap,
@@ -130,6 +136,7 @@ def check_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | None
     tell_of_rows(cases, status.gap, "note", "gaps_in_records", stale)
     warn_of_stays_so_far(cases, status.discharged)
     _warn_of_emptied_unit(cases, status)
+    _warn_of_missing_spells(cases, status)
     if max_open_days:
         never_closed = (
             f"These stays have been open for more than max_open_days = {max_open_days}, so they "
@@ -141,13 +148,26 @@ def check_status(cases: pd.DataFrame, as_of: DateLike, max_open_days: int | None
 
 def known_on(cases: pd.DataFrame, as_of: DateLike) -> pd.DataFrame:
     """Return a copy of ``cases`` without the outcomes that were still to come on ``as_of``."""
-    status = status_on(cases, as_of)
-    known = cases.copy()
+    cases = before_late_entries(cases, to_day(as_of))
+    status, known = status_on(cases, as_of), cases.copy()
     for column in {"los", "discharge_date"}.intersection(cases.columns):
         known[column] = cases[column].where(status.discharged)
     if "los_at_least" in cases:
         known["los_at_least"] = cases["los_at_least"].where(status.discharged | status.gap)
     return known
+
+
+def before_late_entries(cases: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    """Return yesterday's operations without the spells that began only on ``day``."""
+    if SPELL not in cases:
+        return cases
+    is_late = is_joined(cases, Spell.NEXT_DAY) & (cases["surgery_date"] == day)
+    if not is_late.any():
+        return cases
+    yesterday, none = day - pd.Timedelta(days=1), Spell.NONE.value
+    cells = {"surgery_date": yesterday, "discharge_date": yesterday, "los": 0.0, SPELL: none}
+    then = {key: cases[key].mask(is_late, cell) for key, cell in cells.items() if key in cases}
+    return cases.assign(**then)
 
 
 def warn_of_stays_so_far(cases: pd.DataFrame, ended: Bools) -> None:
@@ -174,6 +194,22 @@ def _warn_of_emptied_unit(cases: pd.DataFrame, status: CaseStatus) -> None:
             "'los' is only the days so far, empty those cells."
         )
         tell_of_rows(cases, left, "warning", "stays_so_far", text)
+
+
+def _warn_of_missing_spells(cases: pd.DataFrame, status: CaseStatus) -> None:
+    known = Provenance.of(cases)
+    if known.file and known.spec and known.spec.spells and SPELL not in cases:
+        text = (
+            "The spec has [spells], but no spells were given, so these operations have no stay and "
+            f"count as in the ICU: {ROWS_MARK}. Give the bed system's export with --spells."
+        )
+        is_unended = status.in_icu & (not status.discharged.any())
+        tell_of_rows(cases, is_unended, "warning", "no_spells", text)
+
+
+def has_no_stay(cases: pd.DataFrame) -> Bools:
+    """Return the operations that say nothing of a stay here, not even that it lasted no night."""
+    return ~needs_bed(cases) | is_joined(cases, Spell.UNKNOWN)
 
 
 def is_unplanned(cases: pd.DataFrame) -> Bools:
@@ -213,4 +249,5 @@ def _days_after(cases: pd.DataFrame, day: pd.Timestamp) -> Floats:
 def _days_in_a_bed(cases: pd.DataFrame, role: str) -> Floats:
     if role not in cases:
         return np.full(len(cases), np.nan)
-    return np.where(is_cancelled(cases), np.nan, cases[role].to_numpy(dtype=float, na_value=np.nan))
+    days = cases[role].to_numpy(dtype=float, na_value=np.nan)
+    return np.where(is_cancelled(cases) | has_no_stay(cases), np.nan, days)

@@ -6,14 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools
+from los_forecast._support.arrays import DAY, Bools
 from los_forecast.data.cases.guessing import rare_operations
 from los_forecast.data.cases.parsing import ParsedTable
-from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, ROLES, Role
+from los_forecast.data.spec.roles import ICU_ENTRY, MAPPED_ONLY_ROLES, ROLES, Role
 from los_forecast.data.tables.labels import category_label, header_words
 
 _STATUS_HEADER = re.compile(r"(\w+_)?(status|state|outcome)")
 _CANCELLED_STATUS = re.compile(r"(cancel|removed|withdrawn)[a-z]*(\W+[a-z]+){0,3}\)?")
+_POSTPONED_STATUS = re.compile(
+    r"(postponed|rescheduled|cancel+ed\W+(on (the )?day|(due to )?no (icu )?bed))"
+    r"(\W+[a-z]+){0,4}\)?"
+)
+_STATUSES = {"cancelled": _CANCELLED_STATUS, "postponed": _POSTPONED_STATUS}
+ICU_NAME = re.compile(r"i[ct]u(\b|_|\d)|intensi|critical")
+"""Found in the folded name of a ward that is an ICU."""
 _FEWEST_RARE_CELLS = 20
 
 
@@ -24,7 +31,7 @@ class Lookalike:
     Attributes
     ----------
     marked : ndarray of shape (n_rows,)
-        The rows in which it says something other than no.
+        The rows that it would give another value than the role's default.
     words
         The cells that mean yes, if it is a column of words.
     """
@@ -62,15 +69,32 @@ def find_lookalikes(parsed: ParsedTable) -> dict[str, Lookalike]:
         if role in parsed.roles or role in parsed.spec.not_roles:
             continue
         candidates = [
-            _marked_rows(parsed, spare[header])
+            _marked_rows(parsed, role, spare[header])
             for header in likeliest_headers(ROLES[role], list(spare))
         ]
-        if role == "cancelled":
-            statuses = (at for h, at in spare.items() if _STATUS_HEADER.fullmatch(header_words(h)))
-            by_status = (_marked_rows(parsed, position) for position in statuses)
+        if role in _STATUSES:
+            statuses = [at for h, at in spare.items() if _STATUS_HEADER.fullmatch(header_words(h))]
+            if "cancelled" in parsed.roles.keys() & parsed.spec.yes_words.keys():
+                statuses.append(parsed.roles["cancelled"])  # one column often plays both roles
+            by_status = (_marked_rows(parsed, role, position) for position in statuses)
             candidates += [status for status in by_status if status.words]
+        if role == "needs_bed":
+            candidates = [own for own in candidates if own.words or own.marked.any()]
         if candidates:
             found[role] = max(candidates, key=lambda candidate: candidate.marked.sum())
+    return found
+
+
+def find_icu_entries(parsed: ParsedTable) -> dict[str, Bools]:
+    """Return each unused column of entries into the ICU, with the rows where it matters."""
+    if "surgery_date" not in parsed.roles or parsed.spec.spells:
+        return {}
+    found = {}
+    for position in parsed.spare_columns():
+        if re.fullmatch(ICU_ENTRY, header_words(header := parsed.headers.written[position])):
+            entered, faults = parsed.parse_dates(parsed.column(position))
+            if not faults:
+                found[header] = abs(entered - parsed.values.columns["surgery_date"]) >= DAY
     return found
 
 
@@ -84,9 +108,16 @@ def mapping_advice(role: str, lookalike: Lookalike) -> str:
     )
 
 
-def _marked_rows(parsed: ParsedTable, position: int) -> Lookalike:
+def _marked_rows(parsed: ParsedTable, role: str, position: int) -> Lookalike:
     column = parsed.column(position)
     labels = [category_label(word) for word in parsed.vocabulary.words(column)]
-    words = sorted(set(filter(_CANCELLED_STATUS.fullmatch, labels)))
-    is_marked = np.isin(labels, words) if words else ~np.isin(labels, ["", "0", "f"])
+    if role == "needs_bed":
+        words = sorted(set(filter(ICU_NAME.search, labels)))
+        is_marked = ~np.isin(labels, ["", *words]) if words else np.isin(labels, ["0", "f"])
+    else:
+        fitting = set(filter(_STATUSES.get(role, _CANCELLED_STATUS).fullmatch, labels))
+        if role == "cancelled" and _STATUS_HEADER.fullmatch(header_words(column.header)):
+            fitting -= set(filter(_POSTPONED_STATUS.fullmatch, labels))
+        words = sorted(fitting)
+        is_marked = np.isin(labels, words) if words else ~np.isin(labels, ["", "0", "f"])
     return Lookalike(column.header, column.spread(is_marked, False, bool), tuple(words))

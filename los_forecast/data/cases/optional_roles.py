@@ -25,6 +25,7 @@ _PLAIN = Spec()
 _HAS_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d\.\.")
 _VALUE_WITH_REMARK = re.compile(r"(yes|no)\b|(y|n|\d+) ?\(")
 _SAYS_YES = re.compile(r"yes\b|(y|1) ?\(")
+_REMARK, _REASON = r" ?[(:]| -|, | by ", r" (on|due|for|because|as|at|no) "
 _SAYS_STAY_ENDED = re.compile("died|dead|deceased|discharged")
 
 
@@ -48,9 +49,14 @@ class RoleCells:
 
 def read_optional_role(reader: Reader, role: Role, position: int, spec: Spec) -> RoleCells:
     """Read a column as a role, through the spec's words if it lists any."""
+    cells = _read_cells(reader, role, position, spec)
+    return _with_empty_cells(reader, position, cells) if role.name == "needs_bed" else cells
+
+
+def _read_cells(reader: Reader, role: Role, position: int, spec: Spec) -> RoleCells:
     column = reader.column(position)
     if role.name in spec.yes_words:
-        return _from_yes_words(reader, role, position, spec.yes_words[role.name])
+        return _from_yes_words(reader, role, position, spec)
     match role.kind:
         case "weight" if spec.wait_weights:
             return _from_weighted_words(reader, column, spec.wait_weights)
@@ -87,6 +93,18 @@ def role_values(cases: pd.DataFrame, role: str) -> np.ndarray:
         spec = _PLAIN  # any words have been translated already
     cells = read_optional_role(Reader(Table(cases[[name]], ""), spec), ROLES[role], 0, spec)
     return absent if cells.faults else cells.values
+
+
+def _with_empty_cells(reader: Reader, position: int, cells: RoleCells) -> RoleCells:
+    """Keep a bed where nobody has said, unless the column is one that is ticked or left empty."""
+    column, is_empty = reader.column(position), pd.isna(reader.labels(position))
+    if is_empty.any() and cells.values.any() and (cells.values | is_empty).all():
+        text = f"{column.header!r} never says no, so an empty cell means that no bed is needed."
+        reader.remark("note", "other_words", text)
+        return cells
+    values = cells.values | is_empty
+    odd = [Fault(column.header, "it is empty", "A bed is kept.", is_empty)] * bool(is_empty.any())
+    return replace(cells, values=values, odd=[*cells.odd, *odd])
 
 
 def _with_cautious_reading(
@@ -143,7 +161,8 @@ def _weights(reader: Reader, column: Column) -> RoleCells:
     return RoleCells(weights, faults, is_meant=is_meant)
 
 
-def _from_yes_words(reader: Reader, role: Role, position: int, words: tuple[str, ...]) -> RoleCells:
+def _from_yes_words(reader: Reader, role: Role, position: int, spec: Spec) -> RoleCells:
+    words = spec.yes_words[role.name]
     column, labels = reader.column(position), pd.Series(reader.labels(position), dtype=object)
     is_listed = labels.isin(list(map(category_label, words))).to_numpy()
     is_own_column = reader.headers.find(role.name) == position
@@ -152,8 +171,13 @@ def _from_yes_words(reader: Reader, role: Role, position: int, words: tuple[str,
     if others := sorted(labels[~is_listed].dropna().unique()):
         text = f"in {column.header!r}, these values mean not {role.name}: {listing(others)}."
         reader.remark("note", "other_words", text)
-    any_word = "|".join(re.escape(word.casefold()) for word in words)
-    has_remark = ~is_listed & _matching(column, re.compile(rf"({any_word})( ?[(:]| -|, | by )"))
+    remark = _REMARK + f"|{_REASON}" * (role.name in ("cancelled", "postponed"))
+    has_remark = ~is_listed & _matching(column, re.compile(f"({_any_of(words)})({remark})"))
+    # "Cancelled on day" is no remark on "cancelled" if the spec lists it for another role.
+    starts = tuple(word.casefold() for word in words)
+    listed = {word.casefold() for own in spec.yes_words.values() for word in own}
+    if longer := [word for word in listed.difference(starts) if word.startswith(starts)]:
+        has_remark &= ~_matching(column, re.compile(_any_of(longer)))
     values = is_listed | has_remark
     problem = "a word that the spec lists, with more after it"
     return RoleCells(values, odd=_odd_cells(column, has_remark, problem, values))
@@ -169,6 +193,10 @@ def _from_weighted_words(reader: Reader, column: Column, weights: Mapping[str, f
     )
     values = column.spread((by_label.get(label, np.nan) for label in labels), np.nan, float)
     return RoleCells(values, faults)
+
+
+def _any_of(words: Sequence[str]) -> str:
+    return "|".join(re.escape(word.casefold()) for word in words)
 
 
 def _are_slips(n_bad: int, n_cells: int) -> bool:

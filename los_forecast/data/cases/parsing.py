@@ -1,7 +1,7 @@
 """One pass over a table: find each column that the spec names, parse it and gather the faults."""
 
 from bisect import insort
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.text import SHOWN_ROWS, counted, listing, with_noun
+from los_forecast.data.cases.bookings import clear_lost_bookings, fold_bookings
 from los_forecast.data.cases.guessing import (
     Guess,
     censoring_value,
@@ -18,7 +19,7 @@ from los_forecast.data.cases.guessing import (
     stray_words,
     tells_codes_apart,
 )
-from los_forecast.data.cases.optional_roles import read_optional_role
+from los_forecast.data.cases.optional_roles import RoleCells, read_optional_role
 from los_forecast.data.cases.roles import find_roles, surgeon_label
 from los_forecast.data.cases.rules import (
     Values,
@@ -29,11 +30,12 @@ from los_forecast.data.cases.rules import (
 )
 from los_forecast.data.cases.stays import read_stays_column, settle_stays
 from los_forecast.data.spec import Spec
-from los_forecast.data.spec.keys import AGE, MONTH
+from los_forecast.data.spec.keys import AGE, LOST_DATE, MONTH, SPELL, Spell
 from los_forecast.data.spec.roles import (
     MAPPED_ONLY_ROLES,
     RESERVED_ROLES,
     ROLES,
+    UNITS,
     YIELDING_ROLES,
     Role,
 )
@@ -60,8 +62,10 @@ class ParsedTable(Reader):
         Why each column that was not guessed to be a feature was left out, by header.
     yielded
         For each column that has a role's name and holds something else, the fault that shows it.
-    cautious
-        For each role, the odd cells that were given a cautious reading.
+    optional
+        How the cells of each optional role were read.
+    is_lost, is_added : ndarray of shape (n_rows,)
+        The bookings that were postponed, and the rows that a join with spells has added.
     """
 
     def __init__(
@@ -74,7 +78,8 @@ class ParsedTable(Reader):
         self.roles = find_roles(self.headers, spec, earlier)
         self.left_out: dict[str, str] = {}
         self.yielded: dict[str, Fault] = {}
-        self.cautious: dict[str, Sequence[Fault]] = {}
+        self.optional: dict[str, RoleCells] = {}
+        self.is_lost = self.is_added = np.zeros(self.n_rows, dtype=bool)
         self._written = {role: self.headers.written[at] for role, at in self.roles.items()}
         self.values = Values({}, self._written, self.n_rows)
         self._parse_roles()
@@ -109,6 +114,15 @@ class ParsedTable(Reader):
         """Return the ids that the table gives to some ``rows``."""
         ids = self.values.columns["case_id"][rows] if "case_id" in self.roles else ()
         return [case for case in ids if isinstance(case, str)]
+
+    def current_rows(self, rows: Bools) -> Bools:
+        """Return ``rows`` less the bookings that another row of the same case has replaced."""
+        is_cancelled = np.zeros(self.n_rows, dtype=bool)
+        if cells := self.optional.get("cancelled"):
+            is_cancelled = pd.notna(cells.values) & cells.values.astype(bool)
+        if not (self.is_lost | is_cancelled).any():
+            return rows
+        return fold_bookings(self.values, rows, self.is_lost, is_cancelled)
 
     def leaks(self, rows: Bools) -> dict[str, str]:
         """Return why each feature that looks like a leak of the outcome does, among ``rows``."""
@@ -165,7 +179,7 @@ class ParsedTable(Reader):
         # A filter that keeps one value leaves a constant, which would only be in the way later.
         constant = (rule.column for rule in spec.filters if len(rule.keep) == 1)
         copied = (spec.columns[role] for role in spec.copied_roles)
-        named = (*spec.features, *spec.ignore, *constant, *copied)
+        named = (*spec.features, *spec.ignore, *constant, *copied, SPELL)
         taken = {
             *self.roles.values(),
             *map(self.headers.find, (*named, *RESERVED_ROLES, *spec.columns)),
@@ -191,7 +205,7 @@ class ParsedTable(Reader):
         if "surgeon" in self.roles and "surgeon" not in listed:
             kinds["categorical"].insert(0, "surgeon")
         columns = dict(spec.columns)
-        if "unplanned" in self.roles and "unplanned" not in listed:
+        if ("unplanned" in self.roles or spec.spells) and "unplanned" not in listed:
             insort(kinds["numeric"], "unplanned", len(kinds["numeric"]) - n_guessed)
             columns.setdefault("unplanned", "unplanned")  # so that it stays a role as well
         numeric, categorical = map(tuple, kinds.values())
@@ -222,7 +236,7 @@ class ParsedTable(Reader):
                 self._positions[name] = position
                 self._written[name] = self.headers.written[position]
             elif is_role and name == "unplanned":  # a waiting list has no need of the column
-                self.values.columns[name] = np.zeros(self.n_rows, dtype=bool)
+                self.values.columns.setdefault(name, np.zeros(self.n_rows, dtype=bool))
             elif not (self._is_computed_age(name) or (name == MONTH and self.spec.month)):
                 header = self.spec.columns.get(name, name)
                 hint = suggestion(header, self.headers.written) or " Add it; empty cells are fine."
@@ -248,11 +262,12 @@ class ParsedTable(Reader):
                 case "surgeon":
                     columns[name] = self.vocabulary.labels(self.column(position), surgeon_label)
                 case "stay":
-                    columns[name], is_bound = read_stays_column(self, position, self._stay_unit())
+                    unit = self._unit(name) or "days"
+                    columns[name], is_bound = read_stays_column(self, position, unit)
                 case "days":
                     columns[name] = self.numbers(position, exact=True)
                 case "hours":
-                    unit = header_unit(header)
+                    unit = self._unit(name)
                     unit = unit if unit in ("minutes", "seconds") else "hours"
                     columns[name] = self.durations(position, unit, "hours")
                 case "flag" if name in RESERVED_ROLES:
@@ -263,11 +278,27 @@ class ParsedTable(Reader):
             columns["case_id"] = np.arange(1, self.values.n_rows + 1).astype(str).astype(object)
         self.faults += check_rows(self.values, is_bound)
         settle_stays(self.values, self.spec.rounding, is_bound, is_new=self._earlier is None)
+        if postponed := self.optional.get("postponed"):
+            self._clear_lost_bookings(postponed.values)
+        if (position := self.headers.find(SPELL)) is not None:
+            self.is_added = self.labels(position) == Spell.ADDED
+            if "unplanned" in columns or self.headers.find("unplanned") is None:
+                columns["unplanned"] = columns.get("unplanned", False) | self.is_added
 
-    def _stay_unit(self) -> str:
-        if self._is_translated("los"):
-            return "days"
-        return self.spec.los_unit or header_unit(self._written["los"]) or "days"
+    def _clear_lost_bookings(self, postponed: Bools) -> None:
+        lost_before = np.full(self.n_rows, np.datetime64("NaT", "D"))
+        if (position := self.headers.find(LOST_DATE)) is not None:
+            lost_before = self.dates({LOST_DATE: position})[LOST_DATE]
+        has_stay = self.values.columns["los"] > 0
+        self.is_lost = clear_lost_bookings(self.values, postponed, lost_before)
+        problem = "the booking is postponed, so its recorded stay is not used"
+        self.doubt(self.column(self.roles["postponed"]), self.is_lost & has_stay, problem)
+
+    def _unit(self, role: str) -> str | None:
+        """Return the unit of a role's bare numbers, if it may be another than the role's own."""
+        if self._is_translated(role):
+            return None
+        return getattr(self.spec, UNITS[role]) or header_unit(self._written[role])
 
     def _parse_optional_role(self, role: Role, position: int) -> None:
         keeps_words = role.name in MAPPED_ONLY_ROLES and self.spec.has_feature(role.name)
@@ -280,7 +311,7 @@ class ParsedTable(Reader):
             del self.roles[role.name]
             return
         self.faults += cells.faults
-        self.cautious[role.name] = cells.odd
+        self.optional[role.name] = cells
         if not keeps_words:
             self.values.columns[role.name] = cells.values
 
@@ -291,7 +322,7 @@ class ParsedTable(Reader):
         earlier = self._earlier
         if earlier is None or self.roles[role] != self.headers.find(role):
             return False
-        return role in earlier.worded_roles or (role == "los" and earlier.los_unit is not None)
+        return role in earlier.worded_roles or bool(role in UNITS and getattr(earlier, UNITS[role]))
 
     def _parse_features(self) -> None:
         columns = self.values.columns

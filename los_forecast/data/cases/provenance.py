@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import base64
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
@@ -29,6 +30,7 @@ ROWS_MARK = "<rows>"
 Marks = str
 """Some cases as hashes of their ids, so that they are found in any slice or order of a table."""
 
+_MADE_BY_US = re.compile(r"\d+|spell-.*")
 _PREFIX = "los_forecast."
 _SPEC = _PREFIX + "spec"
 _AS_THEY_ARE = ("numbered", "file", "rows", "had_units", "skipped_ids")  # the others are JSON
@@ -69,6 +71,8 @@ class Provenance:
     dropped: Sequence[tuple[str, str]] = ()  # why waiting cases were left out, and their rows
     skipped_ids: Marks | None = None  # the cases that were skipped for faults
     written: Mapping[str, Written] = field(default_factory=dict)  # by the key of a column's name
+    spells_file: str | None = None
+    spell_times: str | None = None  # the last starts and ends in that file
 
     @classmethod
     def of(cls, cases: pd.DataFrame) -> Provenance:
@@ -97,6 +101,15 @@ class Provenance:
         """Record the file that the cases are in, and the row of each."""
         pairs = np.stack([_hashes(case_ids), rows.astype(np.uint64)])
         return replace(self, file=name, rows=_packed(pairs))
+
+    def with_spells(self, name: str, events: np.ndarray) -> Self:
+        """Record the bed system's export, and when its last few months of movements were."""
+        return replace(self, spells_file=name, spell_times=_packed(events[-5000:]))
+
+    @property
+    def spell_events(self) -> np.ndarray | None:
+        """The events given to `with_spells`, or None for a table without spells."""
+        return _unpacked(self.spell_times).astype("datetime64[s]") if self.spell_times else None
 
     def without(self, why: str, waiting_rows: Ints, skipped_ids: ArrayLike = ()) -> Self:
         """Record that some cases are not in the table. ``waiting_rows`` is as `file_rows`."""
@@ -155,7 +168,7 @@ def remembered_spec(cases: pd.DataFrame) -> Spec | None:
 def is_numbered(cases: pd.DataFrame) -> bool:
     """Tell whether the ids are row numbers of our own making, and not the user's, put in since."""
     was_numbered = Provenance.of(cases).numbered and "case_id" in cases
-    return bool(was_numbered) and all(str(case).isdigit() for case in cases["case_id"])
+    return bool(was_numbered) and all(map(_MADE_BY_US.fullmatch, map(str, cases["case_id"])))
 
 
 def source_name(cases: pd.DataFrame) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast.data.cases.as_written import written_in
+from los_forecast.data.cases.joining import joined
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.provenance import (
     SKIPPED,
@@ -20,6 +21,7 @@ from los_forecast.data.cases.provenance import (
 )
 from los_forecast.data.cases.rules import check_ids
 from los_forecast.data.cases.selection import select_rows
+from los_forecast.data.cases.spells import read_spells
 from los_forecast.data.cases.warnings import (
     note_absent_roles,
     note_guesses,
@@ -47,6 +49,7 @@ def read_cases(
     source: Source,
     spec: SpecLike | None = None,
     *,
+    spells: Source | None = None,
     date_order: str | None = None,
     skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
@@ -60,6 +63,9 @@ def read_cases(
     spec
         A :class:`Spec`, a spec file, or the name of a shipped spec. Without one, columns take
         their roles by name and the others are guessed to be features; a note says how.
+    spells
+        The bed system's export, if ``source`` lists only the operations. Each operation gets its
+        stay from it, and every other stay in the ICU follows as a row that is ``unplanned``.
     date_order
         "day-first" or "month-first", for dates such as 01/02/2026. It overrides the spec's.
     skip_bad_rows
@@ -78,16 +84,36 @@ def read_cases(
     InputError
         With every fault at once: its column, its rows and the fix.
     """
+    if spells is None:
+        return _read(source, spec, date_order, skip_bad_rows)
+    earlier = remembered_spec(source) if isinstance(source, pd.DataFrame) else None
+    asked = (earlier or _NO_SPEC) if spec is None else as_spec(spec)
+    asked = replace(asked, spells=asked.spells or {"patient_id": "patient_id"})
+    operations = _read(source, asked, date_order, skip_bad_rows, check_leaks=False)
+    table = joined(operations, read_spells(spells, asked, checked_order(date_order), skip_bad_rows))
+    return _read(table, None, None, skip_bad_rows, check_leaks=True)
+
+
+def _read(
+    source: Source,
+    spec: SpecLike | None,
+    date_order: str | None,
+    skip: bool,
+    check_leaks: bool | None = None,
+) -> pd.DataFrame:
+    """By default, leaks are looked for once for each choice of features."""
     if not isinstance(source, str | os.PathLike):
         source = _without_clashing_numbers(as_frame(source))
     asked, parsed = parse(source, spec, date_order)
     earlier = remembered_spec(source) if isinstance(source, pd.DataFrame) else None
     selected = select_rows(parsed)
+    current = parsed.current_rows(selected)
     if "case_id" in parsed.roles:
-        parsed.faults += check_ids(parsed.values, selected)
-    kept = parsed.settle(selected, skip=skip_bad_rows)
+        parsed.faults += check_ids(parsed.values, current)
+    kept = parsed.settle(current, skip=skip)
     cases = _assemble(parsed, kept)
-    known = _with_dropped(_provenance(cases, parsed, asked, kept), parsed, selected, kept)
+    known = _provenance(cases, parsed, asked, kept)
+    known = _with_dropped(known, parsed, selected, current & ~kept)
     if parsed.table.rows is not None:
         known = known.in_file(parsed.table.name, cases["case_id"], parsed.table.rows[kept])
         note_absent_roles(parsed)
@@ -98,7 +124,8 @@ def read_cases(
     if earlier is None:
         warn_of_doubts(parsed, kept)
         warn_of_ambiguous_names(parsed, asked, kept)
-    if asked.guess or earlier is None or earlier.features != asked.features:
+    is_new_choice = asked.guess or earlier is None or earlier.features != asked.features
+    if is_new_choice if check_leaks is None else check_leaks:
         warn_of_leaks(parsed, asked, kept)
     return cases
 
@@ -228,10 +255,10 @@ def _provenance(
 
 
 def _with_dropped(
-    known: Provenance, parsed: ParsedTable, selected: Bools, kept: Bools
+    known: Provenance, parsed: ParsedTable, selected: Bools, skipped: Bools
 ) -> Provenance:
     """Keep count of the waiting cases that were dropped, as a plan accounts for every one."""
-    columns, rows, skipped = parsed.values.columns, parsed.table.rows, selected & ~kept
+    columns, rows = parsed.values.columns, parsed.table.rows
     is_waiting = pd.isna(columns.get("surgery_date", columns["los"]))
     rows = np.zeros(parsed.n_rows, dtype=np.int64) if rows is None else rows
     known = known.without("outside the spec's filters", rows[~selected & is_waiting])

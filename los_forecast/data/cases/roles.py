@@ -9,6 +9,7 @@ from los_forecast._support.arrays import Bools, Days, Floats, Ints
 from los_forecast.data.cases.optional_roles import role_values
 from los_forecast.data.cases.provenance import remembered_spec
 from los_forecast.data.spec import Spec
+from los_forecast.data.spec.keys import LOST_DATE, SPELL, Spell
 from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, ROLES, YIELDING_ROLES
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import fold, plain_number
@@ -69,6 +70,26 @@ def surgeon_label(value: object) -> str:
 def is_locked(cases: pd.DataFrame) -> Bools:
     """Return which bookings never move."""
     return role_values(cases, "locked")
+
+
+def needs_bed(cases: pd.DataFrame) -> Bools:
+    """Return which cases take a bed in this ICU, and not operating hours alone."""
+    return role_values(cases, "needs_bed")
+
+
+def lost_dates(cases: pd.DataFrame, unknown: np.datetime64) -> Days:
+    """Return the last date that each case lost by being postponed, or NaT if it lost none."""
+    spec, dates = remembered_spec(cases), np.full(len(cases), np.datetime64("NaT", "D"))
+    if spec and "postponed" in spec.columns and LOST_DATE in cases:
+        dates = cases[LOST_DATE].to_numpy().astype("datetime64[D]")
+    return np.where(role_values(cases, "postponed") & np.isnat(dates), unknown, dates)
+
+
+def is_joined(cases: pd.DataFrame, how: Spell) -> Bools:
+    """Return the rows that the join with the bed system's spells has marked in one way."""
+    if SPELL not in cases:
+        return np.zeros(len(cases), dtype=bool)
+    return cases[SPELL].isin([how]).to_numpy()
 
 
 def wait_weights(cases: pd.DataFrame) -> Floats:

@@ -119,7 +119,7 @@ def check_rows(values: Values, is_bound: Bools) -> Iterator[Fault]:
         "duration_hours",
         (hours < 0) | (hours > MAX_DURATION_HOURS),
         f"the operating time is outside 0 to {MAX_DURATION_HOURS} hours",
-        "Give it in hours, or map the role to a column whose header says minutes.",
+        'Correct it, or give its unit in the spec, as in `duration_unit = "minutes"`.',
     )
 
 

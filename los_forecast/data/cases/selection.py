@@ -13,13 +13,18 @@ from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import suggestion
 from los_forecast.errors import note, warn
 
+_OF_ANY_STAY = ("case_id", "patient_id", "surgery_date", "discharge_date", "los", "unplanned")
+
 
 def select_rows(parsed: ParsedTable) -> Bools:
     """Return which rows pass every filter, with a note for each filter that leaves some out."""
     kept = np.ones(parsed.values.n_rows, dtype=bool)
     # A patient's one case is chosen among those that the other filters let through.
     for rule in sorted(parsed.spec.filters, key=lambda rule: rule.per_patient is not None):
-        passes = _passing(parsed, rule, kept)
+        # A row that the join with spells added has no operation to be judged by.
+        is_exempt = parsed.is_added & (parsed.locate(rule.column)[0] not in _OF_ANY_STAY)
+        is_exempt |= parsed.is_added & (rule.per_patient is not None)
+        passes = _passing(parsed, rule, kept & ~is_exempt) | (kept & is_exempt)
         if dropped := int(kept.sum() - passes.sum()):
             say = note if passes.any() else warn
             say(

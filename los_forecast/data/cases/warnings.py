@@ -9,7 +9,12 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.text import listing
-from los_forecast.data.cases.lookalikes import find_lookalikes, find_text_columns, mapping_advice
+from los_forecast.data.cases.lookalikes import (
+    find_icu_entries,
+    find_lookalikes,
+    find_text_columns,
+    mapping_advice,
+)
 from los_forecast.data.cases.optional_roles import read_optional_role
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.provenance import ROWS_MARK, Provenance
@@ -46,8 +51,8 @@ def warn_of_roles(parsed: ParsedTable, rows: Bools, *, is_new: bool = True) -> l
     """
     found = [
         _cell_warning(role, fault, fault.fix, rows)
-        for role, faults in parsed.cautious.items()
-        for fault in faults
+        for role, cells in parsed.optional.items()
+        for fault in cells.odd
     ]
     if is_new:
         found += _column_warnings(parsed, rows)
@@ -88,6 +93,19 @@ def _column_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
             "so its recorded stay is not used. If the operation took place, correct the cell."
         )
         yield RoleWarning("cancelled", text, is_cancelled & has_stay)
+    if cells := parsed.optional.get("needs_bed"):
+        text = (
+            f"column {parsed.values.headers['needs_bed']!r}, {ROWS_MARK}: the case needs no bed, "
+            "so its recorded stay is not used. If the stay was in this ICU, correct the cell."
+        )
+        yield RoleWarning("needs_bed", text, ~cells.values & has_stay)
+    for header, differs in find_icu_entries(parsed).items():
+        text = (
+            f"column {header!r} looks like the day of entering the ICU, but nothing uses it, so "
+            f"stays count from the day of surgery in {ROWS_MARK}. To count from the entry, give "
+            "the stays as a second table with --spells. Otherwise list the column under `ignore`."
+        )
+        yield RoleWarning("surgery_date", text, differs)
 
 
 def warn_of_ambiguous_names(parsed: ParsedTable, asked: Spec, rows: Bools) -> None:
@@ -189,7 +207,8 @@ def note_absent_roles(parsed: ParsedTable) -> None:
     """Say which of the spec's headers a file lacks. A waiting list may; a near miss is a slip."""
     unused = [parsed.headers.written[at] for at in parsed.other_columns().values()]
     for role, header in parsed.spec.columns.items():
-        if parsed.headers.find(header) is None:
+        is_filled_by_join = parsed.spec.spells and header == "unplanned"
+        if parsed.headers.find(header) is None and not is_filled_by_join:
             hint = suggestion(header, unused)
             if hint and role in _OUTCOMES and not _OUTCOMES & set(parsed.roles):
                 raise InputError(  # or every past patient would seem to be in the ICU still

@@ -26,8 +26,8 @@ class Spec:
     ----------
     columns
         The file's own header for each role, such as ``{"los": "ICU days"}``. A role that is not
-        listed is looked for under its own name, except for ``cancelled``, ``unavailable_from`` and
-        ``unavailable_to``, which are taken only when listed.
+        listed is looked for under its own name, except for ``cancelled``, ``postponed``,
+        ``needs_bed``, ``unavailable_from`` and ``unavailable_to``, which are taken only if listed.
     numeric
         The features that are numbers. Each must be a column, though its cells may be empty.
     categorical
@@ -61,6 +61,9 @@ class Spec:
     observations
         The headers of the table of observations, such as ``{"time": "Charted at"}``, with its
         ``sheet`` and the columns or measurements to ``ignore``.
+    spells
+        The headers of the bed system's export (``patient_id``, ``unit``, ``start`` and ``end``),
+        the units to ``keep``, and its own ``sheet``, ``encoding`` and ``date_order``.
     missing
         More words, numbers or dates that mean "no value", such as ``["unknown", -1]``.
     rounding
@@ -70,6 +73,9 @@ class Spec:
         default there is no limit.
     los_unit
         "days", "hours", "minutes" or "seconds". By default, what the header says, or else days.
+    duration_unit
+        "hours", "minutes" or "seconds", for the operating time. By default, what the header says,
+        or else hours.
     day_zero
         The day from which dates that are written as numbers count. By default, as in a spreadsheet.
     shifted_dates
@@ -100,10 +106,12 @@ class Spec:
     yes_words: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     wait_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
     observations: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    spells: Mapping[str, Any] = field(default_factory=dict, hash=False)
     missing: tuple[str, ...] = ()
     rounding: str = "nearest"
     max_open_days: int | None = None
     los_unit: str | None = None
+    duration_unit: str | None = None
     day_zero: dt.date | None = None
     shifted_dates: bool = False
     date_order: str | None = None
@@ -165,10 +173,6 @@ class Spec:
     def to_dict(self) -> dict[str, Any]:
         """Return the spec in the layout of its file, ready for JSON. It holds no patient's data."""
         words = {role: _listed(words) for role, words in self.yes_words.items()}
-        observations = {
-            key: _listed(value) if key == "ignore" else value
-            for key, value in self.observations.items()
-        }
         return {
             "format_version": FORMAT_VERSION,
             "rounding": self.rounding,
@@ -197,9 +201,11 @@ class Spec:
             "filters": _filters_as_written(self.filters),
             **_if_set(
                 words=_if_set(**words, wait_weight=dict(self.wait_weights)),
-                observations=observations,
+                observations=_with_lists(self.observations),
+                spells=_with_lists(self.spells),
                 shifted_dates=self.shifted_dates,
                 los_unit=self.los_unit,
+                duration_unit=self.duration_unit,
                 day_zero=self.day_zero and str(self.day_zero),
             ),
         }
@@ -236,6 +242,10 @@ def filtered_id_column(spec: Spec) -> str | None:
 
 def _listed(names: tuple[str, ...] | str) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
+
+
+def _with_lists(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _listed(own) if key in ("ignore", "keep") else own for key, own in table.items()}
 
 
 def _if_set(**settings: Any) -> dict[str, Any]:

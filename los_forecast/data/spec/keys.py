@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Collection, Mapping
+from enum import StrEnum
 from typing import Any
 
 from los_forecast.data.spec.filters import Filter
@@ -13,20 +14,33 @@ from los_forecast.data.toml_files import Section
 FORMAT_VERSION = 1
 
 OBSERVATION_ROLES = ("case_id", "day", "date", "time", "name", "value", "unit")
+SPELL_ROLES = ("patient_id", "unit", "start", "end")
 DATE_ORDERS = ("day-first", "month-first")
 AGE = "age"
 MONTH = "surgery_month"
+LOST_DATE = "lost_date"
+SPELL = "joined_spell"
 
 TOP_KEYS = (
     *("rounding", "max_open_days", "missing"),
-    *("los_unit", "shifted_dates", "day_zero"),
+    *("los_unit", "duration_unit", "shifted_dates", "day_zero"),
     *("date_order", "decimal", "encoding", "sheet"),
 )
-_TABLES = ("columns", "features", "filters", "words", "observations")
+_TABLES = ("columns", "features", "filters", "words", "observations", "spells")
 FEATURE_KEYS = (
     *("numeric", "categorical", "text", "ignore", "guess", "month", "duration_is_planned"),
     *("codes", "guess_codes", "known_before", "not_roles"),
 )
+
+
+class Spell(StrEnum):
+    """What the column `SPELL` of a joined table says of where a row's stay came from."""
+
+    OWN = "same day"
+    NEXT_DAY = "next day"  # the row is dated by the spell, a day after its operation
+    NONE = "none"
+    UNKNOWN = "not known"  # the spells cannot tell, as they do not cover that day
+    ADDED = "added"
 
 
 def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False) -> dict[str, Any]:
@@ -41,6 +55,8 @@ def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False
     words = top.section("words", [role.name for role in ROLES.values() if role.takes_words])
     yes_words = {role: words.texts(role) for role in words.names if role != "wait_weight"}
     columns |= {role: role for role in words.names if role not in columns}
+    if spells := _read_spells(top):
+        columns.setdefault("unplanned", "unplanned")  # the join fills it in
     features = top.section("features", FEATURE_KEYS)
     guess_codes = features.flag("guess_codes")
     settings = {
@@ -52,11 +68,13 @@ def read_settings(content: Mapping[str, Any], name: str, *, stored: bool = False
         "wait_weights": _read_weights(words.section("wait_weight")),
         "filters": tuple(Filter.from_section(filters, column) for column in filters.names),
         "observations": _read_observations(top),
+        "spells": spells,
         "missing": top.texts("missing"),
         "rounding": top.choice("rounding", ("nearest", "up")) or "nearest",
         "max_open_days": top.integer("max_open_days", minimum=1),
         "shifted_dates": bool(top.flag("shifted_dates")),
         "los_unit": top.choice("los_unit", SECONDS),
+        "duration_unit": top.choice("duration_unit", ("hours", "minutes", "seconds")),
         "day_zero": top.date("day_zero"),
         "date_order": top.choice("date_order", DATE_ORDERS),
         "decimal": top.text("decimal"),
@@ -91,6 +109,16 @@ def _read_observations(top: Section) -> dict[str, Any]:
     return {
         key: section.texts(key) if key == "ignore" else section.text(key) for key in section.names
     }
+
+
+def _read_spells(top: Section) -> dict[str, Any]:
+    section = top.section("spells", (*SPELL_ROLES, "keep", "sheet", "encoding", "date_order"))
+    spells = {key: section.text(key) for key in (*SPELL_ROLES, "sheet")} | {
+        "keep": section.texts("keep"),
+        "encoding": _read_encoding(section),
+        "date_order": section.choice("date_order", DATE_ORDERS),
+    }
+    return {key: value for key, value in spells.items() if value}
 
 
 def _read_weights(section: Section) -> dict[str, float]:

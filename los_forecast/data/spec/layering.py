@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from los_forecast.data.spec.definition import Spec
-from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES
+from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, UNITS
 from los_forecast.data.tables.labels import header_key
 
 _PLAIN = Spec()
 _READING_SETTINGS = (
-    *("rounding", "max_open_days", "los_unit", "day_zero", "shifted_dates"),
+    *("rounding", "max_open_days", "los_unit", "duration_unit", "day_zero", "shifted_dates"),
     *("date_order", "decimal", "encoding", "sheet"),
 )
 
@@ -26,7 +26,7 @@ def overlaid(base: Spec, later: Spec) -> Spec:
     }
     # Words and units describe one column, so they go when its role moves to another.
     yes_words = {role: words for role, words in base.yes_words.items() if role in kept}
-    settings = {"los_unit": None} if "los" in base.columns.keys() - kept.keys() else {}
+    settings = {UNITS[role]: None for role in UNITS.keys() & base.columns.keys() - kept.keys()}
     for name in _READING_SETTINGS:
         if getattr(later, name) != getattr(_PLAIN, name):
             settings[name] = getattr(later, name)
@@ -43,6 +43,7 @@ def overlaid(base: Spec, later: Spec) -> Spec:
         not_roles=tuple(role for role in not_roles if role not in later.columns),
         missing=tuple(dict.fromkeys((*base.missing, *later.missing))),
         observations={**base.observations, **later.observations},
+        spells={**base.spells, **later.spells},
         **settings,  # type: ignore[arg-type]
     )
 

@@ -56,11 +56,19 @@ class Role:
 
 _WHEN = r"(date|day|dt|time|date_?time|on|at)"
 _OPERATION = r"(surgery|surg|operation|op|procedure)"
-_ICU = r"(c?v?icu|picu|unit)"
+_ICU = r"(c?v?icu|picu|itu|unit)"
 _UNIT = r"(_?(in_)?(days?|d|hours?|hrs?|h|minutes|mins?))?"
 _ID = r"_?(id|no|nr|number|#)"
+_PLANNED = r"(est\w*|planned|booked|expected)"
 _CANCELLED = r"(cancel(l?ed|l?ation)?|remov(ed|al)|withdraw(n|al))"
 _SUSPENDED = r"(susp(en(d|ded|sion))?|unavail(able|ability)?|(on_)?hold|defer(red|ral)?|paused?)"
+ICU_ENTRY = (
+    rf"(date_(of_)?)?({_ICU}_?(admission|admit(ted)?|in|entry|arrival|start)"
+    rf"|(admitted|admission)_to_{_ICU})(_?{_WHEN})?|in_?time"
+)
+"""The usual headers of the day on which a patient entered the ICU."""
+UNITS = {"los": "los_unit", "duration_hours": "duration_unit"}
+"""The key of a spec that gives each role's unit of time."""
 
 _TABLE = (
     Role(
@@ -69,6 +77,7 @@ _TABLE = (
         "a unique name for each case; without it, the rows are numbered",
         usual_headers=(
             rf"(case|log|{_OPERATION}){_ID}",
+            rf"(booking|waiting_?list|wl|theat(re|er)|case)({_ID}|_ref(erence)?)",
             rf"(encounter|episode|visit|(icu|patient_?unit)?_?stay){_ID}|id",
         ),
     ),
@@ -76,7 +85,10 @@ _TABLE = (
         "patient_id",
         "id",
         "the patient, if one patient can have several cases",
-        usual_headers=(rf"(patient|pat|pt|subject){_ID}|mrn",),
+        usual_headers=(
+            rf"(patient|pat|pt|subject){_ID}|mrn",
+            rf"(hosp(ital)?|nhs|(medical_)?record|chart|pas){_ID}",
+        ),
     ),
     Role(
         "birth_date",
@@ -90,6 +102,7 @@ _TABLE = (
         "when the case reached the waiting list",
         usual_headers=(
             rf"(referral|referred|listed|listing)(_{_WHEN})?|date_(of_)?(referr\w+|listed)",
+            rf"(date_)?added(_{_WHEN}|_to_(waiting_)?list)?|date_on_list|decision_to_treat(_date)?",
         ),
     ),
     Role("original_date", "date", "the date that was first booked; only replays use it"),
@@ -111,7 +124,8 @@ _TABLE = (
         "the day of surgery, or of admission; bed forecasts and plans need it",
         usual_headers=(
             rf"{_OPERATION}_?{_WHEN}|date_of_{_OPERATION}|dos",
-            rf"{_ICU}_?(admission|admit|in)(_?{_WHEN})?|in_?time",
+            rf"(session|theat(re|er)|or|booked|scheduled|tci)_{_WHEN}|date_of_session",
+            ICU_ENTRY,
             rf"(admission|admitted|admit|adm)_?{_WHEN}|admitted|date_(of_)?admi\w+",
         ),
     ),
@@ -149,6 +163,7 @@ _TABLE = (
         feature="numeric",
         usual_headers=(
             rf"({_OPERATION}|or|operating|(est\w*_|planned_)?duration)_(hours|hrs|mins?|minutes)",
+            rf"{_PLANNED}_(duration|(time_)?(hours|hrs|mins?|minutes))",
         ),
     ),
     Role(
@@ -216,6 +231,30 @@ _TABLE = (
             rf"((is|case|list|{_OPERATION})_)?{_CANCELLED}(_?({_WHEN}|flag|y_?n|from_list))?"
             rf"|date_(of_)?{_CANCELLED}",
             rf"{_CANCELLED}_(reason|code)|reason_(for_)?{_CANCELLED}",
+        ),
+    ),
+    Role(
+        "postponed",
+        "flag",
+        "yes if the booking did not take place, and the patient still needs it",
+        Taken.ONLY_IF_MAPPED,
+        default=False,
+        cautious=False,
+        takes_words=True,
+        usual_headers=(r"(is_)?postponed|cancell?ed_on_(the_)?day",),
+    ),
+    Role(
+        "needs_bed",
+        "flag",
+        "no for a case that takes operating hours but no bed in this ICU",
+        Taken.ONLY_IF_MAPPED,
+        default=True,
+        cautious=True,
+        takes_words=True,
+        usual_headers=(
+            rf"needs?_(an?_)?({_ICU}|({_ICU}_)?bed)|({_ICU}|({_ICU}_)?bed)_(needed|requ\w+ed)",
+            rf"bed_(after_{_OPERATION}|type|request)|({_PLANNED}_)?post_?op_bed"
+            rf"|({_PLANNED}|intended|post_?op)_(post_?op_)?destination",
         ),
     ),
     Role(

@@ -79,7 +79,8 @@ def written_as_before(cases: pd.DataFrame, columns: Sequence[OwnColumn]) -> pd.D
     """
     known, before = Provenance.of(cases), {}
     for position, column in enumerate(columns):
-        written = known.written.get(key := header_key(column.name), Written(column.header, position))
+        key = header_key(column.name)
+        written = known.written.get(key, Written(column.header, position))
         before[key] = replace(written, header=column.header, position=position)
     return replace(known, written=before).attached_to(cases.copy(deep=False))
 
