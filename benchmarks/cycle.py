@@ -4,8 +4,8 @@
     python -m benchmarks.cycle example
 
 A plain replay ends in an empty unit, into which a policy can put work off for free. Here the same
-weeks repeat. The replay starts a year before the scored round and goes on after it, so the round
-takes in as much work from the round before as it passes on. The column "put off" checks that.
+weeks repeat. The replay starts before the scored round and goes on after it, so the round takes in
+as much work from the round before as it passes on. The column "put off" checks that it does.
 """
 
 import argparse
@@ -58,13 +58,15 @@ class Cycle:
     stays: StayDistribution
     first: np.datetime64
     n_days: int
+    warm_up_days: int
     draws_referrals: bool
 
     def history(self, unit: Unit, seed: int) -> History:
         """Return the rounds as one history. A seed's referral dates are the same in each round."""
         cases = with_new_referrals(self.cases, seed) if self.draws_referrals else self.cases
         rounds = pd.concat([_shifted(cases, number * self.n_days) for number in _ROUNDS])
-        period = Period(self.first - _YEAR, self.first, self.first + self.n_days + _RUN_ON_DAYS)
+        start, end = self.first - self.warm_up_days, self.first + self.n_days + _RUN_ON_DAYS
+        period = Period(start, self.first, end)
         return History.of(rounds.reset_index(drop=True), unit, period)
 
     def replay(self, history: History, seed: int, row: Row) -> ScheduleComparison:
@@ -99,7 +101,8 @@ def real(folder: Path) -> tuple[Cycle, Unit]:
     chances[:, -1] += (1 - chances.sum(axis=1)).clip(0)
     stays = StayDistribution.from_probabilities(chances)
     unit = Unit.from_toml(folder / "cabg-unit.toml")
-    return Cycle(cases, stays, first, 3 * _YEAR, draws_referrals=True), unit
+    # Half a year closes this cycle as well as a whole round does, and takes far less time.
+    return Cycle(cases, stays, first, 3 * _YEAR, _HALF_YEAR, draws_referrals=True), unit
 
 
 def example() -> tuple[Cycle, Unit]:
@@ -108,7 +111,7 @@ def example() -> tuple[Cycle, Unit]:
     cases = _operated_on(cohort, first, 3 * _HALF_YEAR)
     stays = _at_booking(Forecaster().fit(cohort, str(first)), cases)
     unit = Unit(**tomllib.loads(EXAMPLE_UNIT) | {"closed": []})
-    return Cycle(cases, stays, first, 3 * _HALF_YEAR, draws_referrals=False), unit
+    return Cycle(cases, stays, first, 3 * _HALF_YEAR, 3 * _HALF_YEAR, draws_referrals=False), unit
 
 
 def with_new_referrals(cases: pd.DataFrame, seed: int) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Work that a policy moves past the days that are counted, which makes those days look calmer."""
 
+from collections.abc import Mapping
+
 from los_forecast._support.arrays import Ints
 
 MUCH_SHIFTED = 0.02
@@ -14,3 +16,12 @@ def share_put_off(actual: Ints, replayed: Ints, first: int, end: int) -> float:
     added = replayed - actual
     from_before = max(-added[:first].sum(), 0)
     return float((added[end:].sum() - from_before) / max(actual[first:end].sum(), 1))
+
+
+def much_shifted(shares: Mapping[str, float], sign: int = 1) -> str:
+    """List the large shares that were put off, or with ``sign=-1`` those brought forward.
+
+    Each key says where a share was found. The text is empty if no share is large.
+    """
+    large = {where: sign * share for where, share in shares.items() if sign * share > MUCH_SHIFTED}
+    return ", ".join(f"{share:.0%} {where}" for where, share in large.items())

@@ -7,13 +7,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from los_forecast.reports.page import Page
-from los_forecast.reports.style import BLUE, ORANGE, date_axis, new_figure
+from los_forecast.reports.style import BLUE, GREY, ORANGE, date_axis, new_figure
 from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.charts import CensusPanel, census_chart
 from scheduling_adapters.simulation.scores import (
+    PUT_OFF,
     ScheduleComparison,
     over_seeds,
     range_texts,
+    replayed_texts,
     score_texts,
 )
 from scheduling_adapters.unit import Unit
@@ -48,8 +50,9 @@ def add_scores(
     page.heading("Against the actual schedule")
     page.text(
         f"Scored: {period}. The whole replay runs to {whole.last_day}, when the last patient of "
-        "either schedule leaves, so over the whole replay both have the same bed-days. Fewer "
-        "bed-days in the scored period mean that work was moved out of it."
+        "either schedule leaves, so over the whole replay both have the same bed-days. The work "
+        "put off is the share of a period's bed-days that moved to after it, less those brought "
+        "in. For the whole replay, that means after the last operation in the records."
     )
     table = _scores(unit, scored, whole)
     if len(seeds) > 1:
@@ -73,6 +76,11 @@ def add_beds(
 def add_waits(page: Page, schedule: pd.DataFrame) -> None:
     page.heading("Waits")
     page.figure(_wait_figure(schedule), "The change in wait of every rescheduled case.")
+    page.figure(
+        _wait_over_time_figure(schedule),
+        "The change in wait over time. Each dot is a case, and each bar is the mean of a month. "
+        "An overall mean near zero can hide months of much longer waits.",
+    )
     _late_cases(page, schedule[schedule["late"]])
 
 
@@ -92,16 +100,15 @@ def _headline(unit: Unit, scored: ScheduleComparison) -> dict[str, str]:
     old = score_texts(scored.actual, unit, *compared)
     new = score_texts(scored.replayed, unit, *compared)
     both = {label: f"{old[label]} {_ARROW} {new[label]}" for label in old}
-    return both | score_texts(scored.replayed, unit, "mean_wait_change", "share_moved")
+    own = score_texts(scored.replayed, unit, "mean_wait_change", "share_moved")
+    return both | own | {PUT_OFF: replayed_texts(scored, unit)[PUT_OFF]}
 
 
 def _scores(unit: Unit, scored: ScheduleComparison, whole: ScheduleComparison) -> pd.DataFrame:
-    periods = {"scored": scored, "whole replay": whole}
-    columns = {
-        f"{schedule}, {period}": score_texts(scores, unit)
-        for period, both in periods.items()
-        for schedule, scores in (("Actual", both.actual), ("Replayed", both.replayed))
-    }
+    columns = {}
+    for period, both in {"scored": scored, "whole replay": whole}.items():
+        columns[f"Actual, {period}"] = score_texts(both.actual, unit) | {PUT_OFF: "-"}
+        columns[f"Replayed, {period}"] = replayed_texts(both, unit)
     return pd.DataFrame(columns).reset_index(names="")
 
 
@@ -113,6 +120,19 @@ def _wait_figure(schedule: pd.DataFrame) -> Figure:
     ax.hist(change[change > 0], edges.tolist(), color=ORANGE, rwidth=0.9, label="Later")
     ax.set(xlabel="Change in wait, days", ylabel="Cases")
     ax.legend()
+    return figure
+
+
+def _wait_over_time_figure(schedule: pd.DataFrame) -> Figure:
+    figure, (ax,) = new_figure(height=2.8)
+    dates, change = schedule["actual_date"], schedule["wait_change_days"]
+    means = change.groupby(dates.dt.to_period("M").dt.start_time).mean()
+    months, colours = pd.DatetimeIndex(means.index), np.where(means > 0, ORANGE, BLUE)
+    ax.plot(dates, change, ".", color=GREY, markersize=2, alpha=0.5)
+    ax.bar(months, means, months.days_in_month - 2, align="edge", color=colours, alpha=0.8)
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.set(xlabel="Actual surgery date", ylabel="Change in wait, days")
+    date_axis(ax)
     return figure
 
 

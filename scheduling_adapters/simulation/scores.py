@@ -23,6 +23,8 @@ from scheduling_adapters.unit import Unit
 VERY_HIGH_MARGIN = 2
 """A very high day has this many patients more than a high-occupancy day."""
 
+PUT_OFF = "Work put off"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scores:
@@ -209,8 +211,13 @@ def over_seeds(
 
 def range_texts(replays: Collection[ScheduleComparison], unit: Unit) -> dict[str, str]:
     """Return the range of each replayed score over the seeds, by the labels of `score_texts`."""
-    low, high = (score_texts(over_seeds(replays, end).replayed, unit) for end in (min, max))
+    low, high = (replayed_texts(over_seeds(replays, end), unit) for end in (min, max))
     return {name: f"{low[name]} to {high[name]}" if low[name] != high[name] else "" for name in low}
+
+
+def replayed_texts(both: ScheduleComparison, unit: Unit) -> dict[str, str]:
+    """Return `score_texts` of the replayed schedule, and the work that it puts off."""
+    return score_texts(both.replayed, unit) | {PUT_OFF: f"{both.share_put_off:z.1%}"}
 
 
 def score_texts(scores: Scores, unit: Unit, *names: str) -> dict[str, str]:

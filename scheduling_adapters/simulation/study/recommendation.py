@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from scheduling_adapters.simulation.put_off import MUCH_SHIFTED, much_shifted
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
     STAYS_NAMES,
@@ -17,6 +18,7 @@ from scheduling_adapters.simulation.study.tables import (
     by_setting,
     family,
     mean_change,
+    mean_put_off,
     mean_score,
     method_name,
     period_name,
@@ -39,6 +41,8 @@ class TradeOff:
         Mean changes. The waits are those of the fifth with the longest forecasts, and of the rest.
     gap, share_moved : float
         How much longer that fifth waits than the rest, and the share of cases moved.
+    share_put_off : float
+        As in `ScheduleComparison`.
     """
 
     high_occupancy_days: Interval
@@ -48,6 +52,7 @@ class TradeOff:
     other_wait: float
     gap: float
     share_moved: float
+    share_put_off: float = math.nan
 
     @classmethod
     def of(cls, runs: Sequence[Run], period: str = "scored") -> TradeOff:
@@ -60,12 +65,18 @@ class TradeOff:
             other_wait=mean_change(runs, "other_wait", period).mean,
             gap=mean_score(runs, "long_stay_wait", period) - mean_score(runs, "other_wait", period),
             share_moved=mean_score(runs, "share_moved", period),
+            share_put_off=mean_put_off(runs, period),
         )
 
     @property
     def improves_both(self) -> bool:
         """Whether on average there are fewer high-occupancy days and no longer waits."""
         return self.high_occupancy_days.mean < 0 and self.mean_wait.mean <= 0
+
+    @property
+    def puts_off_work(self) -> bool:
+        """Whether so much work is known to be put off that a gain may come from that."""
+        return self.share_put_off > MUCH_SHIFTED
 
     @property
     def no_worse(self) -> bool:
@@ -84,6 +95,8 @@ class TradeOff:
             long_stays, others = self.long_stay_wait, self.other_wait
             text += f" (longest-staying fifth {long_stays:+z.0f}, the rest {others:+z.0f})"
         text += f", late cases {self.late_cases:+z.1f}"
+        if not math.isnan(self.share_put_off):
+            text += f", work put off {self.share_put_off:z.1%}"
         return f"{text}, {self.share_moved:.0%} moved" if self.share_moved > 0 else text
 
 
@@ -110,8 +123,30 @@ class Recommendation:
 
     @property
     def confirmed(self) -> bool:
-        """Whether it improved both later, by more than weeks vary, and is no worse as a whole."""
-        return self.later.improves_both and self.later_weeks.high < 0 and self.whole.no_worse
+        """Whether it improved both later, by more than weeks vary, and is no worse as a whole.
+
+        It must also be known to put off little work, in the later period and as a whole.
+        """
+        return self.objection is None
+
+    @property
+    def objection(self) -> str | None:
+        """Why it is not confirmed, as the end of a sentence that names the setting."""
+        shares = {
+            "of the later period's bed-days": self.later.share_put_off,
+            "of the whole replay's bed-days": self.whole.share_put_off,
+        }
+        if not self.later.improves_both:
+            return "did not improve both crowding and waits in the later one"
+        if not self.whole.no_worse:
+            return "is worse over the whole replay"
+        if put_off := much_shifted(shares):
+            return f"its gain may come from work that it puts off: {put_off}"
+        if not self.later_weeks.high < 0:
+            return "its gain in the later period may be chance"
+        if math.isnan(self.whole.share_put_off):
+            return "this study does not record how much work it puts off. Run the study again"
+        return None
 
     @property
     def prices(self) -> list[str]:
@@ -135,7 +170,7 @@ class Recommendation:
 def choose(runs: Iterable[Run], high_occupancy: int) -> Recommendation | None:
     """Return the setting with the fewest high-occupancy days, of those that improve both.
 
-    Only the earlier period counts.
+    Only the earlier period counts. A setting that puts off much of its work is passed over.
     """
     candidates = [
         Recommendation(
@@ -148,7 +183,7 @@ def choose(runs: Iterable[Run], high_occupancy: int) -> Recommendation | None:
         for setting, own in by_setting(runs).items()
     ]
     return min(
-        (candidate for candidate in candidates if candidate.earlier.improves_both),
+        (c for c in candidates if c.earlier.improves_both and not c.earlier.puts_off_work),
         key=lambda c: (c.earlier.high_occupancy_days.mean, c.earlier.mean_wait.mean),
         default=None,
     )
@@ -177,6 +212,18 @@ def best_over_scored_period(runs: Iterable[Run]) -> Setting | None:
     return min(improving, key=lambda own: trade_offs[own].high_occupancy_days.mean, default=None)
 
 
+def gains_by_putting_off(runs: Iterable[Run], models: Mapping[str, str]) -> str:
+    """List the settings that `choose` passes over only for the work that they put off."""
+    earlier = {setting: TradeOff.of(own, "earlier") for setting, own in by_setting(runs).items()}
+    return much_shifted(
+        {
+            f'under "{setting_name(setting, models)}"': own.share_put_off
+            for setting, own in earlier.items()
+            if own.improves_both
+        }
+    )
+
+
 def verdict(runs: Sequence[Run], models: Mapping[str, str], high_occupancy: int) -> list[str]:
     """Return the overall recommendation in words: the verdict, then the reasons for it."""
     if all(run.setting.policy.hindsight for run in runs):
@@ -189,15 +236,9 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str], high_occupancy: int)
     what = f"beta {best.beta:g} with {method_name(setting, models)}, in {setting.batch} batches"
     if setting.stays == "bootstrap":
         what += ", on bootstrapped stays"
-    not_confirmed = f"Not confirmed: {what}, did best in the earlier period"
-    if best.confirmed:
-        headline = f"Recommended: {what}. The later period confirms it."
-    elif not best.later.improves_both:
-        headline = f"{not_confirmed}, but did not improve both crowding and waits in the later one."
-    elif not best.whole.no_worse:
-        headline = f"{not_confirmed}, but is worse over the whole replay."
-    else:
-        headline = f"{not_confirmed}, but its gain in the later period may be chance."
+    headline = f"Recommended: {what}. The later period confirms it."
+    if best.objection:
+        headline = f"Not confirmed: {what}, did best in the earlier period, but {best.objection}."
     no_price = "No more cases are late over the whole replay."
     own = by_setting(runs)[setting]
     return [
@@ -215,6 +256,13 @@ def verdict(runs: Sequence[Run], models: Mapping[str, str], high_occupancy: int)
 def _why_none_is_chosen(runs: Sequence[Run], models: Mapping[str, str]) -> list[str]:
     """Also account for a setting that the charts, which cover more days, show as better on both."""
     eligible = _eligible(runs)
+    if put_off := gains_by_putting_off(eligible, models):
+        return [
+            "No beta is recommended. Every setting that improves both crowding and waits in "
+            f"{period_name(runs, 'earlier')} puts off some of that period's bed-days: {put_off}.",
+            "Work that is put off still needs its beds later, so such a gain may not last. A "
+            "longer history makes the end of a period matter less.",
+        ]
     lines = [
         "No beta is recommended. No setting improves both crowding and waits in "
         f"{period_name(runs, 'earlier')}, on which the choice is made.",

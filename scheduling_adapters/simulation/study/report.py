@@ -14,6 +14,7 @@ from scheduling_adapters.simulation.study.recommendation import (
     best_over_scored_period,
     choose_for_each,
     choose_overall,
+    gains_by_putting_off,
 )
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
@@ -23,6 +24,7 @@ from scheduling_adapters.simulation.study.tables import (
     by_setting,
     family,
     mean_change,
+    mean_put_off,
     mean_score,
     method_name,
     paired,
@@ -43,7 +45,8 @@ def add_evidence(page: Page, study: Plotted) -> None:
     if len(choices := _choices(study)):
         page.heading("The best beta for each policy")
         page.text(
-            "Each beta has the fewest high-occupancy days, without a longer mean wait, in",
+            "Each beta has the fewest high-occupancy days, with no longer mean wait and little",
+            "work put off, in",
             f"{period_name(study.runs, 'earlier')}. It is then tested on",
             f"{period_name(study.runs, 'later')}. Figures are changes from the actual schedule.",
         )
@@ -71,8 +74,8 @@ def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> N
         figures.frontier(study, groups),
         f"Waits against crowding over {scored}. Each point is a mean over the seeds, marked with "
         "its beta. A point in the green area may still not be recommended: the choice is made on "
-        "the earlier period alone, prefers historical stays, and leaves out the dashed lines, "
-        "whose policies have hindsight.",
+        "the earlier period alone, prefers historical stays, and leaves out the settings that put "
+        "off work and the dashed lines, whose policies have hindsight.",
     )
     page.figure(
         figures.box_plots(study, groups),
@@ -81,8 +84,8 @@ def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> N
     )
     page.subheading("Against the actual schedule")
     page.text(
-        "These are changes over the scored period, except in the last column. Fewer bed-days mean",
-        "that work was moved out of the period.",
+        "These are changes over the scored period, except in the last column. The work put off is",
+        "the share of the period's bed-days that moved to after it, less those brought in.",
     )
     page.table(_against_actual(study, groups))
     page.subheading("Who pays")
@@ -107,6 +110,7 @@ def _section(page: Page, study: Plotted, groups: Groups, on_intervals: str) -> N
 def _choices(study: Plotted) -> pd.DataFrame:
     rows = []
     for setting, best in choose_for_each(study.runs, study.high_occupancy).items():
+        runs = [run for run in study.runs if family(run.setting) == setting]
         row = {
             "Policy": method_name(setting, study.models),
             "Stays, batches": f"{setting.stays}\n{setting.batch}",
@@ -120,9 +124,9 @@ def _choices(study: Plotted) -> pd.DataFrame:
             for period, both in (("Earlier", best.earlier), ("Later", best.later)):
                 days, wait = both.high_occupancy_days.text("+.0f"), both.mean_wait.text("+.0f")
                 row[f"{period}: high days, mean wait"] = f"{days}\n{wait}"
-        elif charted := best_over_scored_period(
-            run for run in study.runs if family(run.setting) == setting
-        ):
+        elif gains_by_putting_off(runs, study.models):
+            row["Verdict"] = "improves both in the earlier period only with work put off"
+        elif charted := best_over_scored_period(runs):
             row["Verdict"] += f"\nover the scored period, beta {charted.policy.beta:g} does"
         rows.append(row)
     return pd.DataFrame(rows)
@@ -136,6 +140,8 @@ def _against_actual(study: Plotted, groups: Groups) -> pd.DataFrame:
             row[header] = mean_change(runs, name).text("+.0f")
         row["Peak"] = f"{mean_change(runs, 'peak').mean:+.0f}"
         row["Bed-days"] = f"{mean_change(runs, 'bed_days').mean:+.0f}"
+        if not np.isnan(put_off := mean_put_off(runs)):
+            row["Work put off"] = f"{put_off:z.1%}"
         whole = mean_change(runs, "high_occupancy_days", "whole")
         rows.append(row | {"High days, whole replay": f"{whole.mean:+.0f}"})
     return pd.DataFrame(rows)

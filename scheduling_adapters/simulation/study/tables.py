@@ -73,7 +73,7 @@ def period_name(runs: Sequence[Run], period: str) -> str:
     return f"{name} ({comparisons[0].first_day} to {max(own.last_day for own in comparisons)})"
 
 
-def score(scores: Scores, name: str) -> float:
+def score(scores: Scores | ScheduleComparison, name: str) -> float:
     """Return one score, NaN where there is none."""
     value = getattr(scores, name)
     return np.nan if value is None else float(value)
@@ -106,6 +106,11 @@ def mean_change(runs: Iterable[Run], name: str, period: str = "scored") -> Inter
     return Interval.of(change(getattr(run, period), name) for run in runs)
 
 
+def mean_put_off(runs: Iterable[Run], period: str = "scored") -> float:
+    """Return the mean share of work put off in one of `PERIODS`, NaN if it was not recorded."""
+    return Interval.of(score(getattr(run, period), "share_put_off") for run in runs).mean
+
+
 def paired(runs: Sequence[Run], others: Sequence[Run], name: str) -> list[float]:
     """Return a score less that of the other run with the same seed, and so the same draws."""
     theirs = {run.seed: score(run.scored.replayed, name) for run in others}
@@ -120,7 +125,8 @@ def runs_frame(runs: Iterable[Run], models: Mapping[str, str]) -> pd.DataFrame:
         for prefix, both in (("", run.scored), ("whole_", run.whole)):
             row |= {f"{prefix}{name}": value for name, value in asdict(both.replayed).items()}
             row |= {f"{prefix}actual_{name}": value for name, value in asdict(both.actual).items()}
-        rows.append(row)
+        row |= {"share_put_off": mean_put_off([run])}
+        rows.append(row | {"whole_share_put_off": mean_put_off([run], "whole")})
     return pd.DataFrame(rows)
 
 

@@ -14,6 +14,7 @@ from scheduling_adapters.simulation.study.tables import (
     SCORES,
     by_setting,
     mean_change,
+    mean_put_off,
     mean_score,
     setting_name,
 )
@@ -47,7 +48,7 @@ def study_record(result: StudyResult, inputs: Inputs, seed: int, folder: Path) -
 
 
 def _child(result: StudyResult, setting: Setting, runs: list[Run]) -> Record:
-    metrics = {}
+    metrics = {"share_put_off": mean_put_off(runs)}
     for name in SCORES:
         metrics[name] = mean_score(runs, name)
         metrics[f"{name}_less_actual"] = mean_change(runs, name).mean
