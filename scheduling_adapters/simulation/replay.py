@@ -18,8 +18,9 @@ from scheduling_adapters.simulation.census_check import daily_check
 from scheduling_adapters.simulation.forecasts import Forecasts
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.period import BATCHES, Period
+from scheduling_adapters.simulation.put_off import FLATTERS, MUCH_SHIFTED, about_work_put_off
 from scheduling_adapters.simulation.replay_result import Replay
-from scheduling_adapters.simulation.scores import Outcome, Scores, over_seeds
+from scheduling_adapters.simulation.scores import Outcome, ScheduleComparison, Scores, over_seeds
 from scheduling_adapters.unit import Unit
 
 
@@ -112,6 +113,8 @@ def simulate(
         raise no_workable_day(table, error) from None
 
     outcome, by_seed = outcomes[seed], {own: each.scored() for own, each in outcomes.items()}
+    scored = over_seeds(by_seed.values())
+    whole = over_seeds([each.whole() for each in outcomes.values()])
     bookings, census_forecasts = outcome.log, outcome.log.census_forecasts
     return Replay(
         unit=unit,
@@ -122,11 +125,12 @@ def simulate(
         scored=by_seed[seed],
         whole=outcome.whole(),
         by_seed=by_seed,
-        messages=tuple(
-            _messages(over_seeds(by_seed.values()).replayed, history, chosen, forecasts)
+        messages=(
+            *_about_moved_work(scored, whole),
+            *_messages(scored.replayed, history, chosen, forecasts),
         ),
         synthetic=is_synthetic(table),
-        _mean_whole=over_seeds([each.whole() for each in outcomes.values()]),
+        _mean_whole=whole,
         _schedule=_schedule(table, history, bookings),
         _census=_census(outcome),
         _check=daily_check(census_forecasts, outcome) if census_forecasts else None,
@@ -139,6 +143,21 @@ def no_workable_day(cases: pd.DataFrame, error: engine.NoWorkableDayError) -> In
         f"No day of the unit's calendar can take {name_rows(cases, error.rows)}, and a replay "
         "drops no case. Check the surgeons' hours, days and full_day_days in the unit."
     )
+
+
+def _about_moved_work(scored: ScheduleComparison, whole: ScheduleComparison) -> Iterator[Message]:
+    """Say where the days that are counted look calmer because work has left them."""
+    put_off = scored.share_put_off or 0.0
+    shares = {"in the scored period": put_off} if scored != whole else {}
+    shares["in the whole replay, past the last operation on record"] = whole.share_put_off or 0.0
+    yield from about_work_put_off(shares, "later", FLATTERS)
+    lacking = 1 - scored.replayed.bed_days / max(scored.actual.bed_days, 1)
+    if put_off <= MUCH_SHIFTED < lacking:
+        yield caution(
+            "work_brought_forward",
+            f"Shorter waits move work into the warm-up, so the scored period has {lacking:.0%} "
+            "fewer bed-days than it really had. Its figures flatter the policy.",
+        )
 
 
 def _messages(

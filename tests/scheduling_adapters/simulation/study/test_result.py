@@ -41,6 +41,8 @@ def with_trade_offs(
 ):
     """Return a study whose runs changed ``(high days, wait)`` so, earlier and later.
 
+    A third number is the share of work put off.
+
     The later period has ``weeks``, each with that many more high-occupancy days.
     """
     template = next(run for run in result.runs if run.setting.policy.name == policy)
@@ -49,11 +51,11 @@ def with_trade_offs(
         (day < abs(n)) * int(np.sign(n)) for n in weeks for day in range(7)
     ]
 
-    def period(both, days, wait):
+    def period(both, days, wait, put_off=0.0):
         actual = replace(both.actual, long_stay_wait=20.0, other_wait=20.0)
         high = actual.high_occupancy_days + days
         replayed = replace(actual, high_occupancy_days=high, mean_wait_change=wait, **scores or {})
-        return replace(both, actual=actual, replayed=replayed)
+        return replace(both, actual=actual, replayed=replayed, share_put_off=put_off)
 
     runs = [
         replace(
@@ -111,6 +113,40 @@ def test_a_setting_that_is_worse_over_the_whole_replay_is_not_confirmed(result, 
     study = with_trade_offs(result, whole=whole, b0=[(-6, -1), (-16, -1)])
     assert not study.recommendation.confirmed
     assert "is worse over the whole replay" in study.summary()
+
+
+def test_a_setting_that_gains_by_putting_off_work_is_passed_over(result):
+    study = with_trade_offs(result, b1=[(-2, -1, 0.02), (-9, -1)], b5=[(-9, -1, 0.03), (-9, -1)])
+    assert (study.recommendation.beta, study.recommendation.confirmed) == (1, True)
+
+
+def test_it_says_when_every_gain_puts_off_work(result, tmp_path):
+    study = with_trade_offs(result, whole=(-9, -1, 0.04), b5=[(-9, -1, 0.06), (-9, -1)])
+    assert study.recommendation is None
+    headline = study.summary().splitlines()[1]
+    assert headline.startswith("No beta is recommended. Every setting that improves both")
+    assert headline.endswith('6% under "expected, beta 5".')
+    assert 'until after the scored period: 4% under "expected, beta 5"' in study.summary()
+    study.write(tmp_path)
+    assert "only with work put off" in (tmp_path / "report.html").read_text()
+    assert StudyResult.load(tmp_path).to_frame()["whole_share_put_off"].tolist() == [0.04]
+
+
+@pytest.mark.parametrize(
+    ("later", "whole", "found"),
+    [(0.05, 0, "5% of the later period's bed-days"), (0, 0.07, "7% of the whole replay's")],
+)
+def test_a_gain_with_work_put_off_is_not_confirmed(result, later, whole, found):
+    study = with_trade_offs(result, whole=(-9, -1, whole), b5=[(-6, -1), (-16, -1, later)])
+    assert not study.recommendation.confirmed
+    assert f"may come from work that it puts off: {found}" in study.summary().splitlines()[1]
+
+
+def test_a_study_that_never_recorded_the_work_put_off_is_not_confirmed(result):
+    assert {run.whole.share_put_off for run in result.runs} == {None}
+    study = with_trade_offs(result, whole=(-9, -1, None), b5=[(-6, -1, None), (-16, -1, None)])
+    assert (study.recommendation.beta, study.recommendation.confirmed) == (5, False)
+    assert "does not record how much work it puts off" in study.summary().splitlines()[1]
 
 
 def test_the_verdict_says_who_pays(result):
