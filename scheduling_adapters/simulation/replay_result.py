@@ -18,6 +18,7 @@ from scheduling_adapters.simulation.scores import (
     ScheduleComparison,
     over_seeds,
     range_texts,
+    replayed_texts,
     score_texts,
 )
 from scheduling_adapters.unit import Unit
@@ -41,7 +42,8 @@ class Replay:
     scored : ScheduleComparison
         The actual and the replayed schedule, after the warm-up and before the end.
     whole : ScheduleComparison
-        The same over every day and every case, so that work pushed past the end still counts.
+        The same over every day and every case. The unit empties after the last operation in the
+        records, so check its ``share_put_off`` too.
     by_seed : mapping of int to ScheduleComparison
         The scored period under each seed. `scored`, `whole` and the tables are those of the first.
     messages : tuple of Message
@@ -97,18 +99,17 @@ class Replay:
         lines.append(f"  {'':<40}{'actual':>8}{header}")
         actual = score_texts(scored.actual, self.unit)
         ranges = range_texts(self.by_seed.values(), self.unit)
-        for name, replayed in score_texts(scored.replayed, self.unit).items():
+        for name, replayed in replayed_texts(scored, self.unit).items():
             if replayed != "-":
-                lines.append(
-                    f"  {name:<40}{actual[name]:>8}{replayed:>10}  {ranges[name]}".rstrip()
-                )
+                real = actual.get(name, "-")
+                lines.append(f"  {name:<40}{real:>8}{replayed:>10}  {ranges[name]}".rstrip())
         if self.whole != self.scored:
             old, new = whole.actual, whole.replayed
             lines.append(
                 f"Whole replay, to {self.whole.last_day}: {new.high_occupancy_days:,.0f} "
                 f"high-occupancy days against {old.high_occupancy_days:,}, mean change in wait "
                 f"{new.mean_wait_change:+.1f} days, {new.late_cases:,.0f} late against "
-                f"{old.late_cases:,}."
+                f"{old.late_cases:,}, {whole.share_put_off:z.1%} of the work put off."
             )
         return "\n".join([*lines, self._about_chance(), *self.cautions])
 

@@ -13,6 +13,7 @@ from los_forecast._support.text import counted
 from los_forecast.errors import InputError, Message
 from los_forecast.forecast import NO_LOAD
 from scheduling_adapters.planning.who_waits import WIDE_GAP_DAYS
+from scheduling_adapters.simulation.put_off import FLATTERS, about_work_put_off
 from scheduling_adapters.simulation.study import tables
 from scheduling_adapters.simulation.study.recommendation import (
     Recommendation,
@@ -105,7 +106,8 @@ class StudyResult:
     def recommendation(self) -> Recommendation | None:
         """The setting without hindsight that did best in the earlier period.
 
-        It is None if no setting improved both crowding and waits in that period.
+        It is None if no setting improved both crowding and waits in that period without putting
+        off over 2% of its work.
         """
         return choose_overall(self.runs, self.high_occupancy)
 
@@ -115,6 +117,7 @@ class StudyResult:
         The columns are ``stays``, ``batch``, ``method`` (the policy with its settings), ``policy``,
         ``beta``, ``model_id`` and ``seed``, then each of the replay's `Scores`. Those that start
         with ``actual_`` are the actual schedule's, and with ``whole_`` the whole replay's.
+        ``share_put_off`` and ``whole_share_put_off`` are as in `ScheduleComparison`.
         """
         return tables.runs_frame(self.runs, self.models)
 
@@ -226,6 +229,11 @@ class StudyResult:
                 "longest forecast stays waits over two weeks longer than the rest, and up to "
                 f"{max(wide):.0f} days. Compare with `equal_waits = true`."
             )
+        shares = {
+            f'under "{tables.setting_name(setting, self.models)}"': tables.mean_put_off(runs)
+            for setting, runs in settings.items()
+        }
+        cautions += about_work_put_off(shares, "after the scored period", FLATTERS)
         if any(run.extra_beds for run in self.runs):
             cautions.append(
                 "On a day with more or fewer beds, the high-occupancy threshold moves by as many."

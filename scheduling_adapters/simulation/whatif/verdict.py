@@ -9,12 +9,12 @@ from los_forecast._support.text import counted
 from los_forecast.data.cases.provenance import Provenance
 from los_forecast.errors import Message, caution
 from scheduling_adapters.planning.inputs.batch import Caseload
+from scheduling_adapters.simulation.put_off import about_work_put_off, much_shifted
 from scheduling_adapters.simulation.whatif.figures import Years
 from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
 from scheduling_adapters.simulation.whatif.scenarios import Scenario
 
 _BUSY_ROTA = 0.9
-_MUCH_SHIFTED = 0.02  # of the year's bed-days
 _HALF_A_YEAR = 26  # weeks
 
 # The figures that say who gains and who pays: how each is worded, and its words for up and down.
@@ -65,8 +65,7 @@ def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
 
 def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[Message]:
     """Say where operating time or beds run out, and where the year's end misjudges a policy."""
-    put_off: list[str] = []
-    brought_forward: list[str] = []
+    shares = {}
     for own, load in zip(scenarios, operating_loads, strict=True):
         if load > _BUSY_ROTA:
             needed = "far more than all" if isinf(load) else f"{load:.0%}"
@@ -77,9 +76,7 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
                 f"packed, the cases need {needed} of a surgeon's or the rooms' time.",
             )
         share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
-        if abs(share) > _MUCH_SHIFTED:
-            shifted = put_off if share > 0 else brought_forward
-            shifted.append(f"{abs(share):.0%} in '{own.scenario.name}'")
+        shares[f"in '{own.scenario.name}'"] = share
     first, as_now = scenarios[0], scenarios[0].as_now
     census, beds = as_now.mean("mean_census"), as_now.mean_beds()
     # Where stays are easy to foresee, a policy can spare even a full unit its worst days.
@@ -91,17 +88,13 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
             f"{round(beds, 1):g} beds on an average day. Scheduling only moves patients from full "
             "days to quiet ones, so overflow stays common without more beds or less work.",
         )
-    if put_off:
-        yield caution(
-            "work_put_off",
-            f"The policy puts some bed-days off until next year: {', '.join(put_off)}. "
-            "Later years would be fuller than this one. The beds needed allow for that.",
-        )
-    if brought_forward:
+    meaning = "Later years would be fuller than this one. The beds needed allow for that."
+    yield from about_work_put_off(shares, "next year", meaning)
+    if brought_forward := much_shifted(shares, sign=-1):
         yield caution(
             "work_brought_forward",
             "Shorter waits bring some of next year's bed-days into this one: "
-            f"{', '.join(brought_forward)}. That happens once, so later years would be quieter. "
+            f"{brought_forward}. That happens once, so later years would be quieter. "
             "The beds needed allow for that.",
         )
 
