@@ -125,4 +125,5 @@ def _comparison(stored: Mapping[str, Any]) -> ScheduleComparison:
         n_cases=stored["n_cases"],
         actual=Scores(**stored["actual"]),
         replayed=Scores(**stored["replayed"]),
+        share_put_off=stored.get("share_put_off"),
     )
