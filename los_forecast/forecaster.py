@@ -57,6 +57,7 @@ class Forecaster(Result):
         "ensemble", the paper's "ratio", or any other name that ``los compare`` lists. It may also
         be your own scikit-learn regressor, classifier or pipeline, which is cloned. For quantiles,
         give an estimator that predicts several, or a dict such as ``{0.1: low, 0.9: high}``.
+        A search, such as ``GridSearchCV`` or FLAML's ``AutoML``, runs once in each fit.
     spec : Spec, path or shipped name, optional
         Which column means what. By default, the spec that the history was read with.
     settings : mapping, optional
@@ -341,7 +342,9 @@ class Forecaster(Result):
                 "no ids. Filter on another column, or take those rows out of the file."
             )
         foreign.check_holds_no_rows(self._fitted.estimator)
-        saving.save_state(path, {"id": self.model_id_, **self._state()}, {CARD: self.card()})
+        options = foreign.options_to_save(self._options, self._fitted.estimator)
+        state = {"id": self.model_id_, **self._state(), "options": options}
+        saving.save_state(path, state, {CARD: self.card()})
 
     @classmethod
     def load(cls, path: PathLike, *, trusted: Collection[str] = ()) -> Self:

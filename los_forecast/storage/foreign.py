@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -50,6 +51,20 @@ def check_storable(model: object) -> None:
         pack(model.fitted_)
 
 
+def options_to_save(options: Mapping[str, Any], model: object) -> Mapping[str, Any]:
+    """Return a forecaster's options, with a search's winner in place of a search that needs trust.
+
+    A search of scikit-learn's own types stays, so that retraining runs it again.
+    """
+    if not (isinstance(model, External) and model.found_by):
+        return options
+    with suppress(InputError):
+        needs, anyway = (_needing_trust([pack(own)]) for own in (options["model"], model.estimator))
+        if set(needs) <= set(anyway):
+            return options
+    return {**options, "model": model.estimator, "settings": model.forecaster_settings() or None}
+
+
 def pack(estimator: Any) -> dict[str, Any]:
     """Return an estimator as plain data, having made sure that it opens again."""
     skops = require("skops.io", "skops")
@@ -67,8 +82,7 @@ def pack(estimator: Any) -> dict[str, Any]:
 def check_trust(packed: Iterable[Mapping[str, Any]], trusted: Collection[str]) -> None:
     """Refuse, all at once, the types that are neither scikit-learn's own nor trusted."""
     allowed = {*trusted, *os.environ.get(TRUSTED_VARIABLE, "").replace(",", " ").split()}
-    named = {name for stored in packed for name in _types_in(stored) if name not in _PLAIN}
-    needed = sorted(name for name in named if not _is_sklearns(name))
+    needed = _needing_trust(packed)
     if others := [name for name in needed if name not in allowed]:
         raise InputError(
             f"This model holds types that are not scikit-learn's own: {listing(others, None)}. "
@@ -95,6 +109,11 @@ def unpack(stored: Mapping[str, Any], trusted: Collection[str]) -> Any:
             f"The model was saved with {needs}. Under other versions its forecasts may differ.",
         )
     return estimator
+
+
+def _needing_trust(packed: Iterable[Mapping[str, Any]]) -> list[str]:
+    named = {name for stored in packed for name in _types_in(stored) if name not in _PLAIN}
+    return sorted(name for name in named if not _is_sklearns(name))
 
 
 def _types_in(stored: Mapping[str, Any]) -> list[str]:

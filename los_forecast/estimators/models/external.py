@@ -43,6 +43,7 @@ from los_forecast.estimators.models.own_columns import (
 )
 from los_forecast.estimators.models.quantiles import QuantileModel
 from los_forecast.estimators.models.regressors import Regressor
+from los_forecast.estimators.models.searches import best_of, is_search, shed_flaml, with_settings
 from los_forecast.scoring.scores import BUCKET_ENDS
 
 _MOST_TRUST = 0.98  # so that no bucket is ever ruled out
@@ -63,6 +64,8 @@ class External(Estimator):
         The form of that table. A model of release 0.2 has none, and gets the columns as read.
     features_as
         "written" or "read", if the user has said which form of the table the estimator expects.
+    found_by
+        The name of the search that chose ``estimator``, if one did.
     rows_kept_in_
         Where the fitted estimator keeps something of each training case, if it does.
     """
@@ -70,13 +73,15 @@ class External(Estimator):
     estimator: Any
     columns: tuple[OwnColumn, ...] = ()
     features_as: str | None = None
+    found_by: str | None = None
 
     matrix_: LinearMatrix | None = field(init=False)
     fitted_: Any = field(init=False)
     rows_kept_in_: str | None = field(init=False, default=None)
 
     def settings(self) -> dict[str, Any]:
-        return {"estimator": self.estimator, **self.forecaster_settings()}
+        search = {"found_by": self.found_by} if self.found_by else {}
+        return {"estimator": self.estimator, **search, **self.forecaster_settings()}
 
     def forecaster_settings(self) -> dict[str, Any]:
         """Return the settings that a forecaster of ``estimator`` needs to be like this model."""
@@ -98,6 +103,15 @@ class External(Estimator):
             warn_of_unmatched(self.estimator, self.fitted_, own_frame(self.columns, features))
         return self
 
+    def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
+        """A search runs once, on all these cases, and its winner then takes its place."""
+        if is_search(self.estimator) and self._start(features, outcomes).fitted_ is not None:
+            self.found_by, best = name_of(self.estimator), cloned(self.fitted_)
+            if isinstance(self.estimator, Mapping):
+                best = dict(zip(self.estimator, best, strict=True))
+            self.estimator = best[0] if isinstance(best, tuple) else best
+        return super().fit_folds(features, outcomes)
+
     def _start(self, features: Features, outcomes: Outcomes) -> Self:
         try:
             return super()._start(features, outcomes)
@@ -115,20 +129,19 @@ class External(Estimator):
                     return self
             raise
 
-    def _fit_clone(self, estimator: Any, features: Features, targets: Floats | Ints) -> Any:
+    def _fit_clone(
+        self, estimator: Any, features: Features, targets: Floats | Ints, outcomes: Outcomes
+    ) -> Any:
         self.matrix_ = None if self.columns else LinearMatrix.fit(features)
-        own = cloned(estimator)
-        for part in parts_of(own):
-            settings = part.get_params(deep=False)
-            if settings.get("random_state", 0) is None:
-                part.set_params(random_state=self.seed % 2**31)
-            if type(part).__module__.startswith("lightgbm"):  # to it, None means every core
-                part.set_params(n_jobs=settings.get("n_jobs") or 1)
-            elif type(part).__module__.startswith("catboost"):  # it would litter the user's folder
-                part.set_params(allow_writing_files=settings.get("allow_writing_files", False))
+        own = _seeded(estimator, self.seed)
         has_zeros = isinstance(self, Regressor) and not targets.all()
         with self._blamed("fit", _ZERO_DAYS * has_zeros):
-            return own.fit(self._inputs(features), targets)
+            inputs = self._inputs(features)
+            if is_search(own):
+                own = _seeded(best_of(own, inputs, targets, outcomes, self.seed), self.seed)
+            own = own.fit(inputs, targets)
+            shed_flaml(own, inputs)
+        return own
 
     def _ask(self, fitted: Any, features: Features, method: str = "predict") -> Floats:
         """Return a fitted clone's answers, a row for each case."""
@@ -183,7 +196,7 @@ class ExternalRegressor(External, Regressor):
     """Its forecast of the stay in days is the point, times the pool of out-of-time errors."""
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
-        self.fitted_ = self._fit_clone(self.estimator, features, days)
+        self.fitted_ = self._fit_clone(self.estimator, features, days, outcomes)
         self._check_width(self.fitted_, features, 1)
 
     def _points(self, features: Features) -> Floats:
@@ -209,7 +222,9 @@ class ExternalQuantiles(External, QuantileModel):
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         given, targets = self.estimator, self._targets(total_stays(self, features, outcomes))
         members = given.values() if isinstance(given, Mapping) else [given]
-        self.fitted_ = tuple(self._fit_clone(member, features, targets) for member in members)
+        self.fitted_ = tuple(
+            self._fit_clone(member, features, targets, outcomes) for member in members
+        )
         for member in self.fitted_:
             self._check_width(member, features, len(self.levels) // len(self.fitted_))
         if not np.ptp(self._outputs(features[:_CASES_TO_CHECK]), axis=1).any():
@@ -236,7 +251,7 @@ class ExternalClassifier(External, BucketClassifier):
         self.buckets_, label = np.unique(bucket, return_inverse=True)
         self.trust_, self.matrix_, self.fitted_ = 0.5, None, None
         if len(self.buckets_) > 1:
-            self.fitted_ = self._fit_clone(self.estimator, features, label)
+            self.fitted_ = self._fit_clone(self.estimator, features, label, outcomes)
 
     def _outputs(self, features: Features) -> Floats:
         buckets = np.eye(len(BUCKET_DAYS))[self.buckets_]
@@ -295,9 +310,23 @@ def _configured(estimator: Any, settings: Mapping[str, Any] | None) -> Any:
             f"in one, got {estimator!r}.{hint}"
         )
     try:
-        return cloned(estimator).set_params(**settings or {})
+        return with_settings(estimator, settings or {})
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _seeded(estimator: Any, seed: int) -> Any:
+    """Return a clone that repeats with the seed, runs on one core and writes no files."""
+    own = cloned(estimator)
+    for part in parts_of(own):
+        settings = part.get_params(deep=False)
+        if settings.get("random_state", 0) is None:
+            part.set_params(random_state=seed % 2**31)
+        if type(part).__module__.startswith("lightgbm"):  # to it, None means every core
+            part.set_params(n_jobs=settings.get("n_jobs") or 1)
+        elif type(part).__module__.startswith("catboost"):  # it would litter the user's folder
+            part.set_params(allow_writing_files=settings.get("allow_writing_files", False))
+    return own
 
 
 def _by_level(estimators: Any, settings: Mapping[str, Any] | None) -> dict[float, Any]:

@@ -21,8 +21,9 @@ _NO_STATE = (type, ModuleType, FunctionType, logging.Logger)
 
 def parts_of(estimator: Any) -> list[Any]:
     """Return an estimator and all those that are nested in it."""
-    if isinstance(estimator, Mapping):
-        return [part for member in estimator.values() for part in parts_of(member)]
+    if isinstance(estimator, Mapping | list | tuple):
+        members = estimator.values() if isinstance(estimator, Mapping) else estimator
+        return [part for member in members for part in parts_of(member)]
     nested = estimator.get_params().values()
     return [estimator, *(p for p in nested if hasattr(p, "get_params") and not isinstance(p, type))]
 
@@ -36,8 +37,8 @@ def kind_of(estimator: Any) -> str | None:
 
     if isinstance(estimator, type) or not hasattr(estimator, "__sklearn_tags__"):
         return None
-    if getattr(estimator, "steps", None):
-        return kind_of(estimator.steps[-1][1])
+    if (last := final_step(estimator)) is not estimator:
+        return kind_of(last)
     kind = get_tags(estimator).estimator_type or getattr(estimator, "_estimator_type", None)
     if kind or not hasattr(estimator, "predict") or not hasattr(estimator, "set_params"):
         return kind
@@ -45,6 +46,20 @@ def kind_of(estimator: Any) -> str | None:
         return None
     is_classifier = hasattr(estimator, "predict_proba") or "Classifier" in type(estimator).__name__
     return "classifier" if is_classifier else "regressor"
+
+
+def final_step(estimator: Any) -> Any:
+    """Return the model inside any pipelines and transformers of the target."""
+    if getattr(estimator, "steps", None):
+        return final_step(estimator.steps[-1][1])
+    inner = getattr(estimator, "regressor", None) if hasattr(estimator, "inverse_func") else None
+    return estimator if inner is None else final_step(inner)
+
+
+def is_flaml(part: Any) -> bool:
+    """Tell whether a part is FLAML's ``AutoML``, without importing FLAML."""
+    kinds = type(part).__mro__
+    return any(kind.__name__ == "AutoML" and kind.__module__.startswith("flaml.") for kind in kinds)
 
 
 def cloned(value: Any) -> Any:
