@@ -72,6 +72,7 @@ class AutoML(Regressor):
     recipe: Recipe | None = None
 
     model_key_: str = field(init=False)
+    leaderboard_: pd.DataFrame = field(init=False)
 
     def settings(self) -> dict[str, Any]:
         leader = {"algorithm": str(self.recipe), **self.recipe.settings} if self.recipe else {}
@@ -95,9 +96,12 @@ class AutoML(Regressor):
         with talking(), self._uploaded(features, np.zeros(len(features))) as frame:
             made = api(f"POST /3/Predictions/models/{self.model_key_}/frames/{frame}")
             key = made["predictions_frame"]["name"]
-            table = self.server.send("GET", "/3/DownloadDataset", frame_id=key)
+            table = self._downloaded(key)
             api(f"DELETE /3/DKV/{key}")
-        return pd.read_csv(io.BytesIO(table))["predict"].to_numpy(float)
+        return table["predict"].to_numpy(float)
+
+    def _downloaded(self, key: str) -> pd.DataFrame:
+        return pd.read_csv(io.BytesIO(self.server.send("GET", "/3/DownloadDataset", frame_id=key)))
 
     def _search(self, features: Features, days: Floats, outcomes: Outcomes) -> Recipe:
         if not (folds := make_folds(outcomes, 4, self.seed, first=0.2)):
@@ -126,6 +130,8 @@ class AutoML(Regressor):
             if search.leader is None:
                 raise AutoMLError(f"AutoML could fit no model to {len(earlier)} cases.")
             recipe = Recipe.of(search.leader)
+            board = self._downloaded(search.get_leaderboard("training_time_ms").frame_id)
+            self.leaderboard_ = board.assign(h2o_version=h2o.__version__)
             h2o.remove(search)
         return recipe
 

@@ -51,6 +51,7 @@ def compare(
     )
     result.write(out)
     print(result.summary())
-    note("wrote", f"Wrote leaderboard.csv and report.html to {out}.")
+    tables = ", ".join(f"{name}.csv" for name in result.leaderboards())
+    note("wrote", f"Wrote {tables} and report.html to {out}.")
     if track is not None:
         log_run(result, track)

@@ -56,11 +56,26 @@ def add_leaderboard(page: Page, board: pd.DataFrame, longest_threshold: int) -> 
         page.heading("Settings in the last fold")
         page.table(settings.rename(columns=str.title))
     page.heading("Other scores")
-    page.text("The sections below explain each of these scores.")
+    page.text(
+        "The mean absolute error is that of each model's median. The sections below explain the "
+        "other scores."
+    )
     days = longest_threshold
-    auc = {f"AUC over {days}": board[f"auc_over_{days}"], "Accuracy 1": board["accuracy_1"]}
+    auc = {f"AUC over {days}": board[f"auc_over_{days}"]}
     others = _labelled(board).drop(columns=["CRPS", "Bed-days actual"]).assign(**auc)
     page.table(others, _FORMATS, highlight=[0])
+
+
+def add_h2o_leaderboard(page: Page, board: pd.DataFrame) -> None:
+    page.heading("H2O's own leaderboard")
+    page.text(
+        f"H2O {board['h2o_version'].iloc[0]} ranked these models in the last fold, on the latest "
+        "fifth of its training cases. Their errors cannot be compared with those above."
+    )
+    last = board[board["fold"] == board["fold"].iloc[-1]]
+    names = {"model_id": "Model", "rmse": "RMSE", "mae": "Mean absolute error"}
+    table = last[list(names)].rename(columns=names).assign(Seconds=last["training_time_ms"] / 1000)
+    page.table(table.reset_index(drop=True), {"RMSE": ".2f", "Seconds": ".2f"}, highlight=[0])
 
 
 def add_headline(page: Page, card: Scorecard, against_baseline: Difference) -> None:

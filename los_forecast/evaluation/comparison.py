@@ -20,7 +20,8 @@ from los_forecast.data.timeline import DateLike
 from los_forecast.errors import InputError, note, warn
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
 from los_forecast.estimators.models.external import External, name_of
-from los_forecast.evaluation.backtest_report import add_leaderboard
+from los_forecast.estimators.models.searches import is_search
+from los_forecast.evaluation.backtest_report import add_h2o_leaderboard, add_leaderboard
 from los_forecast.evaluation.backtesting import Backtest, examine
 from los_forecast.evaluation.findings import comparison_findings, remaining_standings, standings
 from los_forecast.evaluation.splits import CrossValidation, Splits
@@ -46,11 +47,15 @@ class Comparison(Result):
         ``remaining_against_best`` compares with the model with the lowest ``remaining_crps``.
     leader : Backtest
         The full backtest of the model with the lowest CRPS.
+    h2o_leaderboard : DataFrame or None
+        With ``automl``: H2O's own ranking of the models that it tried in each ``fold``, and the
+        ``h2o_version``.
     """
 
     leaderboard: pd.DataFrame
     leader: Backtest
     _runs: Mapping[str, CrossValidation]
+    h2o_leaderboard: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
@@ -66,8 +71,13 @@ class Comparison(Result):
         return "\n\n".join([f"{self.leader._splits}.", *shown, found])
 
     def write(self, folder: PathLike) -> None:
-        """Write ``leaderboard.csv`` and ``report.html``."""
-        write_results(folder, {"leaderboard": self.leaderboard}, self._page().html())
+        """Write ``leaderboard.csv``, ``report.html`` and any ``h2o_leaderboard.csv``."""
+        write_results(folder, self.leaderboards(), self._page().html())
+
+    def leaderboards(self) -> dict[str, pd.DataFrame]:
+        """Return the leaderboard, and H2O's if it took part, by the names of their files."""
+        boards = {"leaderboard": self.leaderboard, "h2o_leaderboard": self.h2o_leaderboard}
+        return {name: board for name, board in boards.items() if board is not None}
 
     def _tables(self) -> list[pd.DataFrame]:
         shown = [standings] if self.leader.by_day is None else [standings, remaining_standings]
@@ -76,6 +86,8 @@ class Comparison(Result):
     def _page(self) -> Page:
         page = self.leader._blank_page("Model comparison")
         add_leaderboard(page, self.leaderboard, self.leader._splits.thresholds[-1])
+        if self.h2o_leaderboard is not None:
+            add_h2o_leaderboard(page, self.h2o_leaderboard)
         page.heading(f"The leader in depth: {self.leader.model}")
         self.leader._add_sections(page)
         return page
@@ -108,9 +120,7 @@ def compare(
         name: make_estimator(own.model, own.seed, own.settings, thresholds)
         for name, own in forecasters.items()
     }
-    untuned = [
-        n for n, own in forecasters.items() if own.tune and isinstance(entrants[n], External)
-    ]
+    untuned = [n for n, own in forecasters.items() if own.tune and _takes_no_trials(entrants[n])]
     if untuned:
         warn(
             "not_tuned",
@@ -131,6 +141,10 @@ def compare(
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note("automl_leaders", f"AutoML's leader in each fold, of {budget} models: {leaders}.")
         return rank(splits, runs)  # with the server still up: the leader is examined in depth
+
+
+def _takes_no_trials(entrant: object) -> bool:
+    return isinstance(entrant, External) and not is_search(entrant.estimator)
 
 
 def _named(
@@ -174,7 +188,19 @@ def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
             "seconds": run.seconds,
         }
         rows.append(standing | scores | {"settings": run.models[-1].estimator.settings_text()})
-    return Comparison(pd.DataFrame(rows), in_depth, runs)
+    return Comparison(pd.DataFrame(rows), in_depth, runs, _h2o_leaderboard(splits, runs))
+
+
+def _h2o_leaderboard(splits: Splits, runs: Mapping[str, CrossValidation]) -> pd.DataFrame | None:
+    boards = {
+        fold: model.estimator.leaderboard_
+        for run in runs.values()
+        for fold, model in zip(splits.fold_names, run.models, strict=True)
+        if isinstance(model.estimator, regressor.AutoML)
+    }
+    return (
+        pd.concat(boards, names=["fold"]).reset_index(0).reset_index(drop=True) if boards else None
+    )
 
 
 def _remaining_stays(splits: Splits, runs: Mapping[str, CrossValidation]) -> dict[str, Any]:

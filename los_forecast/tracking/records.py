@@ -137,14 +137,18 @@ def _comparison(result: Comparison) -> Record:
     contenders = [
         replace(_contender(splits, name, runs[name]), metrics=row) for name, row in rows.items()
     ]
+    settings = {"models": ",".join(runs), "leader": leader, "model": saved, "tune": n_trials}
+    if result.h2o_leaderboard is not None:
+        settings["h2o_version"] = result.h2o_leaderboard["h2o_version"].iloc[0]
+    tables = {f"{name}.csv": csv_text(table) for name, table in result.leaderboards().items()}
     record = Record(
         name="compare",
-        settings={"models": ",".join(runs), "leader": leader, "model": saved, "tune": n_trials},
+        settings=settings,
         # Whoever registers this run's model will read these scores as that model's own.
         metrics=rows[saved]
         | _as_baseline(rows["baseline"])
         | {"leader_crps": rows[leader]["crps"]},
-        files={"leaderboard.csv": csv_text(board), "report.html": result._page().html()},
+        files=tables | {"report.html": result._page().html()},
         children=contenders,
         model=model,
     )

@@ -10,6 +10,7 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,12 @@ def test_automl_is_ranked_beside_the_others_on_the_same_folds(los, make_cases, s
     assert automl["bed_days_actual"] == peer["bed_days_actual"]
     assert automl["seconds"] > 0
     assert automl["settings"].startswith("max_models = 2, algorithm = ")
+
+    theirs = pd.read_csv(tmp_path / "h2o_leaderboard.csv")
+    assert theirs[["fold", "h2o_version"]].values.tolist() == [["2024-06-01", version("h2o")]] * 2
+    assert theirs["rmse"].is_monotonic_increasing
+    assert f"algorithm = {theirs['model_id'][0].split('_')[0].lower()}" in automl["settings"]
+    assert theirs["model_id"][0] in (tmp_path / "report.html").read_text()
 
 
 def test_leaders_refit_as_they_were_on_a_private_server_that_an_error_stops(make_cases, scratch):
