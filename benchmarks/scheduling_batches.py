@@ -105,7 +105,9 @@ class History:
         later = status_on(self.cases, self.start).booked
         intake = Intake(self.cases, self.unit, self.start, later, np.zeros_like(later))
         caseload = past_caseload(intake)
-        return replace(caseload, surgery=np.where(later, np.datetime64("NaT"), caseload.surgery))
+        return replace(
+            caseload, surgery=np.where(later, np.datetime64("NaT", "D"), caseload.surgery)
+        )
 
 
 def merged(months: list[Month]) -> tuple[BatchProblem, Floats]:

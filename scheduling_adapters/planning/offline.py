@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Days, Ints, round_days
+from los_forecast._support.arrays import DAY, Days, Ints, round_days
 from los_forecast.data import read_cases
 from los_forecast.data.timeline import DateLike, recorded_stays, status_on, to_day
 from los_forecast.distribution import StayDistribution
@@ -135,7 +135,9 @@ def _past_windows(intake: Intake) -> tuple[Days, Days]:
         intake.waiting & (no_start | no_end),
     )
     earliest = np.where(no_start, np.fmin(ready, latest), earliest)
-    return earliest, np.where(no_end, np.maximum(actual + WINDOW_DAYS - 1, earliest), latest)
+    return earliest, np.where(
+        no_end, np.maximum(actual + (WINDOW_DAYS - 1) * DAY, earliest), latest
+    )
 
 
 def _whole_period(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
+from los_forecast._support.arrays import DAY, Bools, Days, Floats, Ints, round_days
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.progress import track
 from los_forecast.census import Census, Load
@@ -92,7 +92,7 @@ def replay(
         mean_stays=history.stays.astype(np.float64),
     )
     # Draws are keyed by the order in which cases became known, which no later case can change.
-    known_from = np.where(history.replayed, scheduled_on, history.caseload.surgery + 1)
+    known_from = np.where(history.replayed, scheduled_on, history.caseload.surgery + DAY)
     keys = known_from.argsort(kind="stable").argsort()
     for number in track(range(len(days) - 1), "Replaying"):
         day = days[number]
@@ -148,7 +148,9 @@ def _unbooked(history: History, scheduled_on: Days, policy: ReplayPolicy) -> Cas
         caseload,
         surgery=np.where(history.replayed, NO_DATE, caseload.surgery),
         earliest=earliest,
-        latest=np.where(history.stretched, np.fmax(latest, scheduled_on + WINDOW_DAYS - 1), latest),
+        latest=np.where(
+            history.stretched, np.fmax(latest, scheduled_on + (WINDOW_DAYS - 1) * DAY), latest
+        ),
         surgeon=caseload.surgeon.copy(),
         moves=np.zeros_like(caseload.moves),
     )
