@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from los_forecast import Forecaster
+from los_forecast.estimators.models.catalogue import MODELS
 
 TYPICAL_DAYS = {"short": 2.0, "medium": 5.0, "long": 12.0}
 
@@ -26,6 +27,17 @@ def make_cases():
                 "los": np.floor(typical * rng.lognormal(0, spread, n) + 0.5),
             }
         )
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def small_model():
+    """Make a named model with a tenth of the trees, for a test to which their number is nothing."""
+
+    def make(name, **options):
+        has_forest = name in MODELS and "trees" in MODELS[name].ranges
+        return Forecaster(name, settings={"trees": 10} if has_forest else None, **options)
 
     return make
 

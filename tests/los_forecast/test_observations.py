@@ -61,7 +61,10 @@ def model(cases):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_observations_help_on_top_of_every_model(name, make_cases, later):
+def test_observations_help_on_top_of_every_model(name, make_cases, later, monkeypatch):
+    # The second stage is the same on top of each, and the tests below fit it at its full size.
+    monkeypatch.setattr("los_forecast.estimators.bedside.learners._N_TREES", 5)
+    monkeypatch.setattr("los_forecast.estimators.bedside.learners._N_ROUNDS", 20)
     cases = make_cases(150)
     small = {"trees": 10, "learning_rate": 0.3}
     settings = {key: value for key, value in small.items() if key in MODELS[name].ranges}
@@ -209,8 +212,14 @@ def test_the_teams_expected_discharge_date_is_trusted_as_far_as_it_deserves(case
     assert_allclose([good[1], hopeful[1]], 1, atol=0.07)
 
 
+@pytest.fixture(scope="module")
+def at_cutoff(cases):
+    with muted():
+        return Forecaster(KIND).fit(cases, CUTOFF, observations=observe(cases))
+
+
 @pytest.mark.parametrize("tamper", ["delete", "change", "add"])
-def test_no_observation_from_as_of_on_changes_a_model_or_a_forecast(cases, tamper):
+def test_no_observation_from_as_of_on_changes_a_model_or_a_forecast(cases, at_cutoff, tamper):
     seen = observe(cases)
     surgery = seen["case_id"].map(cases.set_index("case_id")["surgery_date"])
     future = surgery + pd.to_timedelta(seen["day"], "D") >= CUTOFF
@@ -220,7 +229,7 @@ def test_no_observation_from_as_of_on_changes_a_model_or_a_forecast(cases, tampe
         "add": pd.concat([seen, seen[future].assign(name="another", value=1e9)]),
     }[tamper]
     with muted():
-        first, second = (Forecaster(KIND).fit(cases, CUTOFF, observations=s) for s in (seen, other))
+        first, second = at_cutoff, Forecaster(KIND).fit(cases, CUTOFF, observations=other)
     assert first.summary_.n_open > 0
     assert first.model_id_ == second.model_id_
     table = first.predict(cases, CUTOFF, observations=seen)

@@ -72,8 +72,8 @@ def test_the_same_data_and_seed_give_the_same_model(name, model, history):
 
 
 @pytest.mark.parametrize("n_cases", [1, 12, 30])
-def test_it_fits_a_handful_of_cases(name, make_cases, later, n_cases):
-    stays = Forecaster(name).fit(make_cases(n_cases)).predict_distribution(later[:20])
+def test_it_fits_a_handful_of_cases(name, small_model, make_cases, later, n_cases):
+    stays = small_model(name).fit(make_cases(n_cases)).predict_distribution(later[:20])
     assert (stays.mean() < 60).all()
 
 
@@ -83,18 +83,20 @@ def test_a_constant_stay_is_forecast_exactly(name, history, later):
 
 
 @pytest.mark.parametrize("one_in", [8, 150])
-def test_a_cohort_of_nearly_all_zeros_is_forecast_as_such(name, history, later, one_in):
+def test_a_cohort_of_nearly_all_zeros_is_forecast_as_such(
+    name, small_model, history, later, one_in
+):
     cases = history[:150]
     zeros = cases.assign(los=cases["los"].where(cases.index % one_in == one_in - 1, 0))
-    stays = Forecaster(name).fit(zeros).predict_distribution(later[:300])
+    stays = small_model(name).fit(zeros).predict_distribution(later[:300])
     assert stays.cdf(0).mean() == pytest.approx(1 - 1 / one_in, abs=0.07)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_long_stays_that_a_thin_pool_of_errors_missed_keep_a_chance(name):
+def test_long_stays_that_a_thin_pool_of_errors_missed_keep_a_chance(name, small_model):
     stays = np.resize([2, 3, 1, 4, 2, 5, 3], 25)
     stays[[2, 6, 10]] = 45, 33, 58  # all before the first cut-off, so no held-out error is large
     dates = pd.date_range("2024-01-01", periods=25, freq="2W")
     cases = pd.DataFrame({"surgery_date": dates, "age": 40 + np.arange(25) * 7 % 31, "los": stays})
-    chance = Forecaster(name).fit(cases).predict(cases)["chance_over_30"]
+    chance = small_model(name).fit(cases).predict(cases)["chance_over_30"]
     assert chance.mean() > 0.035  # the fitted tail alone gives 0.049

@@ -92,9 +92,9 @@ OWN = {
 
 
 @pytest.mark.parametrize("name", [*(name for name in MODELS if name != "baseline"), *OWN])
-def test_every_model_learns_from_text(typed, name):
+def test_every_model_learns_from_text(typed, small_model, name):
     unseen = pd.DataFrame({"procedure": ["new pacemakr", "redo aortic root repl."]})
-    fitted = Forecaster(OWN.get(name, name), spec=TEXT_ALONE).fit(typed(200))
+    fitted = small_model(OWN.get(name, name), spec=TEXT_ALONE).fit(typed(200))
     short, long = fitted.predict(unseen)["mean"]
     assert long > 1.5 * short
 
