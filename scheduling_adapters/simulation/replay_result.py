@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, check_writable, write_csv, write_json, write_text
 from los_forecast._support.text import counted
 from los_forecast._support.version import __version__
@@ -28,7 +29,7 @@ FILES = ("schedule.csv", "census.csv", "summary.json", "report.html")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Replay:
+class Replay(Result):
     """A unit's past as a policy would have booked it. ``print(replay)`` gives its summary.
 
     Attributes
@@ -69,9 +70,6 @@ class Replay:
 
     def __repr__(self) -> str:
         return f"<Replay from {self.whole.first_day}: {self.policy}>"
-
-    def __str__(self) -> str:
-        return self.summary()
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per rescheduled case, in the table's order.

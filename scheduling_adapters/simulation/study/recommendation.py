@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from los_forecast._support.display import Result
 from scheduling_adapters.simulation.put_off import MUCH_SHIFTED, much_shifted
 from scheduling_adapters.simulation.study.records import Run, Setting
 from scheduling_adapters.simulation.study.tables import (
@@ -100,8 +101,8 @@ class TradeOff:
         return f"{text}, {self.share_moved:.0%} moved" if self.share_moved > 0 else text
 
 
-@dataclass(frozen=True)
-class Recommendation:
+@dataclass(frozen=True, repr=False)
+class Recommendation(Result):
     """The setting that did best in the earlier period, and how it did later and as a whole.
 
     Attributes
@@ -115,6 +116,11 @@ class Recommendation:
     later: TradeOff
     whole: TradeOff
     later_weeks: Interval
+
+    def __str__(self) -> str:
+        verdict = f"{self.setting.policy}, {'' if self.confirmed else 'not '}confirmed"
+        periods = {"Earlier": self.earlier, "Later": self.later, "Whole replay": self.whole}
+        return "\n".join([verdict, *(f"{name}: {own}" for name, own in periods.items())])
 
     @property
     def beta(self) -> float:

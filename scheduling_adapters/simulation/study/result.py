@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_csv, write_text
 from los_forecast._support.text import counted
 from los_forecast.errors import InputError, Message
@@ -33,7 +34,7 @@ _LIMITS = "What the figures rest on"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class StudyResult:
+class StudyResult(Result):
     """Every run of a study. It holds no patient, and ``print(result)`` gives its summary.
 
     Attributes
@@ -75,9 +76,6 @@ class StudyResult:
 
     def __repr__(self) -> str:
         return f"<StudyResult {self.name}: {counted(len(self.runs), 'run')}>"
-
-    def __str__(self) -> str:
-        return self.summary()
 
     @classmethod
     def load(cls, folder: PathLike) -> StudyResult:
