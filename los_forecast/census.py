@@ -160,9 +160,8 @@ class Census(_DailyCounts):
         in_bed = stays[present].survival(day_of_stay) * (day_of_stay >= 0)
         weights, by_shock = chances_by_shock(in_bed, stays.correlation or 0.0)
         most = min(len(in_bed), _ceiling(by_shock.sum(axis=1).max()))
-        empty = np.pad(load.probabilities[:horizon], ((0, 0), (0, most)))
-        counts = [_with_patients(empty, own, starts[present]) for own in by_shock]
-        chances = np.average(counts, axis=0, weights=weights)
+        others = np.pad(load.probabilities[:horizon], ((0, 0), (0, most)))
+        chances = np.average(_with_patients(others, by_shock, starts[present]), 0, weights)
         here = starts[present] < 0
         parts = in_bed[here].sum(axis=0), in_bed[~here].sum(axis=0), load.mean()[:horizon]
         day = None if first_day is None else to_day(first_day, "first_day").date()
@@ -244,12 +243,12 @@ def check_horizon(days: int) -> int:
 
 
 def _with_patients(counts: Floats, in_bed: Floats, start_days: Ints) -> Floats:
-    """Add independent patients to each day's chances of ``counts``, one patient at a time."""
-    counts = counts.copy()
-    for chance, first in zip(in_bed, start_days.clip(0), strict=True):
-        moved = counts[first:, :-1] * chance[first:, None]
-        counts[first:, :-1] -= moved
-        counts[first:, 1:] += moved
+    """Add patients to ``counts[day, beds]``, under each shock of ``in_bed[shock, case, day]``."""
+    counts = np.tile(counts, (len(in_bed), 1, 1))
+    for case, first in enumerate(start_days.clip(0)):
+        moved = counts[:, first:, :-1] * in_bed[:, case, first:, None]
+        counts[:, first:, :-1] -= moved
+        counts[:, first:, 1:] += moved
     return counts
 
 

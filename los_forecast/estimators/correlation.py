@@ -44,7 +44,8 @@ def learn_correlation(folds: Sequence[tuple[StayDistribution, Outcomes]]) -> flo
     # first fold gets a level of its own, as it had nothing to be calibrated on.
     levels = [np.ones(len(rows)), rows < len(folds[0][1])]
     design = np.column_stack([*levels, weeks] if _has_trend(scores, weeks) else levels)
-    fitted, _, n_levels, _ = np.linalg.lstsq(design * weights[:, None], scores, rcond=None)
+    information = design.T @ (design * weights[:, None])
+    fitted, _, n_levels, _ = np.linalg.lstsq(information, design.T @ scores, rcond=None)
     scores -= weights * (design @ fitted)
     lost_to_levels = n_levels / weights.sum()
 
