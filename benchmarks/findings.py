@@ -13,6 +13,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from los_forecast._support.files import write_text
 from scheduling_adapters.simulation import StudyResult, run_study
 from scheduling_adapters.simulation.study.recommendation import verdict
@@ -21,6 +23,7 @@ from scheduling_adapters.simulation.study.tables import (
     Interval,
     baseline_of,
     by_setting,
+    mean_put_off,
     method_name,
     paired,
     score,
@@ -80,7 +83,7 @@ def print_tables(result: StudyResult) -> None:
 
 
 def _print_scores(result: StudyResult, runs: Sequence[Run]) -> None:
-    _print_header("seeds", *_SCORES, "no later", "bed-days", "high days, whole replay")
+    _print_header("seeds", *_SCORES, "no later", "bed-days moved out", "work put off")
     by_seed = list({run.seed: run for run in runs}.values())
     rows = [("actual schedule", "", "actual", by_seed)]
     rows += [
@@ -89,7 +92,9 @@ def _print_scores(result: StudyResult, runs: Sequence[Run]) -> None:
     ]
     for name, beta, schedule, own in rows:
         scored = [getattr(run.scored, schedule) for run in own]
-        whole = [getattr(run.whole, schedule) for run in own]
+        kept = np.mean(
+            [getattr(run.scored, schedule).bed_days / run.scored.actual.bed_days for run in own]
+        )
         _print_row(
             name.removesuffix(" [ratio]"),
             beta,
@@ -99,8 +104,8 @@ def _print_scores(result: StudyResult, runs: Sequence[Run]) -> None:
                 for key, spec in _SCORES.values()
             ),
             f"{Interval.of(s.share_no_later for s in scored).mean:.0%}",
-            f"{Interval.of(s.bed_days for s in scored).mean:,.0f}",
-            f"{Interval.of(s.high_occupancy_days for s in whole).mean:.0f}",
+            f"{1 - kept:z.1%}",
+            f"{mean_put_off(own):z.1%}" if schedule == "replayed" else "",
         )
 
 
