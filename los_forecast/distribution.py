@@ -233,6 +233,13 @@ class StayDistribution(Result):
         table[rows] = np.take_along_axis(padded, (days - elapsed + 1).clip(0, span), 1) * later
         return replace(self, _table=table)
 
+    def without_nights(self, cases: Bools) -> StayDistribution:
+        """Make it certain that some ``cases``, whose stays have not begun, take no bed."""
+        if not cases.any():
+            return self
+        table = np.where(cases[:, None], 0.0, self._table)
+        return replace(self, point=np.where(cases, 0.0, self.point), _table=table)
+
     def _unconditioned(self, days: Ints) -> Floats:
         unstarted = np.zeros_like(self.elapsed_days)
         return replace(self, elapsed_days=unstarted, discharged=unstarted > 0).survival(days)

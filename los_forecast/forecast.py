@@ -11,6 +11,7 @@ from los_forecast._support.arrays import Bools, Ints
 from los_forecast._support.display import Result
 from los_forecast.census import Census, Load
 from los_forecast.data.cases.provenance import ROWS_MARK, tell_of_rows
+from los_forecast.data.cases.roles import needs_bed
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.export_checks import export_doubts, one_row_per_patient
 from los_forecast.data.observations import Observations
@@ -134,7 +135,7 @@ class Forecast(Result):
 
     def by_day(self) -> StaysByDay:
         """Return the stays in a form that can be brought to any day of each stay."""
-        return self.model.checked_by_day(self.data.cases, self.usable_observations())
+        return self._by_day(self.usable_observations())
 
     def kept(self) -> Forecast:
         """Run the model once on every case, for a caller that will ask about many days."""
@@ -165,15 +166,15 @@ class Forecast(Result):
                     "observations_unused",
                     "Without as_of each case is forecast as at booking, with no observations.",
                 )
-            return self.model.predict(cases)
+            return self.model.predict(cases).without_nights(~needs_bed(cases))
         undated = (
             f"These open stays have no surgery_date, so their days so far are ignored: {ROWS_MARK}"
             ". Give the day on which each stay began."
         )
         is_undated = status.waiting & (open_days(cases) > 0)
         tell_of_rows(cases, is_undated, "warning", "undated_stays", undated)
-        by_day = self._kept or self.model.checked_by_day(cases, self._observed_so_far(status))
-        stays = by_day.given(status.elapsed_days, status.discharged)
+        by_day = self._kept or self._by_day(self._observed_so_far(status))
+        stays = by_day.given(status.elapsed_days, status.discharged | status.no_bed)
         unobserved = by_day.unobserved(stays)
         tell_of_rows(
             cases,
@@ -195,6 +196,11 @@ class Forecast(Result):
         if stays.weekday_pattern is None or "surgery_date" not in self.data.cases:
             return stays
         return stays.on_dates(self.data.cases["surgery_date"].where(status.booked | status.in_icu))
+
+    def _by_day(self, seen: Observations | None) -> StaysByDay:
+        stays = self.model.checked_by_day(self.data.cases, seen)
+        at_booking = stays.at_booking.without_nights(~needs_bed(self.data.cases))
+        return replace(stays, at_booking=at_booking)
 
     def _of(self, rows: Bools | Ints) -> Forecast:
         """Return the forecast of some cases' stays. The load needs the whole table."""
@@ -224,6 +230,6 @@ class Forecast(Result):
 def stated_load_only(data: Dataset, as_of: DateLike, stated: Load | None) -> Load | None:
     """Return ``stated`` where no load was learned, and warn if emergencies then go unforeseen."""
     has_come = days_after(data.cases, to_day(as_of)) < 0
-    if stated is None and (is_unplanned(data.cases) & has_come).any():
+    if stated is None and (is_unplanned(data.cases) & needs_bed(data.cases) & has_come).any():
         tell(NO_LOAD)
     return stated

@@ -16,6 +16,7 @@ def study(
     jobs: Jobs = None,
     cluster: Cluster = None,
     observations: options.Observations = None,
+    spells: options.Spells = None,
     seed: options.Seed = 0,
     track: options.Track = None,
 ) -> None:
@@ -26,7 +27,6 @@ def study(
     """
     from scheduling_adapters.simulation import run_study
 
-    result = run_study(
-        study, out, jobs=jobs, cluster=cluster, seed=seed, track=track, observations=observations
-    )
+    files = {"observations": observations, "spells": spells}
+    result = run_study(study, out, jobs=jobs, cluster=cluster, seed=seed, track=track, **files)
     print(result.summary())

@@ -34,6 +34,7 @@ def whatif(
     jobs: shared.Jobs = None,
     cluster: shared.Cluster = None,
     seed: options.Seed = 0,
+    spells: options.Spells = None,
     date_order: options.DateOrder = None,
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
@@ -48,8 +49,8 @@ def whatif(
     from scheduling_adapters.simulation.whatif.recent_cases import without_faulty_rows
     from scheduling_adapters.simulation.whatif.result import FILES
 
-    check_outputs([out / name for name in FILES], cases, unit)
-    rules, export = Unit.from_toml(unit), Export(cases, None, date_order, skip_bad_rows)
+    check_outputs([out / name for name in FILES], cases, spells, unit)
+    rules, export = Unit.from_toml(unit), Export(cases, None, date_order, skip_bad_rows, spells)
     forecaster, data = open_or_make_model(model_dir, model, export, spec, seed)
     result = what_if(
         without_faulty_rows(data, rules, as_of) if skip_bad_rows else data,

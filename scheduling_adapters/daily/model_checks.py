@@ -28,7 +28,7 @@ def model_warning(
     if not reasons:
         return None
     command = ["los", "retrain", settings.model, settings.cases, "--as-of", export.day]
-    for flag in ("observations", "spec", "date_order"):
+    for flag in ("spells", "observations", "spec", "date_order"):
         if value := getattr(settings, flag):
             command += [f"--{flag.replace('_', '-')}", value]
     if settings.spec:

@@ -113,6 +113,7 @@ def _add_patients(page: Page, patients: pd.DataFrame) -> None:
 def _add_admissions(page: Page, work: Work) -> None:
     morning, operations = work.morning, work.proposed.operations
     today = operations[operations["surgery_date"] == pd.Timestamp(morning.as_of)]
+    today = today[work.diary.caseload.needs_bed[work.diary.rows_of(today["case_id"])]]
     page.subheading(f"Coming in today: {counted(len(today), 'planned patient')}")
     if len(today):
         rows = work.diary.rows_of(today["case_id"])

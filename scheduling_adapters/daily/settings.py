@@ -26,12 +26,13 @@ INPUTS = {
     "cases": "The export of the hospital's system, which is replaced every night.",
     "unit": "The unit file. Enter absences and closed days there.",
     "model": "A model folder, or models:/name@alias in an MLflow registry.",
+    "spells": "The bed system's export, if the cases are only the operations.",
     "observations": "What was measured at the bedside, for a model that learned from that.",
     "spec": "A spec whose roles and filters take the place of the model's.",
     "date_order": 'For dates such as 01/02/2026: "day-first" or "month-first".',
     "procedure_column": "The column that names the operation, if it is not called procedure.",
 }
-_PATHS = ("cases", "unit", "model", "observations", "spec")
+_PATHS = ("cases", "unit", "model", "spells", "observations", "spec")
 _EXAMPLES = {"gap": 0.01, "time_limit": 60, "move_cost": 25}  # of the settings that are unset
 
 
@@ -63,6 +64,7 @@ class Settings:
     cases: str
     unit: str
     model: str
+    spells: str | None = None
     observations: str | None = None
     spec: str | None = None
     date_order: str | None = None

@@ -105,6 +105,8 @@ class WaitingCases:
         rule, and such a case is never left out.
     move_cost : ndarray
         What it costs, in days of waiting, to give such a booking another day.
+    goes_first : ndarray of bool
+        Whether the case is placed before all others if not every case fits.
     """
 
     earliest: Ints
@@ -118,13 +120,14 @@ class WaitingCases:
     unavailable: Bools = field(default_factory=lambda: np.zeros((1, 0), dtype=np.bool_))
     booked_day: Ints = field(default_factory=lambda: np.full(1, UNPLACED))
     move_cost: Floats = field(default_factory=lambda: np.zeros(1))
+    goes_first: Bools = field(default_factory=lambda: np.zeros(1, dtype=np.bool_))
 
     def __post_init__(self) -> None:
         _store(self, earliest=np.int64, latest=np.int64, booked_day=np.int64)
         _store(self, surgeon=np.int64, other_surgeons=np.int64, hours=np.float64)
-        _store(self, full_day=np.bool_, unavailable=np.bool_)
+        _store(self, full_day=np.bool_, unavailable=np.bool_, goes_first=np.bool_)
         _store(self, wait_weight=np.float64, move_cost=np.float64)
-        for name in ("wait_weight", "booked_day", "move_cost", *_MATRICES):
+        for name in ("wait_weight", "booked_day", "move_cost", "goes_first", *_MATRICES):
             if len(array := np.atleast_1d(getattr(self, name))) == 1:  # one value serves all
                 object.__setattr__(self, name, array.repeat(self.hours.size, axis=0))
         _check_cases(self, "hours", "wait_weight", "move_cost")

@@ -33,6 +33,7 @@ from scheduling_adapters.planning.inputs.batch import (
 from scheduling_adapters.planning.inputs.broken_bookings import broken_bookings, ready_to_rebook
 from scheduling_adapters.planning.inputs.forecasts import GivenStays, load_of, read_forecast
 from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
+from scheduling_adapters.planning.inputs.postponed import with_postponed_first
 from scheduling_adapters.planning.inputs.warnings import (
     remark_on_bookings,
     remark_on_model,
@@ -156,6 +157,7 @@ def _batch(
     if rebooks := rebook or policy.move_cost is not None:
         caseload, rebooked = ready_to_rebook(intake.day, caseload, list(broken))
     held = (intake.booked & ~rebooked) | one_row_per_patient(intake.cases, status)
+    caseload = with_postponed_first(intake, caseload, policy, held)
     batch = batch_on(intake.day, caseload, policy, waiting=intake.waiting | rebooked, booked=held)
     return caseload, replace(batch, broken=broken, rebooks=rebooks)
 

@@ -87,6 +87,9 @@ class Policy:
     notice_days: Annotated[int, NOT_NEGATIVE] = 0
     """Give no date nearer than this many days, and move no booking that is nearer."""
 
+    rebook_days: Annotated[int, POSITIVE] = 28
+    """A postponed case gets a date within this many days of the lost one, if any is open."""
+
     move_cost: Annotated[float | None, NOT_NEGATIVE, _MOVERS] = None
     """Let bookings move, each at this price in days of waiting. By default no booking moves."""
 

@@ -18,6 +18,7 @@ from los_forecast._support.arrays import (
     take_rows,
 )
 from los_forecast.data import source_name
+from los_forecast.data.cases.roles import needs_bed
 from los_forecast.data.outcomes import EPOCH, end_of_records
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
 from los_forecast.errors import InputError, Message, caution, recording
@@ -191,7 +192,7 @@ def _true_stays(intake: Intake, actual: Days) -> Ints:
     known, start_days = ~np.isnan(stays), (actual - intake.day) / np.timedelta64(1, "D")
     over = start_days + stays < 0
     earlier = np.sort(stays[over]) if over.any() else np.ones(1)
-    empty = ~known & ~np.isnat(actual)
+    empty = ~known & ~np.isnat(actual) & needs_bed(intake.cases)
 
     end, gaps = end_of_records(intake.cases)
     so_far = np.where(gaps, 0, end - days_after(intake.cases, EPOCH))[empty].clip(0)
@@ -237,6 +238,12 @@ def _assumptions(intake: Intake, emergency: Bools, stretch_windows: bool) -> Ite
             "stated_emergencies",
             "Plans keep beds for the emergencies that the unit states. The table has none, so the "
             "scores do not count them.",
+        )
+    if n_bedless := (intake.waiting & ~needs_bed(intake.cases)).sum():
+        yield caution(
+            "cases_without_beds",
+            f"{n_bedless:,} cases need no bed. They are booked too, since they take operating "
+            "hours. They count among the late cases, but not in the waits.",
         )
     if unreferred := lacks("referral_date").sum():
         yield caution(

@@ -145,13 +145,13 @@ class Outcome:
         days = slice(*days_since(start, np.array([first, end])))
         actual = history.caseload.surgery
         cases = history.replayed & (actual >= first) & (actual < end)
-        surgery = self.log.surgery
+        surgery, for_beds = self.log.surgery, cases & history.caseload.needs_bed
         replayed = self._score(self.replayed_census[days], first, cases, surgery, surgery)
         recorded = days_since(start, np.array([first, min(end, history.last_operation + 1)]))
         return ScheduleComparison(
             first_day=first.astype(dt.date),
             last_day=(end - 1).astype(dt.date),
-            n_cases=int(cases.sum()),
+            n_cases=int(for_beds.sum()),
             actual=self._score(
                 self.actual_census[days], first, cases, actual, history.first_booked
             ),
@@ -162,7 +162,10 @@ class Outcome:
     def _score(
         self, census: Ints, first: np.datetime64, cases: Bools, operated: Days, waited_until: Days
     ) -> Scores:
-        history, unit, some = self.history, self.history.unit, cases.any()
+        history, unit = self.history, self.history.unit
+        n_late = int((operated > history.caseload.latest)[cases].sum())
+        # Cases that need no bed are the easiest to bring forward, which would flatter the waits.
+        some = (cases := cases & history.caseload.needs_bed).any()
         waits = (waited_until - history.caseload.earliest)[cases].astype(np.int64)
         change = (waited_until - history.first_booked)[cases].astype(np.int64)
         dates, split = first + np.arange(len(census)), who_waits(waits, self.log.mean_stays[cases])
@@ -178,7 +181,7 @@ class Outcome:
             median_wait_change=float(np.median(change)) if some else None,
             longest_wait_change=float(change.max()) if some else None,
             share_no_later=float((change <= 0).mean()) if some else None,
-            late_cases=int((operated > history.caseload.latest)[cases].sum()),
+            late_cases=n_late,
             long_stay_wait=split.long_stays if split else None,
             other_wait=split.others if split else None,
         )

@@ -171,7 +171,8 @@ class UnplannedLoads:
             [status.elapsed_days, open_days(self.cases)],
             self.max_open_days or np.nan,
         )
-        admissions = Admissions.of(days_after(self.cases, EPOCH), stays, is_unplanned(self.cases))
+        has_come = is_unplanned(self.cases) & ~status.no_bed
+        admissions = Admissions.of(days_after(self.cases, EPOCH), stays, has_come)
         return admissions.before(day_number(day))
 
     def _complete_days(self, known: Admissions, today: int) -> range:

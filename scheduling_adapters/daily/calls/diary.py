@@ -79,6 +79,11 @@ class Diary:
         return sorted(needing - self.proposals.keys())
 
     @property
+    def overdue(self) -> set[int]:
+        """The rows that have lost a booking, and so get a date even if it is late."""
+        return {*self.stranded, *np.flatnonzero(self.caseload.goes_first).tolist()}
+
+    @property
     def moving(self) -> list[int]:
         """The rows whose proposal is to move a booking that could also stay."""
         return [row for row, own in self.proposals.items() if own.action == "move"]
@@ -145,7 +150,7 @@ class Diary:
 
     def breaches(self) -> list[tuple[Violation, Ints]]:
         """Return each rule that proposals break, with their rows. Notice was given already."""
-        today = self.problem(self.proposals, late=self.stranded, notice_days=0)
+        today = self.problem(self.proposals, late=self.overdue, notice_days=0)
         violations = check_plan(today.batch.problem, *self.proposed_slots(today))
         return [(found, today.batch.waiting[list(found.cases)]) for found in violations]
 

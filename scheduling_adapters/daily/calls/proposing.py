@@ -26,7 +26,7 @@ def propose_dates(journal: Journal, diary: Diary, routine: Routine) -> None:
     last_morning = journal.last_morning(before=str(diary.exported.batch.day))
     lapsed = proposals.lapsed(journal, since=last_morning or "")
     for may_be_late in (False, True):
-        if not (rows := [row for row in diary.undated if row in diary.stranded or not may_be_late]):
+        if not (rows := [row for row in diary.undated if row in diary.overdue or not may_be_late]):
             continue
         today = diary.problem(rows, late=rows * may_be_late)
         today, solution = solve_day(today, diary.policy, routine.seed)
@@ -63,6 +63,8 @@ def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
 
 def why_a_date_is_needed(diary: Diary, row: int) -> str:
     """Return the reason to give the clerk for a waiting case or a stranded booking."""
+    if diary.caseload.goes_first[row]:
+        return "This patient's operation was postponed, so it goes ahead of the others."
     if row not in diary.stranded:
         return "This patient is waiting for a date."
     booked = day_text(diary.caseload.surgery[row].item())

@@ -43,6 +43,7 @@ def place_most(
     # One more case outweighs any difference in urgency.
     urgency = 1 + np.argsort(by_urgency(problem)[::-1])
     worth = urgency + urgency.sum(dtype=np.float64)
+    worth += problem.waiting.goes_first * worth.sum()
     n_moves = round(min(_MOVES_PER_CASE * n_placeable, _MOVES) * effort.work)
     plan = repack(timetable_with(problem, openings, plan), worth, n_moves, deadline.share(0.5))
     if (plan.days != UNPLACED).sum() == n_placeable:
@@ -91,8 +92,9 @@ def with_late_cases(problem: BatchProblem, plan: Slots) -> Slots:
 
 
 def by_urgency(problem: BatchProblem) -> Ints:
-    """Order cases by deadline, then by who has waited longest."""
-    return np.lexsort((problem.waiting.earliest, problem.waiting.latest))
+    """Order cases by deadline, then by who has waited longest, after those that go first."""
+    waiting = problem.waiting
+    return np.lexsort((waiting.earliest, waiting.latest, ~waiting.goes_first))
 
 
 def _fill(

@@ -46,7 +46,9 @@ class Caseload:
     other_surgeons : ndarray of int, shape (n_cases, n_others)
         Who else may take a case while it waits, padded with -1.
     hours, wait_weight : ndarray
-    full_day, locked : ndarray of bool
+    full_day, locked, needs_bed : ndarray of bool
+    goes_first : ndarray of bool
+        The waiting cases that were postponed.
     unavailable : ndarray of datetime64[D], shape (n_cases, n_absences, 2)
         The first and last day of each absence, padded with NaT.
     moves : ndarray of int
@@ -66,6 +68,8 @@ class Caseload:
     wait_weight: Floats
     full_day: Bools
     locked: Bools
+    needs_bed: Bools
+    goes_first: Bools
     unavailable: Days
     moves: Ints
     pooled: bool
@@ -194,6 +198,7 @@ def _batch(
         hours=caseload.hours[free],
         full_day=caseload.full_day[free],
         wait_weight=caseload.wait_weight[free],
+        goes_first=caseload.goes_first[free],
         other_surgeons=np.where(moving[:, None], NO_SURGEON, caseload.other_surgeons[free]),
         unavailable=caseload.is_away(free, dates) | _has_operation(caseload, free, held, dates),
         booked_day=np.where(moving, days_since(day, caseload.surgery[free]), UNPLACED),

@@ -8,6 +8,7 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast.census import Load
 from los_forecast.data import name_rows
+from los_forecast.data.cases.roles import needs_bed
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import export_doubts
 from los_forecast.data.tables.table import Frame
@@ -48,6 +49,7 @@ class GivenStays:
                 f"The forecast knows more than was known on {to_day(as_of).date()} about "
                 f"{name_rows(patients, ahead)}. Forecast with that day as as_of, or without as_of."
             )
+        stays = stays.without_nights(~needs_bed(patients) | status.no_bed)
         return Sampler(stays.given(status.elapsed_days, status.discharged), patients["case_id"])
 
     def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None) -> Load | None:

@@ -16,6 +16,7 @@ from los_forecast.data.cases.provenance import SKIPPED, Provenance, tell_of_rows
 from los_forecast.data.cases.roles import (
     is_cancelled,
     is_locked,
+    needs_bed,
     times_moved,
     unavailable_ranges,
     wait_weights,
@@ -154,6 +155,8 @@ class Intake:
             wait_weight=wait_weights(self.cases),
             full_day=self._full_day() & planned,
             locked=is_locked(self.cases),
+            needs_bed=needs_bed(self.cases),
+            goes_first=np.zeros_like(planned),
             unavailable=self._absences(),
             moves=times_moved(self.cases),
             pooled=self._pooled,

@@ -79,7 +79,7 @@ def _entries(source: Source, changes: Changes, date_order: str | None) -> Entrie
     with muted():
         parsed = parse(source, changes.spec, date_order)[1]
     ids = pd.Series(parsed.values.columns["case_id"], dtype=object)
-    chosen = ids.isin(list(dates))
+    chosen = pd.Series(parsed.current_rows(ids.isin(list(dates)).to_numpy()))
     if "surgery_date" in parsed.roles:
         chosen &= np.isnat(parsed.values.columns["surgery_date"]) != ids.isin(list(moves))
     counts = ids[chosen].value_counts()
@@ -107,6 +107,10 @@ def _entries(source: Source, changes: Changes, date_order: str | None) -> Entrie
     if surgeons:
         header = _header(parsed, "surgeon")
         columns[header] = {at: surgeons[case] for at, case in rows.items() if case in surgeons}
+    if rebooked := [at for at in rows if parsed.is_lost[at]]:
+        said = parsed.cells(parsed.roles["postponed"]).tolist()[rebooked[0]]
+        no = type(said)()  # False, 0 or an empty text, whichever the column holds
+        columns[_header(parsed, "postponed")] = dict.fromkeys(rebooked, no)
     return Entries(parsed.table, columns)
 
 

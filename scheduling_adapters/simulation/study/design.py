@@ -40,7 +40,7 @@ _GRID_KEYS = (*_POLICY_SETTINGS, "batch", "stays", "seeds", "model")
 _KEYS = (
     *("format_version", "preset", "cases", "unit", "spec", "date_order", "procedure_column"),
     *("start", "end", "warm_up_days", "confirm_from", "model_dir", "retrain_months"),
-    *("observations", "stretch_windows", "baseline", "oracle", "grid", *_GRID_KEYS),
+    *("observations", "spells", "stretch_windows", "baseline", "oracle", "grid", *_GRID_KEYS),
 )
 _Axes = dict[str, Any]
 
@@ -68,6 +68,7 @@ class Design:
     cases: str
     unit: str
     observations: str | None
+    spells: str | None
     spec: str | None
     date_order: str | None
     procedure_column: str | None
@@ -81,19 +82,16 @@ class Design:
     runs: tuple[tuple[Setting, int], ...]
 
 
-def read_design(source: PathLike, observations: PathLike | None = None) -> Design:
+def read_design(source: PathLike, **files: PathLike | None) -> Design:
     """Read a study file, or a preset by its name. All faults are reported at once.
 
-    ``observations`` takes the place of the file's own key.
+    ``files`` that are given take the place of the study file's own keys.
     """
     name, folder = os.fspath(source), Path(source).parent
     required = ("cases", "unit", "start")
     content = _content(name)
-    if observations is not None:
-        content = {
-            key: value for key, value in content.items() if header_key(key) != "observations"
-        }
-        content["observations"] = str(Path(observations).absolute())
+    given = {key: str(Path(file).absolute()) for key, file in files.items() if file is not None}
+    content = {key: own for key, own in content.items() if header_key(key) not in given} | given
     top = Section(content, name, _KEYS, required=required)
     top.check_format_version(FORMAT_VERSION)
     model_dir = _located(top.text("model_dir"), folder)
@@ -116,6 +114,7 @@ def read_design(source: PathLike, observations: PathLike | None = None) -> Desig
         _located(top.text(key), folder, EXAMPLE) for key in ("cases", "unit", "observations")
     )
     spec = _located(top.text("spec"), folder, *feature_specs.names())
+    spells = _located(top.text("spells"), folder)
     date_order, column = top.choice("date_order", DATE_ORDERS), top.text("procedure_column")
     stretch_windows = bool(top.flag("stretch_windows"))
     top.check()
@@ -126,6 +125,7 @@ def read_design(source: PathLike, observations: PathLike | None = None) -> Desig
         cases=cases or "",
         unit=unit or "",
         observations=observed,
+        spells=spells,
         spec=spec,
         date_order=date_order,
         procedure_column=column,

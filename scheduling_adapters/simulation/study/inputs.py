@@ -98,7 +98,7 @@ def _unit(source: str) -> Unit:
 
 def _data(design: Design, spec: SpecLike | None) -> Dataset:
     source = example_cohort() if design.cases == EXAMPLE else design.cases
-    data = Dataset.read(source, spec, date_order=design.date_order)
+    data = Dataset.read(source, spec, spells=design.spells, date_order=design.date_order)
     seen = (
         example_observations(data.cases) if design.observations == EXAMPLE else design.observations
     )

@@ -37,6 +37,7 @@ def run_study(
     seed: int = 0,
     track: str | None = None,
     observations: PathLike | None = None,
+    spells: PathLike | None = None,
 ) -> StudyResult:
     """Replay one history under every setting of a study file, and write the results to ``out``.
 
@@ -58,10 +59,11 @@ def run_study(
         Seeds the models, and is added to each of the study's seeds.
     track : str, optional
         An MLflow store to log the study to, once its files are written.
-    observations : path, optional
-        A file of what was seen at the bedside, in place of the study file's key of that name.
+    observations, spells : path, optional
+        The bedside's and the bed system's files, in place of the study file's keys of these names.
     """
-    design, out, seed = read_design(study, observations), Path(out), check_count("seed", seed)
+    design = read_design(study, observations=observations, spells=spells)
+    out, seed = Path(out), check_count("seed", seed)
     _check_outputs(out, design)
     check_tracking(track)
     with open_workers(jobs, cluster) as workers:
@@ -95,9 +97,8 @@ def run_study(
 
 def _check_outputs(out: Path, design: Design) -> None:
     check_writable(out / "runs", folder=True)
-    inputs = {
-        Path(name).resolve() for name in (design.cases, design.unit, design.observations) if name
-    }
+    names = design.cases, design.unit, design.observations, design.spells
+    inputs = {Path(name).resolve() for name in names if name}
     for path in (out / name for name in FILES):
         check_writable(path)
         if path.resolve() in inputs:

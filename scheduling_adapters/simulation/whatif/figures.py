@@ -63,9 +63,9 @@ class Year:
             "days_over_beds": (over_beds > 0).sum(),
             "high_occupancy_days": (census >= unit.high_occupancy_on(dates)).sum(),
         }
-        if cases.any():
-            waits = (booked.surgery - history.caseload.earliest)[cases].astype(np.int64)
-            split = who_waits(waits, forecasts[history.rows[cases]].mean())
+        if (for_beds := cases & booked.needs_bed).any():
+            waits = (booked.surgery - history.caseload.earliest)[for_beds].astype(np.int64)
+            split = who_waits(waits, forecasts[history.rows[for_beds]].mean())
             figures |= {
                 "mean_wait": waits.mean(),
                 "long_stay_wait": split.long_stays if split else waits.mean(),
