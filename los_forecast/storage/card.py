@@ -1,7 +1,7 @@
 """The model card: what a model learned from, how well it did, and where not to trust it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.model import Model
 from los_forecast.estimators.training.summary import TrainingSummary, Validation
-from los_forecast.scoring.scores import expects_too_few_bed_days
+from los_forecast.scoring.scores import LONGEST_HORIZON, expects_too_few_bed_days
 from los_forecast.storage.foreign import libraries
 
 CARD = "model-card.md"
@@ -33,6 +33,7 @@ _SCORES = (
 def card_text(model_id: str, name: str, fitted: Model, summary: TrainingSummary) -> str:
     """Return the card of the model called ``name``, as Markdown."""
     features = [_feature(mix, summary.n_cases) for mix in summary.case_mix]
+    validation = summary.validation
     blocks = [
         f"# Model card: {model_id}",
         "Forecasts a surgical patient's total ICU stay in midnights, as a distribution.",
@@ -42,7 +43,7 @@ def card_text(model_id: str, name: str, fitted: Model, summary: TrainingSummary)
         _table(("Column", "Kind", "Missing"), features) if features else "None.",
         *(_observations(fitted.bedside) if fitted.bedside else ()),
         "## Validation",
-        *(_validation(summary.validation) if summary.validation else ["None: too few cases."]),
+        *(_validation(validation, summary.n_open) if validation else ["None: too few cases."]),
         "## Limits",
         "\n".join(f"- {limit}" for limit in _limits(fitted, summary)),
     ]
@@ -92,7 +93,7 @@ def _observations(bedside: Bedside) -> list[str]:
     return ["## Observations", str(bedside), _table(("Measure", "Taken on the first day"), rows)]
 
 
-def _validation(validation: Validation) -> list[str]:
+def _validation(validation: Validation, n_open: int) -> list[str]:
     ours, theirs = validation.scores, validation.baseline_scores
     how = "each later than its training cases" if validation.chronological else "chosen at random"
     scores = [
@@ -105,12 +106,25 @@ def _validation(validation: Validation) -> list[str]:
         for fold in validation.folds
     ]
     return [
-        f"The model was scored on {validation.n_cases:,} held-out cases, {how}. They took "
-        f"{ours['bed_days_actual']:,.0f} bed-days. CRPS measures how far a whole forecast was from "
-        "the true stay. The baseline gives every case the same forecast.",
+        f"The model was scored on {validation.n_cases:,} held-out cases, {how}. "
+        f"{_bed_days(ours, n_open)} CRPS measures how far a whole forecast was from the true stay. "
+        "The baseline gives every case the same forecast.",
         _table(("Score", "Model", "Baseline"), scores),
         _table(("Fold", "Cases", "CRPS", "Baseline CRPS"), folds),
     ]
+
+
+def _bed_days(scores: Mapping[str, float], n_open: int) -> str:
+    """Say what the held-out cases took. A model of release 0.3 or earlier did not keep its cap."""
+    total, horizon = f"{scores['bed_days_actual']:,.0f} bed-days", scores.get("horizon_days")
+    if not n_open and horizon in (None, LONGEST_HORIZON):
+        return f"They took {total}, with each stay capped at {LONGEST_HORIZON} days."
+    cap = f"at {counted(int(horizon), 'day')}" if horizon else "where their follow-up ends"
+    return (
+        f"In the scores below, stays and forecasts are capped {cap}, because few cases were "
+        "followed for longer. A late fold's cap is lower still. Finished stays are weighted to "
+        f"stand for open ones. Up to the cap, the cases took an estimated {total}."
+    )
 
 
 def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
@@ -131,7 +145,7 @@ def _limits(fitted: Model, summary: TrainingSummary) -> Iterator[str]:
         if expects_too_few_bed_days(ours):
             short = 1 - ours["bed_days_predicted"] / ours["bed_days_actual"]
             yield f"In validation it expected {short:.0%} fewer bed-days than were taken."
-    if fitted.trials:
+    if fitted.trials or (isinstance(estimator, External) and estimator.found_by):
         yield "Its settings were tuned on the validation folds, which flatters the scores a little."
     yield (
         "It is planning support for the unit that it was trained on, and is not validated for "

@@ -83,6 +83,7 @@ def test_a_plain_search_is_saved_with_its_winner_and_runs_again_in_retraining(ma
     loaded = Forecaster.load(folder)
     assert loaded.model.param_grid == ALPHAS
     assert "estimator = Ridge(random_state=0), found_by = GridSearchCV" in loaded.card()
+    assert "flatters the scores" in loaded.card()
 
 
 @pytest.mark.parametrize(

@@ -67,3 +67,14 @@ def test_the_fingerprint_follows_the_data_and_not_its_order_ids_or_future(make_c
     changed = [cases.assign(**{name: cases[name] + first}) for name in ("los", "age")]
     assert len(set(map(fingerprint, same))) == 1
     assert len(set(map(fingerprint, [cases, *changed]))) == 3
+
+
+def test_the_card_says_where_open_stays_capped_its_scores(make_cases):
+    """The cap is the follow-up that a fifth of the held-out cases reached."""
+    cases = make_cases(400, days=60)
+    model = Forecaster("ratio-ols").fit(cases, "2023-03-02")
+    held_out = cases["surgery_date"].tail(model.summary_.validation.n_cases)
+    followed = (np.datetime64("2023-03-02") - held_out).dt.days
+    assert f"capped at {followed.quantile(0.8, 'lower')} days" in model.card()
+    assert "took an estimated" in model.card()
+    assert model.summary_.validation.baseline_scores["auc_over_5"] == 0.5
