@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -17,7 +17,8 @@ from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import InputError, note, warn
+from los_forecast.errors import InputError, Message, note, tell
+from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
 from los_forecast.estimators.models.external import External, name_of
 from los_forecast.estimators.models.searches import is_search
@@ -50,12 +51,15 @@ class Comparison(Result):
     h2o_leaderboard : DataFrame or None
         With ``automl``: H2O's own ranking of the models that it tried in each ``fold``, and the
         ``h2o_version``.
+    messages : tuple of Message
+        What makes the comparison less than fair.
     """
 
     leaderboard: pd.DataFrame
     leader: Backtest
     _runs: Mapping[str, CrossValidation]
     h2o_leaderboard: pd.DataFrame | None = None
+    messages: tuple[Message, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.leaderboard)} models, led by {self.leader.model}>"
@@ -67,7 +71,7 @@ class Comparison(Result):
     def summary(self) -> str:
         """Return the leaderboard's main columns, and what they mean."""
         shown = [t.to_string(index=False, float_format="{:.3f}".format) for t in self._tables()]
-        found = "\n".join(comparison_findings(self.leaderboard))
+        found = "\n".join([*self.messages, *comparison_findings(self.leaderboard)])
         return "\n\n".join([f"{self.leader._splits}.", *shown, found])
 
     def write(self, folder: PathLike) -> None:
@@ -85,6 +89,8 @@ class Comparison(Result):
 
     def _page(self) -> Page:
         page = self.leader._blank_page("Model comparison")
+        for message in self.messages:
+            page.caution(message)
         add_leaderboard(page, self.leaderboard, self.leader._splits.thresholds[-1])
         if self.h2o_leaderboard is not None:
             add_h2o_leaderboard(page, self.h2o_leaderboard)
@@ -120,13 +126,8 @@ def compare(
         name: make_estimator(own.model, own.seed, own.settings, thresholds)
         for name, own in forecasters.items()
     }
-    untuned = [n for n, own in forecasters.items() if own.tune and _takes_no_trials(entrants[n])]
-    if untuned:
-        warn(
-            "not_tuned",
-            f"Only built-in models are tuned, so {listing(untuned)} got no trials. For a fair "
-            "comparison, give your model as a search, such as GridSearchCV.",
-        )
+    messages = _unequal_tuning(forecasters, entrants)
+    tell(*messages)
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
     splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:
@@ -140,11 +141,23 @@ def compare(
             fitted = (model.estimator for model in runs[regressor.NAME].models)
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note("automl_leaders", f"AutoML's leader in each fold, of {budget} models: {leaders}.")
-        return rank(splits, runs)  # with the server still up: the leader is examined in depth
+        # With the server still up, as the leader is examined in depth.
+        return replace(rank(splits, runs), messages=messages)
 
 
-def _takes_no_trials(entrant: object) -> bool:
-    return isinstance(entrant, External) and not is_search(entrant.estimator)
+def _unequal_tuning(
+    forecasters: Mapping[str, Forecaster], entrants: Mapping[str, Estimator]
+) -> tuple[Message, ...]:
+    untuned = [
+        name
+        for name, own in entrants.items()
+        if forecasters[name].tune and isinstance(own, External) and not is_search(own.estimator)
+    ]
+    text = (
+        f"Only built-in models are tuned, so {listing(untuned)} got no trials. For a fair "
+        "comparison, give your model as a search, such as GridSearchCV."
+    )
+    return (Message("warning", "not_tuned", text),) if untuned else ()
 
 
 def _named(

@@ -37,4 +37,5 @@ def test_a_backtest_takes_a_forecaster_with_its_settings_and_spec(make_cases):
 
 def test_tuning_says_which_models_it_passes_over(make_cases):
     with pytest.warns(LosWarning, match="so own got no trials"):
-        compare(make_cases(100), {"own": Ridge()}, folds=["2024-06-01"], tune=2)
+        result = compare(make_cases(100), {"own": Ridge()}, folds=["2024-06-01"], tune=2)
+    assert "so own got no trials" in result.summary()

@@ -3,6 +3,7 @@ import json
 import re
 import socket
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +181,8 @@ def test_scores_are_logged_though_the_model_cannot_be_saved(make_cases, sqlite_u
     cases = make_cases(200)[["surgery_date", "procedure", "los"]]
     result = compare(cases, {"near": KNeighborsRegressor(15)}, folds=["2024-06-01"])
     crps = result.leaderboard.set_index("model")["crps"]
+    h2o = {"fold": "a", "model_id": "GBM_1", "rmse": 2, "mae": 1, "training_time_ms": 9}
+    result = replace(result, h2o_leaderboard=pd.DataFrame([h2o | {"h2o_version": "3.46"}]))
     for each in (result, result.leader):
         with pytest.warns(LosWarning, match="scores of near are logged without.*training rows"):
             log_run(each, sqlite_uri)
@@ -192,3 +195,5 @@ def test_scores_are_logged_though_the_model_cannot_be_saved(make_cases, sqlite_u
     assert comparison.data.metrics["crps"] == crps["baseline"] > crps["near"]
     assert comparison.data.metrics["leader_crps"] == alone.data.metrics["crps"] == crps["near"]
     assert not (artifacts(alone) / "model").exists()
+    assert comparison.data.params["h2o_version"] == "3.46"
+    assert "GBM_1" in (artifacts(comparison) / "h2o_leaderboard.csv").read_text()
