@@ -16,6 +16,7 @@ from los_forecast._support.files import PathLike
 from los_forecast.census import Census, Load
 from los_forecast.data import Spec
 from los_forecast.data.cases.provenance import is_numbered
+from los_forecast.data.cases.roles import needs_bed
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import warn_before_training
 from los_forecast.data.outcomes import Outcomes
@@ -44,7 +45,7 @@ from los_forecast.storage.registry import downloaded
 
 _OUTCOMES = ("los", "discharge_date")
 # A feature of such a name gets a "_".
-_EXPLAINED = ("average", "stay_so_far", "weekday_pattern", "observations")
+_EXPLAINED = ("average", "stay_so_far", "weekday_pattern", "observations", "no_bed")
 _OPTIONS = ("model", "settings", "tune", "seed")
 
 
@@ -261,7 +262,7 @@ class Forecaster(Result):
 
         The parts are Shapley values, and add up exactly. They describe the model, and not causes.
         With ``as_of`` there is a part for the ``stay_so_far``, and one for any ``weekday_pattern``
-        and for any ``observations``.
+        and for any ``observations``. The part ``no_bed`` cancels the rest where no bed is needed.
         """
         forecast = self.forecast(self._as_on(cases, as_of), observations=observations)
         table, fitted = forecast.data.cases, forecast.model
@@ -279,6 +280,8 @@ class Forecaster(Result):
         if forecast.data.observations is not None:
             revised = forecast.stays_given(status).mean()
             parts["observations"] = revised - average - parts.to_numpy().sum(axis=1)
+        if (has_none := ~needs_bed(table) | (status is not None and status.no_bed)).any():
+            parts["no_bed"] = np.where(has_none, -average - parts.to_numpy().sum(axis=1), 0)
         return pd.concat([table[["case_id"]].assign(average=average), parts], axis=1)
 
     def census(

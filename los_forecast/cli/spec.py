@@ -19,6 +19,7 @@ Encoding = Annotated[
 def spec(
     cases: options.Cases,
     out: options.OutFile = None,
+    spells: options.Spells = None,
     date_order: options.DateOrder = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
@@ -27,10 +28,10 @@ def spec(
     from los_forecast._support.files import write_text
     from los_forecast.data.cases.draft import draft_spec
 
-    check_outputs([out], cases)
+    check_outputs([out], cases, spells)
     if out is not None and out.is_file():
         raise InputError(f"{out} exists, and may hold your edits. Delete it, or use another name.")
-    draft = draft_spec(cases, date_order=date_order, sheet=sheet, encoding=encoding)
+    draft = draft_spec(cases, spells=spells, date_order=date_order, sheet=sheet, encoding=encoding)
     if out is None:
         sys.stdout.write(draft)
     else:

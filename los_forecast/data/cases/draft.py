@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import counted
+from los_forecast.data.cases.draft_spells import with_spells
 from los_forecast.data.cases.lookalikes import find_lookalikes, find_text_columns, likeliest_headers
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.reading import checked_order, open_cases
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.cases.rules import check_ids
+from los_forecast.data.cases.spells import open_spells, read_spells
 from los_forecast.data.cases.warnings import leak_warning, warn_of_doubts, warn_of_roles
 from los_forecast.data.spec import Spec
-from los_forecast.data.spec.keys import FORMAT_VERSION
+from los_forecast.data.spec.keys import FORMAT_VERSION, SPELL_ROLES
 from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, RESERVED_ROLES, ROLES
 from los_forecast.data.tables.faults import report
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
-from los_forecast.errors import warn
+from los_forecast.errors import InputError, warn
 
 _RARE_SHARE_FOR_TEXT = 0.02  # of the rows; with fewer, categories lose next to nothing
 
@@ -29,6 +31,7 @@ _RARE_SHARE_FOR_TEXT = 0.02  # of the rows; with fewer, categories lose next to 
 def draft_spec(
     path: Path,
     *,
+    spells: Path | None = None,
     date_order: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -43,23 +46,30 @@ def draft_spec(
     guessed = ParsedTable(table, spec, None)
     text = tuple(find_text_columns(guessed, _RARE_SHARE_FOR_TEXT))
     spec = replace(_with_lookalikes(spec, guessed), text=text)
+    if _are_minutes(guessed):
+        spec = replace(spec, duration_unit="minutes")
+    if spells is not None:
+        spec = with_spells(spec, guessed, open_spells(spells, spec, None))
+        _warn_of_spells(spells, spec)
     parsed = ParsedTable(table, spec, None)
     everything = np.ones(len(table.cells), dtype=bool)
     if "case_id" in parsed.roles:
-        parsed.faults += check_ids(parsed.values, everything)
+        parsed.faults += check_ids(parsed.values, parsed.current_rows(everything))
     parsed.speak()
     if parsed.faults:
         warn("faulty_cells", report(table.name, parsed.faults, parsed.name_rows))
-    if not {"los", "discharge_date"} & parsed.roles.keys():
+    if not (spells or {"los", "discharge_date"} & parsed.roles.keys()):
         warn(
             "no_stays",
-            f"{table.name}: no column of stays was found. Map los or discharge_date in [columns].",
+            f"{table.name}: no column of stays was found. Map los or discharge_date in [columns], "
+            "or give the bed system's export with --spells.",
         )
     warn_of_roles(parsed, everything)
     warn_of_doubts(parsed, everything)
     if leaks := parsed.leaks(everything):
         warn("leak", f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
-    parts = (_settings(parsed), _columns(parsed), _features(parsed, leaks), _words(spec), _FILTERS)
+    parts = [_settings(parsed), _columns(parsed), _features(parsed, leaks), _words(spec)]
+    parts += [_spells(spec)] * bool(spells) + [iter(_FILTERS)]
     return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
 
@@ -95,6 +105,29 @@ def _with_lookalikes(spec: Spec, parsed: ParsedTable) -> Spec:
     return replace(spec, columns={**spec.columns, **columns}, yes_words=words)
 
 
+def _are_minutes(parsed: ParsedTable) -> bool:
+    """Tell whether most operating times are too long to be hours."""
+    hours = parsed.values.numbers("duration_hours")
+    return bool((hours > 24).sum() > (hours <= 24).sum())
+
+
+def _warn_of_spells(path: Path, spec: Spec) -> None:
+    try:
+        read_spells(path, spec, None, skip=False)
+    except InputError as error:
+        warn("faulty_cells", str(error))
+
+
+def _spells(spec: Spec) -> Iterator[str]:
+    yield "[spells]"
+    yield "# The headers of the bed system's export, guessed from its names and its cells."
+    yield from (_line(role, spec.spells.get(role)) for role in SPELL_ROLES)
+    keep = ", ".join(map(_quoted, spec.spells.get("keep", ())))
+    yield f"keep = [{keep}]  # every unit that is this ICU; spells elsewhere are left out"
+    if order := spec.spells.get("date_order"):
+        yield _line("date_order", order)
+
+
 def _settings(parsed: ParsedTable) -> Iterator[str]:
     spec = parsed.spec
     yield "# Drafted by `los spec`. Check each line before you train with it."
@@ -104,6 +137,7 @@ def _settings(parsed: ParsedTable) -> Iterator[str]:
     yield from (_line(key, value) for key in ("sheet", "encoding") if (value := getattr(spec, key)))
     yield '# missing = ["unknown"]  # words for "no value", besides NULL, N/A and the like'
     yield '# los_unit = "hours"  # the unit of the stay, if its header and cells state none'
+    yield _line("duration_unit", spec.duration_unit, "minutes", "the same, for the operating time")
     yield "# shifted_dates = true  # if each patient's dates were moved to de-identify them"
     yield '# rounding = "up"  # rounds fractional stays up, and not to the nearest day'
     yield "# max_open_days = 180  # an open stay longer than this is a gap in the records"

@@ -14,6 +14,7 @@ from los_forecast.data.tables.faults import Fault
 from los_forecast.data.tables.labels import column_name, header_key, header_words, plain_number
 from los_forecast.data.tables.reader import Reader
 
+DATES = "dates without a role"
 _ENOUGH_ROWS = 20
 """With fewer values than this, their being all different says nothing."""
 _MOST_ROWS = 10_000
@@ -103,7 +104,7 @@ def guess_kind(column: Column, vocabulary: Vocabulary) -> Guess:
     sample = list(filled)[:200]
     is_date = sum(read_date(word) is not NOT_A_DATE for word in sample) > 0.9 * len(sample)
     if is_date and (not is_numeric or _DATE.search(name)):
-        return Guess(None, "dates without a role")
+        return Guess(None, DATES)
     all_differ = n_filled >= _ENOUGH_ROWS and distinct_share > 0.9
     if is_numeric:
         if all_differ and not unit and _is_serial(numbers):

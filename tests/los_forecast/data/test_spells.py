@@ -1,6 +1,7 @@
 """Joining the theatre system's operations with the bed system's spells."""
 
 import datetime as dt
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pandas.testing import assert_frame_equal
 
 from los_forecast import InputError, Spec, read_cases
 from los_forecast.data import name_rows
+from los_forecast.data.cases.draft import draft_spec
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.outcomes import observed
 from los_forecast.data.timeline import status_on
@@ -233,3 +235,39 @@ def test_operating_minutes_are_converted_once(header):
             read_cases(table, Spec(columns=columns))
         cases = read_cases(table, Spec(columns=columns, duration_unit="minutes"))
         assert read_cases(cases)["duration_hours"].tolist() == [1.5, 4]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ("Hospital number", "MRN", "Ward code", "Ward start", "Ward end"),
+        ("Patiënt", "Nummer", "Afdeling", "Van", "Tot"),
+    ],
+)
+def test_a_drafted_spec_reads_both_files_as_they_were_meant(tmp_path, headers):
+    days = pd.date_range("2026-01-05", periods=30)
+    beds = ["Cardiac ICU", "General ICU", "Ward"] * 10
+    theatre = pd.DataFrame(
+        {"Booking ref": range(30), headers[0]: [f"00{70 + n}" for n in range(30)]}
+    )
+    theatre[["Date Added", "Status", "Planned duration"]] = "2025-12-01", "Performed", 180
+    theatre = theatre.assign(**{"Session Date": days, "Bed after surgery": beds})
+    theatre.loc[27:, "Status"] = ["Cancelled on day", "Cancelled", "Performed"]
+    wards = ["CICU", "AICU", "W4"] * 9
+    moves = zip(range(70, 97), wards, days, days + pd.Timedelta(days=2), strict=False)
+    pd.DataFrame(moves, columns=headers[1:]).to_csv(tmp_path / "beds.csv", index=False)
+    theatre = theatre.drop(index=[1, 4])  # so most operations are followed by the cardiac unit
+    theatre.to_csv(tmp_path / "theatre.csv", index=False)
+    with muted():
+        draft = draft_spec(tmp_path / "theatre.csv", spells=tmp_path / "beds.csv")
+    spec = Spec.from_dict(tomllib.loads(draft))
+    cases, _ = join(tmp_path / "theatre.csv", tmp_path / "beds.csv", spec)
+    assert cases["case_id"].tolist() == theatre["Booking ref"].astype(str).tolist()
+    assert observed(cases)[1].days.tolist() == [2] * 9
+    assert set(cases["duration_hours"]) == {3}
+    assert set(cases["referral_date"].dt.month) == {12}
+    assert status_on(cases, "2026-03-01").names()[-3:].tolist() == [
+        "waiting",
+        "cancelled",
+        "no_bed",
+    ]
