@@ -9,8 +9,10 @@ from statistics import mean
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds
+from los_forecast._support.display import Result
 from scheduling_adapters.optimization import Objective
 from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.planning.results.plan_text import beds_text, crowd_text
@@ -26,8 +28,8 @@ VERY_HIGH_MARGIN = 2
 PUT_OFF = "Work put off"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scores:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Scores(Result):
     """One schedule over a run of days. Waits are in days, and None if no case falls in them.
 
     Attributes
@@ -76,6 +78,12 @@ class Scores:
     shortest_notice: float | None = None
     median_move_notice: float | None = None
 
+    def __str__(self) -> str:
+        return f"high-occupancy days {self.high_occupancy_days:g}, late cases {self.late_cases:g}"
+
+    def _shown(self) -> list[str | pd.DataFrame]:
+        return [_side_by_side(value=self)]
+
     @property
     def who_waits(self) -> WhoWaits | None:
         """The two mean waits, where the forecasts tell such a fifth apart."""
@@ -84,8 +92,8 @@ class Scores:
         return WhoWaits(self.long_stay_wait, self.other_wait)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ScheduleComparison:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ScheduleComparison(Result):
     """Both schedules from ``first_day`` to ``last_day``.
 
     Waits are those of the ``n_cases`` whose actual surgery fell on these days, so that no policy
@@ -102,6 +110,20 @@ class ScheduleComparison:
     actual: Scores
     replayed: Scores
     share_put_off: float | None = None
+
+    def __str__(self) -> str:
+        put_off = (
+            "" if self.share_put_off is None else f", {self.share_put_off:z.1%} of work put off"
+        )
+        return f"{self.n_cases:,} cases from {self.first_day} to {self.last_day}{put_off}"
+
+    def _shown(self) -> list[str | pd.DataFrame]:
+        return [str(self), _side_by_side(actual=self.actual, replayed=self.replayed)]
+
+
+def _side_by_side(**schedules: Scores) -> pd.DataFrame:
+    table = pd.DataFrame({name: vars(own) for name, own in schedules.items()}, dtype=float)
+    return table.dropna(how="all").reset_index(names="score")
 
 
 @dataclass(frozen=True, eq=False)
