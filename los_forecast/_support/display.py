@@ -7,12 +7,7 @@ from typing import Any
 
 _WIDTH = 120
 _LINES_AT_EACH_END = 15  # a summary starts with its verdict and ends with its warnings
-_TABLE = {
-    "index": False,
-    "max_rows": 20,
-    "na_rep": "",
-    "float_format": lambda number: f"{round(number, 3):,.10g}",
-}
+_TABLE = {"index": False, "max_rows": 20, "na_rep": ""}
 
 
 class Result:
@@ -35,7 +30,7 @@ class Result:
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         blocks = [
-            _cut(block) if isinstance(block, str) else block.to_string(**_TABLE)
+            _cut(block) if isinstance(block, str) else _rounded(block).to_string(**_TABLE)
             for block in self._shown()
             if len(block)
         ]
@@ -45,7 +40,7 @@ class Result:
         return "".join(
             f'<pre style="white-space: pre-wrap">{html.escape(_cut(block))}</pre>'
             if isinstance(block, str)
-            else block.to_html(**_TABLE)
+            else _rounded(block).to_html(**_TABLE)
             for block in self._shown()
             if len(block)
         )
@@ -59,6 +54,10 @@ class Markdown(str):
 
     def _repr_markdown_(self) -> str:
         return str(self)
+
+
+def _rounded(frame: Any) -> Any:
+    return frame.round(dict.fromkeys(frame.select_dtypes("float"), 3))
 
 
 def _cut(text: str) -> str:

@@ -109,7 +109,8 @@ class Plan(Result):
         return f"<Plan of {self.as_of}: {self._placed_text()}, {self._method_text()}>"
 
     def _shown(self) -> list[str | pd.DataFrame]:
-        return [self.summary(), self._cases.drop(columns="model_id")]
+        cases = self._cases.drop(columns="model_id").fillna({"unplaced_reason": ""})
+        return [self.summary(), cases]
 
     @property
     def complete(self) -> bool:
