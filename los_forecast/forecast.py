@@ -19,14 +19,12 @@ from los_forecast.data.outcomes import day_number
 from los_forecast.data.timeline import (
     CaseStatus,
     DateLike,
-    days_after,
-    is_unplanned,
     open_days,
     referred_after,
-    to_day,
 )
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, Message, note, tell, warn
+from los_forecast.estimators.arrivals.emergencies import Emergencies, Stated
 from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from los_forecast.estimators.bedside.trends import some_observations
@@ -34,13 +32,6 @@ from los_forecast.estimators.training.model import Model
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.sampler import Sampler
 
-NO_LOAD = Message(
-    "warning",
-    "no_emergency_forecast",
-    "The table has unplanned patients, but no beds are kept for those still to come. Only a model "
-    "that was trained with unplanned patients can forecast them. Train the model on the whole "
-    "unit, or state [emergencies] in the unit file.",
-)
 _FEW = 3  # if more patients than this all lack observations, the ids or names are likely amiss
 
 
@@ -73,19 +64,14 @@ class Forecast(Result):
         some = self if rows is None else self._of(rows)
         return Sampler(some.stays(as_of), some.data.cases["case_id"])
 
-    def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None = None) -> Load | None:
+    def unplanned_load(self, as_of: DateLike, days: int, stated: Stated = None) -> Load | None:
         """Return the beds that unplanned patients who come from ``as_of`` on will take.
 
-        The load that a unit has ``stated`` is used only if the model has learned none.
+        What is ``stated``, as in ``unit.emergencies``, is used only if the model has learned none.
         """
-        if self.loads is None:
-            return stated_load_only(self.data, as_of, stated)
-        if stated:
-            note(
-                "stated_emergencies_unused",
-                "The model has learned the emergencies, so those in the unit file are not used.",
-            )
-        return self.loads.on(as_of, days)
+        emergencies = Emergencies(self.loads, stated)
+        tell(*emergencies.messages(self.data.cases, as_of))
+        return emergencies.load(as_of, days)
 
     def census(
         self,
@@ -225,11 +211,3 @@ class Forecast(Result):
                 "This model knows nothing of referrals. Train it again, with surgery dates."
             )
         return self.model.arrivals.unreferred_load(day_number(as_of), booked_days, days)
-
-
-def stated_load_only(data: Dataset, as_of: DateLike, stated: Load | None) -> Load | None:
-    """Return ``stated`` where no load was learned, and warn if emergencies then go unforeseen."""
-    has_come = days_after(data.cases, to_day(as_of)) < 0
-    if stated is None and (is_unplanned(data.cases) & needs_bed(data.cases) & has_come).any():
-        tell(NO_LOAD)
-    return stated

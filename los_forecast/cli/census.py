@@ -37,18 +37,15 @@ def census(
     spec: options.LaterSpec = None,
 ) -> None:
     """Forecast how many beds will be occupied on each day."""
-    from los_forecast.census import Load
     from los_forecast.data.example import is_synthetic
     from los_forecast.data.unit import Unit
 
     check_outputs([out, report], unit, *export.files)
     check_table_output(out)
     rules = Unit.from_toml(unit) if unit else None
-    stated = rules.emergencies if rules else None
     forecaster, data = open_inputs(model, export, spec)
     forecast = forecaster.forecast(data)
-    steady = Load.steady(stated["per_day"], stated["mean_stay"], days) if stated else None
-    load = forecast.unplanned_load(as_of, days, steady)
+    load = forecast.unplanned_load(as_of, days, rules.emergencies if rules else None)
     result = forecast.census(as_of, days, unreferred=unreferred, load=load)
     limit = rules.beds_on(result.dates.to_numpy()) if beds is None and rules else beds
     if limit is None:

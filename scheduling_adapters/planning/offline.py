@@ -1,11 +1,12 @@
 """Scheduling a past period with hindsight: the best that any policy could have done."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import DAY, Days, Ints, round_days
+from los_forecast._support.arrays import Ints, round_days
 from los_forecast.data import read_cases
 from los_forecast.data.timeline import DateLike, recorded_stays, status_on, to_day
 from los_forecast.distribution import StayDistribution
@@ -13,15 +14,14 @@ from los_forecast.errors import recording
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import solve_min_beds
 from scheduling_adapters.planning.inputs.batch import Caseload, batch_on
-from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS, Intake
+from scheduling_adapters.planning.inputs.intake import Intake
+from scheduling_adapters.planning.inputs.windows import Windows, past_windows
 from scheduling_adapters.planning.results.assembly import assemble
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy, as_policy
 from scheduling_adapters.policy.solving import effort_of, solve_known
 from scheduling_adapters.unit import Unit
-
-_SHORT_LEAD_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,14 @@ def fewest_beds(
     return BedCount(round(solution.objective), round(solution.bound or 0), tuple(unplaced))
 
 
-def past_caseload(intake: Intake) -> Caseload:
+def past_caseload(intake: Intake, windows: Callable[[Intake], Windows] = past_windows) -> Caseload:
     """Return the caseload of a past period, whose ``intake.waiting`` cases have surgery dates.
 
     Unlike a live plan, it derives missing windows from the dates that the cases had, and caps a
     duration at the surgeon's day, since the operation did take place.
     """
     intake.check()
-    caseload = intake.caseload(*_past_windows(intake))
+    caseload = intake.caseload(*windows(intake))
     if caseload.pooled:
         return caseload
     longest_day = [max(own.weekly_hours) or own.hours for own in intake.unit.surgeons.values()]
@@ -108,36 +108,6 @@ def past_caseload(intake: Intake) -> Caseload:
         intake.waiting & (hours < caseload.hours),
     )
     return replace(caseload, hours=hours)
-
-
-def _past_windows(intake: Intake) -> tuple[Days, Days]:
-    """Fill in windows by the paper's rule.
-
-    A case is ready halfway through its lead time, or at referral if that time is short, and
-    never before birth. Its last day is 89 days after its actual date. Without a referral it can
-    only be put off.
-    """
-    actual, original = intake.dates("surgery_date"), intake.dates("original_date")
-    first_booked = np.where(np.isnat(original), actual, original)
-    referral = np.fmin(intake.dates("referral_date"), first_booked)
-    lead = first_booked - referral
-    is_short = lead <= np.timedelta64(_SHORT_LEAD_DAYS, "D")
-    ready = np.fmax(
-        np.where(is_short, referral, first_booked - lead // 2), intake.dates("birth_date")
-    )
-
-    earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
-    no_start, no_end = np.isnat(earliest), np.isnat(latest)
-    intake.note(
-        "derived_windows",
-        "These cases lack an earliest or a latest date, which is derived by the paper's rule. "
-        "Shorter waits rest on that assumption",
-        intake.waiting & (no_start | no_end),
-    )
-    earliest = np.where(no_start, np.fmin(ready, latest), earliest)
-    return earliest, np.where(
-        no_end, np.maximum(actual + (WINDOW_DAYS - 1) * DAY, earliest), latest
-    )
 
 
 def _whole_period(

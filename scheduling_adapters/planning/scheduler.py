@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import DAY, Bools, Days
+from los_forecast._support.arrays import Bools
 from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.export_checks import one_row_per_patient
 from los_forecast.data.timeline import (
@@ -31,8 +31,8 @@ from scheduling_adapters.planning.inputs.batch import (
     with_surgeons_settled,
 )
 from scheduling_adapters.planning.inputs.broken_bookings import broken_bookings, ready_to_rebook
-from scheduling_adapters.planning.inputs.forecasts import GivenStays, load_of, read_forecast
-from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
+from scheduling_adapters.planning.inputs.forecasts import GivenStays, read_forecast
+from scheduling_adapters.planning.inputs.intake import Intake
 from scheduling_adapters.planning.inputs.postponed import with_postponed_first
 from scheduling_adapters.planning.inputs.warnings import (
     remark_on_bookings,
@@ -40,6 +40,7 @@ from scheduling_adapters.planning.inputs.warnings import (
     remark_on_records,
     remark_on_referrals,
 )
+from scheduling_adapters.planning.inputs.windows import live_windows
 from scheduling_adapters.planning.results.assembly import assemble
 from scheduling_adapters.planning.results.plan import Plan
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
@@ -139,10 +140,10 @@ def prepare(
         remark_on_records(intake, status, forecast.doubts(day, unit.beds))
         if training := forecast.training:
             remark_on_model(intake, training)
-        caseload = intake.caseload(*_windows(intake, policy)).preferring(chosen_surgeons or {})
+        caseload = intake.caseload(*live_windows(intake, policy)).preferring(chosen_surgeons or {})
         caseload, batch = _batch(intake, caseload, status, policy, rebook=rebook)
         remark_on_bookings(intake, caseload, batch)
-        load = load_of(forecast, intake, batch.problem.n_days)
+        load = forecast.unplanned_load(intake.day, batch.problem.n_days, unit.emergencies)
     sampler = forecast.sampler(day, batch.patients)
     return SchedulingDay(intake, caseload, batch, sampler, load, tuple(messages))
 
@@ -171,29 +172,3 @@ def without_faulty_rows(data: Dataset, unit: Unit, as_of: DateLike) -> Dataset:
 def _intake(cases: pd.DataFrame, unit: Unit, day: pd.Timestamp, status: CaseStatus) -> Intake:
     waiting = status.waiting & ~referred_after(cases, day)
     return Intake(cases, unit, np.datetime64(day.date()), waiting, status.booked)
-
-
-def _windows(intake: Intake, policy: Policy) -> tuple[Days, Days]:
-    """Return the windows as given. Only an end that is missing is filled in."""
-    earliest, latest = intake.dates("earliest_date"), intake.dates("latest_date")
-    no_start, no_end = np.isnat(earliest), np.isnat(latest)
-    ready = np.fmin(np.fmin(intake.dates("referral_date"), intake.day), latest)
-    earliest = np.where(no_start, np.fmax(ready, intake.dates("birth_date")), earliest)
-    open_until = (
-        np.maximum(earliest, intake.day + policy.notice_days * DAY) + (WINDOW_DAYS - 1) * DAY
-    )
-    latest = np.where(no_end, np.fmax(open_until, intake.dates("surgery_date")), latest)
-    latest = np.where(intake.booked, np.minimum(latest, intake.day + FURTHEST_DAY * DAY), latest)
-    free = intake.waiting if policy.move_cost is None else intake.waiting | intake.booked
-    intake.note(
-        "default_windows",
-        f"These cases have no earliest date, and wait from their referral or from {intake.day}",
-        free & no_start,
-    )
-    intake.note(
-        "default_windows",
-        f"These cases have no latest date, and are placed within {WINDOW_DAYS} days of the first "
-        "day open to them",
-        free & no_end,
-    )
-    return earliest, latest

@@ -10,6 +10,7 @@ from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast._support.progress import track
 from los_forecast.census import Census, Load
 from los_forecast.errors import LosError
+from los_forecast.estimators.arrivals.emergencies import Emergencies
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import UNPLACED, Solution
 from scheduling_adapters.optimization.problem import Slots
@@ -18,8 +19,7 @@ from scheduling_adapters.optimization.solvers.placement import with_late_cases
 from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.inputs.batch import NO_DATE, Batch, Caseload, batch_on, days_since
 from scheduling_adapters.planning.inputs.calendars import calendar_of
-from scheduling_adapters.planning.inputs.forecasts import stated_load
-from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
+from scheduling_adapters.planning.inputs.windows import window_end
 from scheduling_adapters.policy import ReplayPolicy
 from scheduling_adapters.policy.solving import effort_of, less_load, solve, solve_known
 from scheduling_adapters.simulation.forecasts import Forecasts
@@ -100,17 +100,17 @@ def replay(
             forecasts = forecasts.current_on(day, history, log.surgery)
             log.models[str(forecasts.made_on)] = forecasts.model_id
         today = _batch_on(day, history, log, policy)
-        patients, sampler, load = today.patients, None, None
+        patients, sampler = today.patients, None
+        emergencies = Emergencies(forecasts.loads if forecasts else None, history.unit.emergencies)
+        load = emergencies.load(day, today.problem.n_days)
         if forecasts is not None:
             elapsed_days, discharged = history.status_on(day, log.surgery)
             stays = forecasts.stays[patients].given(elapsed_days[patients], discharged[patients])
             new = scheduled_on[patients] == day
             log.mean_stays[patients[new]] = stays[new].mean()
             sampler = Sampler(stays, keys[patients].astype(str))
-            load = forecasts.load_on(day, today.problem.n_days)
         if today.waiting.size:
-            foreseen = load or stated_load(history.unit, today.problem.n_days)
-            decide = partial(_decide, history, sampler, foreseen, seed, number)
+            decide = partial(_decide, history, sampler, load, seed, number)
             solution = solve_batch(today, log.caseload, log.mean_stays[patients], policy, decide)[1]
             plan = _with_late_cases(history, today, solution.slots)  # if a time limit left any out
             log.enter(today, plan, plan.days != today.problem.waiting.booked_day)
@@ -119,8 +119,10 @@ def replay(
             # Every planned case that can take a bed before the next scheduling day is now booked.
             horizon = int(days_since(day, days[number + 1]))
             start_days = days_since(day, log.surgery[patients])
+            # This is checked against the table's beds, so a stated rate is left out.
+            learned = load if emergencies.learned else None
             log.census_forecasts.append(
-                Census.from_stays(sampler.distribution, start_days, horizon, load=load)
+                Census.from_stays(sampler.distribution, start_days, horizon, load=learned)
             )
     return log
 
@@ -148,9 +150,7 @@ def _unbooked(history: History, scheduled_on: Days, policy: ReplayPolicy) -> Cas
         caseload,
         surgery=np.where(history.replayed, NO_DATE, caseload.surgery),
         earliest=earliest,
-        latest=np.where(
-            history.stretched, np.fmax(latest, scheduled_on + (WINDOW_DAYS - 1) * DAY), latest
-        ),
+        latest=np.where(history.stretched, np.fmax(latest, window_end(scheduled_on)), latest),
         surgeon=caseload.surgeon.copy(),
         moves=np.zeros_like(caseload.moves),
     )

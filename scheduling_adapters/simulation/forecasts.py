@@ -11,13 +11,12 @@ import pandas as pd
 from los_forecast import Forecaster
 from los_forecast._support.arrays import Days
 from los_forecast._support.checks import check_count
-from los_forecast.census import Load
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import InputError, Message, muted, tell
+from los_forecast.estimators.arrivals.emergencies import NO_LOAD, Emergencies
 from los_forecast.estimators.arrivals.forecast import UnplannedLoads
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
-from los_forecast.forecast import NO_LOAD
 from scheduling_adapters.simulation.history import History
 
 
@@ -70,15 +69,11 @@ class Forecasts:
             forecaster = fit_on(start, forecaster, data)
         messages = tuple(_warnings(forecaster, start, retraining))
         loads = forecaster.forecast(data).loads
-        if history.emergency.any() and not (loads or history.unit.emergencies):
+        if history.emergency.any() and not Emergencies(loads, history.unit.emergencies).foreseen:
             messages += (NO_LOAD,)
         tell(*messages)
         stays = _forecast(forecaster, data, history)
         return cls(forecaster.model_id_, stays, loads, start, messages, retraining)
-
-    def load_on(self, day: np.datetime64, n_days: int) -> Load | None:
-        """Return the emergencies to come, as foreseen on the morning of ``day``."""
-        return self.loads.on(day, n_days) if self.loads else None
 
     def current_on(self, day: np.datetime64, history: History, surgery: Days) -> Forecasts:
         """Return these forecasts, or new ones if retraining is due under the dates ``surgery``."""

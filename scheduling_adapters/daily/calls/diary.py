@@ -12,7 +12,7 @@ import pandas as pd
 from los_forecast._support.arrays import DAY, Bools, Days, Ints
 from los_forecast._support.limits import MAX_HORIZON_DAYS
 from los_forecast.census import Load
-from los_forecast.errors import muted
+from los_forecast.estimators.arrivals.emergencies import Emergencies
 from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
 from scheduling_adapters.daily.calls.proposals import Proposal
@@ -33,8 +33,8 @@ from scheduling_adapters.planning.inputs.batch import (
     batch_on,
     days_since,
 )
-from scheduling_adapters.planning.inputs.forecasts import stated_load
-from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS
+from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY
+from scheduling_adapters.planning.inputs.windows import window_end
 from scheduling_adapters.planning.offers import risks_by_day
 from scheduling_adapters.planning.results.assembly import Assembled, assemble
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
@@ -232,7 +232,7 @@ class Diary:
     def _extended_deadlines(self) -> Days:
         day = self.exported.batch.day
         first_day = np.fmax(self.caseload.latest, day + self.policy.notice_days * DAY)
-        return np.minimum(first_day, day + FURTHEST_DAY * DAY) + (WINDOW_DAYS - 1) * DAY
+        return window_end(np.minimum(first_day, day + FURTHEST_DAY * DAY))
 
     @cached_property
     def _load(self) -> Load | None:
@@ -242,7 +242,4 @@ class Diary:
         proposed = [np.datetime64(own.surgery_date) for own in self.proposals.values()]
         last = max([day, *last_dates, *proposed])
         n_days = min(int(days_since(day, last)) + 1 + RUN_OUT_DAYS, MAX_HORIZON_DAYS)
-        with muted():  # reading the export has said all that there is to say
-            return self.forecast.unplanned_load(
-                day, n_days, stated_load(self.caseload.unit, n_days)
-            )
+        return Emergencies(self.forecast.loads, self.caseload.unit.emergencies).load(day, n_days)

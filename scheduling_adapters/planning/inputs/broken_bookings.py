@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from los_forecast._support.arrays import DAY, Bools
+from los_forecast._support.arrays import Bools
 from scheduling_adapters.optimization import check_bookings
 from scheduling_adapters.optimization.checker import Rule, Violation
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
 from scheduling_adapters.optimization.problem import NO_SURGEON
 from scheduling_adapters.optimization.solution import Reason
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload, batch_on
-from scheduling_adapters.planning.inputs.intake import WINDOW_DAYS
+from scheduling_adapters.planning.inputs.windows import window_end
 from scheduling_adapters.policy import Policy
 from scheduling_adapters.unit import Unit
 
@@ -74,7 +74,7 @@ def ready_to_rebook(
     rebooked = nobody.copy()
     rebooked[rows] = ~caseload.locked[rows] & (caseload.surgeon[rows] != NO_SURGEON)
     is_overdue = rebooked & (caseload.surgery > caseload.latest)
-    latest = np.where(is_overdue, caseload.surgery + (WINDOW_DAYS - 1) * DAY, caseload.latest)
+    latest = np.where(is_overdue, window_end(caseload.surgery), caseload.latest)
     caseload = replace(caseload, latest=latest)
     alone = batch_on(day, caseload, Policy(), waiting=rebooked, booked=nobody)
     everyone = np.arange(len(alone.waiting))

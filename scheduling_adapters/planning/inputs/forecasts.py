@@ -14,12 +14,11 @@ from los_forecast.data.export_checks import export_doubts
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike, status_on, to_day
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, Message
-from los_forecast.forecast import Forecast, stated_load_only
+from los_forecast.errors import InputError, Message, tell
+from los_forecast.estimators.arrivals.emergencies import Emergencies, Stated
+from los_forecast.forecast import Forecast
 from los_forecast.forecaster import Forecaster
 from los_forecast.sampler import Sampler
-from scheduling_adapters.planning.inputs.intake import Intake
-from scheduling_adapters.unit import Unit
 
 StaySource = Forecaster | Sampler | StayDistribution
 """What a plan can take its stays from."""
@@ -52,9 +51,11 @@ class GivenStays:
         stays = stays.without_nights(~needs_bed(patients) | status.no_bed)
         return Sampler(stays.given(status.elapsed_days, status.discharged), patients["case_id"])
 
-    def unplanned_load(self, as_of: DateLike, days: int, stated: Load | None) -> Load | None:
+    def unplanned_load(self, as_of: DateLike, days: int, stated: Stated) -> Load | None:
         """Return the ``stated`` load, as no model has learned another."""
-        return stated_load_only(self.data, as_of, stated)
+        emergencies = Emergencies(None, stated)
+        tell(*emergencies.messages(self.data.cases, as_of))
+        return emergencies.load(as_of, days)
 
     def doubts(self, as_of: DateLike, beds: int | None = None) -> list[Message]:
         """Return what looks wrong in the export, by its own rates."""
@@ -78,17 +79,6 @@ def read_forecast(
             "Only a Forecaster can use observations. Put them into your own forecasts."
         )
     return GivenStays(source, data)
-
-
-def load_of(forecast: Forecast | GivenStays, intake: Intake, n_days: int) -> Load | None:
-    """Return the emergencies to come."""
-    return forecast.unplanned_load(intake.day, n_days, stated_load(intake.unit, n_days))
-
-
-def stated_load(unit: Unit, n_days: int) -> Load | None:
-    """Return the load of the emergencies that the unit states, if it does."""
-    stated = unit.emergencies
-    return Load.steady(stated["per_day"], stated["mean_stay"], n_days) if stated else None
 
 
 def _by_row(stays: StayDistribution, cases: pd.DataFrame, rows: Ints) -> StayDistribution:

@@ -12,7 +12,7 @@ from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_csv, write_text
 from los_forecast._support.text import counted
 from los_forecast.errors import InputError, Message
-from los_forecast.forecast import NO_LOAD
+from los_forecast.estimators.arrivals.emergencies import NO_LOAD
 from scheduling_adapters.planning.who_waits import WIDE_GAP_DAYS
 from scheduling_adapters.simulation.put_off import FLATTERS, about_work_put_off
 from scheduling_adapters.simulation.study import tables

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import ttest_1samp
 
 from los_forecast.errors import InputError
-from los_forecast.forecast import NO_LOAD
+from los_forecast.estimators.arrivals.emergencies import NO_LOAD
 from scheduling_adapters.simulation import StudyResult
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
