@@ -86,6 +86,10 @@ class QuickRun:
             return "", "", ""
         return None
 
+    def pytest_sessionfinish(self, session):
+        if session.exitstatus == pytest.ExitCode.OK and len(self.left_out) == len(session.items):
+            session.exitstatus = pytest.ExitCode.NO_TESTS_COLLECTED  # no test ran, so none passed
+
     def pytest_terminal_summary(self, terminalreporter):
         n_near = sum(bool(self.nearness[item.path]) for item in self.left_out)
         terminalreporter.line(

@@ -112,9 +112,8 @@ class ScheduleComparison(Result):
     share_put_off: float | None = None
 
     def __str__(self) -> str:
-        put_off = (
-            "" if self.share_put_off is None else f", {self.share_put_off:z.1%} of work put off"
-        )
+        share = self.share_put_off
+        put_off = "" if share is None else f", {share:z.1%} of work put off"
         return f"{self.n_cases:,} cases from {self.first_day} to {self.last_day}{put_off}"
 
     def _shown(self) -> list[str | pd.DataFrame]:
