@@ -24,10 +24,10 @@ def explain(
 
     def mean_stay(rows: Floats) -> Floats:
         codes = rows[:, n_numeric:].astype(np.int64)
-        return model.estimator.predict(Features(rows[:, :n_numeric], codes, model.encoder)).mean()
+        mixed = Features(rows[:, :n_numeric], codes, model.encoder, patients=np.arange(len(rows)))
+        return model.estimator.predict(mixed).mean()
 
-    rows = np.hstack([features.numbers, features.codes])
-    return shapley(mean_stay, rows, references(model.encoder, mixes, n_cases))
+    return shapley(mean_stay, features.matrix, references(model.encoder, mixes, n_cases))
 
 
 def references(encoder: Encoder, mixes: Sequence[Mix], n_cases: int) -> Floats:

@@ -15,6 +15,9 @@ from los_forecast.estimators.learners.forest import Forest
 from los_forecast.estimators.learners.shrinkage import Columns, Effects, fit_effects
 from los_forecast.estimators.models.hazards import FOREST_PRIOR
 
+STANDOUT = -2
+"""The group of the columns that mark a few patients with unusual stays."""
+
 _N_TREES, _LEAF_SIZE, _MOST_LEAVES = 30, 6, 500
 _N_ROUNDS = 100
 _N_KNOTS = 17
@@ -68,6 +71,7 @@ class Learners:
         filled = np.where(np.isnan(matrix).all(axis=0), 0, matrix)
         levels = np.linspace(0.01, 0.99, _N_KNOTS)
         knots = np.nanquantile(filled, levels, axis=0, method="nearest").T
+        knots[groups == STANDOUT, -1] = 1  # however few mornings the group has
         share = float(np.clip(_FEWEST_COLUMNS / matrix.shape[1], _COLUMN_SHARE, 1))
         reached = asked.mean(axis=0)
         profiles = np.column_stack([np.sqrt(reached), reached**3])

@@ -16,6 +16,7 @@ from los_forecast.data.observations import Observations
 from los_forecast.errors import warn
 from los_forecast.estimators.bedside.trends import Measure
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS
+from los_forecast.estimators.encoding.standouts import normal_scores, stands_out
 
 Limits = tuple[float, float]
 """The lowest and the highest value of a measure that are believed."""
@@ -31,15 +32,24 @@ _NEAR_ZERO = 10  # what may fall to a tenth of its usual bottom may also be zero
 _SPANS = 5
 
 
-def learn_limits(measure: Measure, seen: Observations, patients: Ints) -> Limits:
-    """Return the limits of a measure, which a few slips among its own values do not widen."""
+def learn_limits(measure: Measure, seen: Observations, patients: Ints, days: Ints) -> Limits:
+    """Return the limits of a measure, which a few slips among its own values do not widen.
+
+    Slips say nothing of a stay. So far values are believed if their stays, ``days``, stand out.
+    """
     rows, values = _values(measure, seen)
     whose = patients[seen.case[rows]]
     if measure.label is not None or len(np.unique(whose)) < _PATIENTS_FOR_LIMITS:
         return _NO_LIMITS
     low, high = -_usual_top(-values, whose), _usual_top(values, whose)
     n_steps = len(np.unique(values[(low <= values) & (values <= high)]))
-    return _limits(low, float(np.median(values)), high, n_steps)
+    median, scores = float(np.median(values)), normal_scores(days[seen.case[rows]])
+    lowest, highest = _limits(low, median, high, n_steps)
+    if stands_out(scores[far := values < lowest], whose[far]):
+        low = float(np.median(values[far]))
+    if stands_out(scores[far := values > highest], whose[far]):
+        high = float(np.median(values[far]))
+    return _limits(low, median, high, n_steps)
 
 
 def limits_from_knots(knots: Floats, n_patients: int) -> Limits:

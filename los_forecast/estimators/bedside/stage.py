@@ -16,7 +16,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note, warn
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
-from los_forecast.estimators.bedside.learners import Learners, Mornings, blend
+from los_forecast.estimators.bedside.learners import STANDOUT, Learners, Mornings, blend
 from los_forecast.estimators.bedside.mismatches import warn_of_mismatches
 from los_forecast.estimators.bedside.outliers import (
     Limits,
@@ -37,13 +37,14 @@ from los_forecast.estimators.bedside.trends import (
     some_observations,
 )
 from los_forecast.estimators.encoding.case_mix import NumericMix
+from los_forecast.estimators.encoding.standouts import Standouts, normal_scores
 from los_forecast.estimators.folds import random_parts
 
 _ENDS = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30, 45])
 """The last day of each interval of the remaining stay, today being day 0."""
 
 _LAST_MORNING = 365
-_FEWEST_PATIENTS, _FEWEST_REACHING = 50, 10
+_FEWEST_PATIENTS, _FEWEST_REACHING = 50, 5
 _N_PARTS = 4
 _MOST_MORNINGS, _MOST_CELLS, _DAILY_UNTIL = 40_000, 6_000_000, 14
 _TRUSTS = np.linspace(0, 1.5, 16)
@@ -73,6 +74,8 @@ class Bedside:
         A value of each measure beyond these is set aside.
     forest_share : float
         The forest's weight in the mean of the three learners' shifts.
+    standouts : Standouts or None
+        The ranges of last values in which a few patients had unusual stays.
     """
 
     measures: tuple[Measure, ...]
@@ -85,6 +88,7 @@ class Bedside:
     usual_age: int = 1
     limits: tuple[Limits, ...] | None = None
     forest_share: float = 1 / 3
+    standouts: Standouts | None = None
 
     def __str__(self) -> str:
         if self.trust:
@@ -125,7 +129,7 @@ class Bedside:
         staying = stays[rows[used]]
         ahead = _days_ahead(staying, self.ends)
         offset = _log_odds(ahead, self.ends)
-        matrix = _matrix(staying.elapsed_days, offset, numbers[used], known[used])
+        matrix = _matrix(staying.elapsed_days, offset, numbers[used], known[used], self.standouts)
         shifts = np.mean([part.shifts(matrix, offset) for part in self.learners], axis=0)
         shift = blend(shifts, self.forest_share)
         through = expit(-offset - weight[used, None] * shift)
@@ -147,7 +151,7 @@ def fit_bedside(
     warn_of_leaks(seen, outcomes)
     seen = some_observations(seen, np.arange(len(outcomes)), outcomes.days)
     measures = commonest(common_measures(seen, outcomes.patients))
-    limits = tuple(learn_limits(measure, seen, outcomes.patients) for measure in measures)
+    limits = tuple(learn_limits(own, seen, outcomes.patients, outcomes.days) for own in measures)
     warn_of_outliers(seen, measures, limits, ids)
     seen = without_outliers(seen, measures, limits)
     trends = Trends.of(measures, seen)
@@ -178,9 +182,11 @@ def fit_bedside(
     asked = followed & (remaining >= starts)
     discharged = asked & finished & (remaining <= ends)
     offset = _log_odds(ahead, ends)
-    matrix = _matrix(day, offset, numbers[case], known)
+    standouts = Standouts.find(known[..., LAST], normal_scores(outcomes.days[case]), patient)
+    matrix = _matrix(day, offset, numbers[case], known, standouts)
+    groups = np.array([*STATISTICS] * len(measures) + [STANDOUT] * len(standouts.columns))
     mornings = Mornings(matrix, offset, asked.astype(float), discharged.astype(float))
-    learners, shifts = _fit_in_parts(mornings, patient, len(measures), seed)
+    learners, shifts = _fit_in_parts(mornings, patient, groups, seed)
     covered = followed * np.diff(ends, append=1.3 * ends[-1] + 1)
     earned = {
         share: _earned_trust(offset, blend(shifts, share), remaining > ends, covered, patient)
@@ -206,6 +212,7 @@ def fit_bedside(
         gain=gain,
         usual_age=usual_age,
         forest_share=forest_share,
+        standouts=standouts,
     )
 
 
@@ -243,12 +250,11 @@ def _choose_mornings(
 
 
 def _fit_in_parts(
-    mornings: Mornings, patient: Ints, n_measures: int, seed: int
+    mornings: Mornings, patient: Ints, last_groups: Ints, seed: int
 ) -> tuple[tuple[Learners, ...], Floats]:
     """Fit learners without each part of the patients, and return their shifts for that part."""
     part = random_parts(patient, _N_PARTS, seed)
-    statistics = np.tile(STATISTICS, n_measures)
-    groups = np.append(np.full(mornings.matrix.shape[1] - len(statistics), -1), statistics)
+    groups = np.append(np.full(mornings.matrix.shape[1] - len(last_groups), -1), last_groups)
     learners, shifts = [], np.zeros((3, *mornings.offset.shape))
     for k in track(range(_N_PARTS), "Learning from observations"):
         learners.append(Learners.fit(mornings[part != k], groups, seed + k))
@@ -292,11 +298,14 @@ def _log_odds(ahead: Floats, ends: Ints) -> Floats:
     return logit(hazards.clip(_SURE, 1 - _SURE))
 
 
-def _matrix(days: Ints, offset: Floats, numbers: Floats, known: Floats) -> Floats:
+def _matrix(
+    days: Ints, offset: Floats, numbers: Floats, known: Floats, standouts: Standouts | None
+) -> Floats:
     intervals_to_go = np.cumprod(expit(-offset), axis=1).sum(axis=1)
     newest_age, trends = known[..., AGE].min(axis=1), known.reshape(len(known), -1)
     features = numbers.clip(-1e30, 1e30)  # the trees work in single precision
-    return np.column_stack([np.log(days), intervals_to_go, newest_age, features, trends])
+    groups = [standouts.members(known[..., LAST])] if standouts else []
+    return np.column_stack([np.log(days), intervals_to_go, newest_age, features, trends, *groups])
 
 
 def _spread(staying: Floats, ahead: Floats, ends: Ints) -> Floats:

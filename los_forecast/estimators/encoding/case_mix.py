@@ -12,7 +12,7 @@ from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, MISSING, Encoder
-from los_forecast.estimators.encoding.words import words_in
+from los_forecast.estimators.encoding.words import with_codes_parted, words_in
 
 _MOST_BINS, _CASES_PER_BIN = 5, 20
 
@@ -104,6 +104,8 @@ class TextMix:
         The cases with a word that would be unknown to a model trained without their patient.
     scores : NumericMix
         The mix of the scores that the model gives these texts.
+    parts_codes : bool
+        False in a model of release 0.3, which read joined codes as one word.
     """
 
     name: str
@@ -112,25 +114,26 @@ class TextMix:
     counts: Ints
     n_unfamiliar: int
     scores: NumericMix
+    parts_codes: bool = False
 
     @classmethod
     def of(cls, name: str, column: pd.Series, scores: Floats, patients: Ints) -> TextMix:
-        words = _words_by_case(column)
+        words = _words_by_case(column, parts_codes=True)
         n_patients = pd.Series(patients[words.index]).groupby(words.to_numpy()).transform("nunique")
         known = words[n_patients.to_numpy() >= FEWEST_PATIENTS]
         ranked = known.value_counts().sort_index().sort_values(ascending=False, kind="stable")
         labels, counts = tuple(ranked.index), np.asarray(ranked, np.int64)
         n_unfamiliar = words.index[n_patients <= FEWEST_PATIENTS].nunique()
         n_missing, score_mix = int(column.isna().sum()), NumericMix.of(name, pd.Series(scores))
-        return cls(name, n_missing, labels, counts, n_unfamiliar, score_mix)
+        return cls(name, n_missing, labels, counts, n_unfamiliar, score_mix, parts_codes=True)
 
     def count(self, column: pd.Series) -> Ints:
         """Count the other cases that have each of the same words."""
-        return _count_labels(self.labels, _words_by_case(column))
+        return _count_labels(self.labels, _words_by_case(column, self.parts_codes))
 
     def count_unfamiliar(self, column: pd.Series) -> int:
         """Count the other cases that have a word which is not among ``labels``."""
-        words = _words_by_case(column)
+        words = _words_by_case(column, self.parts_codes)
         return words.index[~words.isin(self.labels)].nunique()
 
 
@@ -188,6 +191,7 @@ def _count_labels(labels: tuple[str, ...], column: pd.Series) -> Ints:
     return np.asarray(column.value_counts().reindex(list(labels), fill_value=0), np.int64)
 
 
-def _words_by_case(column: pd.Series) -> pd.Series:
+def _words_by_case(column: pd.Series, parts_codes: bool) -> pd.Series:
     """Return a row for each word of each text, under the position of its case."""
-    return pd.Series(column.to_numpy()).dropna().map(words_in).explode().dropna()
+    texts = with_codes_parted(column) if parts_codes else column
+    return pd.Series(texts.to_numpy()).dropna().map(words_in).explode().dropna()

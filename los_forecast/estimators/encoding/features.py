@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Floats, Ints
+from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
 from los_forecast._support.storable import storable
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import Outcomes
@@ -24,8 +24,6 @@ MISSING = ""
 FEWEST_PATIENTS = 5
 """A model learns nothing of a smaller group, since what it learned would give their stays away."""
 
-_MOST_CATEGORIES = 300
-
 
 @dataclass(frozen=True, eq=False)
 class Features:
@@ -39,11 +37,19 @@ class Features:
         Each category's rank by frequency in training, or :data:`OTHER`.
     encoder : Encoder
         What the columns and the codes stand for.
+    patients : ndarray of shape (n_cases,)
+        Equal for the cases of one patient.
     """
 
     numbers: Floats
     codes: Ints
     encoder: Encoder
+    patients: Ints = field(kw_only=True)
+
+    @property
+    def matrix(self) -> Floats:
+        """The numbers, and then the codes."""
+        return np.hstack([self.numbers, self.codes])
 
     @property
     def n_categories(self) -> dict[str, int]:
@@ -76,7 +82,7 @@ class Features:
         return len(self.numbers)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return replace(self, numbers=self.numbers[rows], codes=self.codes[rows])
+        return take_rows(self, rows)
 
 
 @storable
@@ -102,7 +108,7 @@ class Encoder:
             common = counts[
                 pd.Series(patients).groupby(labels).nunique() >= FEWEST_PATIENTS
             ].sort_values(ascending=False, kind="stable")
-            categories[name] = tuple(common.index[:_MOST_CATEGORIES])
+            categories[name] = tuple(common.index)
             if n_rare := len(counts) - len(categories[name]):
                 note(
                     "rare_categories",
@@ -111,8 +117,8 @@ class Encoder:
                 )
         return cls(spec.numeric, categories)
 
-    def encode(self, cases: pd.DataFrame) -> Features:
-        """Return the features of ``cases``, in row order."""
+    def encode(self, cases: pd.DataFrame, patients: Ints | None = None) -> Features:
+        """Return the features of ``cases``, in row order. By default each is its own patient."""
         codes = np.empty((len(cases), len(self.categories)), dtype=np.int64)
         for column, (name, known) in enumerate(self.categories.items()):
             code = {label: number for number, label in enumerate(known)}
@@ -126,7 +132,8 @@ class Encoder:
         numbers = np.empty((len(cases), len(self.numeric)))
         for column, name in enumerate(self.numeric):
             numbers[:, column] = self.numbers(cases, name)
-        return Features(numbers, codes, self)
+        whose = np.arange(len(cases)) if patients is None else patients
+        return Features(numbers, codes, self, patients=whose)
 
     def numbers(self, cases: pd.DataFrame, name: str) -> Floats:
         """Return one of the ``numeric`` columns."""

@@ -7,56 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
-from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
+from los_forecast.estimators.encoding.features import Features
+from los_forecast.estimators.encoding.scaling import Scaler
+from los_forecast.estimators.encoding.standouts import normal_scores
 
 _PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
 _CROSS_FIT_ABOVE = 20  # categories
 _CROSS_FITS = 10
+_ONE_HOT_CATEGORIES, _ONE_HOT_CELLS = 300, 20_000_000  # a feature may reach either
 _SCORE_DIGITS = 2  # at full precision, only one set of stays would add up to a category's score
-
-
-@storable
-@dataclass(frozen=True, eq=False)
-class Scaler:
-    """Standardises numbers. A missing one becomes the mean, and a wild one the nearest usual one.
-
-    Attributes
-    ----------
-    flagged : ndarray
-        The columns that had missing values in training, for which absence may be informative.
-    """
-
-    low: Floats
-    high: Floats
-    mean: Floats
-    spread: Floats
-    flagged: Ints
-
-    @classmethod
-    def fit(cls, numbers: Floats) -> Scaler:
-        missing = np.isnan(numbers)
-        present = np.where(missing.all(axis=0), 0.0, numbers)
-        low, high = np.zeros((2, numbers.shape[1]))
-        for at, column in enumerate(present.T):
-            values = column[~np.isnan(column)]
-            low[at], high[at] = np.quantile(values, [0.005, 0.995])
-            if (values != (middle := np.median(values))).sum() < FEWEST_PATIENTS:
-                low[at] = high[at] = middle  # a flag that would single out a few patients
-            elif low[at] == high[at]:  # a rare flag, which clipping would erase
-                low[at], high[at] = values.min(), values.max()
-        usual = np.clip(present, low, high)
-        spread = np.where(high > low, np.nanstd(usual, axis=0), 1.0)
-        flagged = np.flatnonzero(missing.sum(axis=0) >= FEWEST_PATIENTS)
-        return cls(low, high, np.nanmean(usual, axis=0), spread, flagged)
-
-    def scale(self, numbers: Floats) -> Floats:
-        """Return the standardised columns, then a 0 or 1 for each flagged column."""
-        scaled = (np.clip(numbers, self.low, self.high) - self.mean) / self.spread
-        return np.hstack([np.nan_to_num(scaled), np.isnan(numbers[:, self.flagged])])
 
 
 def one_hot(codes: Ints, n_categories: Sequence[int]) -> sparse.csr_array:
@@ -77,16 +39,19 @@ class LinearMatrix:
     shares: tuple[Floats, ...]
 
     @classmethod
-    def fit(cls, features: Features) -> LinearMatrix:
+    def fit(cls, features: Features, days: Ints | Floats | None = None) -> LinearMatrix:
+        """Without ``days``, return the plain form that a user's estimator is given."""
+        most = max(_ONE_HOT_CATEGORIES, _ONE_HOT_CELLS // len(features))
         columns = zip(features.codes.T, features.n_categories.values(), strict=True)
-        counts = [np.bincount(codes + 1, minlength=size + 1)[1:] for codes, size in columns]
-        return cls(Scaler.fit(features.numbers), tuple(c / max(c.sum(), 1) for c in counts))
+        counts = [np.bincount(codes + 1, minlength=n + 1)[1:][:most] for codes, n in columns]
+        scaler = Scaler.plain(features) if days is None else Scaler.fit(features, days)
+        return cls(scaler, tuple(c / max(c.sum(), 1) for c in counts))
 
     def build(self, features: Features) -> sparse.csr_array:
         """Return the matrix. A category not met in training is a mix of those that were."""
-        blocks = [sparse.csr_array(self.scaler.scale(features.numbers))]
+        blocks = [sparse.csr_array(self.scaler.scale(features))]
         for codes, shares in zip(features.codes.T, self.shares, strict=True):
-            unmet = np.append(shares, 0)[codes] == 0
+            unmet = np.append(shares, 0)[codes.clip(max=len(shares))] == 0
             mix = sparse.csr_array(unmet[:, None] * 1.0) @ sparse.csr_array(shares[None, :])
             blocks.append(one_hot(np.where(unmet, -1, codes)[:, None], [len(shares)]) + mix)
         return sparse.csr_array(sparse.hstack(blocks))
@@ -109,21 +74,18 @@ class TreeMatrix:
 
         In that matrix, a case in a column of many categories is scored without its own stay.
         """
-        from scipy.stats import rankdata
-
-        normal_scores = ndtri((rankdata(days) - 0.5) / len(days))
-        normal_scores -= normal_scores.mean()
+        ranks = normal_scores(days)
 
         def score(codes: Ints, size: int, rows: np.ndarray) -> Floats:
             rows = rows & (codes >= 0)
-            totals = np.bincount(codes[rows], normal_scores[rows], minlength=size + 1)
+            totals = np.bincount(codes[rows], ranks[rows], minlength=size + 1)
             means = totals / (np.bincount(codes[rows], minlength=size + 1) + _PRIOR_CASES)
             return means.round(_SCORE_DIGITS)
 
         columns = list(zip(features.codes.T, features.n_categories.values(), strict=True))
         part = np.random.default_rng(seed).permutation(len(days)) % _CROSS_FITS
         fitted = cls(
-            Scaler.fit(features.numbers),
+            Scaler.fit(features, days),
             tuple(score(codes, size, part >= 0) for codes, size in columns),
         )
         matrix = fitted.build(features)
@@ -135,4 +97,4 @@ class TreeMatrix:
     def build(self, features: Features) -> Floats:
         """Return the matrix. The code of a rare category picks the last score, which is zero."""
         scored = [s[codes] for s, codes in zip(self.scores, features.codes.T, strict=True)]
-        return np.column_stack([*scored, self.scaler.scale(features.numbers)])
+        return np.column_stack([*scored, self.scaler.scale(features)])

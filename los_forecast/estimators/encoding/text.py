@@ -19,7 +19,7 @@ from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.errors import warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Encoder, Features
-from los_forecast.estimators.encoding.words import fragment_table
+from los_forecast.estimators.encoding.words import fragment_table, with_codes_parted
 from los_forecast.estimators.folds import random_parts
 from los_forecast.estimators.marginal import empirical_survival
 
@@ -39,9 +39,12 @@ class TextEncoder(Encoder):
     ----------
     weights
         For each text column, what each fragment adds to the score. Any other adds nothing.
+    parts_codes
+        False in a model of release 0.3, which read joined codes as one word.
     """
 
     weights: dict[str, dict[str, float]]
+    parts_codes: bool = False
 
     @property
     def text(self) -> tuple[str, ...]:
@@ -50,7 +53,8 @@ class TextEncoder(Encoder):
     def numbers(self, cases: pd.DataFrame, name: str) -> Floats:
         if name not in self.weights:
             return super().numbers(cases, name)
-        has_fragment, fragments = fragment_table(cases[name])
+        texts = with_codes_parted(cases[name]) if self.parts_codes else cases[name]
+        has_fragment, fragments = fragment_table(texts)
         weights = np.array([self.weights[name].get(fragment, 0.0) for fragment in fragments])
         return np.asarray(has_fragment @ weights)
 
@@ -96,16 +100,17 @@ def add_text(
         matrices.append(matrix)
         scores.append(held_out)
     plain = features.encoder
-    encoder = TextEncoder((*plain.numeric, *names), plain.categories, weights)
+    encoder = TextEncoder((*plain.numeric, *names), plain.categories, weights, parts_codes=True)
     numbers = np.column_stack([features.numbers, *scores])
-    return _TrainingFeatures(numbers, features.codes, encoder, tuple(matrices))
+    patients = outcomes.patients
+    return _TrainingFeatures(numbers, features.codes, encoder, tuple(matrices), patients=patients)
 
 
 def _common_fragments(
     column: pd.Series, patients: Ints
 ) -> tuple[sparse.csr_array, list[str], Floats]:
     """Return the matrix to regress on, its columns' fragments, and the value of each column."""
-    has_fragment, fragments = fragment_table(column)
+    has_fragment, fragments = fragment_table(with_codes_parted(column))
     _, patient = np.unique(patients, return_inverse=True)
     owns_case = sparse.csr_array((np.ones(len(patient)), (patient, np.arange(len(patient)))))
     n_patients = (owns_case @ has_fragment).sign().sum(axis=0)

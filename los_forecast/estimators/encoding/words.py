@@ -10,9 +10,16 @@ from scipy import sparse
 
 _FRAGMENT_LENGTHS = (2, 3, 4)
 _IGNORED = re.compile(r"[\u0300-\u036f]|(?<=\d)[.-](?=\d)")  # accents, and the dot in Q21.0
+# The joint in 44970-33945, but not the hyphen in 5-351.02 or the dot in E11.3211.
+_JOINT = re.compile(r"(?<=[\w.]\d)-(?=\d[.-]?\d)|(?<=\d)\.(?=\d{5})")
 # Thai, Lao, Burmese, Khmer, Japanese and Chinese put no spaces between words.
 _UNSPACED = re.compile(r"[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]+")
 _LETTERS = re.compile(r"\D{3,}")
+
+
+def with_codes_parted(column: pd.Series) -> pd.Series:
+    """Return the texts with a space between codes that a hyphen or a dot had joined."""
+    return column.astype(object).map(lambda text: _JOINT.sub(" ", text), na_action="ignore")
 
 
 def words_in(text: str) -> set[str]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.estimators.encoding.features import Features
-from los_forecast.estimators.encoding.matrices import Scaler, one_hot
+from los_forecast.estimators.encoding.matrices import one_hot
+from los_forecast.estimators.encoding.scaling import Scaler
 from los_forecast.estimators.learners.intervals import Intervals
 from los_forecast.estimators.learners.shrinkage import Columns
 
@@ -37,10 +38,10 @@ class Terms:
     n_indicators: tuple[int, ...]
 
     @classmethod
-    def fit(cls, features: Features) -> Terms:
-        scaler = Scaler.fit(features.numbers)
+    def fit(cls, features: Features, days: Ints) -> Terms:
+        scaler = Scaler.fit(features, days)
         levels = np.linspace(0, 1, _N_KNOTS)
-        scaled = scaler.scale(features.numbers)
+        scaled = scaler.scale(features)
         knots = tuple(np.unique(np.quantile(column, levels)) for column in scaled.T)
         n_curves = sum(len(points) > 3 for points in knots)
         sizes = np.array(list(features.n_categories.values()), dtype=np.int64)
@@ -50,7 +51,7 @@ class Terms:
         return cls(scaler, knots, n_waves, tuple(sizes.clip(0, cap).tolist()))
 
     def columns(self, features: Features) -> Columns:
-        scaled = self.scaler.scale(features.numbers)
+        scaled = self.scaler.scale(features)
         blocks = [np.empty((len(features), 0))]
         for column, knots in zip(scaled.T, self.knots, strict=True):
             blocks.append(0.7 * column[:, None])

@@ -11,6 +11,9 @@ from los_forecast._support.storable import storable
 from los_forecast._support.tail import fit_pareto, pareto_rate, tail_size
 from los_forecast.estimators.marginal import kaplan_meier
 
+_MOST_BANDS, _FEWEST_IN_BAND = 5, 25
+_LEAST_GAIN = 0.005  # in the variance of a yes or no
+
 
 @storable
 @dataclass(frozen=True, eq=False)
@@ -47,3 +50,19 @@ class ErrorPool:
         table: Floats = np.append(1.0, self.exceeded)[np.searchsorted(self.ratios, needed)]
         table *= np.exp(-pareto_rate(needed - self.ratios[-1], self.scale, self.shape))
         return table
+
+
+def band_edges(floors: Floats, days: Floats) -> tuple[float, ...]:
+    """Return where to part forecasts, given as multiples of the lowest, into pools of their own.
+
+    A stay of zero has a ratio of zero, and a forecast that was raised to the floor has too low a
+    ratio. Where such errors gather among the low forecasts, one pool would shorten the long stays.
+    """
+    from sklearn.tree import DecisionTreeRegressor
+
+    tree = DecisionTreeRegressor(
+        min_samples_leaf=_FEWEST_IN_BAND,
+        max_leaf_nodes=_MOST_BANDS,
+        min_impurity_decrease=max(_LEAST_GAIN, 1 / len(days)),  # more than chance would gain
+    ).fit(floors[:, None], np.column_stack([days == 0, floors <= 1]))
+    return tuple(np.sort(tree.tree_.threshold[tree.tree_.feature == 0]).tolist())

@@ -58,7 +58,8 @@ class ProlongedLogistic(ProlongedClassifier):
     lines_: Lines = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days, encoding = total_stays(self, features, outcomes), LinearMatrix.fit(features)
+        days = total_stays(self, features, outcomes)
+        encoding = LinearMatrix.fit(features, days)
         matrix = encoding.build(features)
         fits = [fit_logistic(matrix, days > threshold, self.l2) for threshold in self.thresholds]
         slopes, intercepts = zip(*fits, strict=True)
@@ -166,7 +167,8 @@ class BucketOrdinal(BucketClassifier):
     lines_: Lines = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        days, encoding = total_stays(self, features, outcomes), LinearMatrix.fit(features)
+        days = total_stays(self, features, outcomes)
+        encoding = LinearMatrix.fit(features, days)
         n_ends = len(BUCKET_ENDS)
         # Asking "over this end?" of each case for each end makes it one logistic regression.
         which_end = sparse.kron(_UNPENALISED * sparse.eye_array(n_ends), np.ones((len(days), 1)))

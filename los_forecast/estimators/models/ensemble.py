@@ -14,6 +14,7 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.errors import note
 from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.encoding.features import Features
+from los_forecast.estimators.encoding.standouts import Standouts, corrections
 from los_forecast.estimators.learners.boosting import Boosting
 from los_forecast.estimators.learners.calendar_trend import latest_shift
 from los_forecast.estimators.learners.intervals import Intervals
@@ -48,6 +49,8 @@ class Ensemble(Estimator):
     shift_: Floats = field(init=False)
     weights_: Floats = field(init=False)
     trust_: float = field(init=False)
+    standouts_: Standouts | None = field(init=False, default=None)
+    corrections_: Floats | None = field(init=False, default=None)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         boosting = {name: getattr(self, name) for name in Boosting.ranges}
@@ -61,6 +64,7 @@ class Ensemble(Estimator):
         answers = self.intervals_.answers(outcomes, self.marginal_)
         explained = _log_odds(additive.hazards(features))
         self.shift_ = latest_shift(outcomes.surgery_days, self.intervals_, *answers, explained)
+        self._correct(additive.terms_.scaler.standouts, features, *answers)
         self.trust_ = trust_in(outcomes.finished)
         if self.trust_ < 1:
             note(
@@ -69,11 +73,26 @@ class Ensemble(Estimator):
                 f"toward the baseline, which gets {1 - self.trust_:.0%} of the weight.",
             )
 
+    def _correct(
+        self, standouts: Standouts | None, features: Features, asked: Floats, discharged: Floats
+    ) -> None:
+        """Make up for what each member's caution has left unlearned of the standout groups."""
+        if standouts is None or not (members := standouts.members(features.matrix)).any():
+            return
+        rows = members.any(axis=1)
+        by_member = np.moveaxis(self._member_log_odds(features[rows]), 2, 0)
+        shifts = [corrections(members[rows], asked[rows], discharged[rows], m) for m in by_member]
+        self.standouts_, self.corrections_ = standouts, np.dstack(shifts)
+
+    def _member_log_odds(self, features: Features) -> Floats:
+        return _log_odds(np.dstack([member.hazards(features) for member in self.members_]))
+
     def _outputs(self, features: Features) -> Floats:
         """``P(LOS > end)`` of shape ``(n_cases, n_intervals, n_members)``."""
-        hazards = np.dstack([member.hazards(features) for member in self.members_])
-        staying = expit(-_log_odds(hazards) - self.shift_[:, None])
-        return np.cumprod(staying, axis=1, dtype=np.float64)
+        log_odds = self._member_log_odds(features) + self.shift_[:, None]
+        if self.standouts_ and self.corrections_ is not None:
+            log_odds += np.tensordot(self.standouts_.members(features.matrix), self.corrections_, 1)
+        return np.cumprod(expit(-log_odds), axis=1, dtype=np.float64)
 
     def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         """Per case, the matrix ``G`` such that mixing by ``weights`` has the CRPS ``w @ G @ w``."""

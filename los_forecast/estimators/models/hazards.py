@@ -59,7 +59,7 @@ class AdditiveHazard(HazardModel):
     def _learn_hazards(
         self, features: Features, outcomes: Outcomes, asked: Floats, discharged: Floats
     ) -> None:
-        self.terms_ = Terms.fit(features)
+        self.terms_ = Terms.fit(features, self.marginal_.completed(outcomes, self.seed))
         columns = self.terms_.columns(features)
         shapes = profiles(self.intervals_, len(columns.groups))
         self.effects_ = fit_effects(columns, shapes, asked, discharged, self.intervals_.log_odds)

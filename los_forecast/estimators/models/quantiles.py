@@ -69,8 +69,8 @@ class LinearQuantiles(QuantileModel):
     lines_: Lines = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        encoding = LinearMatrix.fit(features)
-        targets = self._targets(total_stays(self, features, outcomes))
+        days = total_stays(self, features, outcomes)
+        encoding, targets = LinearMatrix.fit(features, days), self._targets(days)
         self.lines_ = Lines(encoding, *fit_quantiles(encoding.build(features), targets, self.l2))
 
     def _outputs(self, features: Features) -> Floats:

@@ -16,7 +16,7 @@ from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.encoding.matrices import LinearMatrix, TreeMatrix
 from los_forecast.estimators.learners.boosting import Boosting, Trees
-from los_forecast.estimators.learners.error_pool import ErrorPool
+from los_forecast.estimators.learners.error_pool import ErrorPool, band_edges
 from los_forecast.estimators.learners.forest import Forest, Foresting
 from los_forecast.estimators.learners.linear import Lines
 from los_forecast.estimators.marginal import trust_in
@@ -28,13 +28,21 @@ _FLOOR_SHARE_OF_MEAN, _LOWEST_FLOOR = 0.25, 0.05
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Regressor(Estimator):
-    """Outputs the expected stay. A subclass supplies only the regression."""
+    """Outputs the expected stay. A subclass supplies only the regression.
+
+    Attributes
+    ----------
+    edges_, lower_pools_
+        Forecasts up to each edge, in multiples of the floor, have a pool of their own.
+    """
 
     calibrates: ClassVar[bool] = True
 
     floor_: float = field(init=False)
     pool_: ErrorPool = field(init=False)
     trust_: float = field(init=False, default=1.0)
+    edges_: tuple[float, ...] = field(init=False, default=())
+    lower_pools_: tuple[ErrorPool, ...] = field(init=False, default=())
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         days = total_stays(self, features, outcomes).astype(float)
@@ -47,15 +55,21 @@ class Regressor(Estimator):
         return np.clip(self._points(features), self.floor_, MAX_STAY_DAYS)
 
     def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
-        return np.column_stack([outputs, outcomes.days, outcomes.finished])
+        return np.column_stack([outputs, outputs / self.floor_, outcomes.days, outcomes.finished])
 
     def _calibrate(self, evidence: Floats) -> None:
-        points, days, finished = evidence.T
-        self.pool_ = ErrorPool.fit(points, days, finished.astype(bool))
-        self.trust_ = trust_in(finished.astype(bool))
+        points, floors, days, finished = *evidence.T[:3], evidence[:, 3].astype(bool)
+        self.edges_ = band_edges(floors, days)
+        bands = np.searchsorted(self.edges_, floors) == np.arange(len(self.edges_) + 1)[:, None]
+        pools = tuple(ErrorPool.fit(points[own], days[own], finished[own]) for own in bands)
+        self.lower_pools_, self.pool_ = pools[:-1], pools[-1]
+        self.trust_ = trust_in(finished)
 
     def _distribution(self, outputs: Floats) -> StayDistribution:
-        table = self.pool_.survival(outputs, self.marginal_.table_days)
+        band = np.searchsorted(self.edges_, outputs / self.floor_)
+        table = np.empty((len(outputs), self.marginal_.table_days))
+        for at, pool in enumerate([*self.lower_pools_, self.pool_]):
+            table[band == at] = pool.survival(outputs[band == at], table.shape[1])
         if self.trust_ < 1:  # a thin pool may hold none of the long stays that the history has
             table += (1 - self.trust_) * (self.marginal_.survival(range(table.shape[1])) - table)
         return self.marginal_.distribution(table, point=outputs)
@@ -109,7 +123,7 @@ class LeastSquares(Regressor):
     lines_: Lines = field(init=False)
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
-        matrix = LinearMatrix.fit(features)
+        matrix = LinearMatrix.fit(features, days)
         fitted = self._solver(days).fit(matrix.build(features), days)
         self.lines_ = Lines(matrix, fitted.coef_[:, None], np.atleast_1d(fitted.intercept_))
 

@@ -8,23 +8,26 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from los_forecast._support.arrays import batches
 from los_forecast._support.storable import storable
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import note
+from los_forecast.errors import note, warn
 from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
 from los_forecast.estimators.encoding.features import Encoder, Features
 from los_forecast.estimators.encoding.text import add_text
+from los_forecast.estimators.marginal import trust_in
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial, tune
 
 _FEWEST_FOR_FEATURES = 20
+_ALIKE_DAYS, _CHECKED_AT_A_TIME = 0.001, 200
 
 
 @storable
@@ -76,7 +79,8 @@ def fit_model(
     """
     cases, seen = data.cases, data.aligned_observations()
     encoder = Encoder.fit(cases, data.spec, outcomes.patients)
-    features = add_text(encoder.encode(cases), cases, data.spec.text, outcomes, estimator.seed)
+    features = encoder.encode(cases, outcomes.patients)
+    features = add_text(features, cases, data.spec.text, outcomes, estimator.seed)
     if not isinstance(estimator, Baseline) and (reason := _why_no_model(features, outcomes)):
         note(
             "baseline_used",
@@ -93,6 +97,13 @@ def fit_model(
         needs_folds, bedside = validate or seen is not None, None
         out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
         estimator.fit(features, outcomes, out_of_fold)
+        if not isinstance(estimator, Baseline) and _forecasts_all_alike(estimator, features):
+            could_learn = trust_in(outcomes.days != np.median(outcomes.days)) == 1
+            (warn if could_learn or isinstance(estimator, External) else note)(
+                "same_for_everyone",
+                "This model gives every case the same forecast, so it has learned nothing from the "
+                "features. Its penalty may be too strong, or the features may say nothing.",
+            )
         if seen is not None and out_of_fold is not None:
             # Text reaches this stage through these held-out forecasts, as categories do.
             forecasts, numbers = out_of_fold.covering(features), features.numbers_without_text
@@ -100,6 +111,12 @@ def fit_model(
             bedside = fit_bedside(seen, ids, numbers, outcomes, forecasts, estimator.seed)
         arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
         return Model(features.encoder, estimator, trials, bedside, arrivals), out_of_fold
+
+
+def _forecasts_all_alike(estimator: Estimator, features: Features) -> bool:
+    first = estimator.predict(features[:1]).mean()
+    parts = (features[rows] for rows in batches(len(features), _CHECKED_AT_A_TIME))
+    return all(np.abs(estimator.predict(part).mean() - first).max() < _ALIKE_DAYS for part in parts)
 
 
 def _why_no_model(features: Features, outcomes: Outcomes) -> str | None:

@@ -240,6 +240,7 @@ class Remembers(RegressorMixin, BaseEstimator):
         *(Remembers(keep) for keep in (list, pd.DataFrame, np.atleast_2d, sparse.csr_array)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*every case the same forecast")
 def test_rows_are_found_by_their_shape(estimator, cases, tmp_path):
     with pytest.raises(InputError, match="keeps its training rows"):
         Forecaster(estimator).fit(cases).save(tmp_path / "model")

@@ -17,6 +17,7 @@ from los_forecast.estimators.bedside.trends import Measure, common_measures
 N_PATIENTS, N_VALUES = 200, 2000
 RANDOM = np.random.default_rng(0)
 PRESSURES = RANDOM.normal(120, 18, N_VALUES).round()
+STAYS = np.random.default_rng(1).geometric(0.3, N_PATIENTS)
 IDS = list(map(str, range(N_PATIENTS)))
 
 
@@ -26,8 +27,8 @@ def observed(values, n_patients=N_PATIENTS):
         return align(table, read_cases({"case_id": IDS, "los": 3}))
 
 
-def limits_of(values, n_patients=N_PATIENTS):
-    return learn_limits(Measure("x"), observed(values, n_patients), np.arange(N_PATIENTS))
+def limits_of(values, n_patients=N_PATIENTS, stays=STAYS):
+    return learn_limits(Measure("x"), observed(values, n_patients), np.arange(N_PATIENTS), stays)
 
 
 def rarely(share, values, otherwise):
@@ -60,6 +61,15 @@ def test_one_patients_many_slips_do_not_widen_the_limits():
     assert limits_of(np.where(of_three_patients, 9090, PRESSURES))[1] < 900
 
 
+@pytest.mark.parametrize("far", [3, 900])
+def test_far_values_are_believed_only_if_their_patients_stays_stand_out(far):
+    values = np.where(np.arange(N_VALUES) < 8, far, PRESSURES)
+    low, high = limits_of(values, stays=np.where(np.arange(N_PATIENTS) < 8, 40, STAYS))
+    assert low < far < high < 90_000
+    low, high = limits_of(values)
+    assert not low <= far <= high
+
+
 def test_a_few_patients_set_no_limits():
     assert limits_of(PRESSURES, n_patients=10) == (-np.inf, np.inf)
 
@@ -81,7 +91,10 @@ def test_real_extremes_survive(data_dir, cohort):
         seen = align(read_observations(data_dir / "bedside" / cohort / "observations.csv"), cases)
         patients = pd.factorize(cases["case_id"])[0]
         measures = common_measures(seen, patients)
-        limits = [learn_limits(measure, seen, patients) for measure in measures]
+        limits = [
+            learn_limits(measure, seen, patients, cases["los"].to_numpy(int))
+            for measure in measures
+        ]
         kept = without_outliers(seen, measures, limits)
     assert len(kept.value) > 0.999 * len(seen.value)
     assert Measure("ph").read(kept)[1].max() < 8
