@@ -22,6 +22,7 @@ import pandas as pd
 
 from benchmarks.waits import Row, print_header, print_row
 from los_forecast import Forecaster, StayDistribution, read_cases
+from los_forecast._support.arrays import DAY
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort
 from los_forecast.errors import muted
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
@@ -77,7 +78,7 @@ class Cycle:
         outcome = Outcome.of(history, log)
         both = outcome.between(self.first, self.first + self.n_days)
         waits = [
-            outcome.between(first, first + _HALF_YEAR).replayed.mean_wait_change
+            outcome.between(first, first + _HALF_YEAR * DAY).replayed.mean_wait_change
             for first in self.first + np.arange(0, self.n_days, _HALF_YEAR)
         ]
         print(
@@ -138,7 +139,7 @@ def print_unit(cycle: Cycle, unit: Unit, rows: Mapping[str, Row], n_seeds: int) 
 
 
 def _operated_on(cases: pd.DataFrame, first: np.datetime64, n_days: int) -> pd.DataFrame:
-    return cases[(cases["surgery_date"] >= first) & (cases["surgery_date"] < first + n_days)]
+    return cases[(cases["surgery_date"] >= first) & (cases["surgery_date"] < first + n_days * DAY)]
 
 
 def _at_booking(model: Forecaster, cases: pd.DataFrame) -> StayDistribution:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Ints, occupied_beds
+from los_forecast._support.arrays import DAY, Bools, Days, Ints, occupied_beds
 from los_forecast._support.display import Result
 from scheduling_adapters.optimization import Objective
 from scheduling_adapters.planning.inputs.batch import days_since
@@ -162,16 +162,16 @@ class Outcome:
     def between(self, first: np.datetime64, end: np.datetime64 | None) -> ScheduleComparison:
         """Compare the schedules from ``first`` until the day before ``end``, or to the last."""
         history, start = self.history, self.history.period.start
-        end = start + len(self.actual_census) if end is None else end
+        end = start + len(self.actual_census) * DAY if end is None else end
         days = slice(*days_since(start, np.array([first, end])))
         actual = history.caseload.surgery
         cases = history.replayed & (actual >= first) & (actual < end)
         surgery, for_beds = self.log.surgery, cases & history.caseload.needs_bed
         replayed = self._score(self.replayed_census[days], first, cases, surgery, surgery)
-        recorded = days_since(start, np.array([first, min(end, history.last_operation + 1)]))
+        recorded = days_since(start, np.array([first, min(end, history.last_operation + DAY)]))
         return ScheduleComparison(
             first_day=first.astype(dt.date),
-            last_day=(end - 1).astype(dt.date),
+            last_day=(end - DAY).astype(dt.date),
             n_cases=int(for_beds.sum()),
             actual=self._score(
                 self.actual_census[days], first, cases, actual, history.first_booked
