@@ -4,9 +4,13 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from scipy.special import ndtr
 
+from los_forecast import Forecaster
 from los_forecast.cli.main import main
 
 # The libraries make a million objects that are never garbage, so searching them only takes time.
@@ -91,3 +95,25 @@ def los(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def weekly_unit():
+    """Two synthetic years of four operations on each working day, up to Friday 2026-02-27.
+
+    A patient leaves with a chance of 30% a day, or 5% at weekends. One week's stays share a shock.
+    """
+    rng, dates = np.random.default_rng(0), pd.bdate_range(end="2026-02-27", periods=520).repeat(4)
+    weekdays = (dates.day_of_week.to_numpy()[:, None] + np.arange(200)) % 7
+    staying = np.cumprod(np.where(weekdays < 5, 0.7, 0.95), axis=1)
+    scores = np.sqrt(0.15) * rng.standard_normal(104).repeat(20)
+    scores += np.sqrt(0.85) * rng.standard_normal(len(dates))
+    stays = (staying > ndtr(scores)[:, None]).sum(axis=1)
+    ids = [f"w{number}" for number in range(len(dates))]
+    return pd.DataFrame({"case_id": ids, "surgery_date": dates, "los": stays})
+
+
+@pytest.fixture(scope="session")
+def weekly_model(weekly_unit):
+    """The baseline on ``weekly_unit``. Tests must not change it."""
+    return Forecaster("baseline").fit(weekly_unit, as_of="2026-02-28")

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from los_forecast._support.text import counted
+from los_forecast._support.weekday_pattern import WeekdayPattern
+from los_forecast.data.unit import WEEKDAYS
 from los_forecast.estimators.bedside.stage import Bedside
 from los_forecast.estimators.bedside.trends import STALE_DAYS
 from los_forecast.estimators.encoding.case_mix import CategoricalMix, Mix, TextMix
@@ -66,6 +68,8 @@ def _training(kind: str, fitted: Model, summary: TrainingSummary) -> Iterator[tu
             yield f"Stays over {counted(tail.days, 'day')}", f"{share:.1%} ({tail.n_over:,})"
     if arrivals := str(fitted.arrivals or ""):
         yield "Arrivals", arrivals
+    yield "Correlation of one week's stays", _correlation(fitted.correlation)
+    yield "Odds of leaving, by weekday", _weekdays(fitted.weekday_pattern)
     yield "Data fingerprint", summary.fingerprint
 
 
@@ -76,6 +80,22 @@ def _period(summary: TrainingSummary) -> str:
         f"surgery from {summary.first_surgery} to {summary.last_surgery}, as known on the morning "
         f"of {summary.cutoff} (the cut-off)"
     )
+
+
+def _correlation(correlation: float | None) -> str:
+    if correlation is None:
+        return "not learned, so correlated traces are independent"
+    if not correlation:
+        return "0: they did not move together by more than chance"
+    return f"{correlation:.3f}, which the census and correlated traces use"
+
+
+def _weekdays(pattern: WeekdayPattern | None) -> str:
+    if pattern is None:
+        return "no pattern was learned"
+    odds = np.exp(pattern.by_weekday - pattern.by_weekday.mean())
+    each = ", ".join(f"{day.title()} {own:.2f}" for day, own in zip(WEEKDAYS, odds, strict=True))
+    return f"{each} times those of an average day"
 
 
 def _feature(mix: Mix, n_cases: int) -> tuple[str, str, str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from los_forecast._support.arrays import batches
 from los_forecast._support.storable import storable
+from los_forecast._support.weekday_pattern import WeekdayPattern
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
@@ -19,12 +20,14 @@ from los_forecast.estimators.arrivals.forecast import Arrivals
 from los_forecast.estimators.base import Estimator, OutOfFold
 from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
+from los_forecast.estimators.correlation import held_out_correlation
 from los_forecast.estimators.encoding.features import Encoder, Features
 from los_forecast.estimators.encoding.text import add_text
 from los_forecast.estimators.marginal import trust_in
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial, tune
+from los_forecast.estimators.weekdays import fit_weekday_pattern
 
 _FEWEST_FOR_FEATURES = 20
 _ALIKE_DAYS, _CHECKED_AT_A_TIME = 0.001, 200
@@ -33,13 +36,15 @@ _ALIKE_DAYS, _CHECKED_AT_A_TIME = 0.001, 200
 @storable
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An encoder, the estimator behind it, any trials that chose settings, and two more stages."""
+    """An encoder, the estimator behind it, any trials that chose settings, and the later stages."""
 
     encoder: Encoder
     estimator: Estimator
     trials: tuple[Trial, ...]
     bedside: Bedside | None = None
     arrivals: Arrivals | None = None
+    correlation: float | None = None
+    weekday_pattern: WeekdayPattern | None = None
 
     def predict(self, cases: pd.DataFrame) -> StayDistribution:
         """Forecast the rows of a read table afresh."""
@@ -59,6 +64,7 @@ class Model:
 
     def _by_day(self, features: Features, seen: Observations | None) -> StaysByDay:
         stays = self.estimator.predict(features)
+        stays = replace(stays, correlation=self.correlation, weekday_pattern=self.weekday_pattern)
         if seen is None or self.bedside is None or not self.bedside.trust:
             return StaysByDay(stays)
         trends = self.bedside.trends(seen)
@@ -94,7 +100,7 @@ def fit_model(
         trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
         best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
         estimator = estimator.unfitted(**best)
-        needs_folds, bedside = validate or seen is not None, None
+        needs_folds, bedside = validate or estimator.calibrates or seen is not None, None
         out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
         estimator.fit(features, outcomes, out_of_fold)
         if not isinstance(estimator, Baseline) and _forecasts_all_alike(estimator, features):
@@ -110,7 +116,10 @@ def fit_model(
             ids = cases["case_id"].tolist()
             bedside = fit_bedside(seen, ids, numbers, outcomes, forecasts, estimator.seed)
         arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
-        return Model(features.encoder, estimator, trials, bedside, arrivals), out_of_fold
+        correlation = out_of_fold and held_out_correlation(out_of_fold)
+        pattern = fit_weekday_pattern(estimator, features, outcomes)
+        model = Model(features.encoder, estimator, trials, bedside, arrivals, correlation, pattern)
+        return model, out_of_fold
 
 
 def _forecasts_all_alike(estimator: Estimator, features: Features) -> bool:
