@@ -24,6 +24,7 @@ from los_forecast._support.arrays import Ints, occupied_beds
 from los_forecast._support.files import write_csv, write_text
 from los_forecast.data.dataset import Dataset
 from los_forecast.errors import muted
+from los_forecast.storage.saving import load_state, save_state
 from scheduling_adapters import Policy, Unit, daily
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
@@ -51,6 +52,10 @@ class Site:
         data = Path(os.environ["LOS_DATA_DIR"], "replay").resolve()
         cases = read_cases(data / "cabg.csv")
         Forecaster().fit(cases, as_of=START).save(scratch / "model")
+        # As in a replay, real stays move to other weekdays, so the model must not know the week.
+        state = load_state(scratch / "model")
+        state["fitted"] = replace(state["fitted"], weekday_pattern=None)
+        save_state(scratch / "model", state, {})
         return cls(cases[cases["referral_date"] < END], data / "cabg-unit.toml", scratch / "model")
 
     def hospital(self, seed: int, days_behind: int, declining: float) -> Hospital:

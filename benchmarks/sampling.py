@@ -8,12 +8,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from timeit import repeat
 
 import numpy as np
 
-from los_forecast import Forecaster, read_cases
+from los_forecast import Forecaster, Sampler, read_cases
 from scheduling_adapters.demo import write_example_files
 
 TODAY, N_TRACES, N_CASES = "2019-09-01", 10_000, 600
@@ -50,6 +51,11 @@ def print_timings(demo: Path) -> None:
     }.items():
         ours = least_milliseconds(draw, 30)
         print(f"{name}, {N_TRACES:,} by {N_CASES}: {ours:.0f} ms, {ours / uniforms:.1f} x NumPy")
+    sampler = Sampler(model.predict_distribution(some).with_correlation(0.03))
+    for n_traces, stratified in product((10, 1_000, N_TRACES), (False, True)):
+        draw = partial(sampler.sample, n_traces, stratified=stratified)
+        plain, ours = (least_milliseconds(partial(draw, correlated=c), 9) for c in (False, True))
+        print(f"correlated, {n_traces:,} traces, {stratified=}: {ours / plain:.2f} x independent")
     small = least_milliseconds(partial(model.sample_traces, few, 10, TODAY), 150)
     print(f"sample_traces, 10 by {len(few)}: {small:.1f} ms")
     large = least_milliseconds(partial(model.predict, many), 3)

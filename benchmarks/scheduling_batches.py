@@ -87,6 +87,10 @@ class History:
                 booked=status.booked | status.in_icu,
             )
             sampler = forecaster.sampler(table.iloc[batch.patients], as_of=day)
+            # Real stays move to other weekdays here, so they do not follow the week.
+            sampler = Sampler(
+                sampler.distribution.on_dates(np.datetime64("NaT", "D")), sampler.case_ids
+            )
             survival = solving.survival(batch.problem, sampler)
             days = place_late(batch.problem, solve_expected(batch.problem, survival).days)
             caseload.surgery[batch.waiting] = batch.dates(days)
