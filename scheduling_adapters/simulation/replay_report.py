@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from los_forecast.reports.page import Page
-from los_forecast.reports.style import BLUE, GREY, ORANGE, date_axis, new_figure
+from los_forecast.reports.style import BLUE, ORANGE, date_axis, new_figure
 from scheduling_adapters.simulation.census_check import summarise_check
 from scheduling_adapters.simulation.charts import CensusPanel, census_chart
 from scheduling_adapters.simulation.scores import (
@@ -78,8 +78,8 @@ def add_waits(page: Page, schedule: pd.DataFrame) -> None:
     page.figure(_wait_figure(schedule), "The change in wait of every rescheduled case.")
     page.figure(
         _wait_over_time_figure(schedule),
-        "The change in wait over time. Each dot is a case, and each bar is the mean of a month. "
-        "An overall mean near zero can hide months of much longer waits.",
+        "The change in wait over time, as the mean of each month. An overall mean near zero can "
+        "hide months of much longer waits.",
     )
     _late_cases(page, schedule[schedule["late"]])
 
@@ -128,8 +128,7 @@ def _wait_over_time_figure(schedule: pd.DataFrame) -> Figure:
     dates, change = schedule["actual_date"], schedule["wait_change_days"]
     means = change.groupby(dates.dt.to_period("M").dt.start_time).mean()
     months, colours = pd.DatetimeIndex(means.index), np.where(means > 0, ORANGE, BLUE)
-    ax.plot(dates, change, ".", color=GREY, markersize=2, alpha=0.5)
-    ax.bar(months, means, months.days_in_month - 2, align="edge", color=colours, alpha=0.8)
+    ax.bar(months, means, months.days_in_month - 2, align="edge", color=colours)
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlabel="Actual surgery date", ylabel="Change in wait, days")
     date_axis(ax)
