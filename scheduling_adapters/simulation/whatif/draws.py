@@ -55,10 +55,10 @@ def draw_year(
             surgery=surgery,
             earliest=cases.earliest + shift,
             latest=cases.latest + shift,
-            # A new case is another patient, with no absences and no moves so far.
+            # A new case is another patient, with no absences.
             patient=np.where(is_new, -1 - np.arange(len(rows)), cases.patient),
             unavailable=np.where(is_new[:, None, None], NO_DATE, cases.unavailable),
-            moves=cases.moves * ~is_new,
+            moves=np.zeros_like(cases.moves),  # only those of the year count
         ),
         replayed=(waiting | is_new & ~recent.emergency[rows]) & recent.has_referrals,
         emergency=is_new & recent.emergency[rows],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -34,6 +35,8 @@ NO_WEEK = -1
 _FEWEST_WEEKS, _MOST_WEEKS = 4, 52
 _LONGEST_FORECAST_DAYS = 365
 _BOOKED_AHEAD_DAYS = 91
+_LONGEST_CLOSURE_DAYS = 18  # two weeks of holiday, with the weekends and a day on either side
+_SURELY_SOME_CASES = 12  # expected in a lull
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +49,9 @@ class RecentCases:
         The recent week in which each case was operated on, or `NO_WEEK`. These cases are drawn.
     referred : ndarray of datetime64[D]
         NaT for an emergency, and where the table does not say.
+    gaps : list of range
+        The runs of days, counted from ``day``, whose records seem to be missing. No week that
+        touches one is among the recent weeks.
     """
 
     day: np.datetime64
@@ -54,6 +60,7 @@ class RecentCases:
     status: CaseStatus
     emergency: Bools
     referred: Days
+    gaps: list[range]
 
     @classmethod
     def of(cls, known: Dataset, day: np.datetime64) -> RecentCases:
@@ -65,22 +72,30 @@ class RecentCases:
             end_week = (recorded.stop - today) // 7
             n_weeks = min((today + 7 * end_week - recorded.start) // 7, _MOST_WEEKS)
             first_week = end_week - n_weeks
-        if n_weeks < _FEWEST_WEEKS:
+        emergency, days = (
+            is_unplanned(known.cases),
+            range(7 * first_week, 7 * (first_week + n_weeks)),
+        )
+        gaps = _gaps(status.start_days[~emergency], days, _LONGEST_CLOSURE_DAYS)
+        gaps += _gaps(status.start_days[emergency], days, 6)  # these come even in a closure
+        in_gaps = {day // 7 for gap in gaps for day in gap}
+        weeks = pd.Index([day // 7 for day in days[::7] if day // 7 not in in_gaps], dtype=int)
+        if len(weeks) < _FEWEST_WEEKS:
             raise InputError(
                 f"A what-if draws its cases from at least {_FEWEST_WEEKS} weeks of surgery dates "
                 f"and stays before {day}, and {known.source} has fewer. Give a year if you can."
             )
-        week, emergency = status.start_days // 7 - first_week, is_unplanned(known.cases)
         referred = np.asarray(known.cases.get("referral_date", NO_DATE)).astype("datetime64[D]")
         # A referral that is dated after its operation counts from the operation.
         referred = np.minimum(referred, day + status.start_days)
         return cls(
             day=day,
-            n_weeks=n_weeks,
-            week=np.where((week >= 0) & (week < n_weeks), week, NO_WEEK),
+            n_weeks=len(weeks),
+            week=weeks.get_indexer(pd.Index(status.start_days // 7)),
             status=status,
             emergency=emergency,
             referred=np.where(emergency, NO_DATE, referred),
+            gaps=gaps,
         )
 
     @property
@@ -109,6 +124,17 @@ class RecentCases:
         """Return the intake whose waiting cases are all those that a year may have to book."""
         to_book = self.planned | self.status.waiting
         return Intake(known.cases, unit, self.day, to_book, self.status.booked, procedure_column)
+
+
+def _gaps(start_days: Ints, days: range, longest_lull: int) -> list[range]:
+    """Return the runs of ``days`` with no admission that are too long to be chance or a holiday."""
+    came = np.sort(start_days[(start_days >= days.start) & (start_days < days.stop)]).tolist()
+    lulls = (range(last + 1, then) for last, then in pairwise([days.start - 1, *came, days.stop]))
+    return [
+        lull
+        for lull in lulls
+        if len(lull) > longest_lull and len(lull) * len(came) / len(days) > _SURELY_SOME_CASES
+    ]
 
 
 def known_cases(data: Dataset, day: np.datetime64) -> Dataset:

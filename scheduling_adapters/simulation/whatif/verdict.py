@@ -5,7 +5,8 @@ from math import ceil, isinf, sqrt
 
 import pandas as pd
 
-from los_forecast._support.text import counted
+from los_forecast._support.arrays import DAY
+from los_forecast._support.text import counted, listing
 from los_forecast.data.cases.provenance import Provenance
 from los_forecast.errors import Message, caution
 from scheduling_adapters.planning.inputs.batch import Caseload
@@ -136,6 +137,16 @@ def about_emergencies(recent: RecentCases, scenarios: Sequence[Scenario]) -> Ite
 
 def about_records(recent: RecentCases, cases: pd.DataFrame) -> Iterator[Message]:
     """Say where the recent weeks, or today's list, may be a poor guide to the coming year."""
+    if recent.gaps:
+        spans = [
+            f"{recent.day + gap[0] * DAY} to {recent.day + gap[-1] * DAY}" for gap in recent.gaps
+        ]
+        yield caution(
+            "gaps_in_records",
+            f"The records lack the usual planned or unplanned admissions from {listing(spans)}, so "
+            "those weeks are not drawn. If the unit really was that quiet, and will be again, the "
+            "year comes out too busy.",
+        )
     if recent.n_weeks < _HALF_A_YEAR:
         yield caution(
             "short_history",
