@@ -45,7 +45,11 @@ _QUALIFIERS = (
     "(date|day|time|dt|dttm|ts|of|on|at|in|is|has|icu|unit|hosp(ital)?|patient|flag|ind|yn)*"
 )
 _DEATH_HEADER = re.compile(f"{_QUALIFIERS}({_DEAD}){_QUALIFIERS}")
-_OUTCOME_HEADER = re.compile("outcome|status|disposition|destination|discharge")
+_OUTCOME_HEADER = re.compile(  # of the patient's stay, and not of a donor or an authorization
+    f"({_QUALIFIERS}(vital|survival|{_DEAD}|final|current|stay|ward|case|admission|encounter"
+    "|outcome|status|disposition|destination|discharged?(to|reason|type|method|location)?))+"
+    f"{_QUALIFIERS}(code|desc(ription)?|name)?"
+)
 _DEATH_WORD = re.compile(rf"(patient )?({_DEAD})\b")
 
 
@@ -101,7 +105,8 @@ class _Records:
     """The stays of the last months. One that is open has ``today`` as its ``last`` day so far.
 
     ``usual_days`` give the unit's rates. They end with the last discharge, so that an export
-    which stops early is compared with the time before it stopped.
+    which stops early is compared with the time before it stopped. Stays of 0 days are left out,
+    since operations that seem to need no bed go on when a bed system's feed has stopped.
     """
 
     first: Ints
@@ -114,14 +119,15 @@ class _Records:
         """Return the records, or None if they cover too few days to show what is usual."""
         first = today + status.start_days
         last = first + status.elapsed_days
-        if not status.discharged.any():
+        finished = status.discharged & (status.elapsed_days > 0)
+        if not finished.any():
             return None
-        discharges = last[status.discharged]
+        discharges = last[finished]
         end = discharges.max() + 1
         start = discharges[discharges >= end - _USUAL_DAYS].min()
         if end - start < _FEWEST_USUAL_DAYS:
             return None
-        recent = (status.discharged | status.in_icu) & (last >= start)
+        recent = (finished | status.in_icu) & (last >= start)
         return cls(first[recent], last[recent], today, np.arange(start, end))
 
     @property
@@ -294,7 +300,7 @@ def _have_died(cases: pd.DataFrame, status: CaseStatus, day: dt.date) -> Bools:
     for header in cases.columns:
         key = header_key(str(header))
         is_of_death = bool(_DEATH_HEADER.fullmatch(key))
-        if not (is_of_death or _OUTCOME_HEADER.search(key)) or header == "discharge_date":
+        if not (is_of_death or _OUTCOME_HEADER.fullmatch(key)) or header == "discharge_date":
             continue
         for row, is_open, cell in zip(rows, never_ends, cases[header].iloc[rows], strict=True):
             word = category_label(cell)

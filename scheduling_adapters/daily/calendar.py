@@ -41,7 +41,7 @@ def versions_of(journal: Journal, export: Export, events: list[Event]) -> list[t
 
 def _took_place(export: Export, case: str, date: str) -> bool:
     """Tell whether an operation was done on ``date``. An export may drop its row afterwards."""
-    if case not in export.now.index:
+    status, surgery_date, _ = export.state_of(case)
+    if status == "gone":
         return export.may_have_dropped(date)
-    status, surgery_date = export.now.loc[case, ["status", "surgery_date"]]
-    return bool(status not in ("booked", "cancelled") and surgery_date == date)
+    return status not in ("booked", "cancelled") and surgery_date == date

@@ -1,80 +1,135 @@
-"""Today's export beside the last one that was trusted: what changed, and whether it could have."""
+"""Today's export as the journal sees it, and what the journal learns from it."""
 
 from __future__ import annotations
 
 import datetime as dt
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Ints
-from los_forecast._support.text import counted, listing
+from los_forecast._support.arrays import DAY, Bools, Days, Ints
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.export_checks import one_row_per_patient
+from los_forecast.data.spec.roles import ROLES
 from los_forecast.data.timeline import CaseStatus, referred_after
-from los_forecast.errors import Message
 from scheduling_adapters.daily.journal import Journal
+from scheduling_adapters.daily.outline import OPEN, Outline, kept_outlines
 
 _ON_THE_LIST = ("waiting", "booked")
-_OPEN = (*_ON_THE_LIST, "in_icu")
-_USUAL_WEEKS = 8
-_SURELY_SOME_EVENTS = 2.3  # expected; by Poisson, none at all then has a chance of one in ten
-_FEW, _LARGE_SHARE = 4, 0.2
+_UNDONE_WITHIN = dt.timedelta(7)
+_LEARNED_BY_DAY = ("mornings", "bed_forecasts", "stay_forecasts", "drift_checks")
+
+
+class Seen(NamedTuple):
+    """A case as an export shows it, with "" for no date."""
+
+    status: str = "gone"
+    surgery_date: str = ""
+    los: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """What the journal keeps of one morning's export, beside what it kept of the last.
+    """One morning's export, beside what the journal remembers of earlier ones.
 
     Attributes
     ----------
-    now, before : DataFrame
-        The ``status``, ``surgery_date`` and ``los`` of each case, indexed by id, with "" for no
-        date. ``before`` has the cases that were open in the last export or are open in this one.
-    skipped : Index
+    now, known : dict of str to Seen
+        The export's cases in its order, and every case that was ever open, as it was last seen.
+    skipped : set of str
         The known cases whose rows were skipped for faults. They have not gone, so they are left
-        out of ``before``, and all that the journal has of them waits until they can be read.
-    file_stamp : str or None
-        When the file was last written.
+        out of ``known``, and all that the journal has of them waits until they can be read.
+    proposed : dict of str to str
+        The date of each case's last proposal that is open or was taken.
+    outlines : list of Outline
+        Those of the last mornings, newest first.
+    files : mapping of str to Path
+        The files that were read, by their keys in the settings.
+    is_live : bool
+        Whether ``day`` came from the computer's clock.
     """
 
     data: Dataset
     day: str
     status: CaseStatus
-    now: pd.DataFrame
-    before: pd.DataFrame
-    skipped: pd.Index
-    content_digest: str
-    file_stamp: str | None
+    now: dict[str, Seen]
+    known: dict[str, Seen]
+    skipped: set[str]
+    proposed: dict[str, str]
+    outlines: list[Outline]
+    files: Mapping[str, Path]
+    is_live: bool
 
     @classmethod
-    def of(cls, journal: Journal, data: Dataset, day: str, file_stamp: str | None = None) -> Export:
+    def of(
+        cls,
+        journal: Journal,
+        data: Dataset,
+        day: str,
+        files: Mapping[str, Path] | None = None,
+        *,
+        is_live: bool = False,
+    ) -> Export:
         """Set ``data`` beside what ``journal`` remembers."""
         cases, status = data.cases, data.status_on(day)
         dates = cases["surgery_date"].to_numpy().astype("datetime64[D]")
-        now = pd.DataFrame(
-            {
-                "status": np.where(
-                    referred_after(cases, day) & status.waiting, "future", status.names()
-                ),
-                "surgery_date": np.where(np.isnat(dates), "", dates.astype(str)),
-                "los": np.where(status.discharged, status.elapsed_days, None),  # type: ignore[call-overload]
-            },
-            index=pd.Index(cases["case_id"], dtype=object),
+        columns = (
+            np.where(referred_after(cases, day) & status.waiting, "future", status.names()),
+            np.where(np.isnat(dates), "", dates.astype(str)),
+            np.where(status.discharged, status.elapsed_days.astype(object), np.array(None)),
         )
-        known = journal.table("SELECT * FROM cases").fillna({"surgery_date": ""})
-        known = known.astype({"case_id": object}).set_index("case_id")
-        skipped = known.index[data.provenance.were_skipped(known.index)].difference(now.index)
-        known = known.drop(skipped)
-        open_now = now.index[now["status"].isin(_OPEN)]
-        before = known[known["status"].isin(_OPEN) | known.index.isin(open_now)]
-        row_hashes = np.sort(pd.util.hash_pandas_object(cases, index=False).to_numpy())
-        digest = hashlib.sha256(row_hashes.tobytes()).hexdigest()
-        return cls(data, day, status, now, before, skipped, digest, file_stamp)
+        rows = map(Seen, *(column.tolist() for column in columns))
+        now = dict(zip(cases["case_id"].tolist(), rows, strict=True))
+        known = {case: Seen(*seen) for case, *seen in journal.run("SELECT * FROM cases")}
+        absent = np.array(list(known.keys() - now.keys()), dtype=object)
+        skipped = set(absent[data.provenance.were_skipped(absent)])
+        known = {case: seen for case, seen in known.items() if case not in skipped}
+        query = "SELECT * FROM proposals WHERE outcome IS NULL OR outcome = 'taken' ORDER BY rowid"
+        proposed = {row["case_id"]: row["surgery_date"] for row in journal.run(query)}
+        outlines = kept_outlines(journal)
+        return cls(data, day, status, now, known, skipped, proposed, outlines, files or {}, is_live)
+
+    @cached_property
+    def content_digest(self) -> str:
+        """The same text for the same rows, in any order."""
+        row_hashes = np.sort(pd.util.hash_pandas_object(self.data.cases, index=False).to_numpy())
+        return hashlib.sha256(row_hashes.tobytes()).hexdigest()
+
+    @cached_property
+    def columns_in_use(self) -> set[str]:
+        """The columns that bear on a morning if the export has them."""
+        roles = set(filter(self.data.spec.takes_role, ROLES)) - {"original_date"}
+        return {*roles, *self.data.spec.features, "procedure"}
+
+    @cached_property
+    def outline(self) -> Outline:
+        """What the journal is to keep of this export."""
+        status, cases, today = self.status, self.data.cases, np.datetime64(self.day)
+        names, filled = status.names(), {}
+        for name in sorted(self.columns_in_use.intersection(cases.columns)):
+            # An empty flag has been read as no.
+            has_value = cases[name] if cases[name].dtype == bool else cases[name].notna()
+            filled[name] = {own: int(has_value.to_numpy()[names == own].sum()) for own in OPEN}
+        stays = [own for own in self.now.values() if own.status in ("in_icu", "discharged")]
+        n_left = (self.data.status_on(today + DAY).discharged & status.in_icu).sum()
+        first_run = [own.n_left_today for own in self.outlines if own.day == self.day]
+        return Outline(
+            day=self.day,
+            cases={case: own[:2] for case, own in self.now.items() if own.status in OPEN},
+            stays=dict(Counter(own.surgery_date for own in stays)),
+            filled=filled,
+            written={key: path.stat().st_mtime_ns for key, path in self.files.items()},
+            first_discharge=str(self.discharges.min(initial=today)),
+            last_discharge=str(max(self.overnight_discharges, default=today)),
+            n_left_today=min([int(n_left), *first_run]),
+        )
 
     @property
     def in_icu(self) -> Bools:
@@ -82,151 +137,100 @@ class Export:
         return one_row_per_patient(self.data.cases, self.status)
 
     @property
-    def discharge_days(self) -> Ints:
-        """The day on which each finished stay ended, counted from this morning."""
-        status = self.status
-        return (status.start_days + status.elapsed_days)[status.discharged]
+    def discharges(self) -> Days:
+        """The date on which each finished stay ended."""
+        days = (self.status.start_days + self.status.elapsed_days)[self.status.discharged]
+        return np.datetime64(self.day) + days * DAY
 
     @property
-    def dropped_patients(self) -> bool:
-        """Whether patients who were in the unit have no row now, as if only they are exported."""
-        return not self.before.index[self.before["status"] == "in_icu"].isin(self.now.index).all()
+    def overnight_discharges(self) -> Days:
+        """The same without the stays of 0 days, which an export can have with no bed feed."""
+        return self.discharges[self.status.elapsed_days[self.status.discharged] > 0]
 
-    def shows(self, case: str, status: str, surgery_date: str) -> bool:
-        """Tell whether the export has a row for ``case`` with this status and date."""
-        if case not in self.now.index:
-            return False
-        return list(self.now.loc[case, ["status", "surgery_date"]]) == [status, surgery_date]
+    def state_of(self, case: str) -> Seen:
+        """Return a case as the export shows it, which is "gone" if it has no row."""
+        return self.now.get(case, Seen())
 
     def may_have_dropped(self, surgery_date: str) -> bool:
         """Tell whether an operation of that date could have been done, though it has no row.
 
         Some exports keep finished stays for only a few days, or not at all.
         """
-        return "" < surgery_date < self._first_discharge
-
-    @cached_property
-    def _first_discharge(self) -> str:
-        return str(np.datetime64(self.day) + self.discharge_days.min(initial=0))
+        return "" < surgery_date < self.outline.first_discharge
 
     def was_trusted_today(self, journal: Journal) -> bool:
         """Tell whether an earlier run of this morning went ahead with this very export."""
         query = "SELECT 1 FROM mornings WHERE day = ? AND content_digest = ?"
         return bool(journal.run(query, self.day, self.content_digest))
 
-    def doubts(self, journal: Journal) -> list[Message]:
-        """Return why this export cannot be the one that follows the last."""
-        stale = [Message("doubt", "stale_export", text) for text in self._staleness(journal)]
-        return stale or [Message("doubt", "lost_rows", text) for text in self._losses(journal)]
+    def record(self, journal: Journal, model_id: str, follows: str, *, is_break: bool) -> None:
+        """Enter the export as the next after that of the day which it ``follows``.
 
-    def record(self, journal: Journal, model_id: str) -> None:
-        """Enter the changes since the last export, and keep this export as the last."""
-        journal.put("changes", self._changes(journal))
-        gone = self.before.index.difference(self.now.index)
-        tracked = self.now[self.now["status"].isin(_OPEN) | self.now.index.isin(self.before.index)]
-        journal.put("cases", tracked.reset_index(names="case_id").to_dict("records"))  # type: ignore[arg-type]
-        journal.put("cases", (self._departure(case, journal.last_morning()) for case in gone))
+        What was learned since that day came from an export that this one mends, and is undone.
+        """
+        if not self.was_trusted_today(journal):
+            for table in _LEARNED_BY_DAY:
+                journal.run(f"DELETE FROM {table} WHERE day > ? OR day = ?", follows, self.day)
+            journal.run("DELETE FROM beds WHERE date >= ?", follows)
+        journal.put("changes", self._changes(journal, follows))
+        seen = self._cases(follows).items() - self.known.items()
+        journal.put("cases", ({"case_id": case, **own._asdict()} for case, own in sorted(seen)))
         morning = {"day": self.day, "model_id": model_id, "n_rows": len(self.now)}
-        stamps = {"content_digest": self.content_digest, "file_stamp": self.file_stamp}
-        journal.put("mornings", [morning | stamps])
+        journal.put("mornings", [morning | {"content_digest": self.content_digest}])
+        replace(self.outline, is_break=is_break).keep(journal)
 
-    def _changes(self, journal: Journal) -> Iterator[dict[str, str | None]]:
+    def _changes(self, journal: Journal, follows: str) -> Iterator[dict[str, str | None]]:
         """Yield what became of each case that was waiting or booked, or only seemed admitted."""
-        proposals = journal.run("SELECT case_id, surgery_date FROM proposals WHERE outcome IS NULL")
-        proposed = dict(map(tuple, proposals))
         # A booking whose date has passed counts as in the ICU, until someone corrects the date.
-        is_postponed = self.now["status"].reindex(self.before.index).isin(_ON_THE_LIST)
-        was = self.before["status"]
-        listed = self.before[was.isin(_ON_THE_LIST) | ((was == "in_icu") & is_postponed)]
-        later = self.now.reindex(listed.index).fillna({"status": "gone", "surgery_date": ""})
-        for case, old, new, status in zip(
-            listed.index,
-            listed["surgery_date"],
-            later["surgery_date"],
-            later["status"],
-            strict=True,
-        ):
-            if status == "gone" and self.may_have_dropped(old):
+        old_dates = {
+            case: date
+            for case, (was, date, _) in self.known.items()
+            if was in _ON_THE_LIST
+            or (was == "in_icu" and self.state_of(case).status in _ON_THE_LIST)
+        }
+        followed = next((own.cases for own in self.outlines if own.day == follows), {})
+        for case, old in (old_dates | self._undo_changes(journal, follows)).items():
+            status, new, _ = self.state_of(case)
+            if status == "gone" and (self.may_have_dropped(old) or case not in followed):
                 continue
             if status in ("gone", "cancelled"):
                 kind, new = "gone", ""
             elif new == old:
                 continue
-            elif new == proposed.get(case):
+            elif new == self.proposed.get(case):
                 kind = "taken"
             else:
                 kind = "changed by hand" if new else "date cleared"
             dates = {"from_date": old or None, "to_date": new or None}
             yield {"day": self.day, "case_id": case, "kind": kind, **dates}
 
-    def _departure(self, case: str, last_morning: str | None) -> dict[str, object]:
-        """A patient who was in the unit yesterday, and has no row today, left yesterday."""
-        status, surgery = self.before["status"][case], self.before["surgery_date"][case]
+    def _undo_changes(self, journal: Journal, follows: str) -> dict[str, str]:
+        """Delete the changes that this export takes back, and return those cases' old dates."""
+        since = min(follows, str(dt.date.fromisoformat(self.day) - _UNDONE_WITHIN))
+        query = "SELECT rowid, * FROM changes WHERE day >= ? ORDER BY rowid DESC"
+        old_dates = {}
+        for rowid, day, case, kind, from_date, _ in journal.run(query, since):
+            status, date, _ = self.state_of(case)
+            is_back = status not in ("gone", "cancelled") and (kind == "gone" or date == from_date)
+            if case not in self.skipped and (is_back or day > follows or day == self.day):
+                journal.run("DELETE FROM changes WHERE rowid = ?", rowid)
+                old_dates[case] = from_date or ""
+        return old_dates
+
+    def _cases(self, last_morning: str) -> dict[str, Seen]:
+        """Return each case that is open or known, as the journal should have it."""
+        cases = {c: own for c, own in self.now.items() if own.status in OPEN or c in self.known}
         yesterday = dt.date.fromisoformat(self.day) - dt.timedelta(1)
-        had_surgery = status == "in_icu" or (
-            surgery == last_morning and self.may_have_dropped(surgery)
-        )
-        left = had_surgery and str(yesterday) == last_morning
-        los = (yesterday - dt.date.fromisoformat(surgery)).days if left else None
-        status = "discharged" if left else "gone"
-        return {"case_id": case, "status": status, "surgery_date": surgery, "los": los}
-
-    def _staleness(self, journal: Journal) -> Iterator[str]:
-        same = journal.run(
-            "SELECT * FROM mornings WHERE content_digest = ? ORDER BY day", self.content_digest
-        )
-        if not same or same[-1]["day"] == self.day:
-            return
-        since, name = same[0]["day"], self.data.source
-        if same[-1]["day"] != journal.last_morning():
-            yield f"{name} is the export of {since} again, and newer ones have been read since."
-        elif self.file_stamp and self.file_stamp == same[-1]["file_stamp"]:
-            yield f"{name} has not been replaced since {same[-1]['day']}. Did the export run?"
-        elif (n_events := self._usual_events(since)) > _SURELY_SOME_EVENTS:
-            yield (
-                f"{name} is the same as on {since}, though about {n_events:.0f} referrals and "
-                "discharges are usual in that time. Did the export run?"
-            )
-
-    def _usual_events(self, since: str) -> float:
-        """Count the referrals and discharges on the weekdays from ``since``, in a recent week."""
-        status, cases, today = self.status, self.data.cases, pd.Timestamp(self.day)
-        event_days = self.discharge_days
-        if "referral_date" in cases:
-            event_days = np.append(event_days, (cases["referral_date"] - today).dt.days.dropna())
-        quiet_days = np.arange((pd.Timestamp(since) - today).days, 0)
-        first = quiet_days[0] - 7 * _USUAL_WEEKS
-        recent = event_days[(event_days >= first) & (event_days < quiet_days[0])]
-        by_weekday = np.bincount(recent.astype(int) % 7, minlength=7) / _USUAL_WEEKS
-        usual = by_weekday[quiet_days % 7].sum()
-        # An export without finished stays has no such past, but its patients leave all the same.
-        return float(usual if recent.size else status.in_icu.sum() * len(quiet_days) / 7)
-
-    def _losses(self, journal: Journal) -> Iterator[str]:
-        if (last := journal.last_morning()) is None:
-            return
-        before, name = self.before, self.data.source
-        later = self.now.reindex(before.index)
-        waiting = before["status"] == "waiting"
-        booked = (before["status"] == "booked") & (before["surgery_date"] >= self.day)
-        missing, n_days = later["status"].isna(), (pd.Timestamp(self.day) - pd.Timestamp(last)).days
-        # The longer the gap between two mornings, the more patients may really leave the list.
-        large_share = min(_LARGE_SHARE * np.sqrt(max(n_days, 1)), 0.9)
-        for among, odd, what in (
-            (waiting, missing, "waiting patients have no row"),
-            (booked, missing, "booked patients have no row"),
-            (booked, later["status"] == "waiting", "booked patients have lost their date"),
-            (
-                before["status"] == "discharged",
-                later["status"] == "in_icu",
-                "patients who had left are in the ICU again",
-            ),
-        ):
-            if len(lost := before.index[among & odd]) > max(_FEW, large_share * among.sum()):
-                yield f"Since {last}, {len(lost):,} {what} in {name}: {listing(lost)}."
-        n_rows = journal.run("SELECT n_rows FROM mornings WHERE day = ?", last)[0][0]
-        if n_rows - len(self.now) > max(5 * _FEW, large_share * n_rows):
-            yield f"{name} has {counted(len(self.now), 'row')}, and on {last} it had {n_rows:,}."
+        for case in self.known.keys() - self.now.keys():
+            status, surgery, _ = self.known[case]
+            dropped = self.may_have_dropped(surgery)
+            # In an export that drops its finished stays, a patient who has no row left yesterday.
+            if dropped and status in OPEN and surgery <= last_morning == str(yesterday):
+                los = (yesterday - dt.date.fromisoformat(surgery)).days
+                cases[case] = Seen("discharged", surgery, los)
+            elif status in OPEN or (status == "discharged" and not dropped):
+                cases[case] = Seen("gone", surgery)
+        return cases
 
 
 def times_moved(journal: Journal, case_ids: pd.Series) -> Ints:

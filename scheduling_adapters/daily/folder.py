@@ -106,8 +106,9 @@ def today(
             data = _read_export(settings, forecaster)
             if settings.routine.skip_bad_rows:
                 data = without_faulty_rows(data, unit, day)
-            written = Path(settings.cases).stat().st_mtime_ns
-            export = Export.of(journal, data, day, file_stamp=str(written))
+            named = {key: getattr(settings, key) for key in ("cases", "spells", "observations")}
+            files = {key: Path(name) for key, name in named.items() if name}
+            export = Export.of(journal, data, day, files, is_live=as_of is None)
             work = plan_morning(
                 journal, settings, forecaster, unit, export, trust_export=trust_export
             )

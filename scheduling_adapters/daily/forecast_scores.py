@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import occupied_beds
+from los_forecast._support.arrays import DAY, occupied_beds
 from los_forecast._support.display import Result
 from los_forecast._support.text import counted
 from los_forecast.distribution import StayDistribution
@@ -52,9 +52,7 @@ def record_beds(journal: Journal, export: Export, beds: pd.DataFrame) -> None:
 
 def _nights_shown(journal: Journal, export: Export) -> int:
     """Count the last nights that the export shows in full, with every stay that has ended since."""
-    if export.dropped_patients:
-        return 1
-    days_ago = -export.discharge_days
+    days_ago = (np.datetime64(export.day) - export.discharges) // DAY
     n_nights = days_ago[days_ago <= _CORRECTED_DAYS].max(initial=1)
     # An export of the last weeks' operations drops a long stay before the short ones beside it.
     known = journal.run(
@@ -62,7 +60,7 @@ def _nights_shown(journal: Journal, export: Export) -> int:
         "WHERE status = 'discharged' AND days_ago < ?",
         *(export.day, int(n_nights)),
     )
-    dropped = [days for case, days in known if case not in export.now.index]
+    dropped = [days for case, days in known if case not in export.now]
     return int(max(min([n_nights, *dropped]), 1))
 
 

@@ -44,8 +44,8 @@ def _drift_topics(journal: Journal, export: Export, forecaster: Forecaster) -> s
     query = "SELECT topics FROM drift_checks WHERE model_id = ? AND day > ?"
     if recent := journal.run(query, forecaster.model_id_, str(due)):
         return recent[-1]["topics"] or None
-    cases, cutoff = export.now, forecaster.summary_.cutoff
-    is_new = (cases["status"] == "discharged") & (cases["surgery_date"] >= (cutoff or export.day))
+    dates, cutoff = export.data.cases["surgery_date"], forecaster.summary_.cutoff
+    is_new = export.status.discharged & (dates >= (cutoff or export.day))
     if is_new.sum() < _FEWEST_NEW_STAYS:
         return None
     from los_forecast.evaluation.monitoring import drift  # slow to load, and seldom due

@@ -17,12 +17,14 @@ from los_forecast.errors import InputError, Message, recording, tell
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.forecast import Forecast
 from scheduling_adapters.daily import forecast_scores
+from scheduling_adapters.daily.accounting import Account, account_for
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.patients import open_diary
 from scheduling_adapters.daily.calls.proposing import propose_dates, propose_moves
 from scheduling_adapters.daily.calls.review import review, warn_of_overdue_calls
 from scheduling_adapters.daily.changes import Export
+from scheduling_adapters.daily.freshness import check_age, check_window
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.morning import Morning
 from scheduling_adapters.daily.settings import Settings
@@ -67,6 +69,16 @@ def check_export(data: Dataset) -> None:
         raise InputError(f"{data.source} has no 'surgery_date'. Add it, or name it in a spec.")
 
 
+def check_against_journal(journal: Journal, export: Export, forecast: Forecast) -> Account:
+    """Tell of what is stale or unexplained in an export, and return its account."""
+    usual_stay = forecast.model.estimator.marginal_.repeated(1)
+    account = account_for(export, usual_stay)
+    tell(
+        *check_age(export, journal, forecast), *account.messages, *check_window(export, usual_stay)
+    )
+    return account
+
+
 def plan_morning(
     journal: Journal,
     settings: Settings,
@@ -88,12 +100,12 @@ def plan_morning(
             rebook=True,
             chosen_surgeons=proposals.chosen_surgeons(journal, export),
         )
-        tell(*export.doubts(journal))
+        account = check_against_journal(journal, export, forecast)
     is_sound = not any(message.level == "doubt" for message in messages)
     is_trusted = is_sound or trust_export or export.was_trusted_today(journal)
 
     listed = proposals.still_to_call(journal, export, settings.routine.proposal_days)
-    export.record(journal, forecaster.model_id_)
+    export.record(journal, forecaster.model_id_, account.follows, is_break=account.is_break)
     diary = open_diary(journal, exported, forecast, settings.policy)
     review(journal, export, diary, settings.routine)
     if is_trusted:

@@ -93,15 +93,13 @@ def chosen_surgeons(journal: Journal, export: Export) -> dict[int, str]:
     """
     rows = journal.run("SELECT * FROM proposals WHERE chosen_surgeon IS NOT NULL ORDER BY rowid")
     chosen = {(row["case_id"], row["surgery_date"]): row["chosen_surgeon"] for row in rows}
-    bookings = enumerate(export.now["surgery_date"].items())
+    bookings = enumerate((case, own.surgery_date) for case, own in export.now.items())
     return {row: chosen[booking] for row, booking in bookings if booking in chosen}
 
 
 def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None:
     """Return what the export or the passing of time has made of a proposal, if it has ended."""
-    if proposal.case_id not in export.now.index:
-        return "gone"
-    status, date = export.now.loc[proposal.case_id, ["status", "surgery_date"]]
+    status, date, _ = export.state_of(proposal.case_id)
     if status != "cancelled" and date and date != proposal.from_date:
         return TAKEN if date == proposal.surgery_date else "given another date"
     if status not in ("waiting", "booked"):
@@ -112,13 +110,27 @@ def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None
     return f"it was not entered within {most_days} days" if waited.days > most_days else None
 
 
+def reopen(journal: Journal, export: Export, most_days: int) -> None:
+    """Open again each case's last proposal, if only an export that is now mended had ended it."""
+    rows = journal.run(
+        f"SELECT rowid, {', '.join(Proposal._fields)} FROM proposals "
+        "WHERE rowid IN (SELECT max(rowid) FROM proposals GROUP BY case_id) AND surgery_date >= ?1 "
+        "AND (outcome = 'gone' OR closed_on = ?1 AND outcome IN (?2, ?3, ?4))",
+        *(export.day, *_SETTLED),
+    )
+    for rowid, *fields in rows:
+        if outcome_in(export, Proposal(*fields), most_days) is None:
+            query = "UPDATE proposals SET outcome = NULL, closed_on = NULL WHERE rowid = ?"
+            journal.run(query, rowid)
+
+
 def still_to_call(journal: Journal, export: Export, most_days: int) -> list[Proposal]:
     """Return the open proposals that even a doubted export leaves: a missing row settles none."""
     return [
         own
         for own in open_proposals(journal)
         if own.surgery_date >= export.day
-        if own.case_id not in export.now.index or outcome_in(export, own, most_days) not in _SETTLED
+        if own.case_id not in export.now or outcome_in(export, own, most_days) not in _SETTLED
     ]
 
 

@@ -19,6 +19,7 @@ from scheduling_adapters.planning.results.plan_text import day_text
 
 def review(journal: Journal, export: Export, diary: Diary, routine: Routine) -> None:
     """Enter the proposals that still stand in the diary, and end the others."""
+    proposals.reopen(journal, export, routine.proposal_days)
     for proposal in proposals.open_proposals(journal):
         if proposal.case_id in export.skipped:
             continue
@@ -51,7 +52,7 @@ def warn_of_overdue_calls(journal: Journal, export: Export, diary: Diary) -> Non
             )
     for booking in journal.run("SELECT * FROM stranded WHERE surgery_date < ?", export.day):
         case, date, reason = booking
-        if export.shows(case, "in_icu", date):
+        if export.state_of(case)[:2] == ("in_icu", date):
             warn(
                 "doubtful_admission",
                 f"{case} counts as a patient in the unit, but the operation on "
@@ -60,11 +61,11 @@ def warn_of_overdue_calls(journal: Journal, export: Export, diary: Diary) -> Non
                 "Until then the patient is not on the clerk's list.",
             )
     journal.run("DELETE FROM stranded WHERE surgery_date >= ?", export.day)
-    dates = export.now["surgery_date"]
+    dates = [own.surgery_date for own in export.now.values()]
     journal.put(
         "stranded",
         (
-            {"case_id": diary.case_ids[row], "surgery_date": dates.iloc[row], "reason": why}
+            {"case_id": diary.case_ids[row], "surgery_date": dates[row], "reason": why}
             for row, why in diary.exported.batch.broken.items()
             if why in ABSENCES
         ),

@@ -28,7 +28,7 @@ def with_a_list(site):
             "8 booked patients have lost their date",
         ),
         (lambda t: t.assign(case_id="0" + t["case_id"]), "have no row"),
-        (lambda t: t[100:], "117 rows, and on 2026-03-02 it had 216"),
+        (lambda t: t[100:], "95 old stays have gone"),
     ],
 )
 def test_a_damaged_export_changes_nothing(site, los, damage, doubt):

@@ -68,7 +68,7 @@ def test_past_nights_keep_their_count_when_the_export_drops_older_operations(sit
     site.morning(0)
     site.morning(7, trust_export=True)
     site.export(8, lambda table: table[table["surgery_date"] >= site.date(1)])
-    with pytest.warns(LosWarning, match="has 1 row"):
+    with pytest.warns(LosWarning, match="old stays have gone"):
         site.run(8, trust_export=True)
     nights = daily.scorecard(site.folder).bed_forecasts.query("day == '2026-03-02'")
     assert nights["actual"].tolist() == [beds_on(site, day) for day in range(8)]
