@@ -66,7 +66,8 @@ def _bed_words(
 
 def _date_columns(beds: Reader) -> dict[str, int]:
     """Go by the headers, a ward's before the hospital's. Without any, two dates are in order."""
-    names = {at: header_words(beds.headers.written[at]) for at in _positions(beds, dates=True)}
+    dated = _positions(beds, dates=True) or range(len(beds.headers.names))  # as day numbers
+    names = {at: header_words(beds.headers.written[at]) for at in dated}
     found = {}
     for role, words in _WORDS.items():
         fitting = [at for at in names if re.search(rf"(^|_)({words})(_|time|date|$)", names[at])]

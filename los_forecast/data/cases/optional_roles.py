@@ -9,7 +9,7 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast._support.text import listing
-from los_forecast.data.cases.provenance import remembered_spec
+from los_forecast.data.cases.provenance import Provenance, remembered_spec
 from los_forecast.data.cases.rules import within_years
 from los_forecast.data.spec import Spec
 from los_forecast.data.spec.roles import MAPPED_ONLY_ROLES, ROLES, Role
@@ -81,6 +81,8 @@ def role_values(cases: pd.DataFrame, role: str) -> np.ndarray:
     A column that is a feature has kept a feature's values, so it is read once more.
     """
     absent = np.full(len(cases), ROLES[role].default)
+    if role in MAPPED_ONLY_ROLES and role not in (Provenance.of(cases).spec or _PLAIN).columns:
+        return absent  # without the search below, as most tables lack most of these roles
     name = next((name for name in cases.columns if header_key(str(name)) == header_key(role)), None)
     if name is None:
         return absent

@@ -43,6 +43,7 @@ from los_forecast.data.tables.table import Frame, Sought, Source, Table
 from los_forecast.errors import InputError
 
 _NO_SPEC = Spec()
+_ROLES_OF_0_4 = ("postponed", "needs_bed")
 
 
 def read_cases(
@@ -209,7 +210,9 @@ def _with_empty_flags(cases: pd.DataFrame, spec: Spec) -> pd.DataFrame:
 
 def _assemble(parsed: ParsedTable, kept: Bools) -> pd.DataFrame:
     source, values = parsed.table.cells, parsed.values.columns
-    order = dict.fromkeys([*(role for role in ROLES if role in values), *values])
+    # A feature keeps its place even if a role of its name has been added since.
+    roles = (role for role in ROLES if role in parsed.roles or role not in _ROLES_OF_0_4)
+    order = dict.fromkeys([*(role for role in roles if role in values), *values])
     rows = pd.RangeIndex(int(kept.sum()))
     columns: dict[str, Any] = {name: _as_column(values[name], kept) for name in order}
     for name, position in parsed.other_columns().items():

@@ -68,6 +68,10 @@ def read_spells(source: Source, spec: Spec, date_order: str | None, skip: bool) 
         "end", days["end"] < days["start"], f"it is before {headers['start']!r}", "Correct one."
     )
     ids = identifiers(reader.cells(at["patient_id"]))
+    is_rounded = pd.Series(ids, dtype="string").str.fullmatch(r"(?i)[\d.,]+e\+\d+", na=False)
+    reader.faults += Values({"patient_id": ids}, headers, reader.n_rows).fault(
+        "patient_id", is_rounded.to_numpy(bool), "the id has been rounded", "Export it as text."
+    )
     _doubt_rows(reader, headers, pd.DataFrame({"patient_id": ids, **days}), is_here)
     kept = reader.settle(is_here, skip=skip)
 

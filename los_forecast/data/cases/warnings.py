@@ -85,6 +85,8 @@ def _column_warnings(parsed: ParsedTable, rows: Bools) -> Iterator[RoleWarning]:
             f"column {lookalike.header!r} looks like the role {role}, but no spec says so, and "
             f"the column is ignored for {ROWS_MARK}. {mapping_advice(role, lookalike)}"
         )
+        if role == "postponed":
+            text += " Until then, a patient who lost an operation gets no new date."
         yield RoleWarning(role, text, lookalike.marked & ~has_stay)
     if "cancelled" in parsed.roles and not parsed.spec.has_feature("cancelled"):
         is_cancelled = _is_set("cancelled", parsed.values.columns["cancelled"])

@@ -203,6 +203,7 @@ def test_files_are_named_with_their_rows_and_the_newest_event_is_kept(tmp_path):
         (spells((1, 2, 3, "W4")), "these units: w4. List those that are this ICU as `keep`"),
         (spells((1, 2, 3)).drop(columns="Out"), "column 'Out': this column is missing"),
         (spells((1, None, 3)), "the spell has no start"),
+        (spells(("1.23E+11", 2, 3)), "the id has been rounded"),
         (spells(), "has no spells"),
     ],
 )
