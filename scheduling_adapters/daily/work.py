@@ -14,6 +14,7 @@ from los_forecast import Forecaster
 from los_forecast.data.cases.provenance import is_numbered
 from los_forecast.data.dataset import Dataset
 from los_forecast.errors import InputError, Message, recording, tell
+from los_forecast.estimators.arrivals.emergencies import Emergencies
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.forecast import Forecast
 from scheduling_adapters.daily import forecast_scores
@@ -165,10 +166,7 @@ def _beds(diary: Diary, forecast: Forecast) -> pd.DataFrame:
     census, starts = outlook.census, problem.booked.day
     mean, (low, high) = census.mean(), census.quantile([0.1, 0.9]).T
     admissions = np.bincount(starts[starts >= 0], minlength=problem.n_days).astype(float)
-    if forecast.loads:
-        admissions += forecast.loads.admissions(day, problem.n_days)
-    elif unit.emergencies:
-        admissions += unit.emergencies["per_day"]
+    admissions += Emergencies(forecast.loads, unit.emergencies).admissions(day, problem.n_days)
     last_night = ((starts < 0) & ~entered.sampler.distribution.discharged).sum()
     return pd.DataFrame(
         {
