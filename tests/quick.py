@@ -66,17 +66,18 @@ class QuickRun:
 
         def rank(path):
             typical = mean(self.seconds.get(item.nodeid, 0) for item in files[path])
-            return -self.nearness[path], typical, -len(files[path])
+            # Until there are times, the tests that need the fewest fixtures are taken as fastest.
+            return -self.nearness[path], typical, max(len(i.fixturenames) for i in files[path])
 
         # Whole files move, so that a file's tests still share their fixtures.
         items[:] = [item for path in sorted(files, key=rank) for item in files[path]]
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item):
-        now, end = time.monotonic(), STARTED + self.budget
-        if not self.nearness[item.path]:
-            end = min(end, self.turn_ends.setdefault(item.path, now + TURN_SHARE * self.budget))
-        if now + self.seconds.get(item.nodeid, 0) > end:
+        now, turn = time.monotonic(), self.budget * (1 if self.nearness[item.path] else TURN_SHARE)
+        end = self.turn_ends.setdefault(item.path, min(now + turn, STARTED + self.budget))
+        if now + self.seconds.get(item.nodeid, 0) >= end:
+            self.turn_ends[item.path] = now  # or the next test would pay for this one's fixtures
             self.left_out.append(item)
             pytest.skip(NO_TIME)
 

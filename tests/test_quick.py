@@ -26,7 +26,9 @@ def test_a_modules_own_tests_are_nearest_then_its_importers_then_its_neighbours(
 def test_a_new_failing_test_runs_first_and_a_slow_one_is_left_out_and_counted(tmp_path):
     tests = tmp_path / "tests"
     tests.mkdir()
-    (tests / "test_a.py").write_text("def test_slow(): pass\ndef test_fast(): pass")
+    (tests / "test_a.py").write_text(
+        "def test_fast(): pass\ndef test_slow(): pass\ndef test_after(): pass"
+    )
     (tests / "test_b.py").write_text("def test_untimed(): pass")
     for words in ("init", "add ."):
         subprocess.run(["git", *words.split()], cwd=tmp_path, check=True, capture_output=True)
@@ -46,6 +48,6 @@ def test_a_new_failing_test_runs_first_and_a_slow_one_is_left_out_and_counted(tm
     assert done.returncode == 1
     ran = re.findall(r"::test_(\w+) (?:PASSED|FAILED)", done.stdout)
     assert ran == ["new", "also_new", "untimed", "fast"]
-    assert "Tests left for `make test`: 1, of which 0 are near" in done.stdout
+    assert "Tests left for `make test`: 2, of which 0 are near" in done.stdout
     remembered = json.loads(times.read_text())
     assert (len(remembered), remembered["tests/test_a.py::test_slow"]) == (5, 500)
