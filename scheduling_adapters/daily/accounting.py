@@ -52,7 +52,7 @@ _LIMITS = {
     ("in_icu", "undated"): (_FEW, 0.5),
     ("in_icu", "redated"): (_FEW, 0.5),
 }
-_STAYS_LIMIT, _OLD_LIMIT = (10, 0.02), (20, 0.2)
+_STAYS_LIMIT, _OLD_LIMIT = (10, 0.005), (20, 0.2)
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,9 @@ class _Ledger:
         if now.surgery_date not in (date, self.export.proposed.get(case)):
             return "redated" if now.surgery_date else "undated"
         has_no_stay = now.los == 0 or now.status == "no_bed"
-        return "emptied" if has_no_stay and date < self._settled else ""
+        # Without spells, a recent operation counts as in the ICU until its stay of 0 is entered.
+        was_sure = date < self._settled or self.export.data.spell_events is not None
+        return "emptied" if has_no_stay and was_sure else ""
 
     def _arrivals(self) -> Iterator[Message]:
         """Find patients in the ICU whom the earlier export would have shown there."""
@@ -149,7 +151,7 @@ class _Ledger:
             else:
                 is_odd = False
             cases += [case] * is_odd
-        if len(cases) > self._limit(_FEW, 0.2, export.status.in_icu.sum()):
+        if len(cases) > _FEW:
             text = f"{len(cases):,} patients who were unknown or had left are in the ICU"
             yield self._message("new_rows", text, cases)
 
