@@ -25,8 +25,10 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, muted
 from los_forecast.estimators.arrivals.forecast import recorded_days
 from scheduling_adapters.planning.inputs.batch import NO_DATE, Caseload
-from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, WINDOW_DAYS, Intake
+from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY, Intake
+from scheduling_adapters.planning.inputs.windows import Windows, live_windows, past_windows
 from scheduling_adapters.planning.offline import past_caseload
+from scheduling_adapters.policy import Policy
 from scheduling_adapters.simulation.forecasts import fit_on
 from scheduling_adapters.simulation.period import as_day
 from scheduling_adapters.unit import Unit
@@ -155,19 +157,18 @@ def without_faulty_rows(data: Dataset, unit: Unit, as_of: DateLike) -> Dataset:
     return replace(known, cases=RecentCases.of(known, day).intake(known, unit).sound_cases())
 
 
-def caseload_of(intake: Intake) -> Caseload:
-    """Return a caseload in which today's waiting cases have windows, as in a live plan."""
-    caseload, day = past_caseload(intake), intake.day
-    ready = np.fmin(intake.dates("referral_date"), day)
-    earliest = np.where(np.isnat(caseload.earliest), ready, caseload.earliest)
-    open_until = np.maximum(earliest, day) + WINDOW_DAYS - 1
-    latest = np.where(np.isnat(caseload.latest), open_until, caseload.latest)
-    return replace(
-        caseload,
-        earliest=earliest,
-        latest=np.minimum(latest, day + FURTHEST_DAY * DAY),
-        hours=np.minimum(caseload.hours, intake.unit.or_hours_per_day or np.inf),
-    )
+def caseload_of(intake: Intake, policy: Policy) -> Caseload:
+    """Return a caseload with a replay's windows for past cases, and a live plan's for the rest."""
+    is_past = intake.dates("surgery_date") < intake.day
+
+    def windows(intake: Intake) -> Windows:
+        past = past_windows(replace(intake, waiting=intake.waiting & is_past))
+        live = live_windows(replace(intake, waiting=intake.waiting & ~is_past), policy)
+        earliest, latest = np.where(is_past, past, live)
+        return earliest, np.minimum(latest, intake.day + FURTHEST_DAY * DAY)
+
+    caseload, longest = past_caseload(intake, windows), intake.unit.or_hours_per_day or np.inf
+    return replace(caseload, hours=np.minimum(caseload.hours, longest))
 
 
 def held_out_forecasts(

@@ -1,7 +1,6 @@
 """Running a what-if: read and forecast once, simulate the years that are missing, and write."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
@@ -18,6 +17,7 @@ from los_forecast.data.example import is_synthetic
 from los_forecast.data.export_checks import export_doubts
 from los_forecast.data.timeline import DateLike
 from los_forecast.errors import muted, note, recording
+from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.policy import Policy, as_policy
 from scheduling_adapters.simulation.period import BATCHES, as_day
 from scheduling_adapters.simulation.study.inputs import digest
@@ -78,11 +78,17 @@ def what_if(
     unchanged = Scenario("as it is", unit, chosen)
     tried = [unchanged, *map(unchanged.changed_by, scenarios)]
     known.check_status(day)
-    with nullcontext() if chosen else muted(), recording() as messages:
-        caseloads = {unit: caseload_of(recent.intake(known, unit, procedure_column))}
-    for other in (scenario for scenario in tried if scenario.unit not in caseloads):
-        with muted(), naming_scenario(other.name):
-            caseloads[other.unit] = caseload_of(recent.intake(known, other.unit, procedure_column))
+
+    def caseload_in(own: Unit) -> Caseload:
+        return caseload_of(recent.intake(known, own, procedure_column), chosen or Policy())
+
+    with recording() as messages:
+        caseloads = {unit: caseload_in(unit)} if chosen else {}
+    with muted():  # these messages are repeats, or are about the booking that only a policy does
+        caseloads = caseloads or {unit: caseload_in(unit)}
+        for other in (scenario for scenario in tried if scenario.unit not in caseloads):
+            with naming_scenario(other.name):
+                caseloads[other.unit] = caseload_in(other.unit)
 
     as_now = [scenario.as_booked_now() for scenario in tried]
     own_seeds = range(seed, seed + n_seeds)
@@ -113,7 +119,7 @@ def what_if(
         scenarios=outcomes,
         cautions=[
             *(found for found in export_doubts(known.cases, day) if found.level == "doubt"),
-            *(message for message in messages if message.is_warning and chosen),
+            *(message for message in messages if message.is_warning),
             *verdict.about_records(recent, known.cases),
             *verdict.about_emergencies(recent, tried),
             *chain(*(verdict.about_rota(own, caseloads[unit]) for own in caseloads.values())),

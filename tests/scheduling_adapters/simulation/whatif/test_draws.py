@@ -8,6 +8,7 @@ import pytest
 
 from los_forecast import Forecaster, Spec
 from los_forecast.data.dataset import Dataset
+from scheduling_adapters import Policy
 from scheduling_adapters.simulation.whatif.draws import draw_year
 from scheduling_adapters.simulation.whatif.recent_cases import (
     RecentCases,
@@ -23,10 +24,10 @@ TODAY = np.datetime64("2025-10-01")
 class Source:
     """A table as a what-if reads it on `TODAY`."""
 
-    def __init__(self, table, unit, spec=None, model="baseline"):
+    def __init__(self, table, unit, spec=None, model="baseline", policy=None):
         self.known, self.unit = known_cases(Dataset.read(table, spec), TODAY), unit
         self.recent = RecentCases.of(self.known, TODAY)
-        self.caseload = caseload_of(self.recent.intake(self.known, unit))
+        self.caseload = caseload_of(self.recent.intake(self.known, unit), policy or Policy())
         self.forecasts = held_out_forecasts(Forecaster(model), self.known, self.recent, {1, 0.7})
 
     def year(self, seed=0, **factors):
@@ -135,3 +136,21 @@ def test_busy_and_quiet_weeks_of_bookings_are_not_filled_up_beyond_the_usual_vol
     years = map(Source(table, icu).year, range(10))
     dates = np.concatenate([year.caseload.surgery for year in years])
     assert ((dates >= TODAY) & (dates < TODAY + 84)).sum() / 10 == pytest.approx(120, abs=6)
+
+
+def test_a_waiting_case_gets_the_window_that_a_live_plan_would_give_it(year_of_cases, icu):
+    waiting = pd.DataFrame(
+        {
+            "case_id": ["born", "due"],
+            "referral_date": pd.Timestamp("2025-09-10"),
+            "birth_date": pd.to_datetime(["1960-01-01", None]),
+            "latest_date": pd.to_datetime([None, "2025-11-20"]),
+            "surgeon": "A",
+            "duration_hours": 4.0,
+        }
+    )
+    table = pd.concat([waiting, year_of_cases], ignore_index=True)
+    caseload = Source(table, icu, policy=Policy(notice_days=10)).caseload
+    # Both wait from their referral. An open window has 90 days, from the end of the notice.
+    assert caseload.earliest[:2].astype(str).tolist() == ["2025-09-10", "2025-09-10"]
+    assert caseload.latest[:2].astype(str).tolist() == ["2026-01-08", "2025-11-20"]
