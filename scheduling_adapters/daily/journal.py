@@ -191,7 +191,7 @@ def _explained(error: sqlite3.DatabaseError, path: Path) -> LosError:
     code = getattr(error, "sqlite_errorname", "")
     if code.startswith(_NO_ACCESS):
         return JournalError(
-            f"This user may not write to {path}. Run the command as the journal's owner."
+            f"{path} is closed to this user. Run the command as the journal's owner."
         )
     if not code.startswith(("SQLITE_BUSY", "SQLITE_FULL", "SQLITE_IOERR")):
         return _lost(path, f"is damaged: {error}")
