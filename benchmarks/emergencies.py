@@ -18,9 +18,11 @@ import pandas as pd
 
 from benchmarks.waits import MOST_BETA, Replayer, Row, print_header, print_row
 from los_forecast import Forecaster, read_cases
+from los_forecast.data.dataset import Cases
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import is_unplanned
 from los_forecast.errors import muted
+from los_forecast.forecast import Forecast
 from scheduling_adapters import Policy, Surgeon, Unit
 from scheduling_adapters.simulation import ScheduleComparison, simulate
 
@@ -35,8 +37,9 @@ _DAYS_LATE = 28
 class Blind(Forecaster):
     """Counts the emergencies in the ICU, and foresees none."""
 
-    def _loads(self, cases: Frame) -> None:
-        return None
+    def forecast(self, cases: Cases, *, observations: Frame | None = None) -> Forecast:
+        seeing = super().forecast(cases, observations=observations)
+        return replace(seeing, model=replace(seeing.model, arrivals=None))
 
 
 def with_referrals(cases: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -90,7 +93,7 @@ def compare(name: str, cases: pd.DataFrame, n_seeds: int) -> None:
         f"{is_unplanned(cases).mean():.0%} unplanned, {whole.actual.high_occupancy_days} actual "
         f"high-occupancy days, overflow cost {whole.actual.overflow_cost:,.0f}\n"
     )
-    weekly = Row(Policy(beta=10), "weekly")
+    weekly = Row(Policy(beta=30), "weekly")
     print_header()
     print_row("ignored", replace(weekly, policy=Policy(beta=MOST_BETA)), seeds(unit, blind))
     print_row("a stated rate", weekly, seeds(stated, blind))
