@@ -184,16 +184,19 @@ def held_out_forecasts(
     # The date that a case will get is unknown when it is booked, and so is its month.
     undated = known.cases["surgery_date"].mask(recent.planned)
     at_booking = known.with_edited_cases(known.cases.assign(surgery_date=undated))
+    correlation = 0.0
     for half in (recent.week % 2 == 0, recent.week % 2 == 1):
         with muted():
             model = fit_on(recent.day, template, known[~half | (recent.week == NO_WEEK)])
             stays = model.forecast(at_booking[half]).stays()
         chances[half], points[half] = stays.pmf(days).clip(0), stays.point
+        correlation += (stays.correlation or 0) / 2
     chances[:, -1] += (1 - chances.sum(axis=1)).clip(0)
     forecasts = {}
     for factor in factors:
         # As in a drawn year, a stay of 2.7 days lasts 3 days seven times in ten, and else 2.
         distances = np.abs(factor * days[:, None] - np.arange(ceil(factor * days[-1]) + 1))
         scaled = chances @ (1 - distances).clip(0)
-        forecasts[factor] = StayDistribution.from_probabilities(scaled, point=factor * points)
+        stays = StayDistribution.from_probabilities(scaled, point=factor * points)
+        forecasts[factor] = stays.with_correlation(correlation)
     return forecasts
