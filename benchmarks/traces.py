@@ -69,9 +69,9 @@ def census_scores(splits: Splits, models: list[Model]) -> pd.DataFrame:
     return pd.DataFrame(np.mean(rows, axis=0), pd.Index(DAYS_AHEAD, name="days ahead"), names)
 
 
-def with_and_without(splits: Splits, model: str) -> tuple[list[Model], pd.DataFrame, pd.DataFrame]:
+def with_and_without(splits: Splits) -> tuple[list[Model], pd.DataFrame, pd.DataFrame]:
     """Return a unit's fitted models, the coverage of its totals, and its census three ways."""
-    models = splits.cross_validate(Forecaster(model).new_estimator(), as_trained=True).models
+    models = splits.cross_validate(Forecaster().new_estimator(), as_trained=True).models
     totals = total_coverage(list(map(splits.forecast, models, splits.folds)), splits.tested, 0)
     assert totals is not None
     plain = census_scores(splits, [replace(m, correlation=0, weekday_pattern=None) for m in models])
@@ -91,7 +91,7 @@ def show(title: str, table: pd.DataFrame) -> None:
 def real() -> None:
     totals, censuses = [], {}
     for group, name, splits in real_units(Path(os.environ["LOS_DATA_DIR"])):
-        models, own, censuses[group, name] = with_and_without(splits, "ensemble")
+        models, own, censuses[group, name] = with_and_without(splits)
         totals.append(own.assign(group=group, inside=own["coverage_80"] * own["n_periods"]))
         show(f"{name} ({group}), with correlations {[m.correlation for m in models]}", own)
         show("Its census", censuses[group, name])
@@ -101,36 +101,54 @@ def real() -> None:
     show("Census, mean of the units", census.groupby(["group", "census", "days ahead"]).mean())
 
 
-def independent_unit(seed: int) -> pd.DataFrame:
-    """Return three synthetic years of 15 operations a week, whose stays are independent."""
-    rng, n_cases = np.random.default_rng(seed), 15 * 156
-    dates = np.sort(rng.choice(pd.bdate_range("2021-01-04", periods=5 * 156), n_cases))
-    typical = rng.choice([2, 5, 12], n_cases)
-    stays = np.floor(typical * rng.lognormal(0, 0.7, n_cases) + 0.5)
-    return pd.DataFrame({"surgery_date": dates, "procedure": typical.astype(str), "los": stays})
+def synthetic_unit(correlation: float, seed: int) -> Splits:
+    """Return two years of 15 operations a week to learn from, and a third to test on.
+
+    The stays of a week share a shock, and discharges follow no weekday.
+    """
+    rng, n_weeks = np.random.default_rng(seed), 156
+    working_day = np.sort(rng.integers(5 * n_weeks, size=15 * n_weeks))
+    scores = np.sqrt(1 - correlation) * rng.standard_normal(len(working_day))
+    scores += np.sqrt(correlation) * rng.standard_normal(n_weeks)[working_day // 5]
+    typical = rng.choice([2, 5, 12], len(scores))
+    cases = pd.DataFrame(
+        {
+            "surgery_date": pd.bdate_range("2021-01-04", periods=5 * n_weeks)[working_day],
+            "procedure": [f"kind {days}" for days in typical],
+            "los": np.floor(typical * np.exp(0.7 * scores) + 0.5),
+        }
+    )
+    return Splits.of(Dataset.read(cases), None, ["2023-01-02"], (5, 10), 0)
+
+
+def synthetic_scores(splits: Splits) -> dict[str, float]:
+    estimator = Forecaster("per-procedure").new_estimator()
+    (model,) = splits.cross_validate(estimator, as_trained=True).models
+    totals = total_coverage([splits.forecast(model, splits.folds[0])], splits.tested, 0)
+    assert totals is not None
+    week, week_shared, month, month_shared = totals["width_80"]
+    errors = np.ones(2)
+    if model.weekday_pattern:
+        plain = census_scores(splits, [replace(model, weekday_pattern=None)])
+        errors = (census_scores(splits, [model]) / plain)["error"].to_numpy()
+    return {
+        "learned correlation": model.correlation or 0,
+        "weeks in 80%, independent": totals["coverage_80"][0],
+        "weeks in 80%, correlated": totals["coverage_80"][1],
+        "months in 80%, correlated": totals["coverage_80"][3],
+        "week's width, ratio": week_shared / week,
+        "month's width, ratio": month_shared / month,
+        "found a weekday pattern": float(bool(model.weekday_pattern)),
+        "census error on day 1, ratio": errors[0],
+        "census error on day 3, ratio": errors[1],
+    }
 
 
 def synthetic() -> None:
-    rows = []
-    for seed in range(40):
-        splits = Splits.of(Dataset.read(independent_unit(seed)), None, ["2023-01-02"], (5, 10), 0)
-        estimator = Forecaster("per-procedure").new_estimator()
-        (model,) = splits.cross_validate(estimator, as_trained=True).models
-        totals = total_coverage([splits.forecast(model, splits.folds[0])], splits.tested, 0)
-        assert totals is not None
-        week, week_shared, month, month_shared = totals["width_80"]
-        errors = np.ones(2)
-        if model.weekday_pattern:
-            ours, plain = (
-                census_scores(splits, [m]) for m in (model, replace(model, weekday_pattern=None))
-            )
-            errors = (ours["error"] / plain["error"]).to_numpy()[:2]
-        rows.append(
-            {"correlation": model.correlation, "has pattern": float(bool(model.weekday_pattern))}
-            | {"week's width": week_shared / week, "month's width": month_shared / month}
-            | {"error, day 1": errors[0], "error, day 3": errors[1]}
-        )
-    show("Independent synthetic units, with over without", pd.DataFrame(rows).describe())
+    for correlation in (0, 0.05):
+        rows = [synthetic_scores(synthetic_unit(correlation, seed)) for seed in range(30)]
+        summary = pd.DataFrame(rows).agg(["mean", "min", "max"]).T
+        show(f"30 synthetic units with a correlation of {correlation}", summary)
 
 
 def main() -> None:
