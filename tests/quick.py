@@ -58,7 +58,9 @@ class QuickRun:
         changed = changed_files(config.rootpath)
         failed = {test.split("::")[0] for test in config.cache.get("cache/lastfailed", {})}
         files = defaultdict(list)
-        for item in items:
+        # In a file, the tests that name a changed file come first, such as a page's own examples.
+        names = {PurePosixPath(name).name for name in changed}
+        for item in sorted(items, key=lambda item: not any(name in item.name for name in names)):
             files[item.path].append(item)
         for path in files:
             name = path.relative_to(config.rootpath).as_posix()
