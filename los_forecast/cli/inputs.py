@@ -5,12 +5,12 @@ from __future__ import annotations
 import inspect
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from los_forecast.cli import options
-from los_forecast.errors import InputError, note
+from los_forecast.errors import InputError, note, recording
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,9 @@ class Export:
         """Read the cases and any observations."""
         from los_forecast.data.dataset import Dataset
 
-        return Dataset.read(spec=spec, **asdict(self))
+        with recording() as messages:
+            data = Dataset.read(spec=spec, **asdict(self))
+        return replace(data, messages=tuple(messages))
 
 
 def export_flags(command: options.Command) -> options.Command:

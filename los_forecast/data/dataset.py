@@ -21,6 +21,7 @@ from los_forecast.data.repeats import with_copies_as_one
 from los_forecast.data.spec import Spec, SpecLike, as_spec
 from los_forecast.data.tables.table import Frame, Source
 from los_forecast.data.timeline import CaseStatus, DateLike, check_status, current_status
+from los_forecast.errors import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Dataset:
     cases: pd.DataFrame
     spec: Spec
     observations: Frame | None = None
+    messages: tuple[Message, ...] = ()  # those of its reading, if a command has read it
 
     @classmethod
     def read(
@@ -55,7 +57,8 @@ class Dataset:
         elif spec is None or as_spec(spec) == cases.spec:
             data = cases
         else:
-            data = cls.read(cases.cases, spec).observing(cases.observations)
+            again = cls.read(cases.cases, spec)
+            data = replace(cases, cases=again.cases, spec=again.spec)
         if observations is None:
             return data
         checked = read_observations(

@@ -53,7 +53,8 @@ def joined(cases: pd.DataFrame, spells: Spells) -> pd.DataFrame:
         table["censored"] = False
     table = _with_added_rows(table, added, dict(zip(patients, cases["patient_id"], strict=True)))
     known = Provenance.of(cases).with_spells(spells.name, spells.events)
-    return replace(known, guessed_from=None).attached_to(table)
+    tally = [*known.tally, ("Other stays in the bed system's export", len(added))]
+    return replace(known, guessed_from=None, tally=tally).attached_to(table)
 
 
 def patient_keys(ids: pd.Series) -> pd.Series:

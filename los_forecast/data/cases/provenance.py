@@ -73,6 +73,7 @@ class Provenance:
     written: Mapping[str, Written] = field(default_factory=dict)  # by the key of a column's name
     spells_file: str | None = None
     spell_times: str | None = None  # the last starts and ends in that file
+    tally: Sequence[tuple[str, int]] = ()  # the rows at first, and what each step added or took
 
     @classmethod
     def of(cls, cases: pd.DataFrame) -> Provenance:
@@ -92,7 +93,7 @@ class Provenance:
         if self.spec is not None and self is not Provenance.of(cases):
             for name, fact in vars(self).items():
                 cases.attrs.pop(_PREFIX + name, None)
-                if fact is not None:
+                if fact is not None and name != "tally":  # a new key would keep frames from joining
                     cases.attrs[_PREFIX + name] = _encoded(name, fact)
             cases.attrs[_SPEC] = _Carrier(cases.attrs[_SPEC], self)
         return cases

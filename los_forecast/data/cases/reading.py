@@ -43,6 +43,7 @@ from los_forecast.data.tables.table import Frame, Sought, Source, Table
 from los_forecast.errors import InputError
 
 _NO_SPEC = Spec()
+_REPLACED = "Bookings that a later one replaced"
 _ROLES_OF_0_4 = ("postponed", "needs_bed")
 
 
@@ -107,7 +108,7 @@ def _read(
         source = _without_clashing_numbers(as_frame(source))
     asked, parsed = parse(source, spec, date_order)
     earlier = remembered_spec(source) if isinstance(source, pd.DataFrame) else None
-    selected = select_rows(parsed)
+    selected, filtered = select_rows(parsed)
     current = parsed.current_rows(selected)
     if "case_id" in parsed.roles:
         parsed.faults += check_ids(parsed.values, current)
@@ -115,6 +116,7 @@ def _read(
     cases = _assemble(parsed, kept)
     known = _provenance(cases, parsed, asked, kept)
     known = _with_dropped(known, parsed, selected, current & ~kept)
+    known = _with_tally(known, parsed, filtered | {_REPLACED: selected & ~current}, current & ~kept)
     if parsed.table.rows is not None:
         known = known.in_file(parsed.table.name, cases["case_id"], parsed.table.rows[kept])
         note_absent_roles(parsed)
@@ -267,6 +269,19 @@ def _with_dropped(
     known = known.without("outside the spec's filters", rows[~selected & is_waiting])
     skipped_ids = columns["case_id"][skipped] if "case_id" in parsed.roles else ()
     return known.without(SKIPPED, rows[skipped & is_waiting], skipped_ids)
+
+
+def _with_tally(
+    known: Provenance, parsed: ParsedTable, left_out: dict[str, Bools], skipped: Bools
+) -> Provenance:
+    """Count the rows that each step left out. A row with several faults counts for its first."""
+    for fault in parsed.faults:
+        if fault.by_row and fault.rows is not None:
+            step = f"Faults in {fault.column!r}" if fault.column else "Broken rows"
+            left_out[step] = left_out.get(step, False) | (fault.rows & skipped)
+            skipped = skipped & ~fault.rows
+    steps = [(step, -int(rows.sum())) for step, rows in left_out.items() if rows.any()]
+    return replace(known, tally=[*(known.tally or [("Rows in the table", parsed.n_rows)]), *steps])
 
 
 def _as_column(values: np.ndarray, kept: Bools) -> np.ndarray | pd.Index:

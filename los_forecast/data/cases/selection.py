@@ -16,9 +16,9 @@ from los_forecast.errors import note, warn
 _OF_ANY_STAY = ("case_id", "patient_id", "surgery_date", "discharge_date", "los", "unplanned")
 
 
-def select_rows(parsed: ParsedTable) -> Bools:
-    """Return which rows pass every filter, with a note for each filter that leaves some out."""
-    kept = np.ones(parsed.values.n_rows, dtype=bool)
+def select_rows(parsed: ParsedTable) -> tuple[Bools, dict[str, Bools]]:
+    """Return which rows pass every filter, and those that each one leaves out, with a note."""
+    kept, left_out = np.ones(parsed.values.n_rows, dtype=bool), {}
     # A patient's one case is chosen among those that the other filters let through.
     for rule in sorted(parsed.spec.filters, key=lambda rule: rule.per_patient is not None):
         # A row that the join with spells added has no operation to be judged by.
@@ -32,8 +32,9 @@ def select_rows(parsed: ParsedTable) -> Bools:
                 f"{parsed.table.name}: the spec's filter on {rule.column!r} leaves out "
                 f"{counted(dropped, 'row')} and keeps {passes.sum():,}.",
             )
+        left_out[f"The spec's filter on {rule.column!r}"] = kept & ~passes
         kept = passes
-    return kept
+    return kept, left_out
 
 
 def _passing(parsed: ParsedTable, rule: Filter, among: Bools) -> Bools:
