@@ -1,11 +1,13 @@
 """Whether one model's lead over another is more than luck."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Floats, Ints
 from los_forecast.scoring.scores import Scorecard
 
 _RESAMPLES = 2_000
@@ -13,14 +15,21 @@ _RESAMPLES = 2_000
 
 @dataclass(frozen=True)
 class Difference:
-    """A change in CRPS as a share of the reference's, with a 95% interval. Negative is better."""
+    """An estimate with a 95% interval. Its text and its verdict are for a change in CRPS.
+
+    Such a change is a share of the reference's CRPS, and negative is better.
+    """
 
     estimate: float
     low: float
     high: float
 
     def __str__(self) -> str:
-        return f"{self.estimate:+.1%} (95% interval {self.low:+.1%} to {self.high:+.1%})"
+        return format(self)
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or "+.1%"
+        return f"{self.estimate:{spec}} (95% interval {self.low:{spec}} to {self.high:{spec}})"
 
     def columns(self, name: str) -> dict[str, float]:
         """Return the estimate and its interval as the cells of a table."""
@@ -45,13 +54,51 @@ def ratio_interval(
     top: ArrayLike, bottom: ArrayLike, patients: Ints, seed: int, *, error_rate: float = 0.05
 ) -> Difference:
     """Return the sum of ``top`` over that of ``bottom``, with an interval over ``patients``."""
+    tops, bottoms = _resampled_sums([top, bottom], patients, seed)
+    return interval(pd.Series(tops / bottoms.clip(1e-9)), error_rate)
+
+
+def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.DataFrame:
+    """Return the main scores in a row, and then a row for each resample of the patients.
+
+    The RMSE and R² are those of the forecast's mean, which is the best guess by squared error.
+    """
+    own, theirs = card.cases, baseline.cases["crps"]
+    terms = own[["crps", "days", "mean", "pit_coverage_80", "mae"]].assign(
+        cases=1,
+        baseline=theirs,
+        pit=(own["pit_low"] + own["pit_high"]) / 2,
+        squared_error=(own["days"] - own["mean"]) ** 2,
+        squared_days=own["days"] ** 2,
+    )
+    weighted = [terms[name] * own["weight"] for name in terms]
+    sums = pd.DataFrame(_resampled_sums(weighted, own["patient"], seed).T, columns=terms.columns)
+    means = sums.div(sums["cases"], axis=0)
+    variance = means["squared_days"] - means["days"] ** 2
+    scores = {
+        "crps": means["crps"],
+        "change": (sums["crps"] - sums["baseline"]) / sums["baseline"].clip(1e-9),
+        "bed_days_ratio": sums["days"] / sums["mean"].clip(1e-9),
+        "pit_coverage_80": means["pit_coverage_80"],
+        "pit_mean": means["pit"],
+        "mae": means["mae"],
+        "rmse": means["squared_error"] ** 0.5,
+        "r2": 1 - means["squared_error"] / variance.where(variance > 1e-9),
+    }
+    return pd.DataFrame(scores)
+
+
+def interval(resampled: pd.Series, error_rate: float = 0.05) -> Difference:
+    """Return the first value, and the interval of the resampled values that follow it."""
+    low, high = resampled.iloc[1:].quantile([error_rate / 2, 1 - error_rate / 2])
+    return Difference(float(resampled.iloc[0]), float(low), float(high))
+
+
+def _resampled_sums(terms: Sequence[ArrayLike], patients: ArrayLike, seed: int) -> Floats:
+    """Return a row for each term: its sum, and then its sum in each resample of the patients."""
     _, patient = np.unique(patients, return_inverse=True)
-    tops, bottoms = np.bincount(patient, np.asarray(top)), np.bincount(patient, np.asarray(bottom))
-    rng = np.random.default_rng(seed)
-
-    def ratio(drawn: Ints | slice) -> float:
-        return float(tops[drawn].sum() / max(bottoms[drawn].sum(), 1e-9))
-
-    ratios = [ratio(rng.integers(len(tops), size=len(tops))) for _ in range(_RESAMPLES)]
-    low, high = np.quantile(ratios, [error_rate / 2, 1 - error_rate / 2])
-    return Difference(ratio(slice(None)), float(low), float(high))
+    sums = np.array([np.bincount(patient, np.asarray(term)) for term in terms])
+    rng, n_patients = np.random.default_rng(seed), sums.shape[1]
+    drawn = (rng.integers(n_patients, size=n_patients) for _ in range(_RESAMPLES))
+    times = (np.bincount(patients, minlength=n_patients) for patients in drawn)
+    return np.column_stack([sums.sum(axis=1), *(sums @ own for own in times)])

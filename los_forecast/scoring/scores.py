@@ -9,22 +9,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints, batches, round_days
+from los_forecast._support.small_cells import safe_cuts
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 
 THRESHOLDS = (5, 7, 10)
 BUCKET_ENDS = (1, 5, 10)
-BUCKET_NAMES = ("0-1", "2-5", "6-10", "over 10")
 ICU_DAYS = (2, 5, 10)
 PINBALL_LEVELS = (0.5, 0.8, 0.9, 0.95)
 COVERAGE_LEVELS = (80, 95)
 TAIL_FROM = 10
 LONGEST_HORIZON = 366
+Z_95 = 1.959964
 
 _FOLLOWED_SHARE = 0.2  # of the cases, followed to the horizon; so no weight is above five
 # A CRPS below the first share of the baseline's suggests a leak; with such an AUC, the second.
@@ -41,8 +43,8 @@ class Scorecard:
     ----------
     cases : DataFrame
         A row per case. ``weight`` is 0 for a stay that is open and short of the horizon.
-        ``follow_up`` is the days for which the case could be seen, and ``fold`` numbers the fitted
-        model that forecast it.
+        ``follow_up`` is the days for which the case could be seen, ``fold`` numbers the fitted
+        model that forecast it, and ``patient`` is equal for the cases of one patient.
     horizon : int
         Stays and forecasts are capped at this many days.
     """
@@ -69,7 +71,7 @@ class Scorecard:
         parts = [_score(stays, days, horizon, thresholds) for stays, days in pairs]
         cases = pd.concat(parts, ignore_index=True)
         cases = cases.assign(weight=weights, follow_up=outcomes.follow_up, fold=0)
-        return cls(cases, horizon, tuple(thresholds))
+        return cls(cases.assign(patient=outcomes.patients), horizon, tuple(thresholds))
 
     @classmethod
     def of_folds(
@@ -85,6 +87,11 @@ class Scorecard:
 
     def __getitem__(self, rows: Bools | Ints) -> Scorecard:
         return replace(self, cases=self.cases.iloc[rows])
+
+    @property
+    def folds(self) -> Ints:
+        """The fold of each case."""
+        return self.cases["fold"].to_numpy()
 
     def mean(self, column: str) -> float:
         """Return the weighted mean of a column, over the cases to which it applies."""
@@ -107,18 +114,28 @@ class Scorecard:
                 scores[name] = self.mean(name)
         return scores
 
-    def buckets(self) -> pd.DataFrame:
+    def buckets(self, ends: Sequence[int] = BUCKET_ENDS) -> pd.DataFrame:
         """Return the paper's Accuracy 1 (right bucket) and 2 (or the next one) per true bucket."""
-        true_bucket = np.searchsorted(BUCKET_ENDS, self.cases["days"])
-        table = self._means_by(true_bucket, ["accuracy_1", "accuracy_2"])
-        return table.rename(index=dict(enumerate(BUCKET_NAMES))).reset_index(names="bucket")
+        true_bucket = np.searchsorted(ends, self.cases["days"])
+        table = _means_by(self.cases, true_bucket, ["accuracy_1", "accuracy_2"])
+        names = [f"{before + 1}-{last}" for before, last in pairwise([-1, *ends])]
+        names.append(f"over {ends[-1]}" if ends else "any")
+        return table.rename(index=dict(enumerate(names))).reset_index(names="bucket")
 
     def calibration(self, days: int, n_groups: int = 10) -> pd.DataFrame:
-        """Return the forecast and actual shares over ``days``, by rising forecast."""
+        """Return the forecast and actual shares over ``days``, with Wilson's 95% interval.
+
+        The groups are in order of rising forecast, and one of few patients joins its neighbour.
+        """
         chance, over = f"chance_over_{days}", f"over_{days}"
-        card = self.followed_past(days) if days < self.horizon else self
-        edges = np.quantile(card.cases[chance], np.arange(1, n_groups) / n_groups)
-        table = card._means_by(np.searchsorted(edges, card.cases[chance]), [chance, over])
+        cases = (self.followed_past(days) if days < self.horizon else self).cases
+        edges = np.quantile(cases[chance], np.arange(1, n_groups) / n_groups)
+        groups = np.searchsorted(safe_cuts(cases[chance], cases["patient"], edges), cases[chance])
+        table = _means_by(cases, groups, [chance, over])
+        actual, pull = table[over], Z_95**2 / cases["patient"].groupby(groups).nunique()
+        margin = (pull * actual * (1 - actual) + pull**2 / 4) ** 0.5
+        table["actual_low"] = (actual + pull / 2 - margin) / (1 + pull)
+        table["actual_high"] = (actual + pull / 2 + margin) / (1 + pull)
         return table.rename(columns={chance: "forecast", over: "actual"}).reset_index(drop=True)
 
     def pit_histogram(self, n_bins: int = 10) -> Floats:
@@ -137,30 +154,26 @@ class Scorecard:
         return replace(self, cases=self.cases[self.cases["follow_up"] > days].assign(weight=1.0))
 
     def auc(self, days: int) -> float:
-        """Return how often a stay over ``days`` was given a higher chance than a shorter stay.
+        """Return how often a stay over ``days`` was given a higher chance than a shorter stay."""
+        n_right, n_pairs = self.pairs(days).sum(axis=1)
+        return float(n_right / n_pairs) if n_pairs else np.nan
+
+    def pairs(self, days: int) -> Floats:
+        """Return how many of each case's pairs for the `auc` are in order, and out of how many.
 
         Only cases of one fold are paired, since each fold's model has a level of its own.
         """
-        n_right = n_pairs = 0.0
-        names = "follow_up", "fold", f"over_{days}", f"chance_over_{days}"
-        follow_up, folds, over, chances = (self.cases[name].to_numpy() for name in names)
-        for fold in np.unique(folds):
-            known = (folds == fold) & (follow_up > days)
-            longer, shorter = chances[known & (over == 1)], np.sort(chances[known & (over != 1)])
+        names = "follow_up", f"over_{days}", f"chance_over_{days}"
+        follow_up, over, chances = (self.cases[name].to_numpy() for name in names)
+        counts, is_long = np.zeros((2, len(over))), over == 1
+        leads = np.where(is_long, chances, -chances)
+        for fold, side in product(np.unique(self.folds), (is_long, ~is_long)):
+            known = (self.folds == fold) & (follow_up > days)
+            own, others = known & side, np.sort(-leads[known & ~side])
             # The mean of the two sides counts a tie as half right.
-            n_right += (
-                shorter.searchsorted(longer) + shorter.searchsorted(longer, "right")
-            ).sum() / 2
-            n_pairs += len(longer) * len(shorter)
-        return float(n_right / n_pairs) if n_pairs else np.nan
-
-    def _means_by(self, groups: Ints, columns: list[str]) -> pd.DataFrame:
-        weights = self.cases["weight"]
-        totals = weights.groupby(groups).sum()
-        weighted = self.cases[columns].mul(weights, axis=0)
-        means = weighted.groupby(groups).sum(min_count=1).div(totals, axis=0)
-        means.insert(0, "share", totals / totals.sum())
-        return means[totals > 0]
+            ranks = others.searchsorted(leads[own]) + others.searchsorted(leads[own], "right")
+            counts[0, own], counts[1, own] = ranks / 2, len(others)
+        return counts
 
 
 def censoring_weights(outcomes: Outcomes, since: Ints | int = 0) -> tuple[int, Floats]:
@@ -218,6 +231,14 @@ def weighted_mean(values: Floats, weights: Floats) -> float:
     """Average the values that are not NaN. The mean of none is NaN."""
     counts: Bools = ~np.isnan(values) & (weights > 0)
     return float(np.average(values[counts], weights=weights[counts])) if counts.any() else np.nan
+
+
+def _means_by(cases: pd.DataFrame, groups: Ints, columns: list[str]) -> pd.DataFrame:
+    totals = cases["weight"].groupby(groups).sum()
+    weighted = cases[columns].mul(cases["weight"], axis=0)
+    means = weighted.groupby(groups).sum(min_count=1).div(totals, axis=0)
+    means.insert(0, "share", totals / totals.sum())
+    return means[totals > 0]
 
 
 def _with_true_stays(
