@@ -24,7 +24,9 @@ def with_copies_as_one(cases: pd.DataFrame, spec: Spec, outcomes: Outcomes) -> O
     # A join may bring in a feature that differs between the copies, and is most often a category.
     dates = ["surgery_date"] * ("surgery_date" in cases)
     keys = [[*names, *dates] for names in (spec.features, spec.numeric) if names]
-    keys += [[name] for name in cases if name not in {*ROLES, *spec.features} - {"patient_id"}]
+    keys += [
+        [name] for name in cases.columns if name not in {*ROLES, *spec.features} - {"patient_id"}
+    ]
     searched = cases.iloc[:_SEARCHED_ROWS]
     for names in keys:
         if _marks_copies(_key(searched, names), stays[:_SEARCHED_ROWS]):
