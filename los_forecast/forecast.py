@@ -152,7 +152,7 @@ class Forecast(Result):
                     "observations_unused",
                     "Without as_of each case is forecast as at booking, with no observations.",
                 )
-            return self.model.predict(cases).without_nights(~needs_bed(cases))
+            return self._by_day(None).at_booking
         undated = (
             f"These open stays have no surgery_date, so their days so far are ignored: {ROWS_MARK}"
             ". Give the day on which each stay began."

@@ -1,5 +1,6 @@
 """Names for the array types, and small shared steps, such as rounding stays and counting beds."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -39,6 +40,21 @@ def take_rows(record: T, rows: Ints | Bools | slice) -> T:
 def batches(n_rows: int, size: int) -> list[slice]:
     """Return the slices that take ``n_rows`` rows, ``size`` at a time."""
     return [slice(start, start + size) for start in range(0, n_rows, size)]
+
+
+def by_batches(function: Callable[[slice], Floats], n_rows: int, size: int = 4_096) -> Floats:
+    """Stack ``function`` of each batch of rows, so that its temporary arrays stay small."""
+    first = function(slice(size))
+    stacked = np.empty((n_rows, *first.shape[1:]))
+    stacked[:size] = first
+    for rows in batches(n_rows, size)[1:]:
+        stacked[rows] = function(rows)
+    return stacked
+
+
+def some_rows(rows: Ints, most: int, rng: np.random.Generator) -> Ints:
+    """Return ``rows``, or if there are over ``most`` a random choice of them, in order."""
+    return rows if len(rows) <= most else np.sort(rng.choice(rows, most, replace=False))
 
 
 def runs_from(starts: Ints, lengths: Ints) -> Ints:

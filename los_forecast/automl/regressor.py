@@ -74,13 +74,17 @@ class AutoML(Regressor):
     model_key_: str = field(init=False)
     leaderboard_: pd.DataFrame = field(init=False)
 
+    @property
+    def is_thread_safe(self) -> bool:
+        return False  # H2O has one connection, and uses every core itself
+
     def settings(self) -> dict[str, Any]:
         leader = {"algorithm": str(self.recipe), **self.recipe.settings} if self.recipe else {}
         return {"max_models": self.max_models, **leader}
 
     def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
         if self.recipe is None:  # or each fold would run a search of its own
-            self._start(features, outcomes)
+            self.learn_uncalibrated(features, outcomes)
         return super().fit_folds(features, outcomes)
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:

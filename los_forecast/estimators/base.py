@@ -16,8 +16,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats, Ints, batches
-from los_forecast._support.progress import track
+from los_forecast._support.arrays import Floats, Ints, by_batches, some_rows
+from los_forecast._support.parallel import in_parallel
 from los_forecast._support.text import described
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
@@ -27,7 +27,6 @@ from los_forecast.estimators.folds import Fold, make_folds
 from los_forecast.estimators.marginal import Marginal
 
 _N_FOLDS = 4
-_FORECAST_AT_A_TIME = 6_000
 _MOST_TRAINING, _MOST_TESTED = 10_000, 5_000  # cases per fold; more would add time and little else
 
 
@@ -62,6 +61,11 @@ class Estimator(ABC):
                     f"{name} must be {number} from {allowed.low} to {allowed.high}, got {value!r}."
                 )
 
+    @property
+    def is_thread_safe(self) -> bool:
+        """Whether copies of it may be fitted at the same time."""
+        return True
+
     def settings(self) -> dict[str, Any]:
         """Return the settings by name."""
         names = [field.name for field in fields(self) if field.init and field.name != "seed"]
@@ -79,7 +83,7 @@ class Estimator(ABC):
         self, features: Features, outcomes: Outcomes, out_of_fold: OutOfFold | None = None
     ) -> Self:
         """Learn from all the cases, then calibrate on ``out_of_fold``, or on a new one."""
-        self._start(features, outcomes)
+        self.learn_uncalibrated(features, outcomes)
         if self.calibrates:
             out_of_fold = out_of_fold or self.fit_folds(features, outcomes)
             out_of_fold.calibrate(self, len(out_of_fold.folds))
@@ -89,31 +93,32 @@ class Estimator(ABC):
         """Return each case's total stay."""
         if not len(features):
             return self.marginal_.repeated(0)
-        parts = batches(len(features), _FORECAST_AT_A_TIME)
-        outputs = [self._outputs(features[rows]) for rows in parts]
-        return self._distribution(np.concatenate(outputs))
+        outputs = by_batches(lambda rows: self.outputs(features[rows]), len(features))
+        return self.distribution(outputs)
 
     def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
         """Learn and forecast fold by fold inside the training data, leaving ``self`` as it is."""
-        rng = np.random.default_rng(self.seed)
-        folds = [
-            Fold(
-                _some(fold.train, _MOST_TRAINING, rng),
-                _some(fold.test, _MOST_TESTED, rng),
-                fold.cutoff,
-            )
-            for fold in make_folds(outcomes, _N_FOLDS, self.seed)
-        ]
-        models, outputs = [], []
-        for fold in track(folds, "Fitting on held-out folds"):
-            known = fold.known(outcomes)
-            in_fold = features.learned_from(fold.train, known, self.seed)
-            with muted():
-                models.append(self.unfitted()._start(in_fold[fold.train], known))
-            outputs.append(models[-1]._outputs(in_fold[fold.test]))
-        return OutOfFold(outcomes, folds, models, outputs)
+        folds = held_out_folds(outcomes, self.seed)
 
-    def _start(self, features: Features, outcomes: Outcomes) -> Self:
+        def fit_fold(fold: Fold) -> tuple[Estimator, Floats]:
+            model, in_fold = self.copy_learned_from(features, fold.train, fold.known(outcomes))
+            return model, model.outputs(in_fold[fold.test])
+
+        done = in_parallel(
+            fit_fold, folds, "Fitting on held-out folds", lambda _: self.is_thread_safe
+        )
+        return OutOfFold(outcomes, folds, [model for model, _ in done], [own for _, own in done])
+
+    def copy_learned_from(
+        self, features: Features, rows: Ints, known: Outcomes
+    ) -> tuple[Self, Features]:
+        """Return a copy that has learned from ``rows`` alone, and all the cases as it sees them."""
+        features = features.learned_from(rows, known, self.seed)
+        with muted():
+            return self.unfitted().learn_uncalibrated(features[rows], known), features
+
+    def learn_uncalibrated(self, features: Features, outcomes: Outcomes) -> Self:
+        """Take the first stage alone."""
         self.marginal_ = Marginal.fit(outcomes)
         self._learn(features, outcomes)
         return self
@@ -123,19 +128,19 @@ class Estimator(ABC):
         """Set the learned state, after which the model must be able to forecast."""
 
     @abstractmethod
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         """Return the raw outputs, with cases along the first axis."""
 
-    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+    def evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         """Boil held-out outputs and their stays down to what calibration needs, a row per case."""
         raise NotImplementedError
 
-    def _calibrate(self, evidence: Floats) -> None:
+    def calibrate(self, evidence: Floats) -> None:
         """Improve the learned state from every fold's evidence. Called only if ``calibrates``."""
         raise NotImplementedError
 
     @abstractmethod
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         """Turn raw outputs into forecasts."""
 
 
@@ -151,11 +156,11 @@ class OutOfFold:
     def calibrate(self, model: Estimator, n_folds: int, cutoff: float = np.inf) -> None:
         """Calibrate ``model`` on the first ``n_folds``, with their stays as known at ``cutoff``."""
         evidence = [
-            self.models[k]._evidence(self.outputs[k], self.outcomes[fold.test].known_on(cutoff))
+            self.models[k].evidence(self.outputs[k], self.outcomes[fold.test].known_on(cutoff))
             for k, fold in enumerate(self.folds[:n_folds])
         ]
         if evidence:
-            model._calibrate(np.concatenate(evidence))
+            model.calibrate(np.concatenate(evidence))
 
     def forecasts(self) -> list[StayDistribution]:
         """Return each fold's forecasts, calibrated on the folds before it alone."""
@@ -166,7 +171,7 @@ class OutOfFold:
         for k, (fold, model) in enumerate(zip(self.folds, self.models, strict=True)):
             if model.calibrates:
                 self.calibrate(model, k, fold.cutoff)
-        return [m._distribution(o) for m, o in zip(self.models, self.outputs, strict=True)]
+        return [m.distribution(o) for m, o in zip(self.models, self.outputs, strict=True)]
 
     def covering(self, features: Features) -> Iterator[tuple[Ints, StayDistribution]]:
         """Yield rows and their held-out forecasts: each fold's, then those that no fold tests.
@@ -179,9 +184,8 @@ class OutOfFold:
         tested = np.sort(np.concatenate([fold.test for fold in self.folds]))
         others = np.setdiff1d(np.arange(len(features)), tested)
         if len(others) and len(tested) < _MOST_TRAINING and self.outcomes[tested].finished.any():
-            features = features.learned_from(tested, self.outcomes[tested], self.models[0].seed)
-            with muted():
-                model = self.models[0].unfitted()._start(features[tested], self.outcomes[tested])
+            known = self.outcomes[tested]
+            model, features = self.models[0].copy_learned_from(features, tested, known)
             if model.calibrates:
                 self.calibrate(model, len(self.folds))
             yield others, model.predict(features[others])
@@ -196,5 +200,14 @@ class OutOfFold:
         return self.outcomes[np.concatenate([fold.test for fold in self.folds[folds]])]
 
 
-def _some(rows: Ints, most: int, rng: np.random.Generator) -> Ints:
-    return rows if len(rows) <= most else np.sort(rng.choice(rows, most, replace=False))
+def held_out_folds(outcomes: Outcomes, seed: int) -> list[Fold]:
+    """Return the folds inside the training data, on which a model is calibrated and tuned."""
+    rng = np.random.default_rng(seed)
+    return [
+        Fold(
+            some_rows(fold.train, _MOST_TRAINING, rng),
+            some_rows(fold.test, _MOST_TESTED, rng),
+            fold.cutoff,
+        )
+        for fold in make_folds(outcomes, _N_FOLDS, seed)
+    ]

@@ -10,7 +10,7 @@ import pandas as pd
 from los_forecast._support.checks import check_count
 from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
-from los_forecast._support.progress import track
+from los_forecast._support.parallel import in_parallel
 from los_forecast._support.text import listing
 from los_forecast.automl import regressor, server
 from los_forecast.data.dataset import Cases, Dataset
@@ -133,10 +133,15 @@ def compare(
     with server.running() if budget else nullcontext() as h2o:
         if h2o:
             entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)
-        runs = {}
-        for name in track(entrants, "Comparing"):
-            own = forecasters.get(name, Forecaster(tune=tune))
-            runs[name] = splits.read_with(own.spec).cross_validate(entrants[name], own.tune)
+        options = {name: forecasters.get(name, Forecaster(tune=tune)) for name in entrants}
+        tables = {name: splits.read_with(own.spec) for name, own in options.items()}
+        finished = in_parallel(
+            lambda name: tables[name].cross_validate(entrants[name], options[name].tune),
+            list(entrants),
+            "Comparing",
+            lambda name: entrants[name].is_thread_safe,
+        )
+        runs = dict(zip(entrants, finished, strict=True))
         if h2o:
             fitted = (model.estimator for model in runs[regressor.NAME].models)
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)

@@ -12,6 +12,7 @@ import pandas as pd
 from los_forecast._support.arrays import Ints
 from los_forecast._support.checks import check_count, check_thresholds
 from los_forecast._support.limits import check_limit
+from los_forecast._support.parallel import in_parallel
 from los_forecast._support.progress import track
 from los_forecast._support.text import counted
 from los_forecast.data.dataset import Dataset
@@ -115,12 +116,13 @@ class Splits:
         ``as_trained`` gives every fit folds of its own, from which it learns how stays move
         together. Without it, only the models that need such folds anyway learn that.
         """
-        started = time.perf_counter()
-        models = [
-            self._fit(estimator, fold, n_trials, as_trained)
-            for fold in track(self.folds, "Backtesting")
-        ]
-        seconds = time.perf_counter() - started
+
+        def timed_fit(fold: Fold) -> tuple[Model, float]:
+            started = time.perf_counter()
+            return self._fit(estimator, fold, n_trials, as_trained), time.perf_counter() - started
+
+        done = in_parallel(timed_fit, self.folds, "Backtesting", lambda _: estimator.is_thread_safe)
+        models, seconds = [model for model, _ in done], sum(own for _, own in done)
         forecasts = list(map(self.forecast, models, self.folds))
         card = Scorecard.of_folds(forecasts, self.tested, self.thresholds)
         return CrossValidation(models, card, seconds, self)

@@ -10,10 +10,11 @@ from scipy.special import expit, logit
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.storable import storable
-from los_forecast.estimators.learners.boosting import Trees, repeatable
-from los_forecast.estimators.learners.forest import Forest
+from los_forecast.estimators.learners.boosting import Trees
+from los_forecast.estimators.learners.forest import Forest, grow_trees
 from los_forecast.estimators.learners.shrinkage import Columns, Effects, fit_effects
 from los_forecast.estimators.models.hazards import FOREST_PRIOR
+from los_forecast.estimators.repeatable import repeatable
 
 STANDOUT = -2
 """The group of the columns that mark a few patients with unusual stays."""
@@ -102,17 +103,19 @@ def blend(shifts: Floats, forest_share: float) -> Floats:
 
 
 def _grow(matrix: Floats, mornings: Mornings, share: float, seed: int) -> Forest:
-    from sklearn.ensemble import ExtraTreesRegressor
-
     asked, discharged = mornings.asked, mornings.discharged
     # Where an open stay has not answered, it is taken to go on as the days so far suggest.
     staying = np.cumprod(1 - np.where(asked, discharged, expit(mornings.offset)), axis=1)
-    grown = ExtraTreesRegressor(
+    grown = grow_trees(
+        matrix,
+        staying,
         _N_TREES,
+        seed,
+        len(matrix),
+        extra=True,
         min_samples_leaf=max(_LEAF_SIZE, len(matrix) // (2 * _MOST_LEAVES)),
         max_features=share,
-        random_state=seed % 2**31,
-    ).fit(matrix, staying if staying.shape[1] > 1 else staying[:, 0])
+    )
     return Forest.from_sklearn(grown, matrix, np.hstack([asked, discharged]))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from los_forecast._support.arrays import Bools, Floats, Ints
-from los_forecast._support.progress import track
+from los_forecast._support.parallel import in_parallel
 from los_forecast._support.storable import storable
 from los_forecast.data.observations import Observations
 from los_forecast.data.outcomes import Outcomes
@@ -255,11 +255,15 @@ def _fit_in_parts(
     """Fit learners without each part of the patients, and return their shifts for that part."""
     part = random_parts(patient, _N_PARTS, seed)
     groups = np.append(np.full(mornings.matrix.shape[1] - len(last_groups), -1), last_groups)
-    learners, shifts = [], np.zeros((3, *mornings.offset.shape))
-    for k in track(range(_N_PARTS), "Learning from observations"):
-        learners.append(Learners.fit(mornings[part != k], groups, seed + k))
+    learners = in_parallel(
+        lambda k: Learners.fit(mornings[part != k], groups, seed + k),
+        range(_N_PARTS),
+        "Learning from observations",
+    )
+    shifts = np.zeros((3, *mornings.offset.shape))
+    for k, own in enumerate(learners):
         held_out = mornings[part == k]
-        shifts[:, part == k] = learners[-1].shifts(held_out.matrix, held_out.offset)
+        shifts[:, part == k] = own.shifts(held_out.matrix, held_out.offset)
     return tuple(learners), shifts
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, by_batches
 from los_forecast._support.storable import storable
 from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.encoding.scaling import Scaler
+from los_forecast.estimators.encoding.screening import useful_columns
 from los_forecast.estimators.encoding.standouts import normal_scores
 
 _PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
@@ -63,10 +64,12 @@ class TreeMatrix:
     """Numbers, and each category as the shrunken mean rank of its stays.
 
     One split on that score parts long-stay from short-stay procedures, however many there are.
+    Of a wide table, only the columns ``kept`` are used.
     """
 
     scaler: Scaler
     scores: tuple[Floats, ...]
+    kept: Ints | None = None
 
     @classmethod
     def fit(cls, features: Features, days: Ints | Floats, seed: int) -> tuple[TreeMatrix, Floats]:
@@ -92,9 +95,14 @@ class TreeMatrix:
         for at, (codes, size) in enumerate(columns):
             for k in range(_CROSS_FITS if size > _CROSS_FIT_ABOVE else 0):
                 matrix[part == k, at] = score(codes, size, part != k)[codes[part == k]]
-        return fitted, matrix
+        kept = useful_columns(matrix, ranks, features, seed)
+        return replace(fitted, kept=kept), matrix if kept is None else matrix[:, kept]
 
     def build(self, features: Features) -> Floats:
         """Return the matrix. The code of a rare category picks the last score, which is zero."""
+        return by_batches(lambda rows: self._build(features[rows]), len(features))
+
+    def _build(self, features: Features) -> Floats:
         scored = [s[codes] for s, codes in zip(self.scores, features.codes.T, strict=True)]
-        return np.column_stack([*scored, self.scaler.scale(features)])
+        matrix = np.column_stack([*scored, self.scaler.scale(features)])
+        return matrix if self.kept is None else matrix[:, self.kept]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, by_batches
 from los_forecast._support.storable import storable
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
 from los_forecast.estimators.encoding.standouts import Standouts, between, normal_scores
@@ -58,14 +58,17 @@ class Scaler:
 
     @classmethod
     def _within(cls, numbers: Floats, low: Floats, high: Floats) -> Scaler:
-        missing = np.isnan(numbers)
-        usual = np.clip(np.where(missing.all(axis=0), 0.0, numbers), low, high)
-        spread = np.where(high > low, np.nanstd(usual, axis=0), 1.0)
-        flagged = np.flatnonzero(missing.sum(axis=0) >= FEWEST_PATIENTS)
-        return cls(low, high, np.nanmean(usual, axis=0), spread, flagged)
+        missing, mean, spread = np.isnan(numbers), low.copy(), np.ones(len(low))
+        for at in np.flatnonzero(high > low):
+            usual = numbers[~missing[:, at], at].clip(low[at], high[at])
+            mean[at], spread[at] = usual.mean(), usual.std()
+        return cls(low, high, mean, spread, np.flatnonzero(missing.sum(axis=0) >= FEWEST_PATIENTS))
 
     def scale(self, features: Features) -> Floats:
         """Return the standardised columns, then a 0 or 1 for each flagged column and standout."""
+        return by_batches(lambda rows: self._scale(features[rows]), len(features))
+
+    def _scale(self, features: Features) -> Floats:
         numbers = features.numbers
         usual = np.clip(numbers, self.low, self.high)
         if self.margin:
@@ -76,14 +79,15 @@ class Scaler:
             excess = (np.clip(numbers, *self.reach) - usual) / self.spread
             scaled += excess / (1 + np.abs(excess))
         groups = [self.standouts.members(features.matrix)] if self.standouts else []
-        return np.hstack([np.nan_to_num(scaled), np.isnan(numbers[:, self.flagged]), *groups])
+        scaled[missing := np.isnan(numbers)] = 0
+        return np.hstack([scaled, missing[:, self.flagged], *groups])
 
 
 def _ranges(features: Features) -> tuple[Floats, Floats]:
     """Return each column's reach and its usual range, both of shape ``(2, n_columns)``."""
     patient = np.unique(features.patients, return_inverse=True)[1]
     ranges = np.zeros((2, 2, features.numbers.shape[1]))
-    for at, column in enumerate(features.numbers.T):
+    for at, column in enumerate(map(np.ascontiguousarray, features.numbers.T)):
         present = ~np.isnan(column)
         values, whose = column[present], patient[present]
         reach, usual = np.column_stack([-_tops(-values, whose), _tops(values, whose)])

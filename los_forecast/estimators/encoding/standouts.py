@@ -41,7 +41,7 @@ class Standouts:
         patient = np.unique(patients, return_inverse=True)[1]
         largest = min(max(_LARGEST_SHARE * len(scores), _LARGEST_COUNT), len(scores) / 10)
         found = []
-        for at, column in enumerate(matrix.T):
+        for at, column in enumerate(map(np.ascontiguousarray, matrix.T)):
             search = _categories if at >= matrix.shape[1] - n_coded else _ends_and_gaps
             found += [(at, *group) for group in search(column, scores, patient, largest)]
         strongest = sorted(found, key=lambda group: -group[1])[:_MOST_GROUPS]

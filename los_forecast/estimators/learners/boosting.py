@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,11 +12,20 @@ from scipy.special import expit, softmax
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.encoding.matrices import TreeMatrix
 from los_forecast.estimators.learners.leaf_masks import LeafMasks
+from los_forecast.estimators.repeatable import N_PARTS, repeatable, stopping_parts
 
 _MOST_ROUNDS, _PATIENCE = 600, 20
-_N_PARTS = 3
 _ONE_PART_SUFFICES = 10_000  # cases
+# On a wide table each tree takes a longer step, and reads only half of the columns.
+_WIDE_PACE = 2
+_WIDE = {
+    "feature_fraction": 0.5,
+    "feature_fraction_bynode": 1.0,
+    "force_row_wise": False,
+    "force_col_wise": True,
+}
 
 
 @storable
@@ -42,18 +51,6 @@ class Trees:
         return self._masks.sums_over_last(matrix, np.arange(n_intervals))
 
 
-def repeatable(seed: int) -> dict[str, Any]:
-    """Return the settings under which LightGBM is quiet and repeats itself."""
-    return {
-        "feature_pre_filter": False,
-        "seed": seed % 2**31,
-        "deterministic": True,
-        "force_row_wise": True,
-        "num_threads": 1,  # threads barely pay at this size, and can hang after a fork
-        "verbose": -1,
-    }
-
-
 @dataclass(kw_only=True, eq=False, repr=False)
 class Boosting(Estimator):
     """The settings of every model that boosts. The number of rounds is found, not set."""
@@ -69,6 +66,8 @@ class Boosting(Estimator):
     leaves: int = 8
     leaf_size: int = 20
     l2: float = 30.0
+
+    matrix_: TreeMatrix = field(init=False)
 
     def _boost(
         self,
@@ -88,16 +87,19 @@ class Boosting(Estimator):
             "lambda_l2": self.l2,
             "feature_fraction_bynode": 0.7,
             "max_bin": 63,
+            "bin_construct_sample_cnt": 50_000,
             **repeatable(self.seed),
             **objective,
         }
+        if is_wide := self.matrix_.kept is not None:
+            settings |= _WIDE | {"learning_rate": _WIDE_PACE * self.learning_rate}
         data = lgb.Dataset(matrix, labels, init_score=offset, params=settings)
-        known, patient = np.unique(patients, return_inverse=True)
-        part = patient % _N_PARTS
-        n_tried = _N_PARTS if len(known) < _ONE_PART_SUFFICES else 1
+        n_patients, part = len(np.unique(patients)), stopping_parts(patients)
+        # The other parts had a say in which columns of a wide table were kept.
+        n_tried = N_PARTS if n_patients < _ONE_PART_SUFFICES and not is_wide else 1
         folds = [(np.flatnonzero(part != k), np.flatnonzero(part == k)) for k in range(n_tried)]
         rounds = 1
-        if len(known) >= _N_PARTS:
+        if n_patients >= N_PARTS:
             stop = lgb.early_stopping(_PATIENCE, verbose=False)
             losses = lgb.cv(settings, data, _MOST_ROUNDS, folds, callbacks=[stop])
             # All the cases bear a few more rounds than two thirds of them did.

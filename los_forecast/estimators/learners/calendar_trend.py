@@ -28,7 +28,7 @@ def latest_shift(
         return np.zeros(len(intervals))
     walk = waves(rankdata(surgery_days[dated]) / dated.sum(), _N_WAVES, decay=1)
     columns = Columns(walk, sparse.csr_array((len(walk), 0)), np.zeros(_N_WAVES, dtype=np.int64))
-    shapes = profiles(intervals, _N_WAVES)[:, :3]
+    shapes = profiles(intervals, columns)[:, :3]
     effects = fit_effects(columns, shapes, asked[dated], discharged[dated], offset[dated])
     now = waves(np.ones(1), _N_WAVES, decay=1)[0] - walk.mean(axis=0)
     shift: Floats = now @ effects.slopes * expit(effects.gain - _GAIN_AT_EVEN_ODDS)

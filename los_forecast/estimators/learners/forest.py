@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from los_forecast._support.arrays import Floats, Ints, batches
+from los_forecast._support.arrays import Floats, Ints, batches, some_rows
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.encoding.matrices import TreeMatrix
 
 _MOST_LEAVES = 400  # per tree, which keeps a saved model to a few megabytes
+_MOST_DRAWN, _DRAWN_SHARE = 5_000, 0.1  # a tree splits the larger, and its leaves hold all cases
 _COUNTED, _PREDICTED = 10_000, 300  # rows at a time; the second keeps a walk in cache
 _STEPS = 4
+_N_COMPONENTS = 3
 
 
 @storable
@@ -37,15 +40,17 @@ class Forest:
     means: np.typing.NDArray[np.float32]
 
     @classmethod
-    def from_sklearn(cls, grown: Any, matrix: Floats, values: Floats) -> Forest:
+    def from_sklearn(cls, grown: Iterable[Any], matrix: Floats, values: Floats) -> Forest:
         """Copy the trees, and average ``values`` over the rows of ``matrix`` in each leaf."""
-        trees = [member.tree_ for member in grown.estimators_]
+        trees = [member.tree_ for member in grown]
         sizes = np.array([tree.node_count for tree in trees])
         roots, nodes = np.cumsum(sizes) - sizes, np.arange(sizes.sum())
         local = np.hstack([[tree.children_left, tree.children_right] for tree in trees])
         totals, counted = np.zeros((len(nodes), values.shape[1] + 1)), np.ones((len(values), 1))
         for rows in batches(len(matrix), _COUNTED):
-            members = _membership(grown.apply(matrix[rows]) + roots, len(nodes))
+            cells = np.ascontiguousarray(matrix[rows], np.float32)
+            leaves = np.column_stack([tree.apply(cells) for tree in trees])
+            members = _membership(leaves + roots, len(nodes))
             totals += members.T @ np.hstack([values[rows], counted[rows]])
         return cls(
             roots=roots,
@@ -104,6 +109,8 @@ class Foresting(Estimator):
     leaf_size: int = 15
     feature_share: float = 0.5
 
+    matrix_: TreeMatrix = field(init=False)
+
     def _grow(
         self, matrix: Floats, targets: Floats, values: Floats | None = None, *, extra: bool = False
     ) -> Forest:
@@ -111,15 +118,59 @@ class Foresting(Estimator):
 
         ``extra`` draws split points at random, which gives smoother forecasts.
         """
-        from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
-
-        grown = (ExtraTreesRegressor if extra else RandomForestRegressor)(
+        n_drawn = min(len(matrix), max(_MOST_DRAWN, int(_DRAWN_SHARE * len(matrix))))
+        splitting = targets if self.matrix_.kept is None else _main_components(targets)
+        grown = grow_trees(
+            matrix,
+            splitting,
             self.trees,
-            min_samples_leaf=max(self.leaf_size, len(matrix) // _MOST_LEAVES),
+            self.seed,
+            n_drawn,
+            extra=extra,
+            min_samples_leaf=max(self.leaf_size, n_drawn // _MOST_LEAVES),
             max_features=float(self.feature_share),
-            random_state=self.seed % 2**31,
-        ).fit(matrix, targets[:, 0] if targets.shape[1] == 1 else targets)
+        )
         return Forest.from_sklearn(grown, matrix, targets if values is None else values)
+
+
+def grow_trees(
+    matrix: Floats,
+    targets: Floats,
+    n_trees: int,
+    seed: int,
+    n_drawn: int,
+    *,
+    extra: bool,
+    **settings: float,
+) -> list[Any]:
+    """Return the trees of scikit-learn's forests, each grown on ``n_drawn`` of the rows.
+
+    Its forests check the table again for every tree, which on a small one is most of their time.
+    """
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
+
+    cells, n_rows = np.ascontiguousarray(matrix, np.float32), len(matrix)
+
+    def grow(own_seed: int) -> Any:
+        rng, rows, weights = np.random.RandomState(own_seed), np.arange(n_rows), None
+        if not extra:
+            rows, weights = np.unique(rng.randint(n_rows, size=n_drawn), return_counts=True)
+        elif n_drawn < n_rows:
+            rows = some_rows(rows, n_drawn, np.random.default_rng(own_seed))
+        kind = ExtraTreeRegressor if extra else DecisionTreeRegressor
+        with config_context(skip_parameter_validation=True):
+            tree = kind(random_state=own_seed, **settings)
+            return tree.fit(cells[rows], targets[rows], weights, check_input=False)
+
+    seeds = np.random.RandomState(seed % 2**31).randint(2**31 - 1, size=n_trees)
+    return list(map(grow, seeds.tolist()))
+
+
+def _main_components(targets: Floats) -> Floats:
+    """Return the few directions in which the targets vary most, which are quicker to split on."""
+    centred = targets - targets.mean(axis=0)
+    return np.asarray(centred @ np.linalg.eigh(centred.T @ centred)[1][:, -_N_COMPONENTS:])
 
 
 def _membership(leaves: Ints, n_nodes: int) -> sparse.csr_array:

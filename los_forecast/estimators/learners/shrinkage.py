@@ -12,11 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, log_expit
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats, Ints, batches
 from los_forecast._support.storable import storable
 
 _STEPS = 8
 _STEPS_THAT_ADAPT = range(1, 6)  # the first step is too rough to judge by; the last two settle
+_STEPS_THAT_MEASURE = (0, 1, 3, 5)  # the curvature is dear, and changes little from step to step
+_ROWS_AT_A_TIME = 4_096
 _FIRST_VARIANCE = 0.05
 _PRIOR_SQUARES, _PRIOR_COUNT = 0.02, 0.6  # steadies the variance of a group with few columns
 _INTERCEPT_PRECISION = 1e-2
@@ -38,11 +40,21 @@ class Columns:
     def transposed_times(self, values: Floats) -> Floats:
         return np.vstack([self.dense.T @ values, self.indicators.T @ values])
 
-    def gram(self, weights: Floats) -> Floats:
-        """Return ``X.T @ diag(weights) @ X``."""
-        left = self.transposed_times(self.dense * weights[:, None])
-        corner = (self.indicators.T @ (sparse.diags_array(weights) @ self.indicators)).toarray()
-        return np.hstack([left, np.vstack([left[self.dense.shape[1] :].T, corner])])
+    def grams(self, weights: Floats) -> Floats:
+        """Return ``X.T @ diag(w) @ X`` for each row ``w`` of ``weights``, in single precision."""
+        split, width = self.dense.shape[1], len(self.groups)
+        grams = np.zeros((len(weights), width, width))
+        for rows in batches(len(self.dense), _ROWS_AT_A_TIME):
+            dense, indicators = self.dense[rows].astype(np.float32), self.indicators[rows]
+            transposed = sparse.csr_array(indicators.T)
+            for gram, own in zip(grams, weights[:, rows], strict=True):
+                gram[:split, :split] += dense.T @ (dense * own.astype(np.float32)[:, None])
+                if indicators.nnz:
+                    transposed.data = own[transposed.indices]  # an indicator is 1
+                    gram[split:, :split] += transposed @ self.dense[rows]
+                    gram[split:, split:] += (transposed @ indicators).toarray()
+        grams[:, :split, split:] = grams[:, split:, :split].transpose(0, 2, 1)
+        return grams
 
 
 @storable
@@ -91,7 +103,9 @@ def fit_effects(
         residual = discharged - asked * hazard
         by_column = columns.transposed_times(residual @ profiles)
         gradient = np.append(residual.sum(axis=0), by_column.T) - precision * weights
-        curvature = _information(columns, profiles, asked * hazard * (1 - hazard))
+        if step in _STEPS_THAT_MEASURE:
+            information = _information(columns, profiles, asked * hazard * (1 - hazard))
+        curvature = information.copy(order="F")
         curvature[np.diag_indices_from(curvature)] += precision
         factor = linalg.cholesky(curvature, lower=True, overwrite_a=True, check_finite=False)
         move = linalg.cho_solve((factor, True), gradient, check_finite=False)
@@ -118,10 +132,9 @@ def _information(columns: Columns, profiles: Floats, variance: Floats) -> Floats
     information = np.zeros((starts[-1], starts[-1]), order="F")
     information[np.diag_indices(n_intervals)] = variance.sum(axis=0)
     by_interval = columns.transposed_times(variance)
-    for a in range(n_profiles):
-        rows = information[starts[a] : starts[a + 1]]
-        rows[:, :n_intervals] = by_interval * profiles[:, a]
-        for b in range(a + 1):
-            weights = variance @ (profiles[:, a] * profiles[:, b])
-            rows[:, starts[b] : starts[b + 1]] = columns.gram(weights)
+    information[n_intervals:, :n_intervals] = np.vstack([by_interval * own for own in profiles.T])
+    later, earlier = np.tril_indices(n_profiles)
+    grams = columns.grams((profiles[:, later] * profiles[:, earlier]).T @ variance.T)
+    for a, b, gram in zip(later, earlier, grams, strict=True):
+        information[starts[a] : starts[a + 1], starts[b] : starts[b + 1]] = gram
     return information

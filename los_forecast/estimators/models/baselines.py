@@ -26,10 +26,10 @@ class Baseline(Estimator):
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         """The marginal is all there is to learn."""
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return np.empty((len(features), 0))
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         return self.marginal_.repeated(len(outputs))
 
 
@@ -57,12 +57,12 @@ class PerProcedure(Estimator):
             if group.finished.sum() >= _FEWEST_IN_GROUP:
                 self.tables_[code] = empirical_survival(group, len(body))
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         if self.position_ is None:
             return np.repeat(self.tables_, len(features), axis=0)
         return self.tables_[_groups(features)[:, self.position_]]
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         return self.marginal_.distribution(outputs)
 
 

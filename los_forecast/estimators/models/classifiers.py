@@ -42,7 +42,7 @@ class ProlongedClassifier(Estimator):
         super().__post_init__()
         self.thresholds = check_thresholds(self.thresholds)
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         in_order = -np.sort(-outputs, axis=1)  # separate classifiers can contradict each other
         return self.marginal_.distribution(self.marginal_.through(self.thresholds, in_order))
 
@@ -65,7 +65,7 @@ class ProlongedLogistic(ProlongedClassifier):
         slopes, intercepts = zip(*fits, strict=True)
         self.lines_ = Lines(encoding, np.column_stack(slopes), np.array(intercepts))
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return expit(self.lines_.predict(features))
 
 
@@ -74,7 +74,6 @@ class ProlongedLogistic(ProlongedClassifier):
 class ProlongedForest(ProlongedClassifier, Foresting):
     """A random forest for all thresholds at once."""
 
-    matrix_: TreeMatrix = field(init=False)
     forest_: Forest = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
@@ -82,7 +81,7 @@ class ProlongedForest(ProlongedClassifier, Foresting):
         self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
         self.forest_ = self._grow(matrix, (days[:, None] > self.thresholds).astype(float))
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return self.forest_.predict(self.matrix_.build(features))
 
 
@@ -91,7 +90,6 @@ class ProlongedForest(ProlongedClassifier, Foresting):
 class ProlongedBoosting(ProlongedClassifier, Boosting):
     """Gradient boosting on log loss."""
 
-    matrix_: TreeMatrix = field(init=False)
     trees_: tuple[Trees, ...] = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
@@ -104,7 +102,7 @@ class ProlongedBoosting(ProlongedClassifier, Boosting):
             for threshold in self.thresholds
         )
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         matrix = self.matrix_.build(features)
         return np.column_stack([trees.predict(matrix) for trees in self.trees_])
 
@@ -113,7 +111,7 @@ class ProlongedBoosting(ProlongedClassifier, Boosting):
 class BucketClassifier(Estimator):
     """Outputs the chances of 0-1, 2-5, 6-10 and over 10 days."""
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         table = self.marginal_.through(BUCKET_ENDS, 1 - np.cumsum(outputs, axis=1)[:, :-1])
         return self.marginal_.distribution(table, np.take(BUCKET_DAYS, outputs.argmax(axis=1)))
 
@@ -123,7 +121,6 @@ class BucketClassifier(Estimator):
 class BucketBoosting(BucketClassifier, Boosting):
     """Multi-class gradient boosting."""
 
-    matrix_: TreeMatrix = field(init=False)
     trees_: Trees = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
@@ -134,7 +131,7 @@ class BucketBoosting(BucketClassifier, Boosting):
             matrix, bucket, outcomes.patients, objective="multiclass", num_class=len(BUCKET_DAYS)
         )
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return self.trees_.predict(self.matrix_.build(features))
 
 
@@ -143,7 +140,6 @@ class BucketBoosting(BucketClassifier, Boosting):
 class BucketForest(BucketClassifier, Foresting):
     """A random forest. Squared error on indicators splits as the Gini index does."""
 
-    matrix_: TreeMatrix = field(init=False)
     forest_: Forest = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
@@ -152,7 +148,7 @@ class BucketForest(BucketClassifier, Foresting):
         indicators = np.eye(len(BUCKET_DAYS))[np.searchsorted(BUCKET_ENDS, days)]
         self.forest_ = self._grow(matrix, indicators)
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return self.forest_.predict(self.matrix_.build(features))
 
 
@@ -178,5 +174,5 @@ class BucketOrdinal(BucketClassifier):
         intercepts = -np.sort(-intercept - _UNPENALISED * weights[:n_ends])
         self.lines_ = Lines(encoding, np.tile(weights[n_ends:, None], n_ends), intercepts)
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return -np.diff(expit(self.lines_.predict(features)), axis=1, prepend=1, append=0)

@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, logit
 
-from los_forecast._support.arrays import Floats
+from los_forecast._support.arrays import Floats, by_batches
+from los_forecast._support.parallel import in_parallel
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
@@ -23,6 +24,7 @@ from los_forecast.estimators.models.hazards import (
     AdditiveHazard,
     BoostedHazard,
     HazardModel,
+    Lessons,
     QuantileForest,
 )
 
@@ -54,17 +56,23 @@ class Ensemble(Estimator):
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
         boosting = {name: getattr(self, name) for name in Boosting.ranges}
-        additive = AdditiveHazard().fit(features, outcomes)
-        self.members_ = (
-            additive,
-            BoostedHazard(seed=self.seed, **boosting).fit(features, outcomes),
-            QuantileForest(seed=self.seed, leaf_size=self.forest_leaf_size).fit(features, outcomes),
+        lessons = Lessons.of(features, outcomes, self.marginal_, self.seed)
+        members = (
+            AdditiveHazard(),
+            BoostedHazard(seed=self.seed, **boosting),
+            QuantileForest(seed=self.seed, leaf_size=self.forest_leaf_size),
         )
-        self.intervals_, self.weights_ = additive.intervals_, _PRIOR_WEIGHTS
-        answers = self.intervals_.answers(outcomes, self.marginal_)
-        explained = _log_odds(additive.hazards(features))
-        self.shift_ = latest_shift(outcomes.surgery_days, self.intervals_, *answers, explained)
-        self._correct(additive.terms_.scaler.standouts, features, *answers)
+        self.members_ = tuple(in_parallel(lambda own: own.taught(lessons), members, "Fitting"))
+        self.intervals_, self.weights_ = lessons.intervals, _PRIOR_WEIGHTS
+        self._correct(lessons)
+        hazards = by_batches(lambda rows: members[0].hazards(features[rows]), len(features))
+        self.shift_ = latest_shift(
+            outcomes.surgery_days,
+            self.intervals_,
+            lessons.asked,
+            lessons.discharged,
+            _log_odds(hazards),
+        )
         self.trust_ = trust_in(outcomes.finished)
         if self.trust_ < 1:
             note(
@@ -73,28 +81,29 @@ class Ensemble(Estimator):
                 f"toward the baseline, which gets {1 - self.trust_:.0%} of the weight.",
             )
 
-    def _correct(
-        self, standouts: Standouts | None, features: Features, asked: Floats, discharged: Floats
-    ) -> None:
+    def _correct(self, lessons: Lessons) -> None:
         """Make up for what each member's caution has left unlearned of the standout groups."""
-        if standouts is None or not (members := standouts.members(features.matrix)).any():
+        standouts, features = lessons.encoding.scaler.standouts, lessons.features
+        if standouts is None or not len(standouts.columns):
             return
-        rows = members.any(axis=1)
-        by_member = np.moveaxis(self._member_log_odds(features[rows]), 2, 0)
-        shifts = [corrections(members[rows], asked[rows], discharged[rows], m) for m in by_member]
+        groups = standouts.members(features.matrix)
+        rows = np.flatnonzero(groups.any(axis=1))
+        log_odds = by_batches(lambda some: self._member_log_odds(features[rows[some]]), len(rows))
+        answers = groups[rows], lessons.asked[rows], lessons.discharged[rows]
+        shifts = [corrections(*answers, own) for own in np.moveaxis(log_odds, 2, 0)]
         self.standouts_, self.corrections_ = standouts, np.dstack(shifts)
 
     def _member_log_odds(self, features: Features) -> Floats:
         return _log_odds(np.dstack([member.hazards(features) for member in self.members_]))
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         """``P(LOS > end)`` of shape ``(n_cases, n_intervals, n_members)``."""
         log_odds = self._member_log_odds(features) + self.shift_[:, None]
         if self.standouts_ and self.corrections_ is not None:
             log_odds += np.tensordot(self.standouts_.members(features.matrix), self.corrections_, 1)
         return np.cumprod(expit(-log_odds), axis=1, dtype=np.float64)
 
-    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+    def evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         """Per case, the matrix ``G`` such that mixing by ``weights`` has the CRPS ``w @ G @ w``."""
         ends = self.intervals_.ends
         errors = outputs - (outcomes.days[:, None] > ends)[:, :, None]
@@ -102,7 +111,7 @@ class Ensemble(Estimator):
         products: Floats = np.einsum("ci,cia,cib->cab", counted, errors, errors)
         return products
 
-    def _calibrate(self, evidence: Floats) -> None:
+    def calibrate(self, evidence: Floats) -> None:
         """Lower held-out CRPS, leaving the usual weights only as far as the evidence warrants."""
         from scipy.optimize import Bounds, LinearConstraint, minimize
 
@@ -119,7 +128,7 @@ class Ensemble(Estimator):
             constraints=LinearConstraint(np.ones(len(products)), 1, 1),
         ).x
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         blend = self.trust_ * outputs @ self.weights_ + (1 - self.trust_) * self.intervals_.survival
         return self.marginal_.distribution(self.marginal_.through(self.intervals_.ends, blend))
 

@@ -30,6 +30,7 @@ from los_forecast.estimators.models.column_choice import (
 )
 from los_forecast.estimators.models.introspection import (
     cloned,
+    keeps_to_itself,
     kind_of,
     parts_of,
     place_of_rows,
@@ -79,6 +80,10 @@ class External(Estimator):
     fitted_: Any = field(init=False)
     rows_kept_in_: str | None = field(init=False, default=None)
 
+    @property
+    def is_thread_safe(self) -> bool:
+        return not is_search(self.estimator) and all(map(keeps_to_itself, parts_of(self.estimator)))
+
     def settings(self) -> dict[str, Any]:
         search = {"found_by": self.found_by} if self.found_by else {}
         return {"estimator": self.estimator, **search, **self.forecaster_settings()}
@@ -105,22 +110,25 @@ class External(Estimator):
 
     def fit_folds(self, features: Features, outcomes: Outcomes) -> OutOfFold:
         """A search runs once, on all these cases, and its winner then takes its place."""
-        if is_search(self.estimator) and self._start(features, outcomes).fitted_ is not None:
+        if (
+            is_search(self.estimator)
+            and self.learn_uncalibrated(features, outcomes).fitted_ is not None
+        ):
             self.found_by, best = name_of(self.estimator), cloned(self.fitted_)
             if isinstance(self.estimator, Mapping):
                 best = dict(zip(self.estimator, best, strict=True))
             self.estimator = best[0] if isinstance(best, tuple) else best
         return super().fit_folds(features, outcomes)
 
-    def _start(self, features: Features, outcomes: Outcomes) -> Self:
+    def learn_uncalibrated(self, features: Features, outcomes: Outcomes) -> Self:
         try:
-            return super()._start(features, outcomes)
+            return super().learn_uncalibrated(features, outcomes)
         except InputError as error:
             may_choose = self.columns and not self.features_as
             for columns in fallbacks(self.estimator, self.columns, features) if may_choose else ():
                 self.columns = columns
                 with suppress(InputError):
-                    super()._start(features, outcomes)
+                    super().learn_uncalibrated(features, outcomes)
                     note(
                         "own_columns",
                         f"The estimator failed on the table as you wrote it ({error.__cause__}), "
@@ -227,12 +235,12 @@ class ExternalQuantiles(External, QuantileModel):
         )
         for member in self.fitted_:
             self._check_width(member, features, len(self.levels) // len(self.fitted_))
-        if not np.ptp(self._outputs(features[:_CASES_TO_CHECK]), axis=1).any():
+        if not np.ptp(self.outputs(features[:_CASES_TO_CHECK]), axis=1).any():
             raise InputError(
                 f"{name_of(given)} forecast the same at every level. Give each level its own loss."
             )
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return np.hstack([self._ask(member, features) for member in self.fitted_])
 
 
@@ -253,7 +261,7 @@ class ExternalClassifier(External, BucketClassifier):
         if len(self.buckets_) > 1:
             self.fitted_ = self._fit_clone(self.estimator, features, label, outcomes)
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         buckets = np.eye(len(BUCKET_DAYS))[self.buckets_]
         if self.fitted_ is None:
             return buckets.repeat(len(features), axis=0)
@@ -261,7 +269,7 @@ class ExternalClassifier(External, BucketClassifier):
             return self._ask(self.fitted_, features, "predict_proba") @ buckets
         return buckets[self._ask(self.fitted_, features)[:, 0].astype(np.int64)]
 
-    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+    def evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         """The two sums of a regression of long stays on the chances that they were given."""
         usual, followed = (
             self.marginal_.survival(BUCKET_ENDS),
@@ -271,13 +279,13 @@ class ExternalClassifier(External, BucketClassifier):
         seen = (outcomes.days[:, None] > BUCKET_ENDS) - usual
         return np.column_stack([(said * seen).sum(axis=1), (said**2).sum(axis=1)])
 
-    def _calibrate(self, evidence: Floats) -> None:
+    def calibrate(self, evidence: Floats) -> None:
         product, square = evidence.sum(axis=0)
         self.trust_ = float(np.clip(product / max(square, 1e-12), 0, _MOST_TRUST))
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         shares = -np.diff(self.marginal_.survival(BUCKET_ENDS), prepend=1, append=0)
-        return super()._distribution(self.trust_ * outputs + (1 - self.trust_) * shares)
+        return super().distribution(self.trust_ * outputs + (1 - self.trust_) * shares)
 
 
 def wrap(estimator: Any, seed: int, settings: Mapping[str, Any] | None) -> Estimator:

@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
-from los_forecast._support.arrays import Floats
+from los_forecast._support.arrays import Floats, Ints, some_rows
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
@@ -18,8 +19,30 @@ from los_forecast.estimators.learners.boosting import Boosting, Trees
 from los_forecast.estimators.learners.forest import Forest, Foresting
 from los_forecast.estimators.learners.intervals import Intervals
 from los_forecast.estimators.learners.shrinkage import Effects, fit_effects
+from los_forecast.estimators.marginal import Marginal
 
 FOREST_PRIOR = 0.003  # of a leaf's cases; tips the balance where hardly any are still staying
+_MOST_BOOSTED_CELLS = 25_000_000  # past this, the trees learn from a sample of the rows
+
+
+@dataclass(frozen=True, eq=False)
+class Lessons:
+    """The training cases as every hazard model takes them, worked out once for all three."""
+
+    features: Features
+    marginal: Marginal
+    intervals: Intervals
+    asked: Floats
+    discharged: Floats
+    days: Ints
+    encoding: TreeMatrix
+    matrix: Floats
+
+    @classmethod
+    def of(cls, features: Features, outcomes: Outcomes, marginal: Marginal, seed: int) -> Self:
+        intervals, days = Intervals.fit(marginal, len(outcomes)), marginal.completed(outcomes, seed)
+        answers, trees = intervals.answers(outcomes, marginal), TreeMatrix.fit(features, days, seed)
+        return cls(features, marginal, intervals, *answers, days, *trees)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -29,19 +52,22 @@ class HazardModel(Estimator):
     intervals_: Intervals = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
-        self.intervals_ = Intervals.fit(self.marginal_, len(outcomes))
-        self._learn_hazards(features, outcomes, *self.intervals_.answers(outcomes, self.marginal_))
+        self.taught(Lessons.of(features, outcomes, self.marginal_, self.seed))
 
-    def _outputs(self, features: Features) -> Floats:
+    def taught(self, lessons: Lessons) -> Self:
+        """Like `fit`, from cases that are already prepared."""
+        self.marginal_, self.intervals_ = lessons.marginal, lessons.intervals
+        self._learn_hazards(lessons)
+        return self
+
+    def outputs(self, features: Features) -> Floats:
         return np.cumprod(1 - self.hazards(features), axis=1, dtype=np.float64)
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         return self.marginal_.distribution(self.marginal_.through(self.intervals_.ends, outputs))
 
     @abstractmethod
-    def _learn_hazards(
-        self, features: Features, outcomes: Outcomes, asked: Floats, discharged: Floats
-    ) -> None: ...
+    def _learn_hazards(self, lessons: Lessons) -> None: ...
 
     @abstractmethod
     def hazards(self, features: Features) -> Floats:
@@ -56,13 +82,11 @@ class AdditiveHazard(HazardModel):
     terms_: Terms = field(init=False)
     effects_: Effects = field(init=False)
 
-    def _learn_hazards(
-        self, features: Features, outcomes: Outcomes, asked: Floats, discharged: Floats
-    ) -> None:
-        self.terms_ = Terms.fit(features, self.marginal_.completed(outcomes, self.seed))
-        columns = self.terms_.columns(features)
-        shapes = profiles(self.intervals_, len(columns.groups))
-        self.effects_ = fit_effects(columns, shapes, asked, discharged, self.intervals_.log_odds)
+    def _learn_hazards(self, lessons: Lessons) -> None:
+        self.terms_ = Terms.fit(lessons.features, lessons.encoding.scaler)
+        columns, offset = self.terms_.columns(lessons.features), self.intervals_.log_odds
+        shapes = profiles(self.intervals_, columns)
+        self.effects_ = fit_effects(columns, shapes, lessons.asked, lessons.discharged, offset)
 
     def hazards(self, features: Features) -> Floats:
         effects = self.effects_.log_odds(self.terms_.columns(features))
@@ -74,19 +98,18 @@ class AdditiveHazard(HazardModel):
 class BoostedHazard(HazardModel, Boosting):
     """Boosted trees over a row for each case and interval, which find interactions."""
 
-    matrix_: TreeMatrix = field(init=False)
     trees_: Trees = field(init=False)
 
-    def _learn_hazards(
-        self, features: Features, outcomes: Outcomes, asked: Floats, discharged: Floats
-    ) -> None:
-        days = self.marginal_.completed(outcomes, self.seed)
-        self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
-        case, interval = np.nonzero(asked)
+    def _learn_hazards(self, lessons: Lessons) -> None:
+        self.matrix_ = lessons.encoding
+        most, rng = _MOST_BOOSTED_CELLS // lessons.matrix.shape[1], np.random.default_rng(self.seed)
+        questions = some_rows(np.flatnonzero(lessons.asked), most, rng)
+        case, interval = np.divmod(questions, len(self.intervals_))
+        intervals = interval.astype(np.float32)
         self.trees_ = self._boost(
-            np.column_stack([matrix[case], interval]),
-            discharged[case, interval],
-            outcomes.patients[case],
+            np.column_stack([lessons.matrix.astype(np.float32)[case], intervals]),
+            lessons.discharged[case, interval],
+            lessons.features.patients[case],
             self.intervals_.log_odds[interval],
             objective="cross_entropy",
         )
@@ -103,16 +126,13 @@ class QuantileForest(HazardModel, Foresting):
 
     leaf_size: int = 10
     feature_share: float = 0.6
-    matrix_: TreeMatrix = field(init=False)
     forest_: Forest = field(init=False)
 
-    def _learn_hazards(
-        self, features: Features, outcomes: Outcomes, asked: Floats, discharged: Floats
-    ) -> None:
-        days, ends = self.marginal_.completed(outcomes, self.seed), self.intervals_.ends
-        self.matrix_, matrix = TreeMatrix.fit(features, days, self.seed)
-        targets = np.where(days[:, None] > ends, np.sqrt(self.intervals_.days_covered), 0)
-        self.forest_ = self._grow(matrix, targets, np.hstack([asked, discharged]), extra=True)
+    def _learn_hazards(self, lessons: Lessons) -> None:
+        self.matrix_, stays = lessons.encoding, lessons.days[:, None] > self.intervals_.ends
+        targets = np.where(stays, np.sqrt(self.intervals_.days_covered), 0)
+        life_tables = np.hstack([lessons.asked, lessons.discharged])
+        self.forest_ = self._grow(lessons.matrix, targets, life_tables, extra=True)
 
     def hazards(self, features: Features) -> Floats:
         asked, discharged = np.hsplit(self.forest_.predict(self.matrix_.build(features)), 2)

@@ -28,6 +28,14 @@ def parts_of(estimator: Any) -> list[Any]:
     return [estimator, *(p for p in nested if hasattr(p, "get_params") and not isinstance(p, type))]
 
 
+def keeps_to_itself(part: Any) -> bool:
+    """Tell whether a part is known to share no state, such as random numbers, with its copies."""
+    module, settings = type(part).__module__, part.get_params(deep=False)
+    has_code = any(isinstance(value, FunctionType) for value in settings.values())
+    uses_libsvm = module.startswith("sklearn.svm") or settings.get("solver") == "liblinear"
+    return module.startswith(("sklearn.", "lightgbm.")) and not (has_code or uses_libsvm)
+
+
 def kind_of(estimator: Any) -> str | None:
     """Return "regressor", "classifier" or another kind, and None for what is no estimator.
 

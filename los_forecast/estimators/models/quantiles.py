@@ -39,7 +39,7 @@ class QuantileModel(Estimator):
     def _targets(self, days: Ints) -> Floats:
         return np.log1p(days + np.random.default_rng(self.seed).random(len(days)))
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         days, levels = np.arange(self.marginal_.table_days), self._levels
         position = np.log1p(days + 1.0)
         knots = np.sort(outputs, axis=1).clip(0, position[-1])
@@ -73,7 +73,7 @@ class LinearQuantiles(QuantileModel):
         encoding, targets = LinearMatrix.fit(features, days), self._targets(days)
         self.lines_ = Lines(encoding, *fit_quantiles(encoding.build(features), targets, self.l2))
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return self.lines_.predict(features)
 
 
@@ -83,7 +83,6 @@ class BoostedQuantiles(QuantileModel, Boosting):
     """Gradient boosting on the pinball loss."""
 
     learning_rate: float = 0.1
-    matrix_: TreeMatrix = field(init=False)
     trees_: tuple[Trees, ...] = field(init=False)
 
     def _learn(self, features: Features, outcomes: Outcomes) -> None:
@@ -95,7 +94,7 @@ class BoostedQuantiles(QuantileModel, Boosting):
             for level in LEVELS.tolist()
         )
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         matrix = self.matrix_.build(features)
         return np.column_stack([trees.predict(matrix) for trees in self.trees_])
 

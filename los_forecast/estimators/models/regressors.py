@@ -49,15 +49,15 @@ class Regressor(Estimator):
         self.floor_ = max(_FLOOR_SHARE_OF_MEAN * days.mean(), _LOWEST_FLOOR)
         self._regress(features, days, outcomes)
         # Until there are held-out errors, those of the mean stay stand in.
-        self._calibrate(self._evidence(np.full(len(days), max(days.mean(), self.floor_)), outcomes))
+        self.calibrate(self.evidence(np.full(len(days), max(days.mean(), self.floor_)), outcomes))
 
-    def _outputs(self, features: Features) -> Floats:
+    def outputs(self, features: Features) -> Floats:
         return np.clip(self._points(features), self.floor_, MAX_STAY_DAYS)
 
-    def _evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
+    def evidence(self, outputs: Floats, outcomes: Outcomes) -> Floats:
         return np.column_stack([outputs, outputs / self.floor_, outcomes.days, outcomes.finished])
 
-    def _calibrate(self, evidence: Floats) -> None:
+    def calibrate(self, evidence: Floats) -> None:
         points, floors, days, finished = *evidence.T[:3], evidence[:, 3].astype(bool)
         self.edges_ = band_edges(floors, days)
         bands = np.searchsorted(self.edges_, floors) == np.arange(len(self.edges_) + 1)[:, None]
@@ -65,7 +65,7 @@ class Regressor(Estimator):
         self.lower_pools_, self.pool_ = pools[:-1], pools[-1]
         self.trust_ = trust_in(finished)
 
-    def _distribution(self, outputs: Floats) -> StayDistribution:
+    def distribution(self, outputs: Floats) -> StayDistribution:
         band = np.searchsorted(self.edges_, outputs / self.floor_)
         table = np.empty((len(outputs), self.marginal_.table_days))
         for at, pool in enumerate([*self.lower_pools_, self.pool_]):
@@ -88,7 +88,6 @@ class Regressor(Estimator):
 class BoostedRegressor(Regressor, Boosting):
     """Gradient boosting on squared error."""
 
-    matrix_: TreeMatrix = field(init=False)
     trees_: Trees = field(init=False)
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:
@@ -104,7 +103,6 @@ class BoostedRegressor(Regressor, Boosting):
 class ForestRegressor(Regressor, Foresting):
     """A random forest."""
 
-    matrix_: TreeMatrix = field(init=False)
     forest_: Forest = field(init=False)
 
     def _regress(self, features: Features, days: Floats, outcomes: Outcomes) -> None:

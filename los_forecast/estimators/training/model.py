@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from los_forecast._support.arrays import batches
+from los_forecast._support.parallel import sharing_cores
 from los_forecast._support.storable import storable
 from los_forecast._support.weekday_pattern import WeekdayPattern
 from los_forecast.data.dataset import Dataset
@@ -95,8 +95,7 @@ def fit_model(
         estimator = Baseline(seed=estimator.seed)
     if isinstance(estimator, External):
         estimator = estimator.for_table(cases, features)
-    # One thread, so that sums are added in the same order whatever the number of cores.
-    with threadpool_limits(1):
+    with sharing_cores():
         trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
         best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
         estimator = estimator.unfitted(**best)

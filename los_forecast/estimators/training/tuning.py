@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING
 
+from los_forecast._support.parallel import in_parallel
 from los_forecast._support.progress import track
 from los_forecast._support.storable import storable
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.errors import note
-from los_forecast.estimators.base import Estimator, Range
+from los_forecast.estimators.base import Estimator, Range, held_out_folds
 from los_forecast.estimators.encoding.features import Features
 from los_forecast.scoring.scores import mean_crps
 
 if TYPE_CHECKING:
     import optuna
+
+_RANDOM_TRIALS = 10
 
 
 @storable
@@ -36,28 +40,37 @@ def tune(
     if not estimator.ranges:
         note("not_tuned", "This model has no settings to tune.")
         return ()
+    if not held_out_folds(outcomes, estimator.seed):
+        note("not_tuned", "There are too few cases to tune on, so the settings stay as they are.")
+        return ()
     import optuna
+
+    def attempt(settings: dict[str, float]) -> Trial:
+        out_of_fold = estimator.unfitted(**settings).fit_folds(features, outcomes)
+        scored = out_of_fold.scored
+        forecasts = out_of_fold.forecasts()[scored]
+        return Trial(settings, mean_crps(forecasts, out_of_fold.tested(scored)))
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     try:
-        study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=estimator.seed % 2**32))
+        sampler = optuna.samplers.TPESampler(
+            n_startup_trials=_RANDOM_TRIALS, seed=estimator.seed % 2**32
+        )
+        study = optuna.create_study(sampler=sampler)
         study.enqueue_trial({name: getattr(estimator, name) for name in estimator.ranges})
-        trials = []
-        for _ in track(range(n_trials), "Tuning"):
-            asked = study.ask()
-            settings = {name: _suggest(asked, name, r) for name, r in estimator.ranges.items()}
-            out_of_fold = estimator.unfitted(**settings).fit_folds(features, outcomes)
-            if not out_of_fold.folds:
-                note(
-                    "not_tuned",
-                    "There are too few cases to tune on, so the settings stay as they are.",
-                )
-                return ()
-            scored = out_of_fold.scored
-            crps = mean_crps(out_of_fold.forecasts()[scored], out_of_fold.tested(scored))
-            study.tell(asked, crps)
-            trials.append(Trial(settings, crps))
+        trials: list[Trial] = []
+        # The first trials are drawn at random, so none of them has to wait for another's score.
+        n_random = min(n_trials, _RANDOM_TRIALS)
+        for n_at_once in chain([n_random], track([1] * (n_trials - n_random), "Tuning")):
+            asked = [study.ask() for _ in range(n_at_once)]
+            settings = [
+                {name: _suggest(own, name, allowed) for name, allowed in estimator.ranges.items()}
+                for own in asked
+            ]
+            trials += in_parallel(attempt, settings, "Trying settings")
+            for own, trial in zip(asked, trials[-n_at_once:], strict=True):
+                study.tell(own, trial.crps)
     finally:
         optuna.logging.set_verbosity(verbosity)
     return tuple(trials)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from los_forecast import Forecaster, read_cases
-from los_forecast.estimators.explanation import references, shapley
+from los_forecast.estimators.explanation import references, shapley, wide_shapley
 
 
 def brute_force(value, row, starts):
@@ -54,6 +54,22 @@ def test_with_many_columns_pairwise_effects_are_still_exact_and_others_near():
         average, shares = shapley(value, rows, starts)
         assert_allclose(shares, [brute_force(value, row, starts) for row in rows], atol=tolerance)
         assert_allclose(average + shares.sum(axis=1), value(rows))
+
+
+def test_on_a_wide_table_the_large_parts_are_exact_and_the_small_ones_near():
+    rng = np.random.default_rng(0)
+    rows, starts = rng.normal(size=(2, 40)), rng.normal(size=(50, 40))
+    rows[:, :2], slopes = 2, rng.normal(0, 0.05, 40)
+
+    def value(x):
+        return x[:, 0] * x[:, 1] + x @ slopes
+
+    expected = slopes * (rows - starts.mean(axis=0))
+    expected[:, :2] += brute_force(lambda x: x[:, 0] * x[:, 1], rows[0, :2], starts[:, :2])
+    average, shares = wide_shapley(value, rows, starts)
+    assert_allclose(shares[:, :2], expected[:, :2])
+    assert_allclose(shares, expected, atol=0.02)
+    assert_allclose(average + shares.sum(axis=1), value(rows))
 
 
 def test_the_parts_add_up_point_at_what_matters_and_ignore_the_other_rows(fitted, make_cases):

@@ -1,0 +1,49 @@
+"""The short cuts that a wide table takes lose nothing that matters."""
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+
+from los_forecast import read_cases
+from los_forecast._support.storable import flatten, restore
+from los_forecast.data.cases.reading import spec_of
+from los_forecast.data.outcomes import observed
+from los_forecast.estimators.encoding.features import Encoder
+from los_forecast.estimators.learners.forest import grow_trees
+from los_forecast.estimators.learners.shrinkage import Columns
+from los_forecast.estimators.models.hazards import BoostedHazard, QuantileForest
+
+
+def test_trees_find_an_interaction_among_many_columns_of_noise():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(3000, 70)).round(2)).add_prefix("x")
+    typical = np.where((table["x3"] > 0) & (table["x66"] > 0), 12, 2)
+    cases, outcomes = observed(read_cases(table.assign(los=rng.poisson(typical))))
+    encoder = Encoder.fit(cases, spec_of(cases), outcomes.patients)
+    probes = encoder.encode(cases[:3].assign(x3=[1, 1, -1], x66=[1, -1, 1]))
+    for model in (BoostedHazard(learning_rate=0.2), QuantileForest(trees=10)):
+        model.fit(encoder.encode(cases), outcomes)
+        assert len(model.matrix_.kept) <= 40
+        stored = restore(flatten(model, arrays := {}), arrays, None)
+        assert_allclose(stored.predict(probes).median(), [12, 2, 2], atol=1)
+
+
+def test_the_trees_are_those_of_scikit_learns_forests():
+    matrix = np.random.default_rng(0).normal(size=(200, 4))
+    targets, settings = matrix[:, :2] ** 2, {"min_samples_leaf": 5, "max_features": 0.5}
+    for kind in (ExtraTreesRegressor, RandomForestRegressor):
+        trees = grow_trees(
+            matrix, targets, 5, 7, 200, extra=kind is ExtraTreesRegressor, **settings
+        )
+        peer = kind(5, random_state=7, **settings).fit(matrix, targets)
+        assert_allclose(np.mean([t.predict(matrix) for t in trees], axis=0), peer.predict(matrix))
+
+
+def test_the_curvature_is_the_plain_product():
+    rng = np.random.default_rng(0)
+    dense, flags = rng.normal(size=(5000, 3)), (rng.random((5000, 4)) < 0.2) * 1.0
+    whole, weights = np.hstack([dense, flags]), rng.normal(size=(2, 5000))
+    grams = Columns(dense, sparse.csr_array(flags), np.arange(7)).grams(weights)
+    assert_allclose(grams, [whole.T @ (whole * own[:, None]) for own in weights], atol=1e-3)
