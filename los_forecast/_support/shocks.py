@@ -4,6 +4,7 @@ A stay's *normal score* is its percentile in its own forecast, put on the normal
 correlation ``c``, it is ``sqrt(c)`` times the shock plus ``sqrt(1 - c)`` times the case's own luck.
 """
 
+import sys
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -17,6 +18,8 @@ from los_forecast._support.streams import Keys, Words
 _SHOCK = np.array([0x9E3779B97F4A7C15], dtype=np.uint64)  # stands in for a case's key
 _CELLS, _WIDEST_SCORE = 1 << 16, 4.4
 _CELLS_PER_UNIT = _CELLS / (2 * _WIDEST_SCORE)
+_MARGIN = _CELLS // 2  # cells at each end, for the sums beyond the widest score
+_UPPER_HALF = int(sys.byteorder == "little")
 _N_VALUES = 5
 
 
@@ -56,16 +59,18 @@ def _shocked(blocks: Iterator[Words], shocks: Words, correlation: float) -> Iter
 
     own_cell, upper_half = _tables(correlation)
     moves = np.sqrt(correlation) * ndtri((shocks + 0.5) / 2**32) * _CELLS_PER_UNIT
-    moved_cells = np.rint(moves).astype(np.int32)
+    moved_cells = np.rint(moves).astype(np.int64) + _MARGIN
     for words in blocks:
-        cells = own_cell.take(words >> 16, mode="clip") + moved_cells
-        words &= 0xFFFF
-        words |= upper_half.take(cells, mode="clip")
+        halves = words.view(np.uint16)[:, _UPPER_HALF::2]
+        cells = halves.astype(np.int64)
+        cells[:] = own_cell.take(cells, mode="wrap")  # the fastest mode, and nothing wraps
+        cells += moved_cells
+        halves[:] = upper_half.take(cells, mode="wrap")
         yield words
 
 
 @lru_cache(maxsize=8)
-def _tables(correlation: float) -> tuple[NDArray[np.uint16], Words]:
+def _tables(correlation: float) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
     """Tabulate both turns, as the normal cdf of every word would cost more than the whole draw."""
     from scipy.special import ndtr, ndtri
 
@@ -73,4 +78,4 @@ def _tables(correlation: float) -> tuple[NDArray[np.uint16], Words]:
     own = np.sqrt(1 - correlation) * ndtri(middles / _CELLS)
     levels = ndtr(middles / _CELLS_PER_UNIT - _WIDEST_SCORE)
     own_cell = ((own + _WIDEST_SCORE) * _CELLS_PER_UNIT).astype(np.uint16)
-    return own_cell, (levels * _CELLS).astype(np.uint32) << 16
+    return own_cell, np.pad((levels * _CELLS).astype(np.uint16), _MARGIN, "edge")

@@ -56,9 +56,9 @@ def on_totals(table: pd.DataFrame) -> str:
     counts = (
         f"{row.coverage_80:.0%} of {row.n_periods} {row.period}s" for row in plain.itertuples()
     )
-    found = f"Independent traces' 80% intervals held the total bed-days in {' and '.join(counts)}."
+    found = f"The 80% intervals of independent traces held the bed-days of {' and '.join(counts)}."
     if len(shared):
-        found += " Correlated traces' held {:.0%} and {:.0%}.".format(*shared["coverage_80"])
+        found += " Correlated ones held {:.0%} and {:.0%}.".format(*shared["coverage_80"])
     if not (plain["verdict"] == "too narrow").any():
         return f"{found} These cases do not show that independent traces are too narrow."
     advice = "When you add stays up, ask for correlated=True (--correlated)."
