@@ -26,7 +26,7 @@ from los_forecast.errors import InputError, muted, note
 from scheduling_adapters import daily
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.changes import Export
-from scheduling_adapters.daily.hospital import Hospital
+from scheduling_adapters.daily.hospital import SPEC, Hospital, with_ward_cases
 from scheduling_adapters.daily.journal import open_journal
 from scheduling_adapters.daily.settings import Settings, settings_text
 from scheduling_adapters.daily.work import plan_morning
@@ -42,10 +42,13 @@ _LAST_SCHEDULING_DAY = "2019-08-01"
 _REPLAY_END = "2020-03-01"
 _REPLAY_SEEDS = 3
 _MORNINGS = pd.date_range("2019-09-02", "2019-09-16")
+_EMERGENCIES = "\n[emergencies]  # such as readmissions\nper_day = 0.06\nmean_stay = 1.5\n"
 _RECEIPT = ".los-demo.json"
 _CONTENTS = {
     "history.csv": "the whole cohort, with every outcome",
     "cases.csv": f"the same table as it stood on {TODAY}",
+    "theatre.csv": "the same operations, as a theatre system exports them",
+    "spells.csv": "their stays, as a bed system exports them",
     "history-observations.csv": "what was measured on each day in the ICU",
     "observations.csv": f"the same, as far as was known on {TODAY}",
     "unit.toml": "beds, rooms and surgeons",
@@ -55,7 +58,7 @@ _CONTENTS = {
     "plan.csv": "dates for last month's referrals",
     "plan.html": "the plan as a report",
     "replay": "half a year booked afresh; open replay/report.html",
-    "mornings": "a unit's folder, after two weeks of mornings with a simulated clerk",
+    "mornings": "a unit's folder, after two weeks of mornings on a hospital's two exports",
 }
 
 
@@ -68,6 +71,7 @@ def write_example_files(folder: PathLike) -> None:
         ("cases.csv", Hospital(_unbooked(history)).export(TODAY)),
     ):
         write_csv(folder / name, table.astype({"los": "Int64"}))
+    _write_exports(folder, _hospital(history), TODAY)
     seen = example_observations(history)
     write_csv(folder / "history-observations.csv", seen)
     seen = _observed_before(TODAY, seen, history)
@@ -136,27 +140,41 @@ def _plan_and_replay(folder: Path, forecaster: Forecaster, history: pd.DataFrame
 
 def _run_mornings(demo: Path, forecaster: Forecaster, history: pd.DataFrame) -> daily.Morning:
     """Run a unit's folder up to its last morning, with a clerk who is two days behind."""
-    folder, hospital = demo / "mornings", Hospital(_unbooked(history))
+    folder, hospital = demo / "mornings", _hospital(history)
     seen = pd.read_csv(demo / "history-observations.csv")
-    inputs = {"cases": folder / "export.csv", "observations": folder / "observations.csv"}
-    inputs |= {"unit": demo / "unit.toml", "model": demo / "model"}
+    names = {"cases": "theatre.csv", "spells": "spells.csv", "observations": "observations.csv"}
+    names |= {"spec": "spec.toml", "unit": "unit.toml"}
+    inputs = {key: folder / name for key, name in names.items()} | {"model": demo / "model"}
+    write_text(inputs["spec"], SPEC)
+    write_text(inputs["unit"], EXAMPLE_UNIT + _EMERGENCIES)
     write_text(folder / "los.toml", settings_text(folder, inputs, notice_days=3))
-    settings, unit = Settings.read(folder), Unit.from_toml(demo / "unit.toml")
+    settings, unit = Settings.read(folder), Unit.from_toml(inputs["unit"])
     # A morning uses only earlier observations. Only the last one needs its files written.
-    observations = read_observations(seen)
+    observations, forecaster = read_observations(seen), forecaster.with_spec(inputs["spec"])
     with open_journal(folder) as journal:
         for day in _MORNINGS[:-1]:
-            data = Dataset(hospital.export(day), forecaster.spec_, observations)
+            theatre, spells = hospital.theatre_export(day), hospital.bed_export(day)
+            data = Dataset.read(theatre, forecaster.spec_, spells=spells).observing(observations)
             export = Export.of(journal, data, str(day.date()))
             work = plan_morning(journal, settings, forecaster, unit, export, trust_export=True)
             for case_id in hospital.make_calls(work.morning):
                 proposals.decline(journal, case_id)
+            hospital.operate(day)
         journal.commit()
-    cases = hospital.export(_MORNINGS[-1])
-    write_csv(inputs["cases"], cases.astype({"los": "Int64"}))
+    _write_exports(folder, hospital, _MORNINGS[-1])
+    cases = read_cases(inputs["cases"], forecaster.spec_, spells=inputs["spells"])
     write_csv(inputs["observations"], _observed_before(_MORNINGS[-1], seen, cases))
     with chdir(folder):  # so that the page names its files without the scratch folder
         return daily.today(".", _MORNINGS[-1])
+
+
+def _hospital(history: pd.DataFrame) -> Hospital:
+    return Hospital(with_ward_cases(_unbooked(history), TODAY))
+
+
+def _write_exports(folder: Path, hospital: Hospital, day: DateLike) -> None:
+    write_csv(folder / "theatre.csv", hospital.theatre_export(day))
+    write_text(folder / "spells.csv", hospital.bed_export(day).to_csv(index=False))
 
 
 def _unbooked(history: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,7 @@ def init(
     model: Annotated[
         str, Option(metavar="DIR", help="A model folder, or an MLflow models:/name@alias.")
     ],
+    spells: options.Spells = None,
     observations: options.Observations = None,
     spec: options.SpecFile = None,
     date_order: options.DateOrder = None,
@@ -35,6 +36,7 @@ def init(
         cases=cases,
         unit=unit,
         model=model,
+        spells=spells,
         observations=observations,
         spec=spec,
         date_order=date_order,

@@ -44,6 +44,7 @@ def init(
     cases: PathLike,
     unit: PathLike,
     model: PathLike,
+    spells: PathLike | None = None,
     observations: PathLike | None = None,
     spec: PathLike | None = None,
     date_order: str | None = None,
@@ -58,7 +59,7 @@ def init(
     if (folder / TODAY).exists() and not (folder / TODAY / PAGE).exists():
         raise InputError(f"{folder / TODAY} is in other use. Move it, or choose another folder.")
     inputs = {"cases": cases, "unit": unit, "model": model, "observations": observations}
-    inputs |= {"spec": spec, "date_order": checked_order(date_order)}
+    inputs |= {"spells": spells, "spec": spec, "date_order": checked_order(date_order)}
     settings = Settings(**{key: str(given) for key, given in inputs.items() if given})  # type: ignore[arg-type]
     Unit.from_toml(unit)
     _read_export(settings, _load_model(settings))
@@ -159,6 +160,7 @@ def _read_export(settings: Settings, forecaster: Forecaster) -> Dataset:
         settings.cases,
         forecaster.spec_,
         settings.observations,
+        spells=settings.spells,
         date_order=settings.date_order,
         skip_bad_rows=settings.routine.skip_bad_rows,
     )

@@ -118,7 +118,7 @@ def plan_morning(
 
     beds = _beds(diary, forecast)
     forecast_scores.record_beds(journal, export, beds)
-    booked = diary.stays_of(np.flatnonzero(export.status.booked))
+    booked = diary.stays_of(np.flatnonzero(export.status.booked & diary.caseload.needs_bed))
     forecast_scores.record_stays(
         journal, day, booked, forecast.model.estimator.marginal_.repeated(1)
     )
@@ -163,9 +163,11 @@ def _beds(diary: Diary, forecast: Forecast) -> pd.DataFrame:
     entered = diary.problem()
     problem, day, unit = entered.batch.problem, entered.batch.day, diary.caseload.unit
     outlook = entered.outlook(np.zeros(0, dtype=np.int64))
+    needs_bed = diary.caseload.needs_bed[entered.batch.booked]
     census, starts = outlook.census, problem.booked.day
     mean, (low, high) = census.mean(), census.quantile([0.1, 0.9]).T
-    admissions = np.bincount(starts[starts >= 0], minlength=problem.n_days).astype(float)
+    coming = starts[needs_bed & (starts >= 0)]
+    admissions = np.bincount(coming, minlength=problem.n_days).astype(float)
     admissions += Emergencies(forecast.loads, unit.emergencies).admissions(day, problem.n_days)
     last_night = ((starts < 0) & ~entered.sampler.distribution.discharged).sum()
     return pd.DataFrame(
