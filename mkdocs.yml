@@ -10,6 +10,7 @@ nav:
       - start/concepts.md
   - Guides:
       - guides/data.md
+      - guides/two-exports.md
       - guides/warnings.md
       - guides/public-data.md
       - guides/forecasts.md

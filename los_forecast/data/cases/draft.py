@@ -25,6 +25,7 @@ from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.table import Table
 from los_forecast.errors import InputError, warn
 
+_STAGES = {"waiting", "listed", "booked", "scheduled", "performed", "completed", "done"}
 _RARE_SHARE_FOR_TEXT = 0.02  # of the rows; with fewer, categories lose next to nothing
 
 
@@ -66,7 +67,7 @@ def draft_spec(
         )
     warn_of_roles(parsed, everything)
     warn_of_doubts(parsed, everything)
-    if leaks := parsed.leaks(everything):
+    if leaks := parsed.leaks(everything) | _booking_statuses(parsed):
         warn("leak", f"{leak_warning(parsed, leaks)}\nThe draft leaves them out.")
     parts = [_settings(parsed), _columns(parsed), _features(parsed, leaks), _words(spec)]
     parts += [_spells(spec)] * bool(spells) + [iter(_FILTERS)]
@@ -103,6 +104,13 @@ def _with_lookalikes(spec: Spec, parsed: ParsedTable) -> Spec:
     columns = {role: lookalike.header for role, lookalike in found.items()}
     words = {role: lookalike.words for role, lookalike in found.items() if lookalike.words}
     return replace(spec, columns={**spec.columns, **columns}, yes_words=words)
+
+
+def _booking_statuses(parsed: ParsedTable) -> dict[str, str]:
+    """Find the features that say how far a booking has got, which differs for every past case."""
+    columns = parsed.values.columns
+    found = (name for name in parsed.spec.categorical if len(_STAGES & set(columns[name])) > 1)
+    return dict.fromkeys(found, "it says whether the operation has taken place")
 
 
 def _are_minutes(parsed: ParsedTable) -> bool:

@@ -59,7 +59,8 @@ def joined(cases: pd.DataFrame, spells: Spells) -> pd.DataFrame:
 
 def patient_keys(ids: pd.Series) -> pd.Series:
     """Return ids in the form that survives a spreadsheet: "00123" and "123.0" are "123"."""
-    return ids.astype("string").str.upper().str.replace(r"^0*(\d+?)(\.0+)?$", r"\1", regex=True)
+    texts = ids.astype("string").str.normalize("NFKC").str.upper()
+    return texts.str.replace(r"^0*(\d+?)(\.0+)?$", r"\1", regex=True)
 
 
 def _check_joinable(cases: pd.DataFrame, spells: Spells) -> None:

@@ -71,7 +71,13 @@ def test_each_kind_of_night_goes_to_the_row_that_a_hand_count_gives_it():
     )
     beds = spells(
         *[(1, 2.6, 3.4), (1, 3.4, 5.5), (1, 5.5, 7.2, "W4"), (1, 7.2, 9.5)],
-        *[(2, 3.5, 5.3), (2, 5.7, 6.5), (3, 5.05, 7.5), (4, 2.7, 10.5), (5, 8.6, 11.6, "W4")],
+        *[
+            (2, 3.5, 5.3),
+            (2, 5.7, 6.5),
+            ("\uff13", 5.05, 7.5),
+            (4, 2.7, 10.5),
+            (5, 8.6, 11.6, "W4"),
+        ],
         *[(6, 3.8, 4.5), (7, 9.6, None), (8, 1.5, 3.5), (9, 1.3, 1.9)],
     )
     cases, said = join(theatre, beds)
@@ -272,3 +278,11 @@ def test_a_drafted_spec_reads_both_files_as_they_were_meant(tmp_path, headers):
         "cancelled",
         "no_bed",
     ]
+
+
+def test_a_draft_does_not_learn_from_how_far_a_booking_has_got(tmp_path):
+    (tmp_path / "cases.csv").write_text("los,Stage,sex\n2,Performed,f\n3,Performed,m\n,Booked,f\n")
+    with muted():
+        assert tomllib.loads(draft_spec(tmp_path / "cases.csv"))["features"]["categorical"] == [
+            "sex"
+        ]
