@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from los_forecast import Forecaster, Spec
+from los_forecast._support.arrays import DAY
 from los_forecast.data.dataset import Dataset
 from scheduling_adapters import Policy
 from scheduling_adapters.simulation.whatif.draws import draw_year
@@ -112,7 +113,7 @@ def test_a_waiting_case_gets_a_date_unless_it_is_suspended(year_of_cases, icu):
         (date,) = year.caseload.surgery[ids == "ready"]
         assert "away" not in ids
         assert np.is_busday(date)
-        assert TODAY <= date < TODAY + 70
+        assert TODAY <= date < TODAY + 70 * DAY
 
 
 @pytest.mark.parametrize("referrals", [True, False])
@@ -125,7 +126,7 @@ def test_a_steady_unit_stays_steady_however_far_its_table_goes(icu, referrals, l
         table["referral_date"] = surgery - pd.Timedelta(days=44)
     years = map(Source(table, icu).year, range(10))
     dates = np.concatenate([year.caseload.surgery for year in years])
-    assert ((dates >= TODAY) & (dates < TODAY + 91)).sum() / 10 == pytest.approx(130, abs=2)
+    assert ((dates >= TODAY) & (dates < TODAY + 91 * DAY)).sum() / 10 == pytest.approx(130, abs=2)
 
 
 def test_busy_and_quiet_weeks_of_bookings_are_not_filled_up_beyond_the_usual_volume(icu):
@@ -135,7 +136,7 @@ def test_busy_and_quiet_weeks_of_bookings_are_not_filled_up_beyond_the_usual_vol
     table = pd.DataFrame({"surgery_date": surgery, "los": 3, "surgeon": "A", "duration_hours": 3})
     years = map(Source(table, icu).year, range(10))
     dates = np.concatenate([year.caseload.surgery for year in years])
-    assert ((dates >= TODAY) & (dates < TODAY + 84)).sum() / 10 == pytest.approx(120, abs=6)
+    assert ((dates >= TODAY) & (dates < TODAY + 84 * DAY)).sum() / 10 == pytest.approx(120, abs=6)
 
 
 def test_a_waiting_case_gets_the_window_that_a_live_plan_would_give_it(year_of_cases, icu):
