@@ -19,9 +19,8 @@ def backtest(
     as_of: options.AsOf = None,
     folds: options.Folds = "4",
     thresholds: options.Thresholds = None,
-    by: Annotated[
-        str | None, Option(metavar="COLUMN", help="Also score each group, such as each surgeon.")
-    ] = None,
+    by: options.By = None,
+    importance: options.Importance = True,
     census: Annotated[
         bool, Option("--census", help="Score 14-day forecasts of occupied beds instead of stays.")
     ] = False,
@@ -52,7 +51,9 @@ def backtest(
         result = evaluation.backtest_census(data, own, **shared)
     else:
         days = thresholds_from(thresholds)
-        result = evaluation.backtest(data, own, thresholds=days, by=by, **shared)
+        result = evaluation.backtest(
+            data, own, thresholds=days, by=by, importance=importance, **shared
+        )
     result.write(out)
     print(result.summary())
     note("wrote", f"Wrote the tables and report.html to {out}.")

@@ -27,6 +27,7 @@ def compare(
     as_of: options.AsOf = None,
     folds: options.Folds = "4",
     thresholds: options.Thresholds = None,
+    importance: options.Importance = True,
     tune: options.Tune = 0,
     seed: options.Seed = 0,
     track: options.Track = None,
@@ -48,6 +49,7 @@ def compare(
         tune=tune,
         automl=automl_models or automl,
         seed=seed,
+        importance=importance,
     )
     result.write(out)
     print(result.summary())

@@ -17,12 +17,13 @@ from los_forecast._support.version import __version__
 from los_forecast.cli import backtest, census, compare, drift, forecasts, retrain, spec, train
 from los_forecast.cli.console import say, speaking
 from los_forecast.cli.own_model import search_working_folder
+from los_forecast.cli.validate import validate
 from los_forecast.errors import LosError
 
 _GROUP = "los_forecast.commands"
 _OWN = (
     *(spec.spec, train.train, forecasts.predict, forecasts.explain, forecasts.sample),
-    *(census.census, backtest.backtest, compare.compare, drift.drift),
+    *(census.census, backtest.backtest, validate, compare.compare, drift.drift),
     *(retrain.retrain, retrain.rollback),
 )
 _JOBS = {

@@ -70,6 +70,11 @@ Thresholds = Annotated[
     str | None,
     Option(metavar="DAYS", help="A stay over this many days is prolonged. Default: 5,7,10."),
 ]
+By = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN", help="Also score each group, such as each surgeon. May be repeated."),
+]
+Importance = Annotated[bool, Option(help="Shuffle each feature, to see how much it matters.")]
 Folds = Annotated[
     str,
     Option(

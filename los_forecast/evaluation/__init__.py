@@ -1,4 +1,4 @@
-"""Chronological validation: one model in depth, many on one leaderboard, and drift."""
+"""Validation: a backtest of one model or of many, the scores of a trained model, and drift."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from los_forecast.evaluation.census_backtest import CensusBacktest, backtest_census
     from los_forecast.evaluation.comparison import Comparison, compare
     from los_forecast.evaluation.monitoring import Drift, drift
+    from los_forecast.evaluation.validation import validate
 
 __all__ = [
     "Backtest",
@@ -19,6 +20,7 @@ __all__ = [
     "backtest_census",
     "compare",
     "drift",
+    "validate",
 ]
 
 __getattr__, __dir__ = lazy_exports(__name__)

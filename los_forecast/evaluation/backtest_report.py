@@ -1,19 +1,37 @@
-"""The sections of the pages of ``los backtest`` and ``los compare``."""
+"""The sections of the pages of ``los backtest``, ``los validate`` and ``los compare``."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from los_forecast.data.outcomes import Outcomes
+from los_forecast._support.small_cells import is_few, safe_cuts
+from los_forecast.data.outcomes import Outcomes, iso_date
+from los_forecast.errors import Message
 from los_forecast.estimators.marginal import empirical_survival
 from los_forecast.evaluation import findings
 from los_forecast.evaluation.splits import Splits
 from los_forecast.reports import validation_charts as charts
 from los_forecast.reports.page import Page
-from los_forecast.scoring.bootstrap import Difference
+from los_forecast.scoring.long_stays import can_judge
 from los_forecast.scoring.scores import ICU_DAYS, Scorecard
 
-_CASES_PER_PERIOD, _MOST_PERIODS = 150, 12
+_CASES_PER_PERIOD, _MOST_PERIODS, _FEWEST_FOR_PERIODS = 150, 12, 20
 _TAIL_DAYS = (10, 30)
+_MOST_FEATURES = 8
+_ERROR_EDGES = 2.0 ** np.arange(-4.25, 6.5, 0.5)
+_ERRORS = {"crps": "CRPS, days", "mae": "MAE, days", "rmse": "RMSE, days", "r2": "R²"}
+_GROUP_SCORES = {
+    "crps": ("CRPS", ".2f"),
+    "change": ("Against the baseline", "+.0%"),
+    "bed_days_ratio": ("Actual / expected bed-days", ".2f"),
+    "pit_coverage_80": ("In 80% interval", ".0%"),
+}
+_LONG_STAY_SCORES = {
+    "auc": "AUC",
+    "calibration_slope": "Slope",
+    "calibration_intercept": "Intercept",
+}
 _LABELS = {
     "model": "Model",
     "fold": "Fold",
@@ -28,11 +46,9 @@ _LABELS = {
     "bed_days_actual": "Bed-days actual",
 }
 _FORMATS = (
-    dict.fromkeys(
-        ("CRPS", "Baseline CRPS", "Tail CRPS", "Pinball loss, 90%", "AUC", "Brier score"), ".3f"
-    )
+    dict.fromkeys(("CRPS", "Baseline CRPS", "Tail CRPS", "Pinball loss, 90%", "Brier score"), ".3f")
     | dict.fromkeys(("In 80% interval", "In 95% interval", "Share of stays"), ".1%")
-    | dict.fromkeys(("Accuracy 1", "Accuracy 2"), ".0%")
+    | dict.fromkeys(("Accuracy 1", "Accuracy 2", "Patients here", "In training"), ".0%")
     | dict.fromkeys(("Bed-days expected", "Bed-days actual"), ",.0f")
 )
 
@@ -78,16 +94,58 @@ def add_h2o_leaderboard(page: Page, board: pd.DataFrame) -> None:
     page.table(table.reset_index(drop=True), {"RMSE": ".2f", "Seconds": ".2f"}, highlight=[0])
 
 
-def add_headline(page: Page, card: Scorecard, against_baseline: Difference) -> None:
-    page.facts(
-        {
-            "CRPS, days": f"{card.mean('crps'):.3f}",
-            "Against the baseline": f"{against_baseline.estimate:+.1%}",
-            "In 80% interval": f"{card.mean('pit_coverage_80'):.1%}",
-            "In 95% interval": f"{card.mean('pit_coverage_95'):.1%}",
-            "Mean absolute error, days": card.mean("mae"),
-        }
+def add_messages(page: Page, messages: Sequence[Message]) -> None:
+    for text in findings.warnings(messages):
+        page.caution(text)
+    if limits := [own for own in messages if own.level == "caution" and own.kind in findings.SAFE]:
+        page.caution(" ".join(limits))
+
+
+def add_errors(page: Page, intervals: pd.DataFrame) -> None:
+    page.heading("Main scores")
+    own = intervals[intervals["score"].isin(_ERRORS)]
+    values = [f"{low:.2f} to {high:.2f}" for low, high in own[["low", "high"]].to_numpy()]
+    table = {"Score": own["score"].map(_ERRORS), "Value": own["estimate"], "95% interval": values}
+    page.table(pd.DataFrame(table).dropna())
+    page.text(
+        findings.ABOUT_CRPS,
+        "That forecast comes from the model's training stays. The mean absolute error (MAE) is "
+        "that of the forecast's median. The root mean squared error (RMSE) and the share of "
+        "variance explained (R²) are those of its mean, and a few long stays sway them. Intervals "
+        "take patients as independent, so they do not allow for an unusual month.",
     )
+
+
+def add_cohort(page: Page, cohort: pd.DataFrame, tested: Outcomes, card: Scorecard) -> None:
+    page.heading("The cohort")
+    days, weights = card.cases["days"], card.cases["weight"]
+    low, median, high = np.quantile(days, [0.25, 0.5, 0.75], method="inverted_cdf", weights=weights)
+    facts = {
+        "Cases scored": len(tested),
+        "Patients": len(set(tested.patients)),
+        "Median stay (quartiles), days": f"{median} ({low} to {high})",
+    }
+    if len(dates := tested.surgery_days[~np.isnan(tested.surgery_days)]):
+        facts |= {"First month": iso_date(dates.min())[:7], "Last month": iso_date(dates.max())[:7]}
+    page.facts(facts)
+    page.table(cohort.rename(columns=str.title), highlight=[len(cohort) - 1])
+
+
+def add_case_mix(page: Page, case_mix: pd.DataFrame, importance: pd.DataFrame) -> None:
+    described = list(case_mix["feature"])
+    ranked = [
+        name for name in dict.fromkeys([*importance["feature"], *described]) if name in described
+    ]
+    if ranked:
+        page.heading("The patients' features")
+        page.text(
+            "A dash hides a share of fewer than five patients, or one that would give it away. "
+            f"At most {_MOST_FEATURES} features are shown here, and case_mix.csv has them all."
+        )
+        shown = case_mix.set_index("feature").loc[ranked[:_MOST_FEATURES]]
+        values = pd.Index(shown.index + ": " + shown.pop("value"), name="Feature")
+        names = {"share": "Patients here", "training_share": "In training"}
+        page.table(shown.set_index(values).rename(columns=names).reset_index(), _FORMATS)
 
 
 def add_folds(page: Page, scores: pd.DataFrame, model: str) -> None:
@@ -106,44 +164,85 @@ def overall(scores: pd.DataFrame) -> pd.DataFrame:
     return _labelled(scores[scores["fold"] == "all"]).drop(columns="Fold")
 
 
-def add_calibration(page: Page, card: Scorecard, calibration: pd.DataFrame) -> None:
+def add_calibration(
+    page: Page, card: Scorecard, calibration: pd.DataFrame, scores: pd.DataFrame
+) -> None:
     page.heading("Calibration")
+    if len(calibration):
+        page.figure(
+            charts.calibration_chart(calibration),
+            "If the chances are right, the points follow the diagonal. Bars are 95% intervals.",
+        )
     page.figure(
-        charts.calibration_chart(calibration, card.pit_histogram()),
-        "If the forecast chances are right, the lines on the left follow the diagonal and the bars "
-        "on the right are level. A tall last bar means more long stays than the model expected.",
+        charts.pit_chart(card.pit_histogram()),
+        "If the whole forecasts are right, the bars are level. A tall last bar means more long "
+        "stays than the model expected.",
     )
     page.text(
         "AUC is how often a prolonged stay was given a higher chance than a shorter stay; guessing "
-        "gives 0.5. The Brier score is the mean squared error of that chance, so lower is better."
+        "gives 0.5. The calibration slope should be 1, and is lower if chances are too extreme. "
+        "The intercept should be 0, and is higher if chances are too low. The Brier score is "
+        "the mean squared error of the chance. Brackets hold 95% intervals, and a dash means that "
+        "too few patients can tell."
     )
-    page.table(_classifier_scores(card.summary(), card.thresholds), _FORMATS)
+    own = scores[scores["fold"] == "all"][:1]
+    rows = [
+        {"Stay": f"over {days} days", "Share of stays": _share_if_judged(card, days)}
+        | {
+            label: findings.changes_text(own, f"{name}_over_{days}", ".2f", "\n")[0]
+            for name, label in _LONG_STAY_SCORES.items()
+        }
+        | {"Brier score": own[f"brier_over_{days}"].iloc[0]}
+        for days in card.thresholds
+    ]
+    page.table(pd.DataFrame(rows), _FORMATS)
 
 
-def add_groups(page: Page, groups: pd.DataFrame) -> None:
+def add_curves(page: Page, curves: pd.DataFrame) -> None:
+    if curves.empty:
+        return
+    days = curves["over_days"].max()
+    page.heading("Picking out the long stays")
+    page.figure(
+        charts.roc_chart(curves),
+        "ROC curves, for flagging every patient above some chance. Guessing gives the dashed line.",
+    )
+    page.figure(
+        charts.decision_chart(curves[curves["over_days"] == days]),
+        f"The decision curve for a stay of over {days} days. If you would act at a chance of 20%, "
+        "one long stay is worth four false alarms to you. Net benefit counts the long stays "
+        "flagged, less the false alarms at that rate. The model helps where its line is highest.",
+    )
+
+
+def add_groups(page: Page, groups: pd.DataFrame, thresholds: Sequence[int]) -> None:
     page.heading("By group")
     page.text(
         "The brackets hold 95% intervals. A group is marked as biased if its stays are longer or "
-        "shorter than forecast by more than chance explains among this many groups."
+        "shorter than forecast by more than chance explains among a column's groups. A group of "
+        "fewer than five patients is never shown on its own."
     )
-    columns = {
-        "CRPS": ("crps", ".2f"),
-        "Against the baseline": ("change", "+.0%"),
-        "Actual / expected bed-days": ("bed_days_ratio", ".2f"),
-        "In 80% interval": ("pit_coverage_80", ".0%"),
-    }
-    table = pd.DataFrame(
-        {"Group": groups["group"], "Cases": groups["cases"]}
-        | {header: findings.changes_text(groups, *own) for header, own in columns.items()}
-        | {"Bias": groups["bias"]}
-    )
-    page.table(table, highlight=table.index[groups["bias"].str.startswith("stays")])
+    days = max(thresholds[::-1], key=lambda days: groups[f"auc_over_{days}"].count())
+    columns = _GROUP_SCORES | {f"auc_over_{days}": (f"AUC over {days} days", ".2f")}
+    for column, own in groups.groupby("by", sort=False):
+        table = pd.DataFrame({str(column): own["group"], "Cases": own["cases"]})
+        for name, (label, spec) in columns.items():
+            table[label] = findings.changes_text(own, name, spec, "\n")
+        is_biased = own["bias"].str.startswith("stays")
+        page.table(table.assign(Bias=own["bias"]), highlight=np.flatnonzero(is_biased).tolist())
 
 
-def add_point_errors(page: Page, card: Scorecard) -> None:
+def add_point_errors(page: Page, card: Scorecard, buckets: pd.DataFrame) -> None:
+    seen = card.cases[card.cases["weight"] > 0]
+    ratios = (seen["days"].clip(0.5) / seen["point"].clip(0.5)).clip(*_ERROR_EDGES[[0, -1]])
+    edges = [
+        _ERROR_EDGES[0],
+        *safe_cuts(ratios, seen["patient"], _ERROR_EDGES[1:-1]),
+        _ERROR_EDGES[-1],
+    ]
     page.heading("Errors of the point forecast")
     page.figure(
-        charts.errors_chart(card.cases),
+        charts.errors_chart(ratios, seen["weight"], edges),
         "Stays on the right were longer than forecast. A stay of zero days counts as half a day.",
     )
     page.text(
@@ -151,7 +250,7 @@ def add_point_errors(page: Page, card: Scorecard) -> None:
         "true stay. Accuracy 2 also accepts a neighbouring range."
     )
     names = ["True stay, days", "Share of stays", "Accuracy 1", "Accuracy 2"]
-    page.table(card.buckets().set_axis(names, axis=1), _FORMATS)
+    page.table(buckets.set_axis(names, axis=1), _FORMATS)
 
 
 def add_remaining_stays(page: Page, scores: pd.DataFrame) -> None:
@@ -160,7 +259,7 @@ def add_remaining_stays(page: Page, scores: pd.DataFrame) -> None:
     page.table(_remaining_scores(scores[scores["fold"] == "all"]), _FORMATS)
 
 
-def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFrame) -> None:
+def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFrame | None) -> None:
     page.heading("What observations add")
     page.text(
         "Each morning's forecast uses the observations of the days before. It is compared with the "
@@ -176,7 +275,7 @@ def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFram
     table = by_day.assign(change=findings.changes_text(by_day))[list(names)].rename(columns=names)
     formats = _FORMATS | {"Without observations": ".3f", "Expected to leave": ".0%", "Left": ".0%"}
     page.table(table, formats, highlight=[len(table) - 1])
-    if len(measurements):
+    if measurements is not None and len(measurements):
         page.figure(
             charts.importance_chart(measurements),
             "Each measurement is shuffled among patients who are on the same day of their stay.",
@@ -184,21 +283,23 @@ def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFram
 
 
 def add_tail(page: Page, splits: Splits, forecasts: pd.DataFrame) -> None:
-    if not splits.chronological:
+    patients, stays = splits.outcomes.patients, splits.outcomes.days
+    tails = [days for days in _TAIL_DAYS if not is_few(patients[stays > days])]
+    if not (tails and splits.chronological) or len(stays) < _FEWEST_FOR_PERIODS:
         return
     periods = _periods(splits.outcomes)
     actual = pd.DataFrame(
-        {days: [_share_over(period, days) for period in periods] for days in _TAIL_DAYS},
+        {days: [_share_over(period, days) for period in periods] for days in tails},
         index=_dates([np.median(period.surgery_days) for period in periods]),
     )
     by_fold = forecasts.groupby("fold", sort=False)
-    expected = pd.DataFrame({days: by_fold[f"chance_over_{days}"].mean() for days in _TAIL_DAYS})
+    expected = pd.DataFrame({days: by_fold[f"chance_over_{days}"].mean() for days in tails})
     cutoffs = [fold.cutoff for fold in splits.folds]
     edges = _dates([*cutoffs, np.nanmax(splits.outcomes.surgery_days)])
     page.heading("Long stays over time")
     page.figure(
         charts.tail_chart(actual, expected, edges),
-        "The share of long stays in each period, and what each fold's model expected.",
+        "The share of long stays in each period, and what the model expected.",
     )
 
 
@@ -215,15 +316,8 @@ def _labelled(scores: pd.DataFrame) -> pd.DataFrame:
     return scores[[name for name in _LABELS if name in scores]].rename(columns=_LABELS)
 
 
-def _classifier_scores(scores: dict[str, float], thresholds: tuple[int, ...]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "Stay": f"over {days} days",
-            "AUC": scores[f"auc_over_{days}"],
-            "Brier score": scores[f"brier_over_{days}"],
-        }
-        for days in thresholds
-    )
+def _share_if_judged(card: Scorecard, days: int) -> float:
+    return card.followed_past(days).mean(f"over_{days}") if can_judge(card, days) else np.nan
 
 
 def _remaining_scores(overall: pd.DataFrame) -> pd.DataFrame:

@@ -17,18 +17,29 @@ from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import InputError, Message, note, tell
+from los_forecast.errors import InputError, Message, note, recording, tell
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
 from los_forecast.estimators.models.external import External, name_of
 from los_forecast.estimators.models.searches import is_search
-from los_forecast.evaluation.backtest_report import add_h2o_leaderboard, add_leaderboard
-from los_forecast.evaluation.backtesting import Backtest, examine
-from los_forecast.evaluation.findings import comparison_findings, remaining_standings, standings
+from los_forecast.evaluation.backtest_report import (
+    add_h2o_leaderboard,
+    add_leaderboard,
+    add_messages,
+)
+from los_forecast.evaluation.backtesting import Backtest, backtest_of
+from los_forecast.evaluation.examination import examine
+from los_forecast.evaluation.findings import (
+    ABOUT_CRPS,
+    comparison_findings,
+    remaining_standings,
+    standings,
+)
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
 from los_forecast.scoring.bootstrap import paired_difference
+from los_forecast.scoring.review import blanks, every_score
 from los_forecast.scoring.scores import THRESHOLDS
 
 
@@ -57,7 +68,7 @@ class Comparison(Result):
 
     leaderboard: pd.DataFrame
     leader: Backtest
-    _runs: Mapping[str, CrossValidation]
+    __runs__: Mapping[str, CrossValidation]  # a hook for tracking, as a backtest has
     h2o_leaderboard: pd.DataFrame | None = None
     messages: tuple[Message, ...] = ()
 
@@ -72,11 +83,11 @@ class Comparison(Result):
         """Return the leaderboard's main columns, and what they mean."""
         shown = [t.to_string(index=False, float_format="{:.3f}".format) for t in self._tables()]
         found = "\n".join([*self.messages, *comparison_findings(self.leaderboard)])
-        return "\n\n".join([f"{self.leader._splits}.", *shown, found])
+        return "\n\n".join([f"{self.leader.__examination__.run.splits}.", *shown, found])
 
     def write(self, folder: PathLike) -> None:
         """Write ``leaderboard.csv``, ``report.html`` and any ``h2o_leaderboard.csv``."""
-        write_results(folder, self.leaderboards(), self._page().html())
+        write_results(folder, self.leaderboards(), comparison_page(self).html())
 
     def leaderboards(self) -> dict[str, pd.DataFrame]:
         """Return the leaderboard, and H2O's if it took part, by the names of their files."""
@@ -87,16 +98,24 @@ class Comparison(Result):
         shown = [standings] if self.leader.by_day is None else [standings, remaining_standings]
         return [table_of(self.leaderboard) for table_of in shown]
 
-    def _page(self) -> Page:
-        page = self.leader._blank_page("Model comparison")
-        for message in self.messages:
-            page.caution(message)
-        add_leaderboard(page, self.leaderboard, self.leader._splits.thresholds[-1])
-        if self.h2o_leaderboard is not None:
-            add_h2o_leaderboard(page, self.h2o_leaderboard)
-        page.heading(f"The leader in depth: {self.leader.model}")
-        self.leader._add_sections(page)
-        return page
+
+def shared_board(result: Comparison) -> pd.DataFrame:
+    """Return the leaderboard without any score of only a few patients."""
+    return result.leaderboard.assign(**blanks(result.leader.__examination__.run.scorecard))
+
+
+def comparison_page(result: Comparison) -> Page:
+    """Return the leaderboards, and then the leader's own report."""
+    leader = result.leader.__examination__
+    page = Page("Model comparison", f"{leader.run.splits}.")
+    add_messages(page, [*result.messages, *leader.messages])
+    page.text(ABOUT_CRPS)
+    add_leaderboard(page, shared_board(result), leader.run.splits.thresholds[-1])
+    if result.h2o_leaderboard is not None:
+        add_h2o_leaderboard(page, result.h2o_leaderboard)
+    page.heading(f"The leader in depth: {leader.name}")
+    leader.add_sections(page)
+    return page
 
 
 def compare(
@@ -111,6 +130,7 @@ def compare(
     automl: bool | int = False,
     seed: int = 0,
     observations: Frame | None = None,
+    importance: bool = True,
 ) -> Comparison:
     """Backtest ``models`` (by default all) and the baseline on the same folds.
 
@@ -129,7 +149,8 @@ def compare(
     messages = _unequal_tuning(forecasters, entrants)
     tell(*messages)
     budget = regressor.DEFAULT_MODELS if automl is True else check_count("automl", automl or 0)
-    splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
+    with recording() as said:
+        splits = Splits.of(Dataset.read(cases, spec, observations), as_of, folds, thresholds, seed)
     with server.running() if budget else nullcontext() as h2o:
         if h2o:
             entrants[regressor.NAME] = regressor.AutoML(server=h2o, max_models=budget, seed=seed)
@@ -147,7 +168,7 @@ def compare(
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note("automl_leaders", f"AutoML's leader in each fold, of {budget} models: {leaders}.")
         # With the server still up, as the leader is examined in depth.
-        return replace(rank(splits, runs), messages=messages)
+        return replace(rank(splits, runs, said, importance), messages=messages)
 
 
 def _unequal_tuning(
@@ -182,11 +203,13 @@ def _named(
     }
 
 
-def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
+def rank(
+    splits: Splits, runs: Mapping[str, CrossValidation], said: Sequence[Message], importance: bool
+) -> Comparison:
     """Put finished runs, the baseline's among them, on a leaderboard."""
     order = sorted(runs, key=lambda name: runs[name].scorecard.mean("crps"))
     baseline, leader, patients = runs["baseline"], runs[order[0]], splits.tested.patients
-    in_depth = examine(leader.splits, order[0], leader, baseline)
+    in_depth = backtest_of(examine(order[0], leader, baseline, said, {}, importance))
     remaining = {} if in_depth.by_day is None else _remaining_stays(splits, runs)
     rows = []
     for name in order:
@@ -195,7 +218,7 @@ def rank(splits: Splits, runs: Mapping[str, CrossValidation]) -> Comparison:
             paired_difference(run.scorecard, other.scorecard, patients, splits.seed)
             for other in (baseline, leader)
         )
-        scores = run.scorecard.summary()
+        scores = every_score(run.scorecard)
         standing = {
             "model": name,
             "crps": scores["crps"],

@@ -1,11 +1,17 @@
 """Validation scores put into plain sentences."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
+from los_forecast._support.text import listing
+from los_forecast.errors import Message, caution
+from los_forecast.evaluation.cohort import EMPTY, UNKNOWN
 from los_forecast.evaluation.splits import Splits
+from los_forecast.evaluation.verdict import width_of_intervals
 from los_forecast.scoring.bootstrap import Difference
-from los_forecast.scoring.scores import LONGEST_HORIZON, Scorecard, expects_too_few_bed_days
+from los_forecast.scoring.scores import LONGEST_HORIZON, Scorecard
 
 ABOUT_CRPS = (
     "CRPS, the continuous ranked probability score, measures how far a whole forecast was from the "
@@ -13,58 +19,100 @@ ABOUT_CRPS = (
     "forecast, without using any feature."
 )
 
-_COVERAGE_TOLERANCE = 0.03
+_MORE_UNFAMILIAR = 0.2  # of the patients, than in training
+SAFE = (
+    *("leak", "overlaps_training", "unfamiliar_cases", "observations_unused", "censoring_flag"),
+    *("not_tuned", "not_chronological", "open_stays", "capped_stays"),
+)
+"""The kinds of message that a page repeats. Others may quote rows, and a page is passed around."""
+_IN_GENERAL = {
+    "unknown_stays": "Cases with no stay were left out. If they are still in the ICU, the scores "
+    "lack the longest stays: give the day of the export as --as-of.",
+    "stays_so_far": "Some open stays may have been read as finished, and so as too short.",
+    "repeated_rows": "Some rows repeat an earlier stay, which then counts several times.",
+    "skipped_rows": "Rows with faults were skipped. Check that they are not a group of their own.",
+}
 
 
 def backtest_findings(
-    model: str, card: Scorecard, against_baseline: Difference, importance: pd.DataFrame
+    model: str, card: Scorecard, scores: Mapping[str, Difference], importance: pd.DataFrame
 ) -> list[str]:
-    """Say whether the model beats the baseline, can be trusted, and fills the right beds."""
-    scores, thresholds = card.summary(), card.thresholds
+    """Say whether the model beats the baseline, fills the right beds, and can be trusted."""
+    expected, actual = (card.mean(name) * len(card.cases) for name in ("mean", "days"))
+    coverage, longest = scores["pit_coverage_80"], card.thresholds[-1]
+    width = width_of_intervals(coverage)
     found = [
-        _on_accuracy(model, against_baseline, scores["crps"]),
-        _on_coverage(scores),
-        _on_bed_days(scores),
+        _on_accuracy(model, scores["change"], card.mean("crps")),
+        f"The model expected {expected:,.0f} bed-days, and there were {actual:,.0f}. That is "
+        f"{scores['bed_days_ratio']:.0%} of the forecast.",
+        f"The 80% intervals hold {coverage:.0%} of stays, so they are {width}. "
+        f"The 95% intervals hold {card.mean('pit_coverage_95'):.0%}.",
     ]
-    if not np.isnan(auc := scores[f"auc_over_{thresholds[-1]}"]):
+    if not np.isnan((auc := scores[f"auc_over_{longest}"]).low):
         found.append(
-            f"Given one patient who stayed over {thresholds[-1]} days and one who did not, the "
-            f"model picks the long stay {auc:.0%} of the time (guessing gives 50%)."
+            f"Given one patient who stayed over {longest} days and one who did not, the model "
+            f"picks the long stay {auc:.0%} of the time. Guessing gives 50%."
         )
     helpful = importance.loc[importance["crps_increase"] > 0, "feature"]
-    if len(helpful) and against_baseline.verdict == "better":
+    if len(helpful) and scores["change"].verdict == "better":
         found.append(f"The features that matter most are: {', '.join(helpful[:3])}.")
     return found
 
 
-def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame) -> list[str]:
+def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame | None) -> list[str]:
     """Say what observations add to the days so far, and which of them."""
     overall = by_day.iloc[-1]
     change = Difference(*overall[["change", "change_low", "change_high"]])
-    if measurements.empty:
-        return ["Observations gave no clear gain in any fold, so only the days so far were used."]
+    if overall["crps"] == overall["days_so_far_crps"]:
+        return ["Observations gave no clear gain in training, so only the days so far were used."]
     found = [f"For patients in the ICU, observations change the CRPS by {change}."]
-    helpful = measurements.loc[measurements["crps_increase"] > 0, "feature"]
-    if len(helpful) and change.verdict == "better":
-        found.append(f"The measurements that matter most are: {', '.join(helpful[:3])}.")
+    if measurements is not None and change.verdict == "better":
+        helpful = measurements.loc[measurements["crps_increase"] > 0, "feature"]
+        found += [f"The measurements that matter most are: {', '.join(helpful[:3])}."][
+            : len(helpful)
+        ]
     return found
 
 
-def on_groups(groups: pd.DataFrame) -> str:
-    """Say where the model is biased."""
-    biased = [
-        f"{row.group} ({row.bias} than forecast, at {row.bed_days_ratio:.0%} of expected bed-days)"
-        for row in groups[groups["bias"].str.startswith("stays")].itertuples()
-    ]
-    if not biased:
-        return f"These cases show no bias in any of the {len(groups)} groups."
-    return f"The model is biased for: {'; '.join(biased)}."
+def on_groups(groups: pd.DataFrame) -> list[str]:
+    """Say for each column where the model is biased."""
+    found = []
+    for column, own in groups.groupby("by", sort=False):
+        biased = "; ".join(
+            f"{row.group} ({row.bias} than forecast, at {row.bed_days_ratio:.0%} of expected "
+            "bed-days)"
+            for row in own[own["bias"].str.startswith("stays")].itertuples()
+        )
+        unbiased = f"these cases show no bias in any of the {len(own)} groups"
+        found.append(
+            f"By {column}, {f'the model is biased for: {biased}' if biased else unbiased}."
+        )
+    return found
 
 
-def changes_text(table: pd.DataFrame, name: str = "change", spec: str = "+.1%") -> list[str]:
-    """Return each row's change with its interval."""
+def changes_text(
+    table: pd.DataFrame, name: str = "change", spec: str = "+.1%", gap: str = " "
+) -> list[str | None]:
+    """Return each row's estimate with its interval, if it has one."""
     changes = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-    return [f"{value:{spec}} ({low:{spec}}, {high:{spec}})" for value, low, high in changes]
+    return [
+        None if np.isnan(low) else f"{value:{spec}}{gap}({low:{spec}}, {high:{spec}})"
+        for value, low, high in changes
+    ]
+
+
+def warnings(messages: Sequence[Message]) -> list[str]:
+    """Return what should change a reader's mind, in words that name no patient."""
+    given = [message for message in messages if message.is_warning]
+    found = [str(message) for message in given if message.kind in SAFE]
+    kinds = dict.fromkeys(message.kind for message in given if message.kind not in SAFE)
+    found += [_IN_GENERAL[kind] for kind in kinds if kind in _IN_GENERAL]
+    if others := [kind.replace("_", " ") for kind in kinds if kind not in _IN_GENERAL]:
+        found.append(
+            f"The run also warned of: {', '.join(others)}. Those warnings may name patients, so "
+            "they are not repeated here. Have them checked before you rely on the scores."
+        )
+    return found
 
 
 def comparison_findings(board: pd.DataFrame) -> list[str]:
@@ -88,25 +136,35 @@ def comparison_findings(board: pd.DataFrame) -> list[str]:
     return found
 
 
-def cautions(splits: Splits, horizon: int) -> list[str]:
+def cautions(splits: Splits, horizon: int, case_mix: pd.DataFrame) -> list[Message]:
     """Name what limits the scores."""
-    found = []
-    if not splits.chronological:
-        found.append(
+    found = {}
+    if not (splits.chronological or splits.training):
+        found["not_chronological"] = (
             "The table has no surgery dates to split on, so the folds are random. These scores do "
             "not show how the model copes with change over time."
         )
     if n_open := int((~splits.tested.finished).sum()):
-        found.append(
+        found["open_stays"] = (
             f"{n_open:,} test stays were still open. Finished stays are weighted to stand for "
             "them, so that the scores do not favour short stays."
         )
     if horizon < LONGEST_HORIZON:
-        found.append(
+        found["capped_stays"] = (
             "The table ends too soon to show how longer stays turned out, so stays and forecasts "
             f"are capped at {horizon} days."
         )
-    return found
+    messages = [caution(kind, text) for kind, text in found.items()]
+    if splits.training:
+        blind = case_mix[case_mix["value"].isin([EMPTY, UNKNOWN])].set_index("feature")
+        rise = blind["share"] - blind["training_share"].fillna(0)
+        if names := list(dict.fromkeys(rise.index[rise > _MORE_UNFAMILIAR])):
+            text = (
+                f"Many more patients than in training have an empty or unknown value in: "
+                f"{listing(names)}. The model cannot use these, so check how they are written."
+            )
+            messages.append(Message("warning", "unfamiliar_cases", text))
+    return messages
 
 
 def standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
@@ -149,22 +207,3 @@ def _on_accuracy(model: str, against_baseline: Difference, crps: float) -> str:
         f"The model's CRPS is {crps:.3f} days. Its change from the baseline is "
         f"{against_baseline}, {reading}."
     )
-
-
-def _on_coverage(scores: dict[str, float]) -> str:
-    miss = scores["pit_coverage_80"] - 0.8
-    reading = "about right"
-    if abs(miss) > _COVERAGE_TOLERANCE:
-        reading = "too wide" if miss > 0 else "too narrow"
-    return (
-        f"The 80% intervals hold {scores['pit_coverage_80']:.0%} of stays, so they are {reading}. "
-        f"The 95% intervals hold {scores['pit_coverage_95']:.0%}."
-    )
-
-
-def _on_bed_days(scores: dict[str, float]) -> str:
-    predicted, actual = scores["bed_days_predicted"], scores["bed_days_actual"]
-    sentence = f"The model expected {predicted:,.0f} bed-days, and there were {actual:,.0f}."
-    if expects_too_few_bed_days(scores):
-        return f"{sentence} Plans built on it would have found the unit fuller than expected."
-    return sentence

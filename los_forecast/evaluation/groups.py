@@ -1,17 +1,21 @@
 """Scores and calibration for each group of cases, or each band of a number."""
 
-import numpy as np
+import re
+from collections.abc import Callable, Mapping, Sequence
+
 import pandas as pd
 
-from los_forecast._support.arrays import Ints
+from los_forecast._support.arrays import Bools, Ints
+from los_forecast._support.small_cells import FEWEST_PATIENTS, is_few
 from los_forecast._support.text import listing
 from los_forecast.data import source_name, spec_of
 from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
 from los_forecast.errors import InputError
-from los_forecast.estimators.encoding.features import FEWEST_PATIENTS
-from los_forecast.scoring.bootstrap import ratio_interval
+from los_forecast.evaluation.splits import Splits
+from los_forecast.scoring.bootstrap import interval, resampled_scores
+from los_forecast.scoring.long_stays import long_stay_scores
 from los_forecast.scoring.scores import Scorecard
 
 _N_BANDS, _MOST_GROUPS = 5, 30
@@ -20,10 +24,18 @@ _OUTCOMES = ("los", "los_at_least", "discharge_date")
 _EMPTY, _OTHERS = "(empty)", "(others)"
 
 
-def groups_of(cases: pd.DataFrame, column: str, patients: Ints) -> pd.Series:
+def groups_by(splits: Splits, by: str | Sequence[str] | None) -> dict[str, pd.Series]:
+    """Return each test case's group, for each column of ``by``."""
+    columns = [] if by is None else list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+    tested = splits.cases.iloc[splits.tested_rows]
+    groups = [_groups_of(tested, column, splits.tested.patients) for column in columns]
+    return {str(own.name): own for own in groups}
+
+
+def _groups_of(cases: pd.DataFrame, column: object, patients: Ints) -> pd.Series:
     """Return each case's group, as an ordered category. Small groups are merged, and not named."""
     if not isinstance(column, str):
-        raise InputError(f"by must be the name of one column, got {column!r}.")
+        raise InputError(f"by must be a column's name or a list of names, got {column!r}.")
     headers, roles = list(map(str, cases.columns)), spec_of(cases).columns
     own = Headers(list(roles.values())).find(column)
     if (at := Headers(headers).find(column if own is None else list(roles)[own])) is None:
@@ -43,43 +55,62 @@ def groups_of(cases: pd.DataFrame, column: str, patients: Ints) -> pd.Series:
     named = sizes[sizes >= FEWEST_PATIENTS].nlargest(_MOST_GROUPS).index
     order = [label for label in labels.cat.categories if label in named]
     merged = labels.astype(object).where(labels.isin(order), _OTHERS)
-    return merged.astype(pd.CategoricalDtype([*order, _OTHERS]))
+    return merged.astype(pd.CategoricalDtype([*order, _OTHERS])).rename(headers[at])
 
 
 def score_groups(
-    card: Scorecard, baseline: Scorecard, groups: pd.Series, patients: Ints, seed: int
-) -> pd.DataFrame:
-    """Return a row for each group, with 95% intervals from resampling patients.
+    card_of: Callable[[Bools], Scorecard],
+    baseline_of: Callable[[Bools], Scorecard],
+    groups: Mapping[str, pd.Series],
+    splits: Splits,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a row for each group with 95% intervals, in an exact table and in one to share.
 
-    ``bias`` is said only past an interval that allows for the number of groups.
+    If the others are few, both tables leave them out. Subtraction from the total would still give
+    them away, so the second table scores them with the smallest group.
     """
-    rows, members = [], groups.groupby(groups, observed=True).indices
-    for name in (label for label in groups.cat.categories if label in members):
-        chosen = np.asarray(members[name])
-        own, theirs = card.cases.iloc[chosen], baseline.cases.iloc[chosen]
-        ones = pd.Series(1.0, own.index)
-        ratios = {
-            "crps": (own["crps"], ones),
-            "change": (own["crps"] - theirs["crps"], theirs["crps"]),
-            "bed_days_ratio": (own["days"], own["mean"]),
-            "pit_coverage_80": (own["pit_coverage_80"], ones),
-            "pit_mean": ((own["pit_low"] + own["pit_high"]) / 2, ones),
-        }
-        row: dict[str, object] = {"group": name, "cases": len(own)}
-        for score, (top, bottom) in ratios.items():
-            weighted = top * own["weight"], bottom * own["weight"]
-            row |= ratio_interval(*weighted, patients[chosen], seed).columns(score)
-        rows.append(row | {"bias": _bias(own, patients[chosen], len(members), seed)})
-    return pd.DataFrame(rows)
+    exact, shared = [], []
+    for column, labels in groups.items():
+        members = {name: (labels == name).to_numpy() for name in labels.sort_values().unique()}
+        others, n_groups = (labels == _OTHERS).to_numpy(), len(members)
+        if hides_others := n_groups > 1 and is_few(splits.tested.patients[others]):
+            del members[_OTHERS]
+        smallest = min(members, key=lambda name: members[name].sum())
+        for name, label in zip(members, _without_extremes(list(members)), strict=True):
+            chosen = members[name]
+            scores = _scores(card_of(chosen), baseline_of(chosen), n_groups, splits.seed)
+            exact.append({"group": name, **scores, "by": column})
+            if hides_others and name == smallest:
+                label, chosen = f"{label} and {_OTHERS}", chosen | others
+                scores = _scores(card_of(chosen), baseline_of(chosen), n_groups, splits.seed)
+            shared.append({"group": label, **scores, "by": column})
+    return pd.DataFrame(exact), pd.DataFrame(shared)
 
 
-def _bias(scores: pd.DataFrame, patients: Ints, n_groups: int, seed: int) -> str:
-    """Judge by where the stays fell in their forecasts, which one very long stay cannot sway."""
-    if len(np.unique(patients)) < _FEWEST_TO_JUDGE:
-        return "too few to tell"
-    above = ((scores["pit_low"] + scores["pit_high"]) / 2 - 0.5) * scores["weight"]
-    place = ratio_interval(above, scores["weight"], patients, seed, error_rate=0.05 / n_groups)
-    return "stays are longer" if place.low > 0 else "stays are shorter" if place.high < 0 else ""
+def _scores(card: Scorecard, baseline: Scorecard, n_groups: int, seed: int) -> dict[str, object]:
+    """Bias goes by where the stays fell in their forecasts, which one long stay cannot sway."""
+    resampled = resampled_scores(card, baseline, seed)
+    place = interval(resampled["pit_mean"], error_rate=0.05 / n_groups)
+    bias = (
+        "stays are longer" if place.low > 0.5 else "stays are shorter" if place.high < 0.5 else ""
+    )
+    row: dict[str, object] = {"cases": len(card.cases)}
+    for name in resampled.columns:
+        row |= interval(resampled[name]).columns(name)
+        if name == "pit_mean":  # the columns up to here keep the places of release 0.3
+            is_small = card.cases["patient"].nunique() < _FEWEST_TO_JUDGE
+            row["bias"] = "too few to tell" if is_small else bias
+    for name, score in long_stay_scores(card).items():
+        row |= score.columns(name)
+    return row | {"horizon_days": card.horizon}
+
+
+def _without_extremes(names: list[str]) -> list[str]:
+    """Open the outer bands of a number, since each ends at the value of one patient."""
+    if len(bands := [name for name in names if re.fullmatch(r"[-+.e\d]+ to [-+.e\d]+", name)]) < 2:
+        return names
+    opened = {bands[0]: f"up to {bands[0].split()[2]}", bands[-1]: f"from {bands[-1].split()[0]}"}
+    return [opened.get(name, name) for name in names]
 
 
 def _labels(values: pd.Series) -> pd.Series:

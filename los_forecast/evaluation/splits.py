@@ -13,7 +13,6 @@ from los_forecast._support.arrays import Ints
 from los_forecast._support.checks import check_count, check_thresholds
 from los_forecast._support.limits import check_limit
 from los_forecast._support.parallel import in_parallel
-from los_forecast._support.progress import track
 from los_forecast._support.text import counted
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.example import is_synthetic
@@ -32,12 +31,12 @@ from los_forecast.estimators.folds import (
     make_folds,
 )
 from los_forecast.estimators.training.model import Model, fit_model
+from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.evaluation.by_day import DailyForecasts
-from los_forecast.scoring.scores import Scorecard, mean_crps
+from los_forecast.scoring.scores import Scorecard
 
 _FIRST_CUTOFF = 0.5
 _MOST_FOLDS = 200
-_SHUFFLES, _MOST_SHUFFLED = 3, 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +51,19 @@ class CrossValidation:
 
 @dataclass(frozen=True, eq=False)
 class Splits:
-    """Cases, what became of them, and the folds on which every model is tried."""
+    """Cases, what became of them, and the folds on which every model is tried.
+
+    ``whole`` also has the rows that cannot be scored. With ``training``, the model has been
+    trained already, and there is one fold to test it on.
+    """
 
     data: Dataset
     outcomes: Outcomes
     folds: list[Fold]
     thresholds: tuple[int, ...]
     seed: int
+    whole: Dataset
+    training: TrainingSummary | None = None
 
     @classmethod
     def of(
@@ -71,7 +76,7 @@ class Splits:
     ) -> Splits:
         seed, days = check_count("seed", seed), check_thresholds(thresholds)
         stays, outcomes = data.stays_to_score(as_of)
-        return cls(stays, outcomes, _split(outcomes, folds, seed), days, seed)
+        return cls(stays, outcomes, _split(outcomes, folds, seed), days, seed, data)
 
     @property
     def cases(self) -> pd.DataFrame:
@@ -92,11 +97,13 @@ class Splits:
 
     @property
     def fold_names(self) -> list[str]:
-        return fold_names(self.folds)
+        return ["all"] if self.training else fold_names(self.folds)
 
     def __str__(self) -> str:
         kind = "synthetic cases" if is_synthetic(self.cases) else "cases"
         tested = f"{len(self.tested):,} of the {len(self.cases):,} {kind} in {self.data.source}"
+        if self.training:
+            return tested
         if self.chronological:
             cutoffs = counted(len(self.folds), "cut-off")
             return f"{tested}, forecast from {cutoffs} ({', '.join(self.fold_names)})"
@@ -122,7 +129,10 @@ class Splits:
             return self._fit(estimator, fold, n_trials, as_trained), time.perf_counter() - started
 
         done = in_parallel(timed_fit, self.folds, "Backtesting", lambda _: estimator.is_thread_safe)
-        models, seconds = [model for model, _ in done], sum(own for _, own in done)
+        return self.scored([model for model, _ in done], sum(own for _, own in done))
+
+    def scored(self, models: list[Model], seconds: float = 0) -> CrossValidation:
+        """Score a fitted model for each fold."""
         forecasts = list(map(self.forecast, models, self.folds))
         card = Scorecard.of_folds(forecasts, self.tested, self.thresholds)
         return CrossValidation(models, card, seconds, self)
@@ -139,30 +149,6 @@ class Splits:
             for model, data in zip(run.models, tested, strict=True)
         ]
         return DailyForecasts(parts, self.tested)
-
-    def importance(self, run: CrossValidation) -> pd.DataFrame:
-        """Return how much CRPS rises, in days, when one column is shuffled among the test cases."""
-        rng = np.random.default_rng(self.seed)
-        samples = [rng.permutation(fold.test)[:_MOST_SHUFFLED] for fold in self.folds]
-        tables = [self.cases.iloc[rows] for rows in samples]
-        outcomes = self.outcomes[np.concatenate(samples)]
-
-        def score(shuffled: str | None = None) -> float:
-            changed = (
-                table.assign(**{shuffled: rng.permutation(table[shuffled].to_numpy())})
-                if shuffled
-                else table
-                for table in tables
-            )
-            return mean_crps(map(Model.predict, run.models, changed), outcomes)
-
-        intact = score()
-        rises = {
-            name: np.mean([score(name) for _ in range(_SHUFFLES)]) - intact
-            for name in track(self.data.spec.features, "Shuffling features")
-        }
-        table = pd.DataFrame({"feature": list(rises), "crps_increase": np.array([*rises.values()])})
-        return table.sort_values("crps_increase", ascending=False, ignore_index=True)
 
     def _fit(self, estimator: Estimator, fold: Fold, n_trials: int, as_trained: bool) -> Model:
         data, known = self.data[fold.train], fold.known(self.outcomes)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import csv_text
+from los_forecast._support.small_cells import is_few
 from los_forecast.automl.regressor import NAME as AUTOML
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
@@ -20,10 +21,9 @@ from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial
 from los_forecast.evaluation.backtesting import Backtest
 from los_forecast.evaluation.census_backtest import CensusBacktest
-from los_forecast.evaluation.comparison import Comparison
+from los_forecast.evaluation.comparison import Comparison, comparison_page, shared_board
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
-from los_forecast.scoring.scores import weighted_mean
 from los_forecast.storage.card import CARD
 from los_forecast.storage.foreign import check_storable
 
@@ -109,27 +109,33 @@ def _training(forecaster: Forecaster) -> Record:
 
 
 def _backtest(result: Backtest) -> Record:
-    splits, scores = result._splits, result.scores
-    record = _contender(splits, result.model, result._run)
-    baseline = _numbers(scores[scores["fold"] == "all"].iloc[-1])
-    folds = [
-        replace(fold, metrics=_numbers(row))
-        for fold, (_, row) in zip(record.children, scores.iterrows(), strict=False)
-    ]
-    tables = {f"{name}.csv": csv_text(table) for name, table in result._totals().items()}
+    examination = result.__examination__
+    run, scores = examination.run, examination.shared["scores"]
+    own = {
+        row["fold"]: _numbers(row) for _, row in scores[scores["model"] == result.model].iterrows()
+    }
+    record = _contender(run.splits, result.model, run)
+    tables = {f"{name}.csv": csv_text(table) for name, table in examination.shared.items()}
+    record = replace(
+        _on_splits(run.splits, record),
+        metrics=own["all"] | _as_baseline(_numbers(scores.iloc[-1])),
+        files=tables | {"report.html": examination.page().html()},
+    )
+    if run.splits.training:
+        return replace(record, name=f"validate {result.model}", children=())
     return replace(
-        _on_splits(splits, record),
+        record,
         name=f"backtest {result.model}",
-        metrics={**record.metrics, **_as_baseline(baseline)},
-        files=tables | {"report.html": result._page().html()},
-        children=folds,
-        model=_refitted(result.model, result._run),
+        metrics={**record.metrics, "seconds": run.seconds},
+        children=[replace(f, metrics=own.get(f.settings["fold"], {})) for f in record.children],
+        model=_refitted(result.model, run),
     )
 
 
 def _comparison(result: Comparison) -> Record:
-    splits, runs, board = result.leader._splits, result._runs, result.leaderboard
-    rows = {row["model"]: _numbers(row) for _, row in board.iterrows()}
+    splits, runs = result.leader.__examination__.run.splits, result.__runs__
+    boards = result.leaderboards() | {"leaderboard": shared_board(result)}
+    rows = {row["model"]: _numbers(row) for _, row in boards["leaderboard"].iterrows()}
     refits = ((name, _refitted(name, runs[name])) for name in rows if name != AUTOML)
     saved, model = next((name, model) for name, model in refits if model)  # the baseline at worst
     leader = result.leader.model
@@ -140,7 +146,7 @@ def _comparison(result: Comparison) -> Record:
     settings = {"models": ",".join(runs), "leader": leader, "model": saved, "tune": n_trials}
     if result.h2o_leaderboard is not None:
         settings["h2o_version"] = result.h2o_leaderboard["h2o_version"].iloc[0]
-    tables = {f"{name}.csv": csv_text(table) for name, table in result.leaderboards().items()}
+    tables = {f"{name}.csv": csv_text(table) for name, table in boards.items()}
     record = Record(
         name="compare",
         settings=settings,
@@ -148,7 +154,7 @@ def _comparison(result: Comparison) -> Record:
         metrics=rows[saved]
         | _as_baseline(rows["baseline"])
         | {"leader_crps": rows[leader]["crps"]},
-        files=tables | {"report.html": result._page().html()},
+        files=tables | {"report.html": comparison_page(result).html()},
         children=contenders,
         model=model,
     )
@@ -157,33 +163,31 @@ def _comparison(result: Comparison) -> Record:
 
 def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
     """One model over the splits: a child per fold, and under each fold its trials."""
+    is_thin = any(is_few(splits.outcomes.patients[fold.test]) for fold in splits.folds)
     folds = [
         Record(
             name=f"fold {label}",
             settings={"fold": label} | model.estimator.settings(),
-            metrics={"cases": len(fold.test), "crps": crps},
+            metrics={} if is_thin else {"cases": len(fold.test), "crps": crps},
             children=_trials(model.trials),
         )
         for label, fold, model, crps in zip(
             splits.fold_names, splits.folds, run.models, _fold_crps(splits, run), strict=True
         )
     ]
-    return Record(
-        name=name,
-        settings={"model": name, "tune": len(run.models[-1].trials)},
-        metrics=run.scorecard.summary() | {"seconds": run.seconds},
-        children=folds,
-    )
+    settings = {"model": name, "tune": len(run.models[-1].trials)}
+    return Record(name=name, settings=settings, children=folds)
 
 
 def _fold_crps(splits: Splits, run: CrossValidation) -> list[float]:
     """Split the run's own scores by fold. Forecasting again would need H2O's server."""
-    ends = np.cumsum([len(fold.test) for fold in splits.folds])[:-1]
-    scores = np.split(run.scorecard.cases[["crps", "weight"]].to_numpy(), ends)
-    return [weighted_mean(*fold.T) for fold in scores]
+    card = run.scorecard
+    return [card[card.folds == k].mean("crps") for k in range(len(splits.folds))]
 
 
 def _on_splits(splits: Splits, record: Record) -> Record:
+    if is_few(splits.tested.patients):
+        raise InputError("The run was not logged: scores of so few patients would give them away.")
     shared = {
         "seed": splits.seed,
         "as_of": _as_of(splits),
