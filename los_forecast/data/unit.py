@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -42,6 +42,11 @@ class Surgeon:
         The working days on which the surgeon takes a full-day case. All of them by default.
     hours_by_weekday : mapping of str to float
         The hours on working days that differ from `hours`, such as 4 for "fri".
+    weeks : sequence of sequence of str
+        A rota that repeats, in place of `days`: the working days of each of its weeks, such as
+        ``[["mon", "wed"], ["mon", "fri"]]``. A week with no list is ``[]``.
+    first_week : date, optional
+        A Monday on which the first of `weeks` began. The rota holds before that day too.
     """
 
     hours: float
@@ -49,6 +54,8 @@ class Surgeon:
     away: Sequence[dt.date | str] = ()
     full_day_days: Sequence[str] | None = None
     hours_by_weekday: Mapping[str, float] = field(default_factory=dict, hash=False)
+    weeks: Sequence[Sequence[str]] = ()
+    first_week: dt.date | str | None = None
 
     def __post_init__(self) -> None:
         section = Section(_given(self), "The surgeon", _keys(Surgeon), required=["hours"])
@@ -59,8 +66,9 @@ class Surgeon:
 
     @property
     def weekly_hours(self) -> list[float]:
-        """The operating hours of each day from Monday to Sunday, 0 where there are none."""
-        return [self.hours_by_weekday.get(day, self.hours) * (day in self.days) for day in WEEKDAYS]
+        """The operating hours of each day from Monday to Sunday, 0 where no week has any."""
+        days = _working_days(self.days, self.weeks)
+        return [self.hours_by_weekday.get(day, self.hours) * (day in days) for day in WEEKDAYS]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,21 +196,51 @@ def _unit_settings(content: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 def _surgeon_settings(section: Section) -> dict[str, Any]:
     days = _weekdays(section, "days") if "days" in section else WEEKDAYS[:5]
+    weeks, first_week = _rota(section)
+    if weeks and days != WEEKDAYS[:5]:
+        section.fault("weeks", "takes the place of `days`. Give only one of them.")
+    working, listed_in = _working_days(days, weeks), "weeks" if weeks else "days"
     full_days = _weekdays(section, "full_day_days") if "full_day_days" in section else None
-    if idle := [day for day in full_days or () if day not in days]:
-        section.fault("full_day_days", f"holds {', '.join(idle)}, which `days` does not.")
+    if idle := [day for day in full_days or () if day not in working]:
+        section.fault("full_day_days", f"holds {', '.join(idle)}, which `{listed_in}` does not.")
     weekly = section.section("hours_by_weekday")
     day_keys = _day_keys(weekly)
     for day, key in day_keys.items():
-        if day not in days:
-            weekly.fault(key, f"is not one of the surgeon's days: {', '.join(days)}.")
+        if day not in working:
+            weekly.fault(key, f"is not one of the surgeon's days: {', '.join(working)}.")
     return {
         "hours": _hours(section, "hours", most=24),
         "days": days,
         "away": _date_ranges(section, "away"),
         "full_day_days": full_days,
         "hours_by_weekday": {day: _hours(weekly, key, most=24) for day, key in day_keys.items()},
+        "weeks": weeks,
+        "first_week": first_week,
     }
+
+
+def _rota(section: Section) -> tuple[tuple[tuple[str, ...], ...], dt.date | None]:
+    """Return a surgeon's ``weeks`` and ``first_week``."""
+    written, first_week = section.raw("weeks"), section.date("first_week")
+    if "weeks" in section and not (is_list_like(written) and all(map(is_list_like, written))):
+        example = '[["mon", "wed"], ["mon", "fri"]]'
+        section.fault("weeks", f"must hold a list of days for each week, as in {example}.")
+        return (), first_week
+    weeks = tuple(_weekdays(section, "weeks", week) for week in written or ())
+    if len(weeks) > 1 and "first_week" not in section:
+        section.fault("first_week", "is missing. Give a Monday on which the first week began.")
+    if first_week and not weeks:
+        section.fault("first_week", "starts a rota, but there are no `weeks`.")
+    if first_week and (weekday := first_week.weekday()):
+        monday = first_week - dt.timedelta(weekday)
+        problem = f"must be a Monday, and {first_week} is a {_DAY_NAMES[weekday].title()}."
+        section.fault("first_week", f"{problem} Its week began on {monday}.")
+    return weeks, first_week
+
+
+def _working_days(days: Sequence[str], weeks: Sequence[Sequence[str]]) -> list[str]:
+    """Return the weekdays that are worked in at least one week."""
+    return [day for day in WEEKDAYS if any(day in week for week in weeks or [days])]
 
 
 def _emergencies(unit: Section) -> dict[str, float]:
@@ -267,9 +305,10 @@ def _hours(section: Section, key: str, *, most: float) -> float | None:
     return hours
 
 
-def _weekdays(section: Section, key: str) -> tuple[str, ...]:
+def _weekdays(section: Section, key: str, week: Iterable[object] | None = None) -> tuple[str, ...]:
+    """Return the days that ``key`` lists, or those of one ``week`` of it."""
     found = set()
-    for written in section.texts(key):
+    for written in section.texts(key) if week is None else map(str, week):
         if day := _weekday_named(written):
             found.add(day)
         else:
