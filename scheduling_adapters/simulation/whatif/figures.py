@@ -14,7 +14,9 @@ from scheduling_adapters.planning.inputs.batch import Caseload, days_since
 from scheduling_adapters.planning.who_waits import who_waits
 from scheduling_adapters.simulation.history import History
 from scheduling_adapters.simulation.study.tables import Interval
+from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
 from scheduling_adapters.simulation.whatif.scenarios import Scenario
+from scheduling_adapters.unit import Unit
 
 YEAR_DAYS = 365
 RARE_DAYS = YEAR_DAYS / 20
@@ -74,6 +76,38 @@ class Year:
                 "waiting_at_end": (start_days >= YEAR_DAYS).sum(),
             }
         return cls({name: float(value) for name, value in figures.items()}, over_beds.tolist())
+
+
+class LastYear(NamedTuple):
+    """What really happened in the weeks that a what-if draws from, as totals."""
+
+    first_day: np.datetime64
+    last_day: np.datetime64
+    n_days: int
+    n_planned: int
+    n_unplanned: int
+    mean_census: float
+    peak_census: int
+    days_over_beds: int
+    mean_lead_days: float | None
+
+    @classmethod
+    def of(cls, recent: RecentCases, unit: Unit) -> LastYear:
+        """Count the recent weeks against the beds of ``unit``."""
+        status, days, dates = recent.status, recent.days, recent.day + recent.days
+        census = occupied_beds(status.start_days - days[0], status.elapsed_days, -days[0])
+        census = census[days - days[0]]
+        return cls(
+            first_day=dates[0],
+            last_day=dates[-1],
+            n_days=len(days),
+            n_planned=int((recent.planned & ~status.no_bed).sum()),
+            n_unplanned=int(recent.unplanned.sum()),
+            mean_census=float(census.mean()),
+            peak_census=int(census.max()),
+            days_over_beds=int((census > unit.beds_on(dates)).sum()),
+            mean_lead_days=float(recent.leads()[0].mean()) if recent.has_referrals else None,
+        )
 
 
 class Years(NamedTuple):

@@ -47,6 +47,8 @@ class RecentCases:
 
     Attributes
     ----------
+    days : ndarray of int
+        The days of the recent weeks, counted from ``day``.
     week : ndarray of int
         The recent week in which each case was operated on, or `NO_WEEK`. These cases are drawn.
     referred : ndarray of datetime64[D]
@@ -57,7 +59,7 @@ class RecentCases:
     """
 
     day: np.datetime64
-    n_weeks: int
+    days: Ints
     week: Ints
     status: CaseStatus
     emergency: Bools
@@ -92,13 +94,18 @@ class RecentCases:
         referred = np.minimum(referred, day + status.start_days)
         return cls(
             day=day,
-            n_weeks=len(weeks),
+            days=(7 * weeks.to_numpy()[:, None] + np.arange(7)).ravel(),
             week=weeks.get_indexer(pd.Index(status.start_days // 7)),
             status=status,
             emergency=emergency,
             referred=np.where(emergency, NO_DATE, referred),
             gaps=gaps,
         )
+
+    @property
+    def n_weeks(self) -> int:
+        """The number of recent weeks."""
+        return len(self.days) // 7
 
     @property
     def planned(self) -> Bools:

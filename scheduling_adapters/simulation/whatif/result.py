@@ -1,9 +1,10 @@
 """What a what-if leaves: its tables, its summary and its page."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,21 @@ import pandas as pd
 from los_forecast._support.arrays import Floats
 from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
-from los_forecast.errors import Message
+from los_forecast.errors import Message, caution
 from scheduling_adapters.simulation.whatif import verdict
-from scheduling_adapters.simulation.whatif.figures import LABELS, RARE_DAYS, Years
+from scheduling_adapters.simulation.whatif.figures import LABELS, RARE_DAYS, LastYear, Years
 
 FILES = ("scenarios.csv", "booked-as-now.csv", "report.html")
+_OF_THE_POLICY = ("work_put_off", "work_brought_forward", "too_full", "derived_windows")
+
+
+class _Part(NamedTuple):
+    """A part of the answer: its text, a sentence for each scenario, and what those rest on."""
+
+    heading: str
+    text: str
+    changes: Sequence[str] = ()
+    cautions: Sequence[Message] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -28,15 +39,12 @@ class WhatIf(Result):
     synthetic: bool
     scenarios: Sequence[Years]
     cautions: Sequence[Message]
+    last_year: LastYear | None = None
 
     def __str__(self) -> str:
-        answers = verdict.about_the_unit(self.scenarios[0])
-        paragraphs = [
-            self._title(),
-            *self.cautions,
-            *answers,
-            *verdict.about_changes(self.scenarios),
-        ]
+        paragraphs = [self._title(), *self._doubts()]
+        for part in self._parts():
+            paragraphs += [part.text, *part.changes, *part.cautions]
         return "\n\n".join(textwrap.fill(paragraph, 100) for paragraph in paragraphs)
 
     def to_frame(self, *, booked_as_now: bool = False) -> pd.DataFrame:
@@ -60,17 +68,42 @@ class WhatIf(Result):
     def _title(self) -> str:
         return f"What if: the year from {self.day}" + " (synthetic data)" * self.synthetic
 
+    def _doubts(self) -> list[Message]:
+        """Return why the records themselves may be wrong, which the reader must learn first."""
+        return [own for own in self._messages() if own.level == "doubt"]
+
+    def _messages(self) -> list[Message]:
+        return [own if isinstance(own, Message) else caution("other", own) for own in self.cautions]
+
+    def _parts(self) -> Iterator[_Part]:
+        """Yield what is known first, then the unit as it is run, and a policy only after that."""
+        first, cautions = self.scenarios[0], [m for m in self._messages() if m.level != "doubt"]
+        if self.last_year:
+            past = verdict.about_last_year(self.last_year, first.scenario.unit.beds)
+            yield _Part("What the records show", past)
+        yield _Part(
+            "The coming year, as the unit books now",
+            verdict.about_the_unit(first.as_now),
+            list(verdict.about_changes_as_now(self.scenarios)),
+            [own for own in cautions if own.kind not in _OF_THE_POLICY],
+        )
+        yield _Part(
+            "What a scheduling policy would add",
+            verdict.about_the_policy(first),
+            list(verdict.about_changes_under_policy(self.scenarios)),
+            [own for own in cautions if own.kind in _OF_THE_POLICY],
+        )
+
     def _curves(self) -> dict[str, tuple[Floats, Floats]]:
         """Return a curve for each workload, rota or policy. Other beds need no new curve."""
-        curves, seen = {}, set()
-        for own in (self.scenarios[0].as_now, *self.scenarios):
+        curves, seen, first = {}, set(), self.scenarios[0]
+        for own in (first.as_now, *self.scenarios):
             scenario = own.scenario
             less_beds = replace(
                 scenario.unit, beds=0, high_occupancy=None, beds_by_weekday={}, bed_changes=()
             )
             if (key := replace(scenario, unit=less_beds)) not in seen:
-                booking = scenario.policy.name if scenario.policy else "booked as now"
-                curves[f"{scenario.name} ({booking})"] = own.overflow_by_beds()
+                curves[_capitalised(verdict.booked_how(own, first))] = own.overflow_by_beds()
                 seen.add(key)
         return curves
 
@@ -80,14 +113,16 @@ class WhatIf(Result):
 
         first = self.scenarios[0]
         policy = first.scenario.policy
-        page = Page(self._title(), f"Policy: {policy}; {self.batch} batches" if policy else "")
-        for caution in self.cautions:
-            page.caution(caution)
-        for answer in verdict.about_the_unit(first):
-            page.text(answer)
-        if changes := list(verdict.about_changes(self.scenarios)):
-            page.heading("What each change would do")
-            page.items(changes)
+        page = Page(self._title(), "Brackets hold the likely range of a change.")
+        for doubt in self._doubts():
+            page.caution(doubt)
+        for part in self._parts():
+            page.heading(part.heading)
+            page.text(part.text)
+            if part.changes:
+                page.items(part.changes)
+            for limit in part.cautions:
+                page.caution(limit)
 
         page.heading("Beds against overflow")
         caption = (
@@ -101,11 +136,11 @@ class WhatIf(Result):
             "In a table, each scenario has its own number of beds needed. Its other figures are",
             "changes from the unit as it is.",
         )
-        if policy:
-            page.heading("Under the policy")
-            page.table(_figures_table(self.scenarios))
         page.heading("As the unit books now")
-        page.table(_figures_table([own.as_now for own in self.scenarios]))
+        page.table(_figures_table([first.as_now, *verdict.changes_as_now(self.scenarios)]))
+        if policy:
+            page.heading(f"Under the policy, with {self.batch} batches")
+            page.table(_figures_table(self.scenarios))
         page.heading("How the year was simulated")
         page.text(
             f"The year was simulated {len(first.years)} times, from today's patients and bookings.",
@@ -127,4 +162,9 @@ def _figures_table(scenarios: Sequence[Years]) -> pd.DataFrame:
         if any(own.mean(name) > 0 for own in scenarios):
             changes = [own.change(name, first).text() for own in others]
             rows.append([label, f"{first.mean(name):.1f}", *changes])
-    return pd.DataFrame(rows, columns=["Figure", *(own.scenario.name for own in scenarios)])
+    names = [_capitalised(own.scenario.words) for own in scenarios]
+    return pd.DataFrame(rows, columns=["Figure", *names])
+
+
+def _capitalised(words: str) -> str:
+    return words[0].upper() + words[1:]

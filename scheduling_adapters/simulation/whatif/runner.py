@@ -24,7 +24,7 @@ from scheduling_adapters.simulation.study.inputs import digest
 from scheduling_adapters.simulation.study.runner import resumed_runs
 from scheduling_adapters.simulation.study.workers import open_workers
 from scheduling_adapters.simulation.whatif import verdict
-from scheduling_adapters.simulation.whatif.figures import Year, Years
+from scheduling_adapters.simulation.whatif.figures import LastYear, Year, Years
 from scheduling_adapters.simulation.whatif.recent_cases import (
     RecentCases,
     caseload_of,
@@ -100,7 +100,7 @@ def what_if(
             table, known.spec.to_dict(), model, day, batch, procedure_column, __version__
         )
         digests = {
-            (scenario, own): digest(inputs, asdict(replace(scenario, name="")), own)
+            (scenario, own): digest(inputs, asdict(replace(scenario, name="", words="")), own)
             for own in own_seeds
             for scenario in (*tried, *as_now)
         }
@@ -117,6 +117,7 @@ def what_if(
         batch=batch,
         synthetic=is_synthetic(known.cases),
         scenarios=outcomes,
+        last_year=LastYear.of(recent, unit),
         cautions=[
             *(found for found in export_doubts(known.cases, day) if found.level == "doubt"),
             *(message for message in messages if message.is_warning),

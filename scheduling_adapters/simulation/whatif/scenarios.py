@@ -6,9 +6,11 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from los_forecast._support.checks import check_choice, check_count
+from los_forecast._support.text import counted
 from los_forecast.data.tables.faults import HOW_TO_SKIP
 from los_forecast.errors import InputError
 from scheduling_adapters.policy import Policy
@@ -30,6 +32,8 @@ class Scenario:
         None books the cases as the unit does now.
     volume, stay : float
         Factors on the number of new cases, and on the length of every stay.
+    words : str
+        The changes as a page names them, where ``name`` has them as they were typed.
     """
 
     name: str = field(compare=False)
@@ -37,6 +41,7 @@ class Scenario:
     policy: Policy | None
     volume: float = 1.0
     stay: float = 1.0
+    words: str = field(default="no change", compare=False)
 
     def changed_by(self, text: str) -> Scenario:
         """Return this scenario with the changes that ``text`` lists."""
@@ -48,7 +53,8 @@ class Scenario:
             scenario = replace(self, name=text)
             for key in sorted(changes, key=lambda key: key != "unit"):  # beds outrank the file
                 scenario = scenario.with_setting(key, changes[key])
-        return scenario
+        words = (_in_words(key, changes[key], scenario) for key in changes)
+        return replace(scenario, words=" and ".join(words))
 
     def as_booked_now(self) -> Scenario:
         """Return the same scenario without a policy."""
@@ -81,6 +87,27 @@ def naming_scenario(name: str) -> Iterator[None]:
         # Skipping rows is no way out, since every scenario must face the same cases.
         cause = "\n".join(line for line in str(error).splitlines() if HOW_TO_SKIP not in line)
         raise InputError(f"The scenario {name!r} cannot be run. {cause}") from None
+
+
+def _in_words(key: str, text: str, changed: Scenario) -> str:
+    """Name one change, as in "10% more cases" for ``volume=1.1``."""
+    match key:
+        case "unit":
+            return f"the unit of {Path(text).name}"
+        case "beds":
+            return counted(changed.unit.beds, "bed")
+        case "volume":
+            return f"{_by_share(changed.volume, 'more', 'fewer')} cases"
+        case "stay":
+            return f"{_by_share(changed.stay, 'longer', 'shorter')} stays"
+        case "policy":
+            return f"the policy {text}"
+    label, value = key.replace("_", " "), _typed(text)
+    return (label if value else f"no {label}") if isinstance(value, bool) else f"{label} at {text}"
+
+
+def _by_share(factor: float, up: str, down: str) -> str:
+    return f"{round(100 * abs(factor - 1), 6):g}% {down if factor < 1 else up}"
 
 
 def _with_beds(unit: Unit, beds: int) -> Unit:

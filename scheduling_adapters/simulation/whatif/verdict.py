@@ -11,7 +11,7 @@ from los_forecast.data.cases.provenance import Provenance
 from los_forecast.errors import Message, caution
 from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.simulation.put_off import about_work_put_off, much_shifted
-from scheduling_adapters.simulation.whatif.figures import Years
+from scheduling_adapters.simulation.whatif.figures import LastYear, Years
 from scheduling_adapters.simulation.whatif.recent_cases import RecentCases
 from scheduling_adapters.simulation.whatif.scenarios import Scenario
 
@@ -29,39 +29,73 @@ _EFFECTS = {
 }
 
 
-def about_the_unit(first: Years) -> Iterator[str]:
-    """Say how full the unchanged unit will be, the beds it needs, and what the policy is worth."""
-    as_now = first.as_now
-    beds, needed = first.scenario.unit.beds, as_now.beds_needed()
-    yield (
+def about_last_year(past: LastYear, beds: int) -> str:
+    """Say what the records show of the recent weeks."""
+    unplanned = f" and {past.n_unplanned:,} unplanned" if past.n_unplanned else ""
+    lead = past.mean_lead_days
+    wait = "" if lead is None else f" Patients waited {lead:.0f} days from referral, on average."
+    return (
+        f"From {past.first_day} to {past.last_day}, the unit took {past.n_planned:,} planned"
+        f"{unplanned} admissions. It held {past.mean_census:.1f} patients on an average day and "
+        f"{past.peak_census} at most, and more than its {counted(beds, 'bed')} on "
+        f"{past.days_over_beds} of {past.n_days} days.{wait}"
+    )
+
+
+def about_the_unit(as_now: Years) -> str:
+    """Say how full the unchanged unit will be, and the beds that it needs."""
+    return (
         f"As the unit books now, it will hold {as_now.mean('mean_census'):.1f} patients on an "
-        f"average day, and more than its {counted(beds, 'bed')} on "
+        f"average day, and more than its {counted(as_now.scenario.unit.beds, 'bed')} on "
         f"{as_now.mean('days_over_beds'):.0f} days of the year. Keeping overflow to one day in "
-        f"twenty takes {counted(ceil(needed), 'bed')}."
-    )
-    if first.scenario.policy is None:
-        yield "Without referral dates, waits are not known, and no policy or rota changes a date."
-        return
-    with_policy = first.beds_needed()
-    worth = round(needed, 1) - round(with_policy, 1)
-    yield (
-        f"Under the policy, it takes {counted(ceil(with_policy), 'bed')}. Before rounding up, that "
-        f"is {with_policy:.1f} against {needed:.1f}, so the policy "
-        f"{'is worth' if worth >= 0 else 'costs'} {abs(worth):.1f} beds. "
-        f"Against booking as now, it brings {_overflow(first, as_now)}.{_others(first, as_now)}"
+        f"twenty takes {counted(ceil(as_now.beds_needed()), 'bed')}."
     )
 
 
-def about_changes(scenarios: Sequence[Years]) -> Iterator[str]:
-    """Say what each scenario does to the overflow, and who gains or pays."""
-    first, *others = scenarios
-    for own in others:
-        same_policy = own.scenario.policy and own.scenario.policy == first.scenario.policy
-        name = own.scenario.name + (", under the policy" if same_policy else "")
-        text = f"With {name}: {_overflow(own, first)}.{_others(own, first)}"
-        if own.scenario.policy and own.as_now.change("days_over_beds", first.as_now).mean:
-            text += f" Booked as now: {_overflow(own.as_now, first.as_now)}."
+def booked_how(own: Years, first: Years) -> str:
+    """Name a scenario with its way of booking, unless that is the very thing that it changes."""
+    if own.scenario.policy is None:
+        return f"{own.scenario.words}, booked as now"
+    same_policy = own.scenario.policy == first.scenario.policy
+    return own.scenario.words + (", under the policy" if same_policy else "")
+
+
+def changes_as_now(scenarios: Sequence[Years]) -> list[Years]:
+    """Return the scenarios that change more than the policy, as the unit books now."""
+    first, *others = (own.as_now for own in scenarios)
+    return [own for own in others if own.scenario != first.scenario]
+
+
+def about_changes_as_now(scenarios: Sequence[Years]) -> Iterator[str]:
+    """Say what each of the `changes_as_now` does."""
+    first = scenarios[0].as_now
+    for own in changes_as_now(scenarios):
+        text = f"With {own.scenario.words}: {_overflow(own, first)}.{_others(own, first)}"
+        if own.scenario.unit.surgeons != first.scenario.unit.surgeons:
+            text += " Booking as now keeps each case's weekday, so it does not show the new rota."
         yield text
+
+
+def about_the_policy(first: Years) -> str:
+    """Say what the policy is worth in the unchanged unit, and who pays for that."""
+    if (policy := first.scenario.policy) is None:
+        return "Without referral dates, waits are not known, and no policy or rota changes a date."
+    needed, with_policy = first.as_now.beds_needed(), first.beds_needed()
+    worth = round(needed, 1) - round(with_policy, 1)
+    return (
+        f"A scheduling policy ({policy}) could choose the dates instead. Keeping overflow to one "
+        f"day in twenty then takes {counted(ceil(with_policy), 'bed')}. Before rounding up, that "
+        f"is {with_policy:.1f} against {needed:.1f}, so the policy "
+        f"{'is worth' if worth >= 0 else 'costs'} {abs(worth):.1f} beds. Against booking as now, "
+        f"it brings {_overflow(first, first.as_now)}.{_others(first, first.as_now)}"
+    )
+
+
+def about_changes_under_policy(scenarios: Sequence[Years]) -> Iterator[str]:
+    """Say what each scenario does beside the unchanged unit under its policy."""
+    first, *others = scenarios
+    for own in others if first.scenario.policy else ():
+        yield f"With {booked_how(own, first)}: {_overflow(own, first)}.{_others(own, first)}"
 
 
 def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -> Iterator[Message]:
@@ -72,12 +106,12 @@ def about_limits(scenarios: Sequence[Years], operating_loads: Sequence[float]) -
             needed = "far more than all" if isinf(load) else f"{load:.0%}"
             yield caution(
                 "growing_list",
-                f"In the scenario '{own.scenario.name}', the waiting list "
+                f"With {own.scenario.words}, the waiting list "
                 f"{'would grow' if load > 1 else 'is close to growing'} without end. Even tightly "
                 f"packed, the cases need {needed} of a surgeon's or the rooms' time.",
             )
         share = -own.change("mean_census", own.as_now).mean / max(own.as_now.mean("mean_census"), 1)
-        shares[f"in '{own.scenario.name}'"] = share
+        shares[f"with {own.scenario.words}"] = share
     first, as_now = scenarios[0], scenarios[0].as_now
     census, beds = as_now.mean("mean_census"), as_now.mean_beds()
     # Where stays are easy to foresee, a policy can spare even a full unit its worst days.
@@ -130,8 +164,8 @@ def about_emergencies(recent: RecentCases, scenarios: Sequence[Scenario]) -> Ite
         if recent.unplanned.any() and own.unit.emergencies != scenarios[0].unit.emergencies:
             yield caution(
                 "stated_emergencies_unused",
-                f"The emergencies that '{own.name}' states are not used, because emergencies are "
-                "drawn from the table.",
+                f"With {own.words}, the emergencies that the unit file states are not used, "
+                "because emergencies are drawn from the table.",
             )
 
 

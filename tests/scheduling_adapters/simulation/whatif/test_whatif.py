@@ -90,6 +90,48 @@ def test_the_page_says_who_pays_and_fits_a_phone(result, out, on_phone):
     assert "Some cases have no window" in text
 
 
+def test_the_page_leads_with_the_records_and_then_with_booking_as_now(result, out, on_phone):
+    page = on_phone(out / "report.html")
+    assert page.locator("h2").all_inner_texts()[:3] == [
+        "What the records show",
+        "The coming year, as the unit books now",
+        "What a scheduling policy would add",
+    ]
+    before_policy, _, _ = page.inner_text("body").partition("What a scheduling policy")
+    fewer = -result.to_frame(booked_as_now=True)["days_over_beds_change"][2]
+    assert f"With 4 beds: {fewer:.0f} fewer days over the beds" in before_policy
+    assert "With 30% more cases: " in before_policy
+    assert "policy" not in before_policy
+    assert "=" not in page.inner_text("body")
+
+
+def test_last_year_is_counted_from_the_records(result, year_of_cases, icu):
+    nights = pd.date_range(end="2025-09-30", periods=7 * result.n_weeks)
+    came = year_of_cases["surgery_date"]
+    left = came + pd.to_timedelta(year_of_cases["los"], unit="D")
+    census = np.array([((came <= night) & (left > night)).sum() for night in nights])
+    recent = year_of_cases[came.isin(nights)]
+    lead = (recent["surgery_date"] - recent["referral_date"]).dt.days.mean()
+    assert (
+        f"From {nights[0]:%Y-%m-%d} to 2025-09-30, the unit took {len(recent)} planned admissions. "
+        f"It held {census.mean():.1f} patients on an average day and {census.max()} at most, and "
+        f"more than its 3 beds on {(census > 3).sum()} of {len(nights)} days. Patients waited "
+        f"{lead:.0f} days from referral"
+    ) in sentences(result)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("stay=0.9,volume=1.125", "10% shorter stays and 12.5% more cases"),
+        ("beds=1,equal_waits=true", "1 bed and equal waits"),
+        ("policy=rdo,move-cost=60", "the policy rdo and move cost at 60"),
+    ],
+)
+def test_a_scenario_is_named_in_words(text, words):
+    assert Scenario("", Unit(beds=8), Policy()).changed_by(text).words == words
+
+
 def test_nothing_written_holds_a_patient(result, out):
     files = [path for path in out.rglob("*") if path.is_file()]
     assert len(files) > 20
@@ -166,7 +208,10 @@ def test_another_rota_gets_a_curve_of_its_own_and_other_beds_do_not(tmp_path):
     (tmp_path / "other.toml").write_text('beds = 9\n[surgeons.A]\nhours = 15\ndays = ["mon"]')
     tried = ["beds=10", f"unit={tmp_path / 'other.toml'}"]
     result = run(steady_cases(1, stay=2), Unit(beds=9), tmp_path, tried, policy="first-free")
-    assert [*result._curves()][1:] == ["as it is (first-free)", f"{tried[1]} (first-free)"]
+    assert [*result._curves()][1:] == [
+        "No change, under the policy",
+        "The unit of other.toml, under the policy",
+    ]
 
 
 def test_a_holiday_does_not_make_a_short_history_look_like_an_endless_list(tmp_path):
@@ -206,7 +251,7 @@ def test_a_rota_that_cannot_keep_up_is_named(tmp_path):
     result = run(cases, Unit(beds=9, surgeons={"A": Surgeon(hours=8)}), tmp_path, tried)
     endless = [caution for caution in result.cautions if "would grow without end" in caution]
     assert len(endless) == 2
-    assert "'volume=2.4'" in endless[0]
+    assert "With 140% more cases," in endless[0]
     assert "119%" in endless[0] or "120%" in endless[0]
     assert "short.toml" in endless[1]
     assert "The new surgeon Z gets no case" in sentences(result)
@@ -293,5 +338,5 @@ def test_the_command_passes_its_options_on(los, write_study, tmp_path):
     outcome = los("whatif", *inputs, *options.split(), "--out", tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "scenarios.csv")
     assert outcome.status == 0
-    assert "With beds=4, under the policy:" in outcome.stdout
+    assert "With 4 beds, under the policy:" in outcome.stdout
     assert table["policy"].str.startswith("first-free").tolist() == [True, True]
