@@ -115,9 +115,10 @@ def _marked_rows(parsed: ParsedTable, role: str, position: int) -> Lookalike:
         words = sorted(set(filter(ICU_NAME.search, labels)))
         is_marked = ~np.isin(labels, ["", *words]) if words else np.isin(labels, ["0", "f"])
     else:
-        fitting = set(filter(_STATUSES.get(role, _CANCELLED_STATUS).fullmatch, labels))
+        pattern = _STATUSES.get(role, _CANCELLED_STATUS)
+        fitting = {label for label in labels if pattern.fullmatch(label)}
         if role == "cancelled" and _STATUS_HEADER.fullmatch(header_words(column.header)):
-            fitting -= set(filter(_POSTPONED_STATUS.fullmatch, labels))
+            fitting = {label for label in fitting if not _POSTPONED_STATUS.fullmatch(label)}
         words = sorted(fitting)
         is_marked = np.isin(labels, words) if words else ~np.isin(labels, ["", "0", "f"])
     return Lookalike(column.header, column.spread(is_marked, False, bool), tuple(words))

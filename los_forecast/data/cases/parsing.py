@@ -267,7 +267,7 @@ class ParsedTable(Reader):
                 case "days":
                     columns[name] = self.numbers(position, exact=True)
                 case "hours":
-                    unit = self._unit(name)
+                    unit = self._unit(name) or "hours"
                     unit = unit if unit in ("minutes", "seconds") else "hours"
                     columns[name] = self.durations(position, unit, "hours")
                 case "flag" if name in RESERVED_ROLES:
@@ -280,8 +280,8 @@ class ParsedTable(Reader):
         settle_stays(self.values, self.spec.rounding, is_bound, is_new=self._earlier is None)
         if postponed := self.optional.get("postponed"):
             self._clear_lost_bookings(postponed.values)
-        if (position := self.headers.find(SPELL)) is not None:
-            self.is_added = self.labels(position) == Spell.ADDED
+        if (joined := self.headers.find(SPELL)) is not None:
+            self.is_added = self.labels(joined) == Spell.ADDED
             if "unplanned" in columns or self.headers.find("unplanned") is None:
                 columns["unplanned"] = columns.get("unplanned", False) | self.is_added
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast.data.cases.as_written import written_in
-from los_forecast.data.cases.joining import joined
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.provenance import (
     SKIPPED,
@@ -21,7 +20,8 @@ from los_forecast.data.cases.provenance import (
 )
 from los_forecast.data.cases.rules import check_ids
 from los_forecast.data.cases.selection import select_rows
-from los_forecast.data.cases.spells import read_spells
+from los_forecast.data.cases.spells.joining import joined
+from los_forecast.data.cases.spells.reading import read_spells
 from los_forecast.data.cases.warnings import (
     note_absent_roles,
     note_guesses,

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.text import counted
-from los_forecast.data.cases.draft_spells import with_spells
+from los_forecast.data.cases.draft.spells import with_spells
 from los_forecast.data.cases.lookalikes import find_lookalikes, find_text_columns, likeliest_headers
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.cases.reading import checked_order, open_cases
 from los_forecast.data.cases.roles import find_roles
 from los_forecast.data.cases.rules import check_ids
-from los_forecast.data.cases.spells import open_spells, read_spells
+from los_forecast.data.cases.spells.reading import open_spells, read_spells
 from los_forecast.data.cases.warnings import leak_warning, warn_of_doubts, warn_of_roles
 from los_forecast.data.spec import Spec
 from los_forecast.data.spec.keys import FORMAT_VERSION, SPELL_ROLES

@@ -5,6 +5,7 @@ one row, so on each night the joined table has exactly the patients that the bed
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from los_forecast._support.arrays import DAY, Bools, Days
 from los_forecast._support.text import counted, listing
 from los_forecast.data.cases.provenance import ROWS_MARK, Provenance, source_name, tell_of_rows
 from los_forecast.data.cases.roles import is_cancelled, needs_bed
-from los_forecast.data.cases.spells import Spells
+from los_forecast.data.cases.spells.reading import Spells
 from los_forecast.data.spec.keys import SPELL, Spell
 from los_forecast.errors import InputError, note, warn
 
@@ -41,7 +42,8 @@ def joined(cases: pd.DataFrame, spells: Spells) -> pd.DataFrame:
     came, left = dates.copy(), np.where(is_past, dates, np.datetime64("NaT", "D"))
     came[own["row"]], left[own["row"]] = own["came"], own["left"]
     is_covered = is_past & (dates >= spells.first_day) & pd.notna(patients)
-    how = np.where(is_operation, np.where(is_covered, Spell.NONE, Spell.UNKNOWN), None)
+    how = np.where(is_covered, Spell.NONE, Spell.UNKNOWN).astype(object)
+    how[~is_operation] = np.nan
     # Of two operations that claim one stay, the other has none to be learned from.
     how[claims["row"]] = Spell.UNKNOWN.value
     how[own["row"]] = np.where(came > dates, Spell.NEXT_DAY, Spell.OWN)[own["row"]]
@@ -92,7 +94,7 @@ def _matched_ids(ids: pd.Series, spells: Spells) -> tuple[np.ndarray, pd.DataFra
     nameless = spells.here[keys.isna()].groupby("start").cumcount() + 1
     starts = spells.here["start"][nameless.index].dt.strftime("%y%m%d")
     keys[nameless.index] = [f"?{day}.{n}" for day, n in zip(starts, nameless, strict=True)]
-    patients = own_keys.to_numpy(dtype=object, na_value=None)
+    patients = own_keys.to_numpy(dtype=object, na_value=np.nan)
     return patients, spells.here.assign(patient=keys.astype(object))
 
 
@@ -129,7 +131,7 @@ def _cut(runs: pd.DataFrame, claims: pd.DataFrame) -> pd.DataFrame:
 def _with_added_rows(table: pd.DataFrame, stays: pd.DataFrame, ids: dict[str, str]) -> pd.DataFrame:
     """Append stays. Each is named by its patient and its first day, which no export changes."""
     patients, days = stays["patient"], stays["came"].to_numpy().astype("datetime64[D]")
-    cells = {
+    cells: dict[str, Any] = {
         "case_id": [f"spell-{own}-{day}" for own, day in zip(patients, days, strict=True)],
         "patient_id": [ids.get(patient, patient) for patient in patients],
         "surgery_date": days,

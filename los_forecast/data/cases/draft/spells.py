@@ -11,9 +11,9 @@ import pandas as pd
 
 from los_forecast._support.arrays import Bools
 from los_forecast.data.cases.guessing import DATES, guess_kind
-from los_forecast.data.cases.joining import patient_keys
 from los_forecast.data.cases.lookalikes import ICU_NAME, likeliest_headers
 from los_forecast.data.cases.parsing import ParsedTable
+from los_forecast.data.cases.spells.joining import patient_keys
 from los_forecast.data.spec import Spec
 from los_forecast.data.spec.roles import ROLES
 from los_forecast.data.tables.cells import identifiers
