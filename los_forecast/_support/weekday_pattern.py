@@ -40,4 +40,5 @@ def shifted(survival: Floats, shifts: Floats) -> Floats:
     days = np.arange(survival.shape[1])
     leaving = -np.diff(survival, axis=1, prepend=1).clip(max=0)
     leaving *= np.where(days < PATTERN_DAYS, np.exp(shifts)[:, days % 7], 1)
-    return np.cumprod(survival / np.where(survival > 0, survival + leaving, 1), axis=1)
+    staying: Floats = survival / np.where(survival > 0, survival + leaving, 1)
+    return staying.cumprod(axis=1)

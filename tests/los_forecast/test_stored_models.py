@@ -100,7 +100,7 @@ def test_a_model_that_the_first_release_logged_to_mlflow_is_still_served(tmp_pat
 
 
 def test_every_model_has_an_example_in_the_current_format():
-    assert {folder.name for folder in CURRENT.iterdir()} == {*MODELS, "with-text"}
+    assert {folder.name for folder in CURRENT.iterdir()} == {*MODELS, "with-text", "with-weekdays"}
 
 
 if __name__ == "__main__":
@@ -116,6 +116,15 @@ if __name__ == "__main__":
     if not (folder := CURRENT / "with-text").exists():
         spec = Spec(numeric=("age",), text=("procedure",))
         model = Forecaster("ratio-ols", spec=spec).fit(example_cohort(), AS_OF)
+        model.save(folder)
+        (folder / CARD).unlink()
+        write_csv(folder / "forecasts.csv", forecasts(model))
+    if not (folder := CURRENT / "with-weekdays").exists():
+        cases = example_cohort()[["surgery_date", "los"]].copy()
+        cases.attrs = {}
+        cases["los"] += (cases["surgery_date"].dt.day_of_week + cases["los"]) % 7 == 6
+        model = Forecaster("baseline").fit(cases, AS_OF)
+        assert model.stages().weekday_pattern
         model.save(folder)
         (folder / CARD).unlink()
         write_csv(folder / "forecasts.csv", forecasts(model))
