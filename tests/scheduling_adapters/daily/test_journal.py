@@ -9,12 +9,14 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from los_forecast import InputError
+from los_forecast import InputError, LosWarning
 from scheduling_adapters import daily
+from scheduling_adapters.daily.journal import FORMAT_VERSION, open_journal
 
-STORED = Path(__file__).parent / "fixtures" / "folder-v1"
+STORED = Path(__file__).parent / "fixtures"
 
 
 def start_tuesday(site, **options):
@@ -107,14 +109,36 @@ def test_a_newer_or_damaged_journal_is_refused_and_left_alone(site):
     assert journal.read_bytes() == b"no database" * 100
 
 
-def test_a_folder_of_format_one_keeps_its_proposals_and_its_declines(site, model_folder):
-    shutil.copy(STORED / "los.toml", site.folder)
+def restore(site, model_folder, version):
+    """Put a stored Monday in the folder. Its settings have had one format so far."""
+    shutil.copy(STORED / "folder-v1/los.toml", site.folder)
     shutil.copytree(model_folder, site.root / "model")
     (site.folder / "journal.sqlite").unlink()
     with closing(sqlite3.connect(site.folder / "journal.sqlite")) as journal:
-        journal.executescript((STORED / "journal.sql").read_text())
+        journal.executescript((STORED / f"folder-v{version}/journal.sql").read_text())
     site.refer("kept", "declined", earliest_date=site.date(7), latest_date=site.date(9))
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_folder_keeps_its_proposals_and_its_declines(site, model_folder, version):
+    restore(site, model_folder, version)
+    site.export(1, lambda table: table[~table["case_id"].isin(["h197", "h198", "h199"])])
+    with pytest.warns(LosWarning, match="3 patients who were in the ICU have no row"):
+        site.run(1)
     calls = site.morning(1).calls.set_index("case_id")
     assert site.calls() == {"kept": ("book", 8), "declined": ("book", 9)}
     assert calls["first_proposed"]["kept"] == site.date(0)
     assert daily.scorecard(site.folder).beds["n"].tolist() == [1]
+
+
+def test_a_journal_of_format_one_is_migrated_whole(site, model_folder):
+    restore(site, model_folder, 1)
+    with closing(sqlite3.connect(site.folder / "journal.sqlite")) as old:
+        names = old.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        tables = {name: pd.read_sql(f"SELECT * FROM {name}", old) for (name,) in names}
+    with open_journal(site.folder) as journal:
+        journal.commit()
+    with closing(sqlite3.connect(site.folder / "journal.sqlite")) as new:
+        assert new.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
+        for name, rows in tables.items():
+            assert pd.read_sql(f"SELECT * FROM {name}", new)[rows.columns].equals(rows)
