@@ -101,7 +101,8 @@ class Records:
         return self.rng.binomial(1, _SLIPS, len(self.table))
 
     def _late(self) -> pd.Series:
-        return self._days(1, 2) * self._slips()
+        delays: pd.Series = self._days(1, 2) * self._slips()
+        return delays
 
 
 def checked(

@@ -20,6 +20,7 @@ from los_forecast.distribution import StayDistribution
 from los_forecast.errors import Level, Message
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.outline import Outline
+from scheduling_adapters.planning.inputs.batch import days_since
 
 _FEW = 4
 _LATE_ENTRY = 3 * DAY  # a weekend's admissions may be entered on Monday
@@ -200,7 +201,7 @@ class _Ledger:
     def _most_leaving(self) -> float:
         """Return how many of the patients who were in the ICU could well have left since."""
         dates = [date for status, date in self.earlier.cases.values() if status == "in_icu"]
-        so_far = (np.datetime64(self.earlier.day) - np.array(dates, "datetime64[D]")) // DAY
+        so_far = -days_since(np.datetime64(self.earlier.day), np.array(dates, "datetime64[D]"))
         stays = self.usual_stay[np.zeros_like(so_far)].given(so_far)
         chances = (_BUSY_DAY * stays.cdf(so_far[:, None] + max(self._n_days - 1, 0))).clip(max=1)
         return max(_FEW, float(chances.sum() + 3 * np.sqrt((chances * (1 - chances)).sum())))

@@ -126,7 +126,7 @@ class Export:
             stays=dict(Counter(own.surgery_date for own in stays)),
             filled=filled,
             written={key: path.stat().st_mtime_ns for key, path in self.files.items()},
-            first_discharge=str(self.discharges.min(initial=today)),
+            first_discharge=str(min(self.discharges, default=today)),
             last_discharge=str(max(self.overnight_discharges, default=today)),
             n_left_today=min([int(n_left), *first_run]),
         )

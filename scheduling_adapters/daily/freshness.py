@@ -48,7 +48,7 @@ def check_window(export: Export, usual_stay: StayDistribution) -> Iterator[Messa
     if not export.status.discharged.any():
         return
     first, today = np.datetime64(min(stays)), np.datetime64(export.day)
-    n_days = (today - first) // DAY
+    n_days = int((today - first) // DAY)
     beds_from_before = sum(stays.values()) / n_days * usual_stay.survival(np.arange(_LONG_STAY))[0]
     # An export of all who left since some date begins with the patients who were there that day.
     n_unseen = beds_from_before[(np.datetime64(export.outline.first_discharge) - first) // DAY :]
@@ -95,7 +95,8 @@ def _old_content(export: Export, journal: Journal) -> Iterator[Message]:
         return
     if export.files and export.outlines[0].written == export.outline.written:
         return  # it is the same file, which is judged by its time
-    n_events = _usual_counts(_events(export), since - DAY, _due(export)).get(0, 0)
+    last_covered = np.datetime64(dt.date.fromisoformat(same[0]) - dt.timedelta(1))
+    n_events = _usual_counts(_events(export), last_covered, _due(export)).get(0, 0)
     if not export.status.discharged.any():  # it shows no past, but its patients leave all the same
         n_events += export.in_icu.sum() * ((np.datetime64(export.day) - since) / (7 * DAY))
     if np.exp(-n_events) < _ALARM_IF_UNCHANGED:
@@ -156,7 +157,7 @@ def _usual_counts(events: Days, start: np.datetime64, end: np.datetime64) -> dic
     The key is the number of days less any whole weeks, so that 0 stands for the same weekdays.
     """
     times, counts = np.sort(events).astype("datetime64[s]"), defaultdict(list)
-    n_days = max(-((start - end) // DAY), 1)
+    n_days = max(-int((start - end) // DAY), 1)
     for days in range(n_days, n_days + _USUAL_DAYS):
         if len(times) and start - days * DAY >= times[0]:
             first = times.searchsorted(start - days * DAY, "right")

@@ -41,7 +41,8 @@ def open_diary(
 
 def _with_declines(caseload: Caseload, declined: Mapping[int, Sequence[Proposal]]) -> Caseload:
     """Make a declined date an absence in all of a patient's cases, and lock a move's booking."""
-    locked, dates = caseload.locked.copy(), defaultdict(list)
+    locked = caseload.locked.copy()
+    dates: dict[int, list[str]] = defaultdict(list)
     for row, own in declined.items():
         booked = str(caseload.surgery[row])
         locked[row] |= any(old.action == "move" and old.from_date == booked for old in own)

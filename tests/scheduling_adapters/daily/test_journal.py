@@ -116,6 +116,7 @@ def restore(site, model_folder, version):
     (site.folder / "journal.sqlite").unlink()
     with closing(sqlite3.connect(site.folder / "journal.sqlite")) as journal:
         journal.executescript((STORED / f"folder-v{version}/journal.sql").read_text())
+    site.n_exports += 10  # or the next file would have the time of the stored one
     site.refer("kept", "declined", earliest_date=site.date(7), latest_date=site.date(9))
 
 
