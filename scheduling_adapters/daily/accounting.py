@@ -122,9 +122,9 @@ class _Ledger:
         for (group, fate), limit in limits.items():
             cases, what = entries[group, fate], f"{_GROUPS[group]} {_FATES[fate]}"
             if len(cases) > limit:
-                yield self._message("lost_rows", f"{len(cases):,} {what}", cases)
+                yield self.remark("lost_rows", f"{len(cases):,} {what}", cases)
             elif cases and group == "in_icu" and fate in ("lost", "emptied") and not may_have_left:
-                yield self._message("lost_rows", f"these {what}", cases, "warning")
+                yield self.remark("lost_rows", f"these {what}", cases, "warning")
 
     def _fate(self, case: str, date: str) -> str:
         """Return the key in `_FATES` of what became of a case, or "" for nothing odd."""
@@ -154,7 +154,7 @@ class _Ledger:
             cases += [case] * is_odd
         if len(cases) > _FEW:
             text = f"{len(cases):,} patients who were unknown or had left are in the ICU"
-            yield self._message("new_rows", text, cases)
+            yield self.remark("new_rows", text, cases)
 
     def _past_stays(self) -> Iterator[Message]:
         """Compare the stays of each date. An export may keep only those of a moving window."""
@@ -177,7 +177,7 @@ class _Ledger:
             dates = [date for date in counts.elements() if first <= date < last]
             if len(dates) > self._limit(*limit, then.total()):
                 text = f"{len(dates):,} {what}, of {min(dates)} to {max(dates)}"
-                yield self._message(kind, text)
+                yield self.remark(kind, text)
 
     def _columns(self) -> Iterator[Message]:
         """Find columns that have gone, or are empty for cases that have kept their status."""
@@ -188,9 +188,9 @@ class _Ledger:
         for name in sorted(export.columns_in_use & earlier.filled.keys()):
             kept, now = Counter(earlier.filled[name]) - moved_on, export.outline.filled.get(name)
             if now is None:
-                yield self._message("lost_column", f"the column {name!r} has gone")
+                yield self.remark("lost_column", f"the column {name!r} has gone")
             elif any(n - now.get(status, 0) > max(_FEW, n / 2) for status, n in kept.items()):
-                yield self._message("lost_column", f"the column {name!r} has lost its values")
+                yield self.remark("lost_column", f"the column {name!r} has lost its values")
 
     @cached_property
     def _newcomers(self) -> dict[str, str]:
@@ -220,9 +220,10 @@ class _Ledger:
         n_nights = 1 if self.is_strict else max(self._n_days, 1)
         return max(few, min(share * float(np.sqrt(n_nights)), 0.9) * n_among)
 
-    def _message(
+    def remark(
         self, kind: str, text: str, cases: Collection[str] = (), level: Level = "doubt"
     ) -> Message:
+        """Return a message on what has happened since the earlier export."""
         named = f": {listing(cases)}" if cases else ""
         text = f"In {self.export.data.source}, since {self.earlier.day}, {text}{named}."
         return Message(level, kind, text, cases)

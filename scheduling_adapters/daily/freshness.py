@@ -161,7 +161,7 @@ def _usual_counts(events: Days, start: np.datetime64, end: np.datetime64) -> dic
     for days in range(n_days, n_days + _USUAL_DAYS):
         if len(times) and start - days * DAY >= times[0]:
             first = times.searchsorted(start - days * DAY, "right")
-            counts[days % 7].append(max(times.searchsorted(end - days * DAY) - first, 0))
+            counts[days % 7].append(max(int(times.searchsorted(end - days * DAY) - first), 0))
     return {weekday: float(np.mean(own)) for weekday, own in counts.items()}
 
 
