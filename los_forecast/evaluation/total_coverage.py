@@ -43,10 +43,9 @@ def total_coverage(
         for traces in ["independent", "correlated"][: 1 + is_known]
     }
     return pd.DataFrame(
-        {"period": period, "traces": traces}
-        | _coverage(_summed(by_date, code), _summed(actual, code))
+        dict(period=period, traces=traces, **_coverage(_summed(own, code), _summed(actual, code)))
         for period, code in _PERIODS.items()
-        for traces, by_date in drawn.items()
+        for traces, own in drawn.items()
     )
 
 
