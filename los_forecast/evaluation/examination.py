@@ -109,7 +109,7 @@ def examine(
 ) -> Examination:
     """Gather all that is reported of a ``run``, with what was ``said`` on the way to it."""
     splits, card, seed = run.splits, run.scorecard, run.splits.seed
-    runs = {name: run, "baseline": baseline}
+    runs = {name: run} if name == "baseline" else {name: run, "baseline": baseline}
     stays = {key: list(map(splits.forecast, own.models, splits.folds)) for key, own in runs.items()}
     part = {key: partial(_part, own, stays[key]) for key, own in runs.items()}
     folds = {} if splits.training else dict(enumerate(splits.fold_names))
