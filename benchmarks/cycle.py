@@ -143,12 +143,16 @@ def _operated_on(cases: pd.DataFrame, first: np.datetime64, n_days: int) -> pd.D
 
 
 def _at_booking(model: Forecaster, cases: pd.DataFrame) -> StayDistribution:
-    return model.predict_distribution(cases.assign(surgery_date=pd.NaT, los=np.nan))
+    return model.predict_distribution(
+        cases.assign(surgery_date=np.datetime64("NaT", "ns"), los=np.nan)
+    )
 
 
 def _shifted(cases: pd.DataFrame, days: int) -> pd.DataFrame:
     dates = cases.select_dtypes("datetime") + pd.Timedelta(days=days)
-    return cases.assign(**dict(dates.items()), case_id=cases["case_id"] + f"{days:+}")
+    return cases.assign(
+        **{name: dates[name] for name in dates.columns}, case_id=cases["case_id"] + f"{days:+}"
+    )
 
 
 def main() -> None:

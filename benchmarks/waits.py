@@ -111,6 +111,7 @@ def _figures(replayer: Replayer, row: Row) -> pd.Series:
     assert old.who_waits
     assert new.who_waits
     assert both.share_put_off is not None
+    assert new.mean_wait_change is not None
     figures = [row.policy.beta, new.high_occupancy_days, new.overflow_cost]
     figures += [100 * both.share_put_off, new.mean_wait_change]
     figures += [*np.subtract(new.who_waits, old.who_waits), 100 * (new.share_moved or 0)]
