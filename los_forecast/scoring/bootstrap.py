@@ -78,7 +78,7 @@ def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.Data
     scores = {
         "crps": means["crps"],
         "change": (sums["crps"] - sums["baseline"]) / sums["baseline"].clip(1e-9),
-        "bed_days_ratio": sums["days"] / sums["mean"].clip(1e-9),
+        "bed_days_ratio": _with_unseen_tail(sums["days"] / sums["mean"].clip(1e-9), card),
         "pit_coverage_80": means["pit_coverage_80"],
         "pit_mean": means["pit"],
         "mae": means["mae"],
@@ -92,6 +92,18 @@ def interval(resampled: pd.Series, error_rate: float = 0.05) -> Difference:
     """Return the first value, and the interval of the resampled values that follow it."""
     low, high = resampled.iloc[1:].quantile([error_rate / 2, 1 - error_rate / 2])
     return Difference(float(resampled.iloc[0]), float(low), float(high))
+
+
+def _with_unseen_tail(ratios: pd.Series, card: Scorecard) -> pd.Series:
+    """Spread the higher ratios at least as widely as the forecasts themselves expect.
+
+    A sample that happens to lack the rare long stays has a low total and, in every resample, a
+    small spread too. A right model would then often be called too high.
+    """
+    variances, means, weights = card.cases[["variance", "mean", "weight"]].to_numpy().T
+    expected = np.sqrt(variances.clip(0) @ weights**2) / max(means @ weights, 1e-9)
+    stretch = float(expected / max(ratios.std(), 1e-9))
+    return ratios + max(stretch - 1, 0) * (ratios - ratios.iloc[0]).clip(0)
 
 
 def _resampled_sums(terms: Sequence[ArrayLike], patients: ArrayLike, seed: int) -> Floats:

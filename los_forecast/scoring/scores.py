@@ -271,6 +271,7 @@ def _score(
         "days": days,
         "point": stays.point,
         "mean": survival.sum(axis=1),
+        "variance": survival @ (2 * np.arange(horizon) + 1) - survival.sum(axis=1) ** 2,
         "crps": errors.sum(axis=1),
         "tail_crps": errors[:, TAIL_FROM:].sum(axis=1),
         "mae": np.abs(quantile(0.5) - days),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools, Floats, Ints, take_rows
+from los_forecast._support.small_cells import FEWEST_PATIENTS as FEWEST_PATIENTS
 from los_forecast._support.storable import storable
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import Outcomes
@@ -20,9 +21,6 @@ OTHER = -1
 
 MISSING = ""
 """The label of an empty cell, a category of its own where it is common enough."""
-
-FEWEST_PATIENTS = 5
-"""A model learns nothing of a smaller group, since what it learned would give their stays away."""
 
 
 @dataclass(frozen=True, eq=False)
