@@ -180,9 +180,10 @@ def _stamp(export: Export) -> np.datetime64 | None:
             cells, np.nan_to_num(seconds_of_day(cells), nan=86_399), strict=True
         ):
             reading = read_date(fold(cell))
-            dates = list(filter(None, (reading.day_first, reading.month_first)))
-            if dates and not reading.is_number:
-                nearest = min(dates, key=lambda date: abs(date - today))
+            dates = filter(None, (reading.day_first, reading.month_first))
+            nearest = min(dates, key=lambda date: abs(date - today), default=None)
+            # A number may be a spreadsheet's date, or merely count the exports.
+            if nearest and not (reading.is_number and abs(nearest.year - today.year) > 1):
                 times.append(np.datetime64(nearest) + np.timedelta64(int(seconds), "s"))
     return max(times, default=None)
 

@@ -166,6 +166,8 @@ def test_tonights_file_is_fresh_though_a_run_this_evening_has_read_it(night, tmp
     [
         ("exported_at", "2026-03-02 07:00", True),
         ("extract_date", "01/03/2026", True),
+        ("exported_at", "46083.25", True),  # 06:00 on 2 March, as a spreadsheet counts
+        ("export", "20001", False),
         ("exported_at", "2026-03-02 23:30", False),
         ("extract_date", "02/03/2026", False),
         ("tooth_extraction_date", "2020-01-01", False),
