@@ -124,7 +124,7 @@ class Hospital:
             start, end = ((surgery + pd.to_timedelta(own, "D")).dt.round("min") for own in days)
             columns = {"MRN": self._numbers, "Ward code": ward, "Ward start": start}
             tables.append(pd.DataFrame(columns | {"Ward end": end.where(end < midnight)})[rows])
-        spells = pd.concat(tables)
+        spells: pd.DataFrame = pd.concat(tables)
         return spells[spells["Ward start"] < midnight].sort_values("Ward start", ignore_index=True)
 
     @property

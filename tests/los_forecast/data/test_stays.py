@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from los_forecast import Forecaster, InputError, LosWarning, Spec, read_cases
 from los_forecast.data import spec_of
 from los_forecast.data.outcomes import observed, scored_stays
-from los_forecast.data.timeline import current_status, known_on, status_on
+from los_forecast.data.timeline import check_status, current_status, known_on, status_on
 
 SO_FAR = """\
 case_id,surgery_date,discharge_date,los
@@ -80,7 +80,7 @@ def test_days_so_far_that_would_empty_the_unit_draw_a_warning():
     cases = read_cases(pd.DataFrame({"surgery_date": came, "los": [8, 7, 6, 5]}))
     for table in (cases, read_cases(cases.assign(discharge_date=pd.NaT))):
         with pytest.warns(LosWarning, match="The ICU is empty"):
-            current_status(table, "2025-05-10", None)
+            check_status(table, "2025-05-10", None)
 
 
 @pytest.mark.parametrize("as_of", [None, "2025-05-20"])
