@@ -51,6 +51,7 @@ def test_each_fold_learns_only_from_stays_that_ended_before_its_test(cases):
         next(CalendarSplit().split(cases[["age"]], stays))
 
 
+@pytest.mark.filterwarnings("ignore:.*every case the same forecast")  # with the highest penalty
 def test_a_pipeline_is_scored_as_by_hand_and_searched(cases):
     x, y = cases.drop(columns="los"), cases["los"]
     encode = make_column_transformer((OneHotEncoder(sparse_output=False), ["procedure"]))

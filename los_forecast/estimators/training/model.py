@@ -29,6 +29,11 @@ from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial, tune
 from los_forecast.estimators.weekdays import fit_weekday_pattern
 
+SAME_FOR_EVERYONE = (
+    "This model gives every case the same forecast, so it has learned nothing from the features. "
+    "Its penalty may be too strong, or the features may say nothing."
+)
+
 _FEWEST_FOR_FEATURES = 20
 _ALIKE_DAYS, _CHECKED_AT_A_TIME = 0.001, 200
 
@@ -45,6 +50,7 @@ class Model:
     arrivals: Arrivals | None = None
     correlation: float | None = None
     weekday_pattern: WeekdayPattern | None = None
+    is_same_for_everyone: bool = False
 
     def predict(self, cases: pd.DataFrame) -> StayDistribution:
         """Forecast the rows of a read table afresh."""
@@ -102,23 +108,21 @@ def fit_model(
         needs_folds, bedside = validate or estimator.calibrates or seen is not None, None
         out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
         estimator.fit(features, outcomes, out_of_fold)
-        if not isinstance(estimator, Baseline) and _forecasts_all_alike(estimator, features):
+        alike = not isinstance(estimator, Baseline) and _forecasts_all_alike(estimator, features)
+        if alike:
             could_learn = trust_in(outcomes.days != np.median(outcomes.days)) == 1
-            (warn if could_learn or isinstance(estimator, External) else note)(
-                "same_for_everyone",
-                "This model gives every case the same forecast, so it has learned nothing from the "
-                "features. Its penalty may be too strong, or the features may say nothing.",
-            )
+            say = warn if could_learn or isinstance(estimator, External) else note
+            say("same_for_everyone", SAME_FOR_EVERYONE)
         if seen is not None and out_of_fold is not None:
             # Text reaches this stage through these held-out forecasts, as categories do.
             forecasts, numbers = out_of_fold.covering(features), features.numbers_without_text
             ids = cases["case_id"].tolist()
             bedside = fit_bedside(seen, ids, numbers, outcomes, forecasts, estimator.seed)
         arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
-        correlation = out_of_fold and held_out_correlation(out_of_fold)
+        correlation = held_out_correlation(out_of_fold) if out_of_fold else None
         pattern = fit_weekday_pattern(estimator, features, outcomes)
-        model = Model(features.encoder, estimator, trials, bedside, arrivals, correlation, pattern)
-        return model, out_of_fold
+        stages = bedside, arrivals, correlation, pattern
+        return Model(features.encoder, estimator, trials, *stages, alike), out_of_fold
 
 
 def _forecasts_all_alike(estimator: Estimator, features: Features) -> bool:

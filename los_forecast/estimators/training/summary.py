@@ -17,7 +17,7 @@ from los_forecast.estimators.base import OutOfFold
 from los_forecast.estimators.encoding.case_mix import LongStays, Mix, describe, training_fingerprint
 from los_forecast.estimators.folds import fold_names, is_chronological
 from los_forecast.estimators.marginal import complete
-from los_forecast.estimators.training.model import Model
+from los_forecast.estimators.training.model import SAME_FOR_EVERYONE, Model
 from los_forecast.scoring.scores import Scorecard, leak_caution, mean_crps
 
 VERY_LONG_DAYS = 30
@@ -129,7 +129,8 @@ class TrainingSummary(Result):
         ]
         features = cases[[*encoder.numeric, *encoder.categories]]
         long_days = {int(np.quantile(outcomes.days, _LONG_STAY_LEVEL)), VERY_LONG_DAYS}
-        learned = str(model.bedside or ""), str(model.arrivals or "")
+        alike = SAME_FOR_EVERYONE if model.is_same_for_everyone else ""
+        learned = alike, str(model.bedside or ""), str(model.arrivals or "")
         return cls(
             n_cases=len(outcomes),
             n_open=int((~outcomes.finished).sum()),

@@ -40,7 +40,8 @@ def test_each_procedure_keeps_its_own_mean_and_share_of_zeros(model, others):
 )
 def test_a_model_that_gives_everyone_one_forecast_draws_a_warning(make_cases, model):
     with pytest.warns(LosWarning, match="every case the same forecast"):
-        Forecaster(model).fit(make_cases(100))
+        fitted = Forecaster(model).fit(make_cases(100))
+    assert "every case the same forecast" in str(fitted.summary_)
 
 
 def test_so_does_a_built_in_model(make_cases):
