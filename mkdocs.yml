@@ -17,6 +17,7 @@ nav:
       - guides/bedside.md
       - guides/census.md
       - guides/validation.md
+      - guides/review.md
       - guides/own-models.md
       - guides/retraining.md
       - guides/mlflow.md

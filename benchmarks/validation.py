@@ -4,19 +4,23 @@ import argparse
 import os
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from los_forecast import Forecaster, read_cases
+from los_forecast import Forecaster, StayDistribution, read_cases
+from los_forecast.data.outcomes import observed
 from los_forecast.errors import muted
 from los_forecast.evaluation import backtest, validate
 from los_forecast.evaluation.importance import permutation_importance
-from los_forecast.scoring.scores import mean_crps
+from los_forecast.evaluation.verdict import verdict
+from los_forecast.scoring.bootstrap import interval, resampled_scores
+from los_forecast.scoring.scores import Scorecard, mean_crps
 
 _SHOWN = ["change", "bed_days_ratio", "auc_over_5", "calibration_slope_over_5", "r2"]
-_CLAIMS = ("are too", "Retrain it", "no reason", "do not settle")
+_CLAIMS = ("not clear", "right to within", "Retrain it")
 
 
 def other_units(data: Path) -> None:
@@ -33,24 +37,28 @@ def other_units(data: Path) -> None:
         print(result.groups[["group", "cases", *_SHOWN, "bias"]].round(2).to_string(), flush=True)
 
 
-def false_alarms(data: Path, n_runs: int = 100) -> None:
-    """Count the verdicts on a right model: the distribution of the very stays that are drawn."""
+def false_alarms(data: Path, n_runs: int = 200) -> None:
+    """Count the verdicts on a right forecast: the distribution of the very stays that are drawn."""
     for name in ("orchestra", "cabg"):
-        stays = pd.read_csv(data / "cohorts" / name / "train.csv")[["los"]]
-        model, rng = Forecaster("baseline").fit(stays), np.random.default_rng(0)
+        table = read_cases(pd.read_csv(data / "cohorts" / name / "train.csv")[["los"]])
+        outcomes, rng = observed(table)[1], np.random.default_rng(0)
+        stays = StayDistribution.from_samples(outcomes.days[:, None])[np.zeros(len(table), int)]
+        pool = Scorecard.of([stays], outcomes)
         for n_cases in (100, 1000):
-            tables = (stays.iloc[rng.integers(len(stays), size=n_cases)] for _ in range(n_runs))
-            results = (
-                validate(model, own.reset_index(drop=True), importance=False) for own in tables
-            )
-            verdicts = [
-                result.summary().splitlines()[1].replace("slightly ", "") for result in results
-            ]
-            counts = Counter(claim for claim in _CLAIMS for said in verdicts if claim in said)
+            counts = Counter[str]()
+            for seed in range(n_runs):
+                drawn = pool.cases.sample(
+                    n_cases, replace=True, random_state=rng, ignore_index=True
+                )
+                card = replace(pool, cases=drawn.assign(patient=drawn.index))
+                resampled = resampled_scores(card, card, seed)
+                scores = {score: interval(resampled[score]) for score in resampled.columns}
+                said = verdict(scores, n_cases, [], is_refitted=False)
+                counts.update(claim for claim in _CLAIMS if claim in said)
             print(f"{name}, {n_cases} cases, {n_runs} runs: {dict(counts)}", flush=True)
 
 
-def importance(data: Path, n_rows: int = 3000, n_features: int = 150) -> None:
+def importance(data: Path, n_rows: int = 2000, n_features: int = 150) -> None:
     """Time the importance beside three whole shuffles of each column, on VitalDB with noise."""
     cases, rng = (
         pd.read_csv(data / "cohorts" / "vitaldb" / "train.csv")[:n_rows],

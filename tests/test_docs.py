@@ -45,12 +45,17 @@ def test_the_examples_print_and_draw_what_the_page_shows(page, demo_files, tmp_p
         assert labels_of(path.read_bytes()) == labels_of(chart), f"{path.name}: {advice}"
 
 
-@pytest.mark.parametrize("export", ["raw/orchestra.csv", "raw/vitaldb.csv"])
-def test_the_guide_runs_on_public_exports(export, data_dir, tmp_path):
+@pytest.mark.parametrize(
+    ("guide", "export"),
+    [("public-data", "orchestra"), ("public-data", "vitaldb"), ("review", "orchestra")],
+)
+def test_the_guide_runs_on_public_exports(guide, export, data_dir, tmp_path):
+    export = f"raw/{export}.csv"
     shutil.copy(data_dir / export, tmp_path)
-    text, mark = read(DOCS / "guides" / "public-data.md"), f"needs {export}"
+    text, mark = read(DOCS / "guides" / f"{guide}.md"), f"needs {export}"
     assert has_examples(text, mark)
-    run_examples(text, tmp_path, mark)
+    for shown, printed in run_examples(text, tmp_path, mark).outputs.items():
+        assert agrees(shown.content, printed), printed
 
 
 def test_an_example_that_fails_stops_its_page(tmp_path):

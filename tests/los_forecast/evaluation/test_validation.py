@@ -1,5 +1,6 @@
 """A trained model's scores, its verdict, its cohort, and what its page keeps to itself."""
 
+import io
 import pickle
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from sklearn import metrics
 
 from los_forecast import Forecaster, InputError, LosWarning, Spec, read_cases
-from los_forecast.errors import Message, muted
+from los_forecast.errors import muted
 from los_forecast.evaluation import backtest, validate
 from los_forecast.evaluation.verdict import verdict
 from los_forecast.scoring.bootstrap import Difference
@@ -189,7 +190,7 @@ def test_nothing_that_is_passed_on_tells_of_a_few_patients(make_cases):
     assert result.groups.query("by == 'ward'")["group"].tolist() == ["east", "west"]
     record = record_of(result)
     logged = {
-        name: pd.read_csv(pd.io.common.StringIO(text))
+        name: pd.read_csv(io.StringIO(text))
         for name, text in record.files.items()
         if name.endswith(".csv")
     }
@@ -202,7 +203,7 @@ def test_nothing_that_is_passed_on_tells_of_a_few_patients(make_cases):
     assert np.isnan(
         [record.metrics[name] for name in ("auc_over_10", "remaining_mae_day_10")]
     ).all()
-    assert overall(result).notna()["crps"]
+    assert result.scores["remaining_mae_day_10"].notna().any()
     assert logged["buckets.csv"]["bucket"].iloc[-1] == "over 5"
     assert all(
         10 not in set(logged[name]["over_days"]) for name in ("curves.csv", "calibration.csv")
@@ -222,7 +223,21 @@ def test_a_validation_is_logged_without_a_fit(result):
     assert (record.name, record.model) == (f"validate {result.model}", None)
     assert record.metrics["calibration_slope_over_5"] == overall(result)["calibration_slope_over_5"]
     assert "forecasts.csv" not in record.files
-    assert all(isinstance(message, Message) for message in result.messages)
+
+
+def test_observations_are_scored_only_for_a_model_that_learned_from_them(model, later):
+    def hints(cases):
+        noise = np.random.default_rng(0).lognormal(0, 0.3, len(cases))
+        return cases[["case_id"]].assign(day=0, name="score", value=(cases["los"] + 1) * noise)
+
+    cases, tested = later[:200].drop(columns="surgery_date"), later[200:400]
+    with pytest.warns(LosWarning, match="trained without observations"):
+        assert validate(model, tested, observations=hints(tested), importance=False).by_day is None
+    own = Forecaster("baseline").fit(cases, observations=hints(cases))
+    result = validate(own, tested, observations=hints(tested), importance=False)
+    assert result.by_day["change_high"].iloc[-1] < 0
+    assert result.measurements is None
+    assert "observations change the CRPS by -" in result.summary()
 
 
 def test_what_cannot_be_validated_is_refused(model, later):

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
 
-from los_forecast import Sampler
+from los_forecast import Sampler, StayDistribution
 from los_forecast._support.small_cells import safe_cuts
 from los_forecast.scoring.bootstrap import interval, resampled_scores
 from los_forecast.scoring.long_stays import curves, long_stay_scores
@@ -58,9 +58,9 @@ def test_slope_and_intercept_are_those_of_a_logistic_regression(card, risks):
     information = terms.T * peer.predict_proba(log_odds[:, None]).prod(axis=1) @ terms
     wald = 1.96 * np.linalg.inv(information)[1, 1] ** 0.5
     assert slope.high - slope.estimate == pytest.approx(wald, rel=0.05)
-    jackknife = (over - expit(log_odds + shift)).std() * len(over) ** 0.5
+    noise = (over - expit(log_odds + shift)).std() * len(over) ** 0.5
     spread = (expit(log_odds + shift) * expit(-log_odds - shift)).sum()
-    assert intercept.high - shift == pytest.approx(1.96 * jackknife / spread, rel=1e-3)
+    assert intercept.high - shift == pytest.approx(1.96 * noise / spread, rel=1e-3)
 
 
 def test_copies_of_a_patient_narrow_no_interval(card, sample):
@@ -105,6 +105,15 @@ def test_squared_errors_match_scikit_learn_and_their_intervals_scipy(card, sampl
         random_state=1,
     ).confidence_interval
     assert (ratio.low, ratio.high) == pytest.approx(tuple(expected), abs=0.01)
+
+
+def test_a_total_is_not_called_too_high_for_lack_of_a_rare_long_stay():
+    """One stay in 100 doubles the mean, and a third of such samples lack it."""
+    stays = StayDistribution.from_samples(np.c_[[0, 2] * 49 + [1, 100]])[np.zeros(100, int)]
+    card = Scorecard.of([stays], finished([0, 2] * 50))
+    ratio = interval(resampled_scores(card, card, seed=0)["bed_days_ratio"])
+    error = np.std([0, 2] * 49 + [1, 100]) / 10 / 1.99
+    assert ratio.high == pytest.approx(1 / 1.99 + 1.96 * error, rel=0.05)
 
 
 def test_open_stays_bias_none_of_these_scores():
