@@ -5,7 +5,7 @@ import pandas as pd
 
 from los_forecast._support.small_cells import FEWEST_PATIENTS
 from los_forecast.data.cases.roles import is_cancelled, needs_bed
-from los_forecast.data.outcomes import EPOCH
+from los_forecast.data.outcomes import EPOCH, Outcomes
 from los_forecast.data.timeline import days_after, has_no_stay
 from los_forecast.estimators.encoding.case_mix import CategoricalMix, TextMix, describe
 from los_forecast.evaluation.splits import CrossValidation, Splits
@@ -59,6 +59,16 @@ def case_mix(run: CrossValidation) -> pd.DataFrame:
         rows += [(mix.name, *row) for row in zip(names, *shares, strict=True) if any(row[1:])]
     table = pd.DataFrame(rows, columns=["feature", "value", "share", "training_share"])
     return table if training else table.drop(columns="training_share")
+
+
+def is_thin(stays: Outcomes) -> bool:
+    """Tell whether scores of these stays would rest on few patients, not counting open stays."""
+    return len(set(stays.patients[stays.finished])) < FEWEST_PATIENTS
+
+
+def has_thin_fold(splits: Splits) -> bool:
+    """Tell whether the folds' scores must stay private. The others would give a thin one away."""
+    return any(is_thin(splits.outcomes[fold.test]) for fold in splits.folds)
 
 
 def _without_few(counts: np.ndarray) -> np.ndarray:

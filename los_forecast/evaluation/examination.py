@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.arrays import Bools
-from los_forecast._support.small_cells import is_few, safe_cuts
+from los_forecast._support.small_cells import safe_cuts
 from los_forecast.distribution import StayDistribution
 from los_forecast.errors import InputError, Message, recording, tell, warn
 from los_forecast.estimators.bedside.leaks import warn_of_leaks
 from los_forecast.estimators.forecast_table import forecast_table
 from los_forecast.evaluation import backtest_report as report
 from los_forecast.evaluation import findings
-from los_forecast.evaluation.cohort import case_mix, cohort
+from los_forecast.evaluation.cohort import case_mix, cohort, has_thin_fold
 from los_forecast.evaluation.groups import score_groups
 from los_forecast.evaluation.importance import permutation_importance
 from los_forecast.evaluation.splits import CrossValidation, Splits
@@ -145,7 +145,7 @@ def examine(
             warn("leak", leak + "".join(f" Look first at {feature!r}." for feature in suspects))
         tell(*findings.cautions(splits, card.horizon, tables["case_mix"]))
         tables |= _observation_tables(run, importance)
-    shared = tables | _without_small_cells(tables, card, list(cards.values()))
+    shared = tables | _without_small_cells(tables, run, list(cards.values()))
     if groups:
         tables["groups"], shared["groups"] = score_groups(
             part[name], part["baseline"], groups, splits
@@ -165,12 +165,12 @@ def _part(run: CrossValidation, stays: list[StayDistribution], chosen: Bools) ->
 
 
 def _without_small_cells(
-    tables: Mapping[str, pd.DataFrame], card: Scorecard, cards: Sequence[Scorecard]
+    tables: Mapping[str, pd.DataFrame], run: CrossValidation, cards: Sequence[Scorecard]
 ) -> dict[str, pd.DataFrame]:
     """Return the tables that may change when shared. ``cards`` are those of the rows of scores."""
-    rows = zip(tables["scores"].to_dict("records"), cards, strict=True)
+    card, rows = run.scorecard, zip(tables["scores"].to_dict("records"), cards, strict=True)
     scores = pd.DataFrame({**row, **blanks(own)} for row, own in rows)
-    if any(is_few(own.cases["patient"]) for own in cards):  # the other folds would give it away
+    if has_thin_fold(run.splits):
         scores = scores[scores["fold"] == "all"]
     seen, calibration = card.cases[card.cases["weight"] > 0], tables["calibration"]
     judged = [days for days in card.thresholds if can_judge(card, days)]

@@ -5,14 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Ints
-from los_forecast._support.small_cells import FEWEST_PATIENTS, is_few
+from los_forecast._support.arrays import Bools
+from los_forecast._support.small_cells import FEWEST_PATIENTS
 from los_forecast._support.text import listing
 from los_forecast.data import source_name, spec_of
+from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
 from los_forecast.errors import InputError
+from los_forecast.evaluation.cohort import is_thin
 from los_forecast.evaluation.splits import Splits
 from los_forecast.scoring.bootstrap import interval, resampled_scores
 from los_forecast.scoring.long_stays import long_stay_scores
@@ -28,11 +30,11 @@ def groups_by(splits: Splits, by: str | Sequence[str] | None) -> dict[str, pd.Se
     """Return each test case's group, for each column of ``by``."""
     columns = [] if by is None else list(by) if isinstance(by, list | tuple | pd.Index) else [by]
     tested = splits.cases.iloc[splits.tested_rows]
-    groups = [_groups_of(tested, column, splits.tested.patients) for column in columns]
+    groups = [_groups_of(tested, column, splits.tested) for column in columns]
     return {str(own.name): own for own in groups}
 
 
-def _groups_of(cases: pd.DataFrame, column: object, patients: Ints) -> pd.Series:
+def _groups_of(cases: pd.DataFrame, column: object, stays: Outcomes) -> pd.Series:
     """Return each case's group, as an ordered category. Small groups are merged, and not named."""
     if not isinstance(column, str):
         raise InputError(f"by must be a column's name or a list of names, got {column!r}.")
@@ -51,7 +53,7 @@ def _groups_of(cases: pd.DataFrame, column: object, patients: Ints) -> pd.Series
         numbers, faults = Vocabulary().numbers(Column.of(values, column), exact=True)
         values = values if faults or headers[at].endswith("_id") else pd.Series(numbers)
     labels = _labels(values)
-    sizes = pd.Series(patients).groupby(labels, observed=True).nunique()
+    sizes = pd.Series(stays.patients).where(stays.finished).groupby(labels, observed=True).nunique()
     named = sizes[sizes >= FEWEST_PATIENTS].nlargest(_MOST_GROUPS).index
     order = [label for label in labels.cat.categories if label in named]
     merged = labels.astype(object).where(labels.isin(order), _OTHERS)
@@ -73,7 +75,7 @@ def score_groups(
     for column, labels in groups.items():
         members = {name: (labels == name).to_numpy() for name in labels.sort_values().unique()}
         others, n_groups = (labels == _OTHERS).to_numpy(), len(members)
-        if hides_others := n_groups > 1 and is_few(splits.tested.patients[others]):
+        if hides_others := n_groups > 1 and others.any() and is_thin(splits.tested[others]):
             del members[_OTHERS]
         smallest = min(members, key=lambda name: members[name].sum())
         for name, label in zip(members, _without_extremes(list(members)), strict=True):

@@ -72,4 +72,4 @@ def _rises(
     first = pd.DataFrame(tried(turn <= n_first), columns=names)
     needed = share * ((changed * first.std().to_numpy() / error) ** 2).clip(max=_MOST_FORECASTS)
     rest = pd.DataFrame(tried((turn > n_first) & (turn <= needed)), columns=names)
-    return (first.mask(first.isna(), rest).mean() * changed).fillna(0)
+    return first.mask(first.isna(), rest).mean().mul(changed).fillna(0)

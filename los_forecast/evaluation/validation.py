@@ -17,6 +17,7 @@ from los_forecast.estimators.folds import Fold
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.evaluation.backtesting import Backtest, backtest_of
+from los_forecast.evaluation.cohort import is_thin
 from los_forecast.evaluation.examination import examine
 from los_forecast.evaluation.groups import groups_by
 from los_forecast.evaluation.splits import Splits
@@ -51,11 +52,11 @@ def validate(
         data, outcomes = whole.stays_to_score(as_of)
         days = outcomes.surgery_days
         rows = np.arange(len(days))[... if since is None else days >= day_number(since, "since")]
-        if len(set(outcomes.patients[rows])) < FEWEST_PATIENTS:
+        if is_thin(outcomes[rows]):
             when = "" if since is None else f" after surgery since {since}"
             raise InputError(
-                f"{data.source} has fewer than {FEWEST_PATIENTS} patients with a stay{when}, and "
-                "scores of so few would give their stays away."
+                f"{data.source} has fewer than {FEWEST_PATIENTS} patients with a finished stay"
+                f"{when}, and scores of so few would give their stays away."
             )
         if (seen := forecaster.forecast(data[rows]).usable_observations()) is None:
             data = data.without_observations()

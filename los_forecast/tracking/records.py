@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from los_forecast._support.files import csv_text
-from los_forecast._support.small_cells import is_few
 from los_forecast.automl.regressor import NAME as AUTOML
 from los_forecast.data import Spec
 from los_forecast.data.outcomes import iso_date
@@ -21,6 +20,7 @@ from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial
 from los_forecast.evaluation.backtesting import Backtest
 from los_forecast.evaluation.census_backtest import CensusBacktest
+from los_forecast.evaluation.cohort import has_thin_fold, is_thin
 from los_forecast.evaluation.comparison import Comparison, comparison_page, shared_board
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
@@ -163,12 +163,11 @@ def _comparison(result: Comparison) -> Record:
 
 def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
     """One model over the splits: a child per fold, and under each fold its trials."""
-    is_thin = any(is_few(splits.outcomes.patients[fold.test]) for fold in splits.folds)
     folds = [
         Record(
             name=f"fold {label}",
             settings={"fold": label} | model.estimator.settings(),
-            metrics={} if is_thin else {"cases": len(fold.test), "crps": crps},
+            metrics={} if has_thin_fold(splits) else {"cases": len(fold.test), "crps": crps},
             children=_trials(model.trials),
         )
         for label, fold, model, crps in zip(
@@ -186,7 +185,7 @@ def _fold_crps(splits: Splits, run: CrossValidation) -> list[float]:
 
 
 def _on_splits(splits: Splits, record: Record) -> Record:
-    if is_few(splits.tested.patients):
+    if is_thin(splits.tested):
         raise InputError("The run was not logged: scores of so few patients would give them away.")
     shared = {
         "seed": splits.seed,

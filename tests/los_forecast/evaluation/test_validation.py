@@ -118,6 +118,13 @@ def test_a_group_with_a_short_follow_up_is_scored_by_its_own(model, make_cases):
     assert groups["bed_days_ratio"].tolist() == pytest.approx([1, 1], abs=0.07)
 
 
+def test_open_stays_do_not_make_a_group_large_enough_to_show(model, later):
+    cases, day = later.copy(), later["surgery_date"].max() + pd.Timedelta(days=1)
+    cases.loc[[0, 1, 596, 597, 598, 599], ["ward", "los"]] = "isolation", 60
+    result = validate(model, cases, as_of=day, by="ward", importance=False)
+    assert result.groups["group"].tolist() == ["east", "west"]
+
+
 def test_several_columns_give_what_each_gives_alone(model, later, result):
     alone = validate(model, later, by="procedure", importance=False)
     together = result.groups[result.groups["by"] == "procedure"].reset_index(drop=True)
