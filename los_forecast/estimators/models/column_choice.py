@@ -4,6 +4,7 @@ Release 0.2 gave them as read: numbers first, under their feature names, and cat
 lower-case text. They are now given as written, unless the estimator shows that it needs otherwise.
 """
 
+import re
 import warnings
 from collections.abc import Collection
 from dataclasses import replace
@@ -16,7 +17,7 @@ from los_forecast._support.text import listing
 from los_forecast.errors import note, warn
 from los_forecast.estimators.encoding.features import FEWEST_PATIENTS, Features
 from los_forecast.estimators.models import own_columns as own
-from los_forecast.estimators.models.introspection import cloned
+from los_forecast.estimators.models.introspection import cloned, constants_in
 from los_forecast.estimators.models.own_columns import OwnColumn
 
 Columns = tuple[OwnColumn, ...]
@@ -52,10 +53,9 @@ def as_read(estimator: Any, features: Features) -> Columns:
     return tuple(_plain(features).values()) if own.wanted_table_in_0_2(estimator) else ()
 
 
-def fallbacks(estimator: Any, columns: Columns, features: Features) -> list[Columns]:
-    """Return the tables to try if a fit on ``columns`` fails, the least changed first."""
-    tables = dict.fromkeys([_renamed(columns), as_read(estimator, features)])
-    return [table for table in tables if table != columns]
+def renamed(columns: Columns) -> Columns:
+    """Return the same table under the names that its columns are read with."""
+    return tuple(replace(column, header=column.name) for column in columns)
 
 
 def _tell_of_positions(cases: pd.DataFrame, columns: Columns) -> None:
@@ -77,8 +77,8 @@ def _positions_fit_as_read(estimator: Any, columns: Columns, features: Features)
     numbers = [columns[at].name for at in in_range if columns[at].name not in categories]
     if numbers and all(read[at] in categories for at in in_range):
         if features.to_frame()[numbers].nunique().max() > own.MOST_GRADES:
-            order = listing(read, 30)
-            note("own_columns", f"The estimator's positions fit the order {order}. {HOW_TO_CHOOSE}")
+            text = f"The estimator's positions fit the order {listing(read, 30)}, so it gets that."
+            warn("own_columns", f"{text} {HOW_TO_CHOOSE}")
             return True
         _warn_of_loss(f"the position of {listing(numbers)}, a number that it encodes as labels")
     in_table = [column.name for column in columns if column.name not in categories]
@@ -94,37 +94,47 @@ def _keeping_every_feature(estimator: Any, columns: Columns, features: Features)
     """Run the estimator's own steps on both forms of each part, and see which they make more of."""
     if (steps := own.steps_that_inspect(estimator)) is None:
         return columns
-    plain, numbers = _plain(features), features.encoder.numeric
-    some = features[:_TRIAL_ROWS]
-    if len(_inputs_made(steps, _renamed(columns), some)) > len(_inputs_made(steps, columns, some)):
-        note("own_columns", f"The estimator needs its columns named as read. {HOW_TO_CHOOSE}")
-        columns = _renamed(columns)
+    plain, some = _plain(features), features[:_TRIAL_ROWS]
+
+    def chosen(other: Columns, rows: Features, part: str, may_change: bool = False) -> Columns:
+        if own.own_frame(other, rows).equals(own.own_frame(columns, rows)):
+            return columns
+        written, read = _inputs_made(steps, columns, rows), _inputs_made(steps, other, rows)
+        if may_change and len(read) > len(written):
+            note("own_columns", f"The estimator needs {part} as read. {HOW_TO_CHOOSE}")
+            return other
+        if 0 < len(written) <= len(read) and set(written) != set(read):
+            _warn_of_loss(part)
+        return columns
+
+    is_meant = _spells(steps, [column.header for column in columns], plain)
+    columns = chosen(renamed(columns), some, "the names of the columns", not is_meant)
     for at, (name, labels) in enumerate(features.encoder.categories.items()):
         other, codes = _with_cells(columns, plain, [name]), pd.Series(features.codes[:, at])
         # Gaps are left out, as both forms have them, though in different ways.
         is_label = codes.isin([code for code, label in enumerate(labels) if label])
         is_early = (codes.index < _TRIAL_ROWS) | (codes.groupby(codes).cumcount() < FEWEST_PATIENTS)
         rows = features[(is_label & is_early).to_numpy()]
-        if own.own_frame(other, rows).equals(own.own_frame(columns, rows)):
-            continue
-        written, read = _inputs_made(steps, columns, rows), _inputs_made(steps, other, rows)
-        if len(read) > len(written):
-            note("own_columns", f"The estimator needs {name!r} as lower-case text. {HOW_TO_CHOOSE}")
-            columns = other
-        elif _differ(read, written):
-            _warn_of_loss(f"the letter case or the type of {name!r}")
-    made = _inputs_made(steps, columns, some)
-    if len(_inputs_made(steps, _with_cells(columns, plain, numbers), some)) > len(made):
-        _warn_of_loss("whether whole numbers and flags are floats")
-    in_read_order = sorted(columns, key=lambda column: list(plain).index(column.name))
-    if _differ(_inputs_made(steps, tuple(in_read_order), some), made):
-        _warn_of_loss("whether the numbers come before the categories")
-    return columns
+        cells = next(dict(column.cells) for column in columns if column.name == name)
+        is_meant = _spells(steps, [cells[label] for label in labels if label], labels)
+        columns = chosen(other, rows, f"the letter case or the type of {name!r}", not is_meant)
+    as_floats = _with_cells(columns, plain, features.encoder.numeric)
+    chosen(as_floats, some, "whether whole numbers and flags are floats")
+    in_read_order = tuple(sorted(columns, key=lambda column: list(plain).index(column.name)))
+    return chosen(in_read_order, some, "whether the numbers come before the categories")
 
 
-def _differ(made: list[bytes], other: list[bytes]) -> bool:
-    """Tell whether two forms give as many inputs, so that neither is better, but not the same."""
-    return len(made) == len(other) and set(made) != set(other)
+def _spells(steps: Any, written: list[Any], read: Collection[str]) -> bool:
+    """Tell whether the steps name something that only the table as written has.
+
+    If they then make less of that table, they may drop a column or merge categories on purpose.
+    """
+    constants = constants_in(steps)
+    texts = [value for value in constants if isinstance(value, str)]
+    ours, theirs = "\n".join(map(str, written)), "\n".join(read)
+    words = [*texts, *re.findall(r"\w+", " ".join(texts))]
+    codes = {value for value in constants if type(value) is int}.intersection(written)
+    return len(codes) > 1 or any(word in ours and word not in theirs for word in words)
 
 
 def _warn_of_loss(cause: str) -> None:
@@ -148,10 +158,6 @@ def _inputs_made(steps: Any, columns: Columns, features: Features) -> list[bytes
 def _plain(features: Features) -> dict[str, OwnColumn]:
     types = features[:0].to_frame().dtypes
     return {str(name): OwnColumn(str(name), str(name), str(kind)) for name, kind in types.items()}
-
-
-def _renamed(columns: Columns) -> Columns:
-    return tuple(replace(column, header=column.name) for column in columns)
 
 
 def _with_cells(columns: Columns, plain: dict[str, OwnColumn], names: Collection[str]) -> Columns:

@@ -25,11 +25,13 @@ from los_forecast.estimators.models.column_choice import (
     FORMS,
     HOW_TO_CHOOSE,
     SETTING,
+    as_read,
     columns_for,
-    fallbacks,
+    renamed,
 )
 from los_forecast.estimators.models.introspection import (
     cloned,
+    forget_extremes,
     keeps_to_itself,
     kind_of,
     parts_of,
@@ -104,6 +106,7 @@ class External(Estimator):
         folds = zip(out_of_fold.folds, out_of_fold.models, strict=True)
         smaller = {len(fold.train): m.fitted_ for fold, m in folds if isinstance(m, External)}
         self.rows_kept_in_ = place_of_rows(self.fitted_, len(features), smaller)
+        forget_extremes(self.fitted_)
         if self.columns:
             warn_of_unmatched(self.estimator, self.fitted_, own_frame(self.columns, features))
         return self
@@ -124,15 +127,20 @@ class External(Estimator):
         try:
             return super().learn_uncalibrated(features, outcomes)
         except InputError as error:
-            may_choose = self.columns and not self.features_as
-            for columns in fallbacks(self.estimator, self.columns, features) if may_choose else ():
+            if self.features_as or not self.columns:
+                raise
+            # Other names change no column's meaning. Another order may hide the user's mistake.
+            tables = {as_read(self.estimator, features): warn, renamed(self.columns): note}
+            tables.pop(self.columns, None)
+            for columns, say in reversed(tables.items()):
                 self.columns = columns
                 with suppress(InputError):
                     super().learn_uncalibrated(features, outcomes)
-                    note(
+                    say(
                         "own_columns",
-                        f"The estimator failed on the table as you wrote it ({error.__cause__}), "
-                        f"and so is given {self._given()}. {HOW_TO_CHOOSE}",
+                        f"The estimator failed on the table as you wrote it: {error.__cause__}\n"
+                        f"It was fitted instead on {self._given()}. Check that it was written for "
+                        f"that. {HOW_TO_CHOOSE}",
                     )
                     return self
             raise

@@ -117,14 +117,19 @@ def _inside(value: Any, place: str) -> list[tuple[str, Any]]:
 
 
 def words_in(estimator: Any) -> set[str]:
-    """Return the text in an estimator's settings, and in its user's own functions and steps."""
+    """Return the text among an estimator's `constants_in`."""
+    return {str(value) for value in constants_in(estimator) if isinstance(value, str)}
+
+
+def constants_in(estimator: Any) -> list[Any]:
+    """Return the values in an estimator's settings, and in its user's own functions and steps."""
     own_steps = [vars(type(part)) for part in parts_of(estimator) if is_foreign_step(part)]
     found = [value for _, value in contents([estimator, *(list(s.values()) for s in own_steps)])]
     for function in [inspect.unwrap(value) for value in found if isinstance(value, FunctionType)]:
         outside = inspect.getclosurevars(function)
         used = [*_literals(function.__code__), outside.globals, outside.nonlocals]
         found += [value for _, value in contents(used, depth=4)]
-    return {str(value) for value in found if isinstance(value, str)}
+    return found
 
 
 def quantile_levels(estimator: Any) -> list[float]:
@@ -150,6 +155,14 @@ def quantile_levels(estimator: Any) -> list[float]:
 def is_foreign_step(part: Any) -> bool:
     """Tell whether a part is a transformer that is not scikit-learn's."""
     return not (type(part).__module__.startswith("sklearn.") or hasattr(part, "predict"))
+
+
+def forget_extremes(fitted: Any) -> None:
+    """Blank LightGBM's record of each column's lowest and highest value. No forecast needs it."""
+    for _, part in contents(fitted):
+        if type(part).__name__ == "Booster" and type(part).__module__.startswith("lightgbm"):
+            head, mark, trees = part.model_to_string().partition("\ntree_sizes=")
+            part.model_from_string(re.sub(r"\[\S+:\S+\]", "[0:0]", head) + mark + trees)
 
 
 def place_of_rows(fitted: Any, n_rows: int, smaller: Mapping[int, Any]) -> str | None:

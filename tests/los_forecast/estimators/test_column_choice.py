@@ -58,8 +58,6 @@ def assert_is_given(frame, pipeline, **options):
     [
         by_column(NUMBERS, (ONE_HOT, selector(dtype_exclude="number"))),
         by_column(NUMBERS, remainder=ONE_HOT),
-        by_column((StandardScaler(), [0, 1]), (ONE_HOT, [2, 3])),
-        by_column((ONE_HOT, [-1]), (StandardScaler(), [0])),
         lambda x: x[["procedure"]].map(lambda cell: cell.startswith("nor")),
         lambda x: x["cpt"].str.endswith("67").to_frame(),
         lambda x: x[[name for name in x if name.startswith(("age_", "wei"))]],
@@ -67,6 +65,35 @@ def assert_is_given(frame, pipeline, **options):
 )
 def test_a_pipeline_that_shows_it_was_written_for_the_table_as_read_gets_that(step):
     assert_is_given(READ, ridge_after(step))
+
+
+@pytest.mark.parametrize(
+    ("step", "reason"),
+    [
+        (by_column((StandardScaler(), [0, 1]), (ONE_HOT, [2, 3])), "positions fit the order"),
+        (by_column((ONE_HOT, [-1]), (StandardScaler(), [0])), "positions fit the order"),
+        (lambda x: x.iloc[:, [0, 1, 2]].astype(float), "(?s)failed on .*convert string to float"),
+    ],
+)
+def test_another_order_is_never_given_in_silence_as_the_positions_may_be_a_mistake(step, reason):
+    with pytest.warns(LosWarning, match=reason):
+        assert_is_given(READ, ridge_after(step))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda x: x.drop(columns=["Age [years]", "cpt", "procedure"], errors="ignore"),
+        lambda x: x[[name for name in x if not name.startswith(("Ag", "cpt", "proc"))]],
+        make_pipeline(
+            FunctionTransformer(lambda x: x[["procedure"]].replace("Glenn", "Asd")), ONE_HOT
+        ),
+        make_pipeline(FunctionTransformer(lambda x: x[["cpt"]].replace(33619, 33641)), ONE_HOT),
+    ],
+)
+def test_a_column_that_is_dropped_or_a_category_that_is_merged_on_purpose_stays_so(step):
+    with pytest.warns(LosWarning, match="It gets the table as you wrote it"):
+        assert_is_given(WRITTEN, ridge_after(step))
 
 
 def test_names_that_a_library_refuses_are_replaced_but_the_order_stays():

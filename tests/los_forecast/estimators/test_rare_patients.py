@@ -106,6 +106,17 @@ def test_the_scale_holds_no_patients_value_and_one_patient_is_no_group(model):
     assert np.sort(cases["age"])[-12] < stored.max() < np.sort(cases["age"])[-11]
 
 
+def test_a_users_lightgbm_is_saved_without_the_oldest_patients_age(tmp_path):
+    cases, own = by_age(200), LGBMRegressor(n_estimators=5, monotone_constraints=[1], verbose=-1)
+    Forecaster(own).fit(cases).save(tmp_path / "model")
+    trusted = ["lightgbm.sklearn.LGBMRegressor", "lightgbm.basic.Booster"]
+    loaded = Forecaster.load(tmp_path / "model", trusted=trusted)
+    stored = loaded.stages().estimator.fitted_.booster_.dump_model()["feature_infos"]["age"]
+    assert (stored["min_value"], stored["max_value"]) == (0, 0)
+    alone = own.fit(cases[["age"]], cases["los"]).predict(cases[["age"]])
+    assert_allclose(loaded.predict_distribution(cases).point, alone)
+
+
 def test_a_bedside_value_that_eight_patients_had_is_learned():
     rng = np.random.default_rng(0)
     is_rare = np.arange(1000) < 8
