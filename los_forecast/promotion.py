@@ -24,6 +24,7 @@ from los_forecast.estimators.models.catalogue import ModelLike
 from los_forecast.estimators.models.column_choice import SETTING
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.models.own_columns import wants_table, written_as_before
+from los_forecast.estimators.models.searches import is_search
 from los_forecast.evaluation.by_day import DAYS, DailyForecasts
 from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.scoring.bootstrap import Difference, paired_difference
@@ -161,6 +162,12 @@ def retrain(
             current.set_params(settings={**(current.settings or {}), SETTING: "read"})
         if model is None:
             data = replace(data, cases=written_as_before(data.cases, own.columns))
+            if own.found_by and not is_search(current.model):
+                warn(
+                    "not_tuned",
+                    f"{current.model_id_} holds only the winner of its {own.found_by} search, so "
+                    "that winner is refitted. To search again, give the search as the model.",
+                )
     if data.observations is None and (bedside := current.stages().bedside) and bedside.trust:
         raise InputError(
             f"{current.model_id_} learned from observations, so the new model needs them "

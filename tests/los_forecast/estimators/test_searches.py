@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, TimeSeries
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
-from los_forecast import Forecaster, InputError, Spec
+from los_forecast import Forecaster, InputError, LosWarning, Spec
 from los_forecast.evaluation import backtest
 from los_forecast.promotion import retrain
 
@@ -84,6 +84,13 @@ def test_a_plain_search_is_saved_with_its_winner_and_runs_again_in_retraining(ma
     assert loaded.model.param_grid == ALPHAS
     assert "estimator = Ridge(random_state=0), found_by = GridSearchCV" in loaded.card()
     assert "flatters the scores" in loaded.card()
+
+
+def test_retraining_says_when_it_cannot_search_again(cases, tmp_path):
+    search = RandomizedSearchCV(Ridge(), {"alpha": loguniform(0.1, 1)}, n_iter=1)
+    Forecaster(search).fit(cases).save(tmp_path / "model")
+    with pytest.warns(LosWarning, match="only the winner of its RandomizedSearchCV search"):
+        retrain(tmp_path / "model", cases)
 
 
 @pytest.mark.parametrize(
