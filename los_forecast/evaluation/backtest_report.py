@@ -20,7 +20,13 @@ _CASES_PER_PERIOD, _MOST_PERIODS, _FEWEST_FOR_PERIODS = 150, 12, 20
 _TAIL_DAYS = (10, 30)
 _MOST_FEATURES = 8
 _ERROR_EDGES = 2.0 ** np.arange(-4.25, 6.5, 0.5)
-_ERRORS = {"crps": "CRPS, days", "mae": "MAE, days", "rmse": "RMSE, days", "r2": "R²"}
+_ERRORS = {
+    "crps": "CRPS, days",
+    "mae": "MAE of the point forecast, days",
+    "median_mae": "MAE of the median, days",
+    "rmse": "RMSE, days",
+    "r2": "R²",
+}
 _GROUP_SCORES = {
     "crps": ("CRPS", ".2f"),
     "change": ("Against the baseline", "+.0%"),
@@ -109,9 +115,9 @@ def add_errors(page: Page, intervals: pd.DataFrame) -> None:
     page.table(pd.DataFrame(table).dropna())
     page.text(
         findings.ABOUT_CRPS,
-        "That forecast comes from the model's training stays. The mean absolute error (MAE) is "
-        "that of the forecast's median. The root mean squared error (RMSE) and the share of "
-        "variance explained (R²) are those of its mean, and a few long stays sway them. Intervals "
+        "That forecast comes from the model's training stays. MAE is the mean absolute error. "
+        "The root mean squared error (RMSE) and the share of variance explained (R²) are those of "
+        "the forecast's mean, and a few long stays sway them. Intervals "
         "take patients as independent, so they do not allow for an unusual month.",
     )
 
@@ -153,7 +159,7 @@ def add_folds(page: Page, scores: pd.DataFrame, model: str) -> None:
     page.text(
         "Each fold trains the model afresh, and tests it on cases that it has not seen. Tail CRPS "
         "counts only the days after the tenth. The pinball loss scores the forecast's 90th "
-        "percentile. Lower is better for both."
+        "percentile, and the mean absolute error its point forecast. Lower is better for all."
     )
     shown = scores[(scores["fold"] == "all") | (scores["model"] == model)].reset_index()
     page.table(_labelled(shown), _FORMATS, highlight=shown.index[shown["fold"] == "all"])

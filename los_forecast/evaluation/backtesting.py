@@ -14,7 +14,7 @@ from los_forecast.data.dataset import Cases, Dataset
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike
-from los_forecast.errors import Message, recording
+from los_forecast.errors import Message, recording, tell
 from los_forecast.estimators.models.baselines import Baseline
 from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.models.external import name_of
@@ -141,6 +141,8 @@ def backtest(
         splits = Splits.of(data, as_of, folds, thresholds, seed).read_with(own.spec)
     groups = groups_by(splits, by)
     run = splits.cross_validate(estimator, check_count("tune", own.tune), as_trained=True)
+    tell(*run.messages)
+    said += run.messages
     baseline = replace(splits, data=splits.data.without_observations()).cross_validate(Baseline())
     return backtest_of(examine(name_of(own.model), run, baseline, said, groups, importance))
 

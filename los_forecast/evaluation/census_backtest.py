@@ -19,7 +19,7 @@ from los_forecast.data.outcomes import iso_date
 from los_forecast.data.spec import SpecLike
 from los_forecast.data.tables.table import Frame
 from los_forecast.data.timeline import DateLike, is_unplanned, referred_after
-from los_forecast.errors import InputError, muted
+from los_forecast.errors import InputError, muted, tell
 from los_forecast.estimators.arrivals.admissions import Admissions
 from los_forecast.estimators.models.catalogue import ModelLike, make_estimator
 from los_forecast.estimators.models.external import name_of
@@ -120,14 +120,15 @@ def backtest_census(
     splits = Splits.of(data, as_of, folds, THRESHOLDS, seed).read_with(own.spec)
     if not splits.chronological:
         raise InputError("A census can be backtested only on cases that have a surgery_date.")
-    models = splits.cross_validate(estimator, check_count("tune", own.tune), as_trained=True).models
+    run = splits.cross_validate(estimator, check_count("tune", own.tune), as_trained=True)
+    tell(*run.messages)
     end = int(np.nanmax(splits.outcomes.surgery_days)) + 1
     cutoffs = [int(fold.cutoff) for fold in splits.folds]
     spans = map(range, cutoffs, [*cutoffs[1:], end])
     with muted():
         rows = [
             table
-            for fitted, span in track(list(zip(models, spans, strict=True)), "Forecasting beds")
+            for fitted, span in track(list(zip(run.models, spans, strict=True)), "Forecasting beds")
             for table in _forecasts(splits, fitted, span, days, end)
         ]
     forecasts = pd.concat(rows, ignore_index=True)

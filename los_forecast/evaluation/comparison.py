@@ -53,7 +53,8 @@ class Comparison(Result):
         A row per model, lowest CRPS first. ``change`` is the relative change in CRPS from the
         baseline, with a paired 95% interval from ``change_low`` to ``change_high``.
         ``against_baseline`` and ``against_leader`` say "better", "worse" or "within noise".
-        Every score follows, and then the model's ``settings`` in the last fold.
+        Every score follows, and then the model's ``settings`` in the last fold. Here ``mae`` is
+        the error of every model's median, and ``point_mae`` that of its point forecast.
         With observations, ``remaining_crps`` scores the patients in the ICU on each morning,
         ``remaining_change`` compares with the same model without observations, and
         ``remaining_against_best`` compares with the model with the lowest ``remaining_crps``.
@@ -163,12 +164,14 @@ def compare(
             lambda name: entrants[name].is_thread_safe,
         )
         runs = dict(zip(entrants, finished, strict=True))
+        faults = [own.reworded(f"{name}: {own}") for name in runs for own in runs[name].messages]
+        tell(*faults)
         if h2o:
             fitted = (model.estimator for model in runs[regressor.NAME].models)
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note("automl_leaders", f"AutoML's leader in each fold, of {budget} models: {leaders}.")
         # With the server still up, as the leader is examined in depth.
-        return replace(rank(splits, runs, said, importance), messages=messages)
+        return replace(rank(splits, runs, said, importance), messages=(*messages, *faults))
 
 
 def _unequal_tuning(
@@ -219,6 +222,8 @@ def rank(
             for other in (baseline, leader)
         )
         scores = every_score(run.scorecard)
+        # Some point forecasts are means and some are medians, so their errors rank nothing.
+        scores["mae"], scores["point_mae"] = scores.pop("median_mae"), scores["mae"]
         standing = {
             "model": name,
             "crps": scores["crps"],

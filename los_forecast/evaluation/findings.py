@@ -22,7 +22,7 @@ ABOUT_CRPS = (
 _MORE_UNFAMILIAR = 0.2  # of the patients, than in training
 SAFE = (
     *("leak", "overlaps_training", "unfamiliar_cases", "observations_unused", "censoring_flag"),
-    *("not_tuned", "not_chronological", "open_stays", "capped_stays"),
+    *("not_tuned", "not_chronological", "open_stays", "capped_stays", "same_for_everyone"),
 )
 """The kinds of message that a page repeats. Others may quote rows, and a page is passed around."""
 _IN_GENERAL = {

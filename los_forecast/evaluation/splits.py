@@ -20,7 +20,7 @@ from los_forecast.data.outcomes import Outcomes, day_number, iso_date
 from los_forecast.data.spec import SpecLike, as_spec
 from los_forecast.data.timeline import DateLike
 from los_forecast.distribution import StayDistribution
-from los_forecast.errors import InputError, muted, note
+from los_forecast.errors import InputError, Message, muted, note, recording
 from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.folds import (
     FEWEST_FINISHED,
@@ -30,6 +30,7 @@ from los_forecast.estimators.folds import (
     is_chronological,
     make_folds,
 )
+from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.model import Model, fit_model
 from los_forecast.estimators.training.summary import TrainingSummary
 from los_forecast.evaluation.by_day import DailyForecasts
@@ -37,16 +38,21 @@ from los_forecast.scoring.scores import Scorecard
 
 _FIRST_CUTOFF = 0.5
 _MOST_FOLDS = 200
+_OF_AN_OWN_MODEL = ("own_columns", "own_categories", "same_for_everyone")
 
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    """One model over every fold: what was fitted, and how it scored on all test cases."""
+    """One model over every fold: what was fitted, and how it scored on all test cases.
+
+    ``messages`` are the warnings about a user's own model in the last fold, not yet told.
+    """
 
     models: list[Model]
     scorecard: Scorecard
     seconds: float
     splits: Splits
+    messages: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,18 +130,24 @@ class Splits:
         together. Without it, only the models that need such folds anyway learn that.
         """
 
-        def timed_fit(fold: Fold) -> tuple[Model, float]:
-            started = time.perf_counter()
-            return self._fit(estimator, fold, n_trials, as_trained), time.perf_counter() - started
+        def fit(fold: Fold) -> tuple[Model, float, list[Message]]:
+            data, known = self.data[fold.train], fold.known(self.outcomes)
+            started, validate = time.perf_counter(), as_trained and self.chronological
+            with muted(), recording() as said:
+                model, _ = fit_model(estimator, data, known, n_trials=n_trials, validate=validate)
+            return model, time.perf_counter() - started, said
 
-        done = in_parallel(timed_fit, self.folds, "Backtesting", lambda _: estimator.is_thread_safe)
-        return self.scored([model for model, _ in done], sum(own for _, own in done))
+        done = in_parallel(fit, self.folds, "Backtesting", lambda _: estimator.is_thread_safe)
+        models, seconds, said = zip(*done, strict=True)
+        kinds = _OF_AN_OWN_MODEL if isinstance(estimator, External) else ()
+        faults = tuple(own for own in said[-1] if own.is_warning and own.kind in kinds)
+        return replace(self.scored(list(models)), seconds=sum(seconds), messages=faults)
 
-    def scored(self, models: list[Model], seconds: float = 0) -> CrossValidation:
+    def scored(self, models: list[Model]) -> CrossValidation:
         """Score a fitted model for each fold."""
         forecasts = list(map(self.forecast, models, self.folds))
         card = Scorecard.of_folds(forecasts, self.tested, self.thresholds)
-        return CrossValidation(models, card, seconds, self)
+        return CrossValidation(models, card, 0, self)
 
     def forecast(self, model: Model, fold: Fold) -> StayDistribution:
         """Return the forecasts for a fold's test cases."""
@@ -149,12 +161,6 @@ class Splits:
             for model, data in zip(run.models, tested, strict=True)
         ]
         return DailyForecasts(parts, self.tested)
-
-    def _fit(self, estimator: Estimator, fold: Fold, n_trials: int, as_trained: bool) -> Model:
-        data, known = self.data[fold.train], fold.known(self.outcomes)
-        validate = as_trained and self.chronological
-        with muted():
-            return fit_model(estimator, data, known, n_trials=n_trials, validate=validate)[0]
 
 
 def _split(outcomes: Outcomes, asked: int | Sequence[DateLike], seed: int) -> list[Fold]:

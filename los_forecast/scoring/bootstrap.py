@@ -64,7 +64,7 @@ def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.Data
     The RMSE and R² are those of the forecast's mean, which is the best guess by squared error.
     """
     own, theirs = card.cases, baseline.cases["crps"]
-    terms = own[["crps", "days", "mean", "pit_coverage_80", "mae"]].assign(
+    terms = own[["crps", "days", "mean", "pit_coverage_80", "mae", "median_mae"]].assign(
         cases=1,
         baseline=theirs,
         pit=(own["pit_low"] + own["pit_high"]) / 2,
@@ -82,6 +82,7 @@ def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.Data
         "pit_coverage_80": means["pit_coverage_80"],
         "pit_mean": means["pit"],
         "mae": means["mae"],
+        "median_mae": means["median_mae"],
         "rmse": means["squared_error"] ** 0.5,
         "r2": 1 - means["squared_error"] / variance.where(variance > 1e-9),
     }

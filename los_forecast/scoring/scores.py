@@ -106,7 +106,7 @@ class Scorecard:
         for days in self.thresholds:
             scores[f"auc_over_{days}"] = self.auc(days)
             scores[f"brier_over_{days}"] = self.mean(f"brier_over_{days}")
-        scores |= {name: self.mean(name) for name in ("point_mae", "accuracy_1", "accuracy_2")}
+        scores |= {name: self.mean(name) for name in ("median_mae", "accuracy_1", "accuracy_2")}
         scores["bed_days_predicted"] = self.mean("mean") * len(self.cases)
         scores["bed_days_actual"] = self.mean("days") * len(self.cases)
         for day in ICU_DAYS:
@@ -274,8 +274,8 @@ def _score(
         "variance": survival @ (2 * np.arange(horizon) + 1) - survival.sum(axis=1) ** 2,
         "crps": errors.sum(axis=1),
         "tail_crps": errors[:, TAIL_FROM:].sum(axis=1),
-        "mae": np.abs(quantile(0.5) - days),
-        "point_mae": np.abs(np.minimum(stays.point, horizon) - days),
+        "mae": np.abs(np.minimum(stays.point, horizon) - days),
+        "median_mae": np.abs(quantile(0.5) - days),
         "pit_low": low,
         "pit_high": high,
         "accuracy_1": 1 - buckets_off.clip(0, 1),

@@ -23,7 +23,8 @@ CARD = "model-card.md"
 _SCORES = (
     ("crps", "CRPS, days (lower is better)", ".3f"),
     ("tail_crps", "CRPS of the days after the tenth", ".3f"),
-    ("mae", "Mean absolute error, days", ".2f"),
+    ("mae", "Point forecast's mean absolute error, days", ".2f"),
+    ("median_mae", "Median's mean absolute error, days", ".2f"),
     ("auc_over_5", "AUC for a stay over 5 days", ".2f"),
     ("auc_over_10", "AUC for a stay over 10 days", ".2f"),
     ("pit_coverage_80", "Stays inside the 80% interval", ".1%"),
@@ -119,7 +120,7 @@ def _validation(validation: Validation, n_open: int) -> list[str]:
     scores = [
         (label, format(ours[name], spec), format(theirs[name], spec))
         for name, label, spec in _SCORES
-        if not np.isnan(ours[name])
+        if not np.isnan(ours.get(name, np.nan))
     ]
     folds = [
         (fold.name, f"{fold.n_cases:,}", f"{fold.crps:.3f}", f"{fold.baseline_crps:.3f}")

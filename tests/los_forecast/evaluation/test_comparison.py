@@ -1,7 +1,7 @@
 """Comparisons and backtests take the same things, and agree."""
 
 import pytest
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import Lasso, Ridge
 
 from los_forecast import Forecaster, InputError, LosWarning, Spec
 from los_forecast.data.example import example_cohort, example_observations
@@ -39,3 +39,23 @@ def test_tuning_says_which_models_it_passes_over(make_cases):
     with pytest.warns(LosWarning, match="so own got no trials"):
         result = compare(make_cases(100), {"own": Ridge()}, folds=["2024-06-01"], tune=2)
     assert "so own got no trials" in result.summary()
+
+
+def test_only_the_leaderboards_mae_is_the_medians(make_cases):
+    result = compare(make_cases(100), ["ratio-ols"], folds=["2024-06-01"], importance=False)
+    forecasts, board = result.leader.forecasts, result.leaderboard.iloc[0]
+    errors = forecasts[["point", "median"]].sub(forecasts["days"], axis=0).abs().mean().tolist()
+    intervals = result.leader.intervals.set_index("score")["estimate"]
+    assert errors[0] != pytest.approx(errors[1], abs=0.01)
+    for scores in (result.leader.scores.iloc[0], intervals):
+        assert scores[["mae", "median_mae"]].tolist() == pytest.approx(errors, abs=0.005)
+    assert board[["point_mae", "mae"]].tolist() == pytest.approx(errors, abs=0.005)
+
+
+def test_a_fault_of_an_own_model_is_told_though_it_shows_inside_a_fold(make_cases):
+    cases, options = make_cases(100), {"folds": ["2024-06-01"], "importance": False}
+    with pytest.warns(LosWarning, match="^blind: This model gives every case the same forecast"):
+        result = compare(cases, {"blind": Lasso(1e6)}, **options)
+    assert "blind: This model" in result.summary()
+    with pytest.warns(LosWarning, match="every case the same forecast"):
+        assert "every case the same forecast" in backtest(cases, Lasso(1e6), **options).summary()

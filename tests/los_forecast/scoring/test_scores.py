@@ -132,8 +132,8 @@ def test_a_forecast_that_only_follows_the_date_earns_nothing_from_open_stays(tru
     assert shares == pytest.approx([np.mean(days > 10)] * 4, abs=0.03)
 
 
-def test_the_absolute_error_is_the_medians_whatever_a_model_calls_its_point():
+def test_the_point_forecast_and_the_median_each_have_an_absolute_error():
     """The stays are 1, 1 and 10, so their median is 1 and their mean 4."""
     stays = StayDistribution.from_samples(np.tile(np.c_[[1, 1, 10]], 3), point=4)
     scores = Scorecard.of([stays], finished([1, 1, 10])).summary()
-    assert (scores["mae"], scores["point_mae"]) == (9 / 3, (3 + 3 + 6) / 3)
+    assert (scores["median_mae"], scores["mae"]) == (9 / 3, (3 + 3 + 6) / 3)
