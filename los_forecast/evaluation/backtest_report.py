@@ -278,7 +278,8 @@ def add_observations(page: Page, by_day: pd.DataFrame, measurements: pd.DataFram
     names |= {"days_so_far_crps": "Without observations", "change": "Change (95% interval)"}
     names |= {name: _LABELS[name] for name in ("pit_coverage_80", "pit_coverage_95")}
     names |= {"leaving_forecast": "Expected to leave", "leaving_actual": "Left"}
-    table = by_day.assign(change=findings.changes_text(by_day))[list(names)].rename(columns=names)
+    changes = pd.Series(findings.changes_text(by_day), by_day.index)
+    table = by_day.assign(change=changes)[list(names)].rename(columns=names)
     formats = _FORMATS | {"Without observations": ".3f", "Expected to leave": ".0%", "Left": ".0%"}
     page.table(table, formats, highlight=[len(table) - 1])
     if measurements is not None and len(measurements):

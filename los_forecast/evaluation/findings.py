@@ -38,7 +38,7 @@ def backtest_findings(
     model: str, card: Scorecard, scores: Mapping[str, Difference], importance: pd.DataFrame
 ) -> list[str]:
     """Say whether the model beats the baseline, fills the right beds, and can be trusted."""
-    expected, actual = (card.mean(name) * len(card.cases) for name in ("mean", "days"))
+    expected, actual = card.cases[["mean_so_far", "days"]].sum()
     coverage, longest = scores["pit_coverage_80"], card.thresholds[-1]
     width = width_of_intervals(coverage)
     found = [
@@ -147,7 +147,8 @@ def cautions(splits: Splits, horizon: int, case_mix: pd.DataFrame) -> list[Messa
     if n_open := int((~splits.tested.finished).sum()):
         found["open_stays"] = (
             f"{n_open:,} test stays were still open. Finished stays are weighted to stand for "
-            "them, so that the scores do not favour short stays."
+            "them, so that the scores do not favour short stays. The verdict instead counts the "
+            "bed-days so far, both expected and actual."
         )
     if horizon < LONGEST_HORIZON:
         found["capped_stays"] = (

@@ -62,23 +62,26 @@ def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.Data
     """Return the main scores in a row, and then a row for each resample of the patients.
 
     The RMSE and R² are those of the forecast's mean, which is the best guess by squared error.
+    Bed-days are counted as far as each case was followed, as weights would drop a long open stay.
     """
     own, theirs = card.cases, baseline.cases["crps"]
-    terms = own[["crps", "days", "mean", "pit_coverage_80", "mae", "median_mae"]].assign(
+    terms = own[["crps", "days", "pit_coverage_80", "mae", "median_mae"]].assign(
         cases=1,
         baseline=theirs,
         pit=(own["pit_low"] + own["pit_high"]) / 2,
         squared_error=(own["days"] - own["mean"]) ** 2,
         squared_days=own["days"] ** 2,
     )
-    weighted = [terms[name] * own["weight"] for name in terms]
-    sums = pd.DataFrame(_resampled_sums(weighted, own["patient"], seed).T, columns=terms.columns)
+    terms = terms.mul(own["weight"], axis=0).assign(seen=own["days"], due=own["mean_so_far"])
+    sums = pd.DataFrame(
+        _resampled_sums(list(terms.to_numpy().T), own["patient"], seed).T, columns=terms.columns
+    )
     means = sums.div(sums["cases"], axis=0)
     variance = means["squared_days"] - means["days"] ** 2
     scores = {
         "crps": means["crps"],
         "change": (sums["crps"] - sums["baseline"]) / sums["baseline"].clip(1e-9),
-        "bed_days_ratio": _with_unseen_tail(sums["days"] / sums["mean"].clip(1e-9), card),
+        "bed_days_ratio": _with_unseen_tail(sums["seen"] / sums["due"].clip(1e-9), card),
         "pit_coverage_80": means["pit_coverage_80"],
         "pit_mean": means["pit"],
         "mae": means["mae"],
@@ -101,8 +104,8 @@ def _with_unseen_tail(ratios: pd.Series, card: Scorecard) -> pd.Series:
     A sample that happens to lack the rare long stays has a low total and, in every resample, a
     small spread too. A right model would then often be called too high.
     """
-    variances, means, weights = card.cases[["variance", "mean", "weight"]].to_numpy().T
-    expected = np.sqrt(variances.clip(0) @ weights**2) / max(means @ weights, 1e-9)
+    variance, mean = card.cases[["variance_so_far", "mean_so_far"]].sum().clip(1e-9)
+    expected = variance**0.5 / mean
     stretch = float(expected / max(ratios.std(), 1e-9))
     return ratios + max(stretch - 1, 0) * (ratios - ratios.iloc[0]).clip(0)
 

@@ -67,8 +67,9 @@ class Scorecard:
         They were made ``since`` that many days after surgery.
         """
         horizon, weights = censoring_weights(outcomes, since)
-        pairs = _with_true_stays(forecasts, np.minimum(outcomes.days, horizon))
-        parts = [_score(stays, days, horizon, thresholds) for stays, days in pairs]
+        known = np.column_stack([outcomes.days, outcomes.follow_up]).clip(max=horizon).astype(int)
+        pairs = _with_true_stays(forecasts, known)
+        parts = [_score(stays, own[:, 0], own[:, 1], horizon, thresholds) for stays, own in pairs]
         cases = pd.concat(parts, ignore_index=True)
         cases = cases.assign(weight=weights, follow_up=outcomes.follow_up, fold=0)
         return cls(cases.assign(patient=outcomes.patients), horizon, tuple(thresholds))
@@ -253,10 +254,11 @@ def _with_true_stays(
 
 
 def _score(
-    stays: StayDistribution, days: Ints, horizon: int, thresholds: Sequence[int]
+    stays: StayDistribution, days: Ints, follow_up: Ints, horizon: int, thresholds: Sequence[int]
 ) -> pd.DataFrame:
     survival = stays.survival(np.arange(horizon))
     errors = _squared_errors(survival, days)
+    so_far = survival * (np.arange(horizon) < follow_up[:, None])
     cdf = np.pad(1 - survival, ((0, 0), (1, 1)), constant_values=(0, 1))
     low, high = np.take_along_axis(cdf, np.column_stack([days, days + 1]), axis=1).T
     forecast_bucket, true_bucket = np.searchsorted(BUCKET_ENDS, [round_days(stays.point), days])
@@ -271,7 +273,8 @@ def _score(
         "days": days,
         "point": stays.point,
         "mean": survival.sum(axis=1),
-        "variance": survival @ (2 * np.arange(horizon) + 1) - survival.sum(axis=1) ** 2,
+        "mean_so_far": so_far.sum(axis=1),
+        "variance_so_far": so_far @ (2 * np.arange(horizon) + 1) - so_far.sum(axis=1) ** 2,
         "crps": errors.sum(axis=1),
         "tail_crps": errors[:, TAIL_FROM:].sum(axis=1),
         "mae": np.abs(np.minimum(stays.point, horizon) - days),

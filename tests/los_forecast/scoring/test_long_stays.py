@@ -116,6 +116,15 @@ def test_a_total_is_not_called_too_high_for_lack_of_a_rare_long_stay():
     assert ratio.high == pytest.approx(1 / 1.99 + 1.96 * error, rel=0.05)
 
 
+def test_a_long_open_stay_counts_towards_the_bed_days_so_far():
+    """Each forecast is 2 or 40 days. The last patient has stayed 30 days, and is expected 16."""
+    stays = StayDistribution.from_samples(np.tile(np.c_[[2, 40]], 4))
+    card = Scorecard.of([stays], finished([2, 2, 2, 40], [0, 0, 0, 70]).known_on(100))
+    assert card.cases["weight"].iloc[-1] == 0
+    ratio = resampled_scores(card, card, seed=0)["bed_days_ratio"][0]
+    assert ratio == pytest.approx((3 * 2 + 30) / (3 * 21 + 16))
+
+
 def test_open_stays_bias_none_of_these_scores():
     rng = np.random.default_rng(1)
     stays = lognormal(rng.uniform(2, 12, 12_000))
