@@ -163,33 +163,32 @@ def _comparison(result: Comparison) -> Record:
 
 def _contender(splits: Splits, name: str, run: CrossValidation) -> Record:
     """One model over the splits: a child per fold, and under each fold its trials."""
+    # The run's own scores are split by fold, as forecasting again would need H2O's server.
+    cards = (run.scorecard[run.scorecard.folds == k] for k in range(len(splits.folds)))
     folds = [
         Record(
             name=f"fold {label}",
             settings={"fold": label} | model.estimator.settings(),
-            metrics={} if has_thin_fold(splits) else {"cases": len(fold.test), "crps": crps},
+            metrics={}
+            if has_thin_fold(splits)
+            else {"cases": len(fold.test), "crps": card.mean("crps")},
             children=_trials(model.trials),
         )
-        for label, fold, model, crps in zip(
-            splits.fold_names, splits.folds, run.models, _fold_crps(splits, run), strict=True
+        for label, fold, model, card in zip(
+            splits.fold_names, splits.folds, run.models, cards, strict=True
         )
     ]
     settings = {"model": name, "tune": len(run.models[-1].trials)}
     return Record(name=name, settings=settings, children=folds)
 
 
-def _fold_crps(splits: Splits, run: CrossValidation) -> list[float]:
-    """Split the run's own scores by fold. Forecasting again would need H2O's server."""
-    card = run.scorecard
-    return [card[card.folds == k].mean("crps") for k in range(len(splits.folds))]
-
-
 def _on_splits(splits: Splits, record: Record) -> Record:
     if is_thin(splits.tested):
         raise InputError("The run was not logged: scores of so few patients would give them away.")
+    day = splits.outcomes.as_of_day
     shared = {
         "seed": splits.seed,
-        "as_of": _as_of(splits),
+        "as_of": iso_date(day) if np.isfinite(day) else None,
         "folds": ",".join(splits.fold_names),
         "thresholds": ",".join(map(str, splits.thresholds)),
     }
@@ -208,10 +207,8 @@ def _refitted(name: str, run: CrossValidation) -> Forecaster | None:
     if isinstance(last, External):
         model, settings = last.estimator, last.forecaster_settings() or None
     else:
-        model, settings = (
-            next(k for k, kind in MODELS.items() if type(last) is kind),
-            last.settings(),
-        )
+        model = next(key for key, kind in MODELS.items() if type(last) is kind)
+        settings = last.settings()
     forecaster = Forecaster(model, spec=splits.data.spec, settings=settings, seed=last.seed)
     try:
         check_storable(last)
@@ -221,11 +218,6 @@ def _refitted(name: str, run: CrossValidation) -> Forecaster | None:
         warn("model_not_logged", f"The scores of {name} are logged without the model. {error}")
         return None
     return forecaster
-
-
-def _as_of(splits: Splits) -> str | None:
-    day = splits.outcomes.as_of_day
-    return iso_date(day) if np.isfinite(day) else None
 
 
 def _trials(trials: Sequence[Trial]) -> list[Record]:
