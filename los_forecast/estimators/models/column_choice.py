@@ -97,11 +97,12 @@ def _keeping_every_feature(estimator: Any, columns: Columns, features: Features)
     plain, some = _plain(features), features[:_TRIAL_ROWS]
 
     def chosen(other: Columns, rows: Features, part: str, may_change: bool = False) -> Columns:
+        """Keep ``columns``, unless a change is allowed and ``other`` gives more inputs."""
         if own.own_frame(other, rows).equals(own.own_frame(columns, rows)):
             return columns
         written, read = _inputs_made(steps, columns, rows), _inputs_made(steps, other, rows)
         if may_change and len(read) > len(written):
-            note("own_columns", f"The estimator needs {part} as read. {HOW_TO_CHOOSE}")
+            note("own_columns", f"To keep every feature, {part} will be as read. {HOW_TO_CHOOSE}")
             return other
         if 0 < len(written) <= len(read) and set(written) != set(read):
             _warn_of_loss(part)
