@@ -1,6 +1,7 @@
 """Half a year of real stays, run through the mornings themselves, beside the daily replay.
 
     LOS_DATA_DIR=... python -m benchmarks.mornings half-year [--seeds 3] [--moves] [--files]
+    LOS_DATA_DIR=... python -m benchmarks.mornings limit [--seeds 3] [--new-calls 10 4]
     LOS_DATA_DIR=... python -m benchmarks.mornings speed
 
 The stays are real. The referral dates, the surgeons, the clerk and the declines are simulated.
@@ -64,13 +65,14 @@ class Site:
         unbooked = self.cases.assign(surgery_date=dates.mask(dates >= START))
         return Hospital(unbooked, days_behind, declining, np.random.default_rng(seed))
 
-    def set_up(self, folder: Path, policy: Policy, seed: int) -> None:
+    def set_up(self, folder: Path, policy: Policy, seed: int, new_calls: int | None = None) -> None:
         inputs = {
             "cases": folder / "export.csv",
             "unit": self.unit_file,
             "model": self.model_folder,
         }
         chosen = {name: getattr(policy, name) for name in ("beta", "notice_days", "move_cost")}
+        chosen["new_calls"] = new_calls
         chosen = {name: value for name, value in chosen.items() if value is not None}
         write_text(folder / "los.toml", settings_text(folder, inputs, seed=seed, **chosen))
 
@@ -184,6 +186,53 @@ def half_year(site: Site, n_seeds: int, *, moves: bool, with_files: bool) -> Non
     print(summary.T.round(2).to_string())
 
 
+def with_limit(
+    site: Site, new_calls: int | None, seed: int
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Return the wait of each case and whether it was ever held back, and the run's figures."""
+    policy = Policy(equal_waits=True, notice_days=_DAYS_BEHIND)
+    hospital = site.hospital(seed, _DAYS_BEHIND, 0.1)
+    with tempfile.TemporaryDirectory() as name:
+        site.set_up(folder := Path(name), policy, seed, new_calls)
+        held = [morning.held_back for morning in _without_files(site, folder, hospital)]
+        with open_journal(folder) as journal:
+            first_days = pd.to_datetime(pd.Series(proposals.first_days(journal)))
+    cases = hospital.cases.set_index("case_id").loc[first_days.index]
+    table = pd.DataFrame(
+        {
+            "wait": (cases["surgery_date"] - cases["earliest_date"]).dt.days,
+            "held back": cases.index.isin([case for own in held for case in own]),
+            "days to first call": (first_days - cases["referral_date"].clip(lower=START)).dt.days,
+        }
+    )
+    return table, site.figures(hospital.cases["surgery_date"]) | {
+        "most first calls": first_days.value_counts().max(),
+        "mornings over the limit": (first_days.value_counts() > (new_calls or np.inf)).sum(),
+        "mornings until nobody is held back": next((n for n, own in enumerate(held) if not own), 0),
+        "longest wait for a first call": table["days to first call"].max(),
+    }
+
+
+def limit(site: Site, n_seeds: int, limits: list[int]) -> None:
+    """Print what each limit on calls changes, against the same patients with no limit."""
+    rows = []
+    for seed in range(n_seeds):
+        free, figures = with_limit(site, None, seed)
+        rows.append({"new_calls": "none", **figures})
+        print(seed, rows[-1], file=sys.stderr)
+        for new_calls in limits:
+            table, figures = with_limit(site, new_calls, seed)
+            change, is_held = table["wait"] - free["wait"], table["held back"]
+            figures["patients held back"] = is_held.sum()
+            figures["their change of wait"] = change[is_held[is_held].index].mean()
+            figures["the others' change of wait"] = change[is_held[~is_held].index].mean()
+            rows.append({"new_calls": str(new_calls), **figures})
+            print(seed, rows[-1], file=sys.stderr)
+    print(f"Mean, lowest and highest of {n_seeds} seeds")
+    summary = pd.DataFrame(rows).groupby("new_calls", sort=False).agg(["mean", "min", "max"])
+    print(summary.T.round(2).to_string())
+
+
 def speed(site: Site, folder: Path) -> None:
     """Time the command with a month in the journal and with five years, beside ``los schedule``."""
     hospital, day = site.hospital(0, _DAYS_BEHIND, 0.1), DAYS[30]
@@ -238,8 +287,9 @@ def _cpu_seconds(arguments: list[object]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["half-year", "speed"])
+    parser.add_argument("what", choices=["half-year", "limit", "speed"])
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--new-calls", type=int, nargs="+", default=[10, 4], help="the limits")
     parser.add_argument("--moves", action="store_true", help="let bookings move")
     parser.add_argument("--files", action="store_true", help="write each export and each page")
     arguments = parser.parse_args()
@@ -247,6 +297,8 @@ def main() -> None:
         site = Site.of(Path(name))
         if arguments.what == "speed":
             speed(site, Path(name, "unit"))
+        elif arguments.what == "limit":
+            limit(site, arguments.seeds, arguments.new_calls)
         else:
             half_year(site, arguments.seeds, moves=arguments.moves, with_files=arguments.files)
 

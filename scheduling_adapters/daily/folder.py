@@ -26,6 +26,7 @@ from los_forecast.errors import (
     warn,
 )
 from scheduling_adapters.daily.calls import proposals
+from scheduling_adapters.daily.calls.sheet import SHEET, make_sheet, read_answers
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.forecast_scores import Scorecard
 from scheduling_adapters.daily.journal import TODAY, Journal, JournalError, open_journal
@@ -49,7 +50,7 @@ def init(
     spec: PathLike | None = None,
     date_order: str | None = None,
 ) -> None:
-    """Set up a folder for `today`, with a commented ``los.toml`` and an empty journal.
+    """Set up a folder for `today`, with a commented ``los.toml``, a journal and a sheet.
 
     The inputs are read once to check them, and stay where they are.
     """
@@ -68,6 +69,8 @@ def init(
     with open_journal(folder) as journal:
         write_text(folder / FILE, settings_text(folder, inputs))
         journal.commit()
+    with suppress(FileExistsError):
+        make_sheet(folder / SHEET)
 
 
 def today(
@@ -110,8 +113,16 @@ def today(
             named = {key: getattr(settings, key) for key in ("cases", "spells", "observations")}
             files = {key: Path(name) for key, name in named.items() if name}
             export = Export.of(journal, data, day, files, is_live=as_of is None)
+            sheet, order = Path(settings.answers or folder / SHEET), settings.date_order
+            answers = read_answers(journal, export, sheet, order, is_ours=sheet == folder / SHEET)
             work = plan_morning(
-                journal, settings, forecaster, unit, export, trust_export=trust_export
+                journal,
+                settings,
+                forecaster,
+                unit,
+                export,
+                answers=answers,
+                trust_export=trust_export,
             )
         if not work.morning.doubts and (
             outdated := model_warning(journal, export, forecaster, settings)

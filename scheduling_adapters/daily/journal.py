@@ -55,6 +55,10 @@ _FORMAT_2 = (
     "ALTER TABLE mornings ADD COLUMN outline TEXT",  # as JSON, for the last few mornings
     "ALTER TABLE proposals ADD COLUMN planned_on TEXT",
     "UPDATE proposals SET planned_on = first_proposed",
+    """CREATE TABLE answers (  -- the clerk's sheet, as it was last read
+        row INTEGER NOT NULL, case_id TEXT NOT NULL, answer TEXT NOT NULL,
+        date TEXT NOT NULL, until TEXT NOT NULL)""",
+    "CREATE TABLE held_back (case_id TEXT PRIMARY KEY)",  # by the limit on calls, at the last run
 )
 _FORMATS = (_FORMAT_1, _FORMAT_2)
 """The statements that make each format from the one before. A released format never changes."""

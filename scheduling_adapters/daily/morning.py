@@ -27,6 +27,8 @@ class Morning(Result):
         The tables of ``calls.csv``, ``beds.csv`` and ``patients.csv``.
     unplaced : mapping of str to str
         Why, by case id, for each case that needs a date and got none.
+    held_back : tuple of str
+        The cases whose first proposal ``new_calls`` leaves for a later morning.
     """
 
     as_of: dt.date
@@ -35,6 +37,7 @@ class Morning(Result):
     beds: pd.DataFrame
     patients: pd.DataFrame
     unplaced: Mapping[str, str]
+    held_back: tuple[str, ...]
     _diary: Diary
 
     def __repr__(self) -> str:
@@ -45,6 +48,8 @@ class Morning(Result):
         lines = [f"Morning of {self.as_of}", self.tonight()]
         calls = f"{counted(len(self.calls), 'patient')} to call, of whom {n_new:,} new today."
         lines.append(calls if len(self.calls) else "Nobody needs a call.")
+        if self.held_back:
+            lines.append(f"Left for a later morning: {counted(len(self.held_back), 'patient')}.")
         lines += [f"No date for {case}: {why}." for case, why in self.unplaced.items()]
         if self.doubts:
             lines.append("The export looks wrong, so nothing new is proposed.")
@@ -71,5 +76,6 @@ class Morning(Result):
         """
         diary = self._diary
         (row,) = diary.rows_of([case_id])
-        is_planned = row in diary.proposals or case_id in self.unplaced
-        return diary.possible_dates(int(row)) if is_planned else pd.Series(dtype=float)
+        if row not in diary.proposals and case_id not in self.unplaced:
+            return pd.Series(dtype=float)
+        return diary.open_dates(int(row))["risk"].rename(None)

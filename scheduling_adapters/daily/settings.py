@@ -28,12 +28,13 @@ INPUTS = {
     "model": "A model folder, or models:/name@alias in an MLflow registry.",
     "spells": "The bed system's export, if the cases are only the operations.",
     "observations": "What was measured at the bedside, for a model that learned from that.",
+    "answers": "The clerk's table of answers, if it is not answers.xlsx in this folder.",
     "spec": "A spec whose roles and filters take the place of the model's.",
     "date_order": 'For dates such as 01/02/2026: "day-first" or "month-first".',
     "procedure_column": "The column that names the operation, if it is not called procedure.",
 }
-_PATHS = ("cases", "unit", "model", "spells", "observations", "spec")
-_EXAMPLES = {"gap": 0.01, "time_limit": 60, "move_cost": 25}  # of the settings that are unset
+_PATHS = ("cases", "unit", "model", "spells", "observations", "answers", "spec")
+_EXAMPLES = {"gap": 0.01, "time_limit": 60, "move_cost": 25, "new_calls": 15}  # of unset settings
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,19 @@ class Routine:
     """The settings of the table ``[morning]``."""
 
     proposal_days: Annotated[int, POSITIVE] = 7
-    """A proposal that has waited longer than this many days is planned afresh."""
+    """A proposal that has waited longer than this many days is planned afresh, unless its date is
+    still the best or the patient has not answered the telephone."""
+
+    new_calls: Annotated[int | None, NOT_NEGATIVE] = None
+    """The most first proposals in one morning. The most pressing patients come first, and the limit
+    is passed if a patient would otherwise miss a deadline. By default there is no limit."""
 
     new_moves: Annotated[int, NOT_NEGATIVE] = 3
     """The most moves that one morning proposes, if the policy has a move_cost. A booking that an
     absence has stranded always gets a new date, and does not count."""
+
+    show: tuple[str, ...] = ()
+    """Columns of the export to show beside each case id, such as a bed or a hospital number."""
 
     model_days: Annotated[int, POSITIVE] = 180
     """A model is called old when it has learned nothing for this many days."""
@@ -66,6 +75,7 @@ class Settings:
     model: str
     spells: str | None = None
     observations: str | None = None
+    answers: str | None = None
     spec: str | None = None
     date_order: str | None = None
     procedure_column: str | None = None

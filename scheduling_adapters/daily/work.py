@@ -20,9 +20,10 @@ from los_forecast.forecast import Forecast
 from scheduling_adapters.daily import forecast_scores
 from scheduling_adapters.daily.accounting import Account, account_for
 from scheduling_adapters.daily.calls import proposals
+from scheduling_adapters.daily.calls.answers import NO_ANSWERS, Answers
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.patients import open_diary
-from scheduling_adapters.daily.calls.proposing import propose_dates, propose_moves
+from scheduling_adapters.daily.calls.proposing import propose
 from scheduling_adapters.daily.calls.review import review, warn_of_overdue_calls
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.freshness import check_age, check_window
@@ -43,6 +44,7 @@ class Work:
     morning: Morning
     export: Export
     diary: Diary
+    answers: Answers
     settings: Settings
     model_id: str
 
@@ -87,6 +89,7 @@ def plan_morning(
     unit: Unit,
     export: Export,
     *,
+    answers: Answers = NO_ANSWERS,
     trust_export: bool = False,
 ) -> Work:
     """Check the export, learn from it and propose dates. Commit only if there are no doubts."""
@@ -100,18 +103,19 @@ def plan_morning(
             settings.procedure_column,
             rebook=True,
             chosen_surgeons=proposals.chosen_surgeons(journal, export),
+            absences=answers.absences(export),
         )
         account = check_against_journal(journal, export, forecast)
     is_sound = not any(message.level == "doubt" for message in messages)
     is_trusted = is_sound or trust_export or export.was_trusted_today(journal)
 
-    listed = proposals.still_to_call(journal, export, settings.routine.proposal_days)
+    restored = proposals.restore(journal, answers, day)
+    listed = proposals.still_to_call(journal, export, answers)
     export.record(journal, forecaster.model_id_, account.follows, is_break=account.is_break)
     diary = open_diary(journal, exported, forecast, settings.policy)
-    review(journal, export, diary, settings.routine)
+    review(journal, export, diary, settings.routine, answers, restored)
     if is_trusted:
-        propose_dates(journal, diary, settings.routine)
-        propose_moves(journal, diary, settings.routine)
+        propose(journal, diary, settings.routine)
         listed = list(diary.proposals.values())
 
     warn_of_overdue_calls(journal, export, diary)
@@ -130,12 +134,14 @@ def plan_morning(
         beds=beds,
         patients=_patients(diary, export).assign(model=forecaster.model_id_),
         unplaced={diary.case_ids[row]: str(why) for row, why in unplaced.items()},
+        held_back=tuple(diary.case_ids[diary.held_back]),
         _diary=diary,
     )
     return Work(
         morning=morning,
         export=export,
         diary=diary,
+        answers=answers,
         settings=settings,
         model_id=forecaster.model_id_,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -62,27 +62,18 @@ def offer(
     forecast = read_forecast(forecaster, cases, observations)
     only = _find(forecast.data.cases, str(case_id).strip(), day)
     today = prepare(forecast, unit, day, chosen, procedure_column, only)
-    means = today.sampler.distribution.mean()
-    problem = weighted_by_bookings(today.batch, today.caseload, means, chosen).problem
-    openings = Openings.of(problem)
-    if not openings.slots.any():
-        why = reasons_unplaced(problem, openings, np.arange(1))[0]
+    days = costs_by_day(today, chosen)
+    if days.empty:
+        problem = today.batch.problem
+        why = reasons_unplaced(problem, Openings.of(problem), np.arange(1))[0]
         today.intake.warn("no_open_date", f"No date is open to this case ({why})", only)
-
-    days = np.flatnonzero(openings.days[0])
-    chance, bed_days, overflow_cost = (daily[days] for daily in risks_by_day(today))
-    waits = days - problem.waiting.earliest[0]
-    costs = problem.waiting.wait_weight[0] * waits + chosen.beta * overflow_cost
-    surgeons = problem.waiting.candidates[0, openings.slots[0].argmax(axis=0)[days]]
+    rows, surgeons = today.batch.waiting.repeat(len(days)), days.pop("surgeon").to_numpy()
     offers = pd.DataFrame(
         {
             "case_id": today.case_ids * len(days),
-            "surgery_date": today.batch.dates(days).astype("datetime64[ns]"),
-            "surgeon": today.intake.surgeon_names(today.batch.waiting.repeat(len(days)), surgeons),
-            "wait_days": waits,
-            "chance_of_overflow": chance,
-            "added_overflow_bed_days": bed_days,
-            "cost": costs,
+            "surgery_date": today.batch.dates(days.pop("day").to_numpy()).astype("datetime64[ns]"),
+            "surgeon": today.intake.surgeon_names(rows, surgeons),
+            **{name: days[name] for name in days.columns},
             "model_id": getattr(forecaster, "model_id_", None),
         }
     )
@@ -106,16 +97,28 @@ def _find(table: pd.DataFrame, case_id: str, day: pd.Timestamp) -> Bools:
     return found
 
 
-class DailyRisks(NamedTuple):
-    """For each day of surgery: its chance of overflow, and the overflow that the case adds."""
+def costs_by_day(today: SchedulingDay, policy: Policy) -> pd.DataFrame:
+    """Return each ``day`` that is open to a batch's one waiting case, and what it would bring."""
+    means = today.sampler.distribution.mean()
+    problem = weighted_by_bookings(today.batch, today.caseload, means, policy).problem
+    openings, waiting = Openings.of(problem), problem.waiting
+    days = np.flatnonzero(openings.days[0])
+    chance, bed_days, overflow_cost = (daily[days] for daily in _risks_by_day(today))
+    waits = days - waiting.earliest[0]
+    return pd.DataFrame(
+        {
+            "day": days,
+            "surgeon": waiting.candidates[0, openings.slots[0].argmax(axis=0)[days]],
+            "wait_days": waits,
+            "chance_of_overflow": chance,
+            "added_overflow_bed_days": bed_days,
+            "cost": waiting.wait_weight[0] * waits + policy.beta * overflow_cost,
+        }
+    )
 
-    chance_of_overflow: Floats
-    added_bed_days: Floats
-    added_cost: Floats
 
-
-def risks_by_day(today: SchedulingDay) -> DailyRisks:
-    """Return what each day of surgery would bring, for a batch that has one waiting case."""
+def _risks_by_day(today: SchedulingDay) -> list[Floats]:
+    """Return each day's chance of overflow, and the overflow that is added, with its cost."""
     problem = today.batch.problem
     without = today.outlook(np.array([UNPLACED]))
     chances, beds = without.census.probabilities, problem.daily_beds
@@ -126,4 +129,4 @@ def risks_by_day(today: SchedulingDay) -> DailyRisks:
     )
     in_bed = today.sampler.distribution[0].survival(np.arange(problem.n_days))[0]
     added = [np.correlate(daily, in_bed, "full")[problem.n_days - 1 :] for daily in (full, price)]
-    return DailyRisks(in_bed[0] * full + (1 - in_bed[0]) * without.overflow_chances, *added)
+    return [in_bed[0] * full + (1 - in_bed[0]) * without.overflow_chances, *added]

@@ -25,6 +25,7 @@ from los_forecast.forecast import Forecast
 from los_forecast.sampler import Sampler
 from scheduling_adapters.optimization import Solution
 from scheduling_adapters.planning.inputs.batch import (
+    Absences,
     Batch,
     Caseload,
     batch_on,
@@ -123,11 +124,13 @@ def prepare(
     *,
     rebook: bool = False,
     chosen_surgeons: Mapping[int, str] | None = None,
+    absences: Absences | None = None,
 ) -> SchedulingDay:
     """Check the table, and forecast the batch of the waiting cases, or of ``only`` some cases.
 
     Bookings that break a rule join the batch if the policy allows moves, or with ``rebook``.
     ``chosen_surgeons`` says, by row, who was given a booking that still names several surgeons.
+    ``absences`` are those that the table does not have.
     """
     forecast.data.check_status(day)
     table, status = forecast.data.cases, forecast.data.status_on(day)
@@ -141,6 +144,7 @@ def prepare(
         if training := forecast.training:
             remark_on_model(intake, training)
         caseload = intake.caseload(*live_windows(intake, policy)).preferring(chosen_surgeons or {})
+        caseload = caseload.with_absences(absences or {})
         caseload, batch = _batch(intake, caseload, status, policy, rebook=rebook)
         remark_on_bookings(intake, caseload, batch)
         load = forecast.unplanned_load(intake.day, batch.problem.n_days, unit.emergencies)

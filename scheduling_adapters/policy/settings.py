@@ -104,6 +104,8 @@ class PolicySetting:
         """Return the value that a table such as ``[policy]`` gives, or None."""
         if self.choices:
             return section.choice(self.name, self.choices)
+        if self.kind is tuple:
+            return section.texts(self.name)
         read = {bool: section.flag, int: section.integer, float: section.number}[self.kind]
         value = read(self.name)  # type: ignore[operator]
         if value is not None and (problem := self._out_of_range(value)):
@@ -149,7 +151,9 @@ def _declared(owner: type, name: str) -> PolicySetting:
     choices = tuple(word for word in get_args(kind) if isinstance(word, str))
     if OneOf in noted:
         choices = noted[OneOf].choices
-    if get_args(kind):  # a Literal, or a type that may be None
+    if get_origin(kind) is tuple:  # of text
+        kind = tuple
+    elif get_args(kind):  # a Literal, or a type that may be None
         kind = str if choices else get_args(kind)[0]
     read_by = noted[ReadBy].policies if ReadBy in noted else ()
     return PolicySetting(

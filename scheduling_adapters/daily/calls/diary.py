@@ -35,7 +35,7 @@ from scheduling_adapters.planning.inputs.batch import (
 )
 from scheduling_adapters.planning.inputs.intake import FURTHEST_DAY
 from scheduling_adapters.planning.inputs.windows import window_end
-from scheduling_adapters.planning.offers import risks_by_day
+from scheduling_adapters.planning.offers import costs_by_day
 from scheduling_adapters.planning.results.assembly import Assembled, assemble
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy
@@ -53,6 +53,8 @@ class Diary:
         Its cases, with the moves and the declined dates that the journal remembers.
     stranded : mapping of int to str
         Why each booking that cannot go ahead on its date needs another.
+    held_back : list of int
+        The rows whose first proposal the limit on calls leaves for a later morning.
     """
 
     exported: SchedulingDay
@@ -61,6 +63,7 @@ class Diary:
     policy: Policy
     stranded: Mapping[int, str]
     proposals: dict[int, Proposal] = field(default_factory=dict)
+    held_back: list[int] = field(default_factory=list)
 
     @cached_property
     def case_ids(self) -> pd.Index:
@@ -155,8 +158,8 @@ class Diary:
         return [(found, today.batch.waiting[list(found.cases)]) for found in violations]
 
     def unplaced(self) -> dict[int, Reason]:
-        """Return why each of the `undated` rows fits nowhere."""
-        batch = self.problem(self.undated).batch
+        """Return why each of the `undated` rows fits nowhere, unless it is only held back."""
+        batch = self.problem(set(self.undated) - set(self.held_back)).batch
         reasons = reasons_unplaced(
             batch.problem, Openings.of(batch.problem), np.arange(len(batch.waiting))
         )
@@ -169,7 +172,7 @@ class Diary:
         today = self.problem(
             {*self.proposals, *unplaced} - set(moving),
             movable=moving,
-            late=[*filter(self._is_late, self.proposals), *moving],
+            late=[*filter(self.is_late, self.proposals), *moving],
             notice_days=0,
             move_cost=self.policy.move_cost or 0.0,
             max_moves=int(self.caseload.moves.max(initial=0)) + 1,
@@ -184,26 +187,23 @@ class Diary:
         )
         return assemble(today, solution, policy=self.policy, seed=seed, model_id=model_id)
 
-    def possible_dates(self, row: int) -> pd.Series:
+    def open_dates(self, row: int) -> pd.DataFrame:
         """Return the dates that are open to one case while every other keeps its own.
 
-        Each has the chance of more patients than beds, on an average night of the patient's stay.
+        Each has a ``surgeon`` with room, a ``cost`` in days of waiting, and a ``risk``: the chance
+        of more patients than beds, on an average night of the patient's stay.
         """
-        proposal = self.proposals.get(row)
-        today = self.problem([row], late=[row] * self._is_late(row), notice_days=0)
-        problem, dates = (
-            today.batch.problem,
-            today.batch.day + np.arange(today.batch.problem.n_days),
-        )
-        is_open = Openings.of(problem).days[0]
-        is_open[: self.policy.notice_days] = False
-        if proposal is not None:
-            is_open |= dates == np.datetime64(proposal.surgery_date)
-        nights = today.sampler.distribution[0].mean()[0]
-        risks = risks_by_day(today).added_bed_days / max(nights, 1e-9)
-        return pd.Series(risks[is_open].clip(0, 1), pd.DatetimeIndex(dates[is_open]).date)
+        today = self.problem([row], late=[row] * self.is_late(row), notice_days=0)
+        days = costs_by_day(today, self.policy)
+        is_open = days["day"] >= self.policy.notice_days
+        dates = pd.DatetimeIndex(today.batch.dates(days["day"].to_numpy()))
+        if row in self.proposals:
+            is_open |= dates == self.proposals[row].surgery_date
+        nights = max(today.sampler.distribution[0].mean()[0], 1e-9)
+        days["risk"] = (days["added_overflow_bed_days"] / nights).clip(0, 1)
+        return days[is_open].set_axis(pd.Index(dates[is_open].date))
 
-    def _is_late(self, row: int) -> bool:
+    def is_late(self, row: int) -> bool:
         """Tell whether a row that needs a date has none before its deadline."""
         own = self.proposals.get(row)
         return own is None or bool(np.datetime64(own.surgery_date) > self.caseload.latest[row])

@@ -7,12 +7,15 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from los_forecast.errors import InputError
+from scheduling_adapters.daily.calls.answers import Answers
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.planning.results.plan_text import day_text
 
 TAKEN, DECLINED = "taken", "declined"
+RULED_OUT = "ruled out"  # by a row of the clerk's sheet, and only for as long as that row stands
 _SETTLED = (TAKEN, "given another date", "gone")  # the clerk has nothing more to tell the patient
+_OPEN_AGAIN = "UPDATE proposals SET outcome = NULL, closed_on = NULL WHERE rowid = ?"
 
 
 class Proposal(NamedTuple):
@@ -78,12 +81,30 @@ def decline(journal: Journal, case_id: str) -> Proposal:
 
 
 def declined(journal: Journal) -> dict[str, list[Proposal]]:
-    """Return the proposals that each case has declined."""
+    """Return the proposals that each case has declined, or that its answers rule out."""
     by_case = defaultdict(list)
-    fields = ", ".join(Proposal._fields)
-    for row in journal.run(f"SELECT {fields} FROM proposals WHERE outcome = ?", DECLINED):
+    query = f"SELECT {', '.join(Proposal._fields)} FROM proposals WHERE outcome IN (?, ?)"
+    for row in journal.run(query, DECLINED, RULED_OUT):
         by_case[row["case_id"]].append(Proposal(*row))
     return by_case
+
+
+def restore(journal: Journal, answers: Answers, day: str) -> set[str]:
+    """Open again each proposal that the answers no longer rule out, and return those cases."""
+    query = "SELECT rowid, case_id, surgery_date FROM proposals WHERE outcome = ? ORDER BY 1 DESC"
+    restored = set()
+    for rowid, case, date in journal.run(query, RULED_OUT):
+        if date >= day and not answers.rule_out(case, date):
+            close(journal, case, "an answer was taken out of the sheet", day)
+            journal.run(_OPEN_AGAIN, rowid)
+            restored.add(case)
+    return restored
+
+
+def first_days(journal: Journal) -> dict[str, str]:
+    """Return the day on which each case was first proposed a date, unless it had a booking."""
+    query = "SELECT case_id, min(first_proposed) FROM proposals WHERE action = 'book' GROUP BY 1"
+    return dict(map(tuple, journal.run(query)))
 
 
 def chosen_surgeons(journal: Journal, export: Export) -> dict[int, str]:
@@ -97,20 +118,17 @@ def chosen_surgeons(journal: Journal, export: Export) -> dict[int, str]:
     return {row: chosen[booking] for row, booking in bookings if booking in chosen}
 
 
-def outcome_in(export: Export, proposal: Proposal, most_days: int) -> str | None:
+def outcome_in(export: Export, proposal: Proposal) -> str | None:
     """Return what the export or the passing of time has made of a proposal, if it has ended."""
     status, date, _ = export.state_of(proposal.case_id)
     if status != "cancelled" and date and date != proposal.from_date:
         return TAKEN if date == proposal.surgery_date else "given another date"
     if status not in ("waiting", "booked"):
         return "gone"
-    if proposal.surgery_date < export.day:
-        return "the date passed before it was entered"
-    waited = dt.date.fromisoformat(export.day) - dt.date.fromisoformat(proposal.planned_on)
-    return f"it was not entered within {most_days} days" if waited.days > most_days else None
+    return "the date passed before it was entered" if proposal.surgery_date < export.day else None
 
 
-def reopen(journal: Journal, export: Export, most_days: int) -> None:
+def reopen(journal: Journal, export: Export) -> None:
     """Open again each case's last proposal, if only an export that is now mended had ended it."""
     rows = journal.run(
         f"SELECT rowid, {', '.join(Proposal._fields)} FROM proposals "
@@ -119,18 +137,17 @@ def reopen(journal: Journal, export: Export, most_days: int) -> None:
         *(export.day, *_SETTLED),
     )
     for rowid, *fields in rows:
-        if outcome_in(export, Proposal(*fields), most_days) is None:
-            query = "UPDATE proposals SET outcome = NULL, closed_on = NULL WHERE rowid = ?"
-            journal.run(query, rowid)
+        if outcome_in(export, Proposal(*fields)) is None:
+            journal.run(_OPEN_AGAIN, rowid)
 
 
-def still_to_call(journal: Journal, export: Export, most_days: int) -> list[Proposal]:
+def still_to_call(journal: Journal, export: Export, answers: Answers) -> list[Proposal]:
     """Return the open proposals that even a doubted export leaves: a missing row settles none."""
     return [
         own
         for own in open_proposals(journal)
-        if own.surgery_date >= export.day
-        if own.case_id not in export.now or outcome_in(export, own, most_days) not in _SETTLED
+        if own.surgery_date >= export.day and not answers.rule_out(own.case_id, own.surgery_date)
+        if own.case_id not in export.now or outcome_in(export, own) not in _SETTLED
     ]
 
 
@@ -144,6 +161,8 @@ def lapsed(journal: Journal, since: str) -> dict[str, str]:
         date = day_text(dt.date.fromisoformat(row["surgery_date"]))
         if row["outcome"] == DECLINED:
             sentences[case_id] = f"The patient declined {date}."
+        elif row["outcome"] == RULED_OUT:
+            sentences[case_id] = f"The patient cannot come on {date}."
         elif row["outcome"] not in _SETTLED:
             sentences[case_id] = f"The proposal of {date} is withdrawn, as {row['outcome']}."
     return sentences

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from los_forecast._support.text import counted
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.proposals import Proposal
+from scheduling_adapters.daily.calls.queue import first_free, take_turns
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.settings import Routine
 from scheduling_adapters.optimization import Solution, check_plan
@@ -18,31 +20,71 @@ from scheduling_adapters.planning.results.plan_text import day_text
 from scheduling_adapters.planning.scheduler import solve_day
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 
+WAITING = "This patient is waiting for a date."
+
 _WORTH_MENTIONING = 0.05  # bed-days of overflow
 
 
-def propose_dates(journal: Journal, diary: Diary, routine: Routine) -> None:
-    """Give a date to each case that needs one. A stranded one may have to pass its deadline."""
+def propose(journal: Journal, diary: Diary, routine: Routine) -> None:
+    """Give a date to each case whose turn it is, and then propose moves.
+
+    A case that has lost a booking may have to pass its deadline.
+    """
     last_morning = journal.last_morning(before=str(diary.exported.batch.day))
     lapsed = proposals.lapsed(journal, since=last_morning or "")
-    for may_be_late in (False, True):
-        if not (rows := [row for row in diary.undated if row in diary.overdue or not may_be_late]):
-            continue
-        today = diary.problem(rows, late=rows * may_be_late)
-        today, solution = solve_day(today, diary.policy, routine.seed)
-        for case in np.flatnonzero(solution.placed).tolist():
-            row = int(today.batch.waiting[case])
-            reason = [why_a_date_is_needed(diary, row), lapsed.get(diary.case_ids[row], "")]
-            if may_be_late:
-                deadline = day_text(diary.caseload.latest[row].item())
-                reason.append(f"No day is open up to the deadline of {deadline}, so this is late.")
-            action = "rebook" if row in diary.stranded else "book"
-            _propose(
-                journal, diary, today, solution.slots, case, action, " ".join(filter(None, reason))
-            )
+    if routine.new_calls is not None:
+        _propose_in_turn(journal, diary, routine, lapsed, routine.new_calls)
+    elif diary.undated:
+        _propose_dates(journal, diary, diary.problem(diary.undated), routine, lapsed)
+    if late := diary.overdue.intersection(diary.undated):
+        _propose_dates(journal, diary, diary.problem(late, late=late), routine, lapsed)
+    _propose_moves(journal, diary, routine)
+    journal.run("DELETE FROM held_back")
+    held = [diary.proposals.pop(row).case_id for row in diary.held_back]
+    journal.put("held_back", ({"case_id": case} for case in held))
 
 
-def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
+def _propose_in_turn(
+    journal: Journal, diary: Diary, routine: Routine, lapsed: Mapping[str, str], limit: int
+) -> None:
+    """Propose within the limit, and pencil in those held back, so that nothing takes their room."""
+    while diary.undated:  # each proposal leaves less room, so that another call may be due
+        today, held = take_turns(journal, diary, limit)
+        n_before = len(diary.proposals)
+        if len(today.batch.waiting) > len(held):
+            _propose_dates(journal, diary, today, routine, lapsed, but=held)
+        if len(diary.proposals) == n_before:
+            pencilled = first_free(today)
+            for case in np.flatnonzero(pencilled.placed).tolist():
+                if (row := int(today.batch.waiting[case])) in held:
+                    diary.proposals[row] = _proposal(
+                        diary, today, pencilled.slots, case, "book", ""
+                    )
+                    diary.held_back.append(row)
+            return
+
+
+def _propose_dates(
+    journal: Journal,
+    diary: Diary,
+    today: SchedulingDay,
+    routine: Routine,
+    lapsed: Mapping[str, str],
+    but: Collection[int] = (),
+) -> None:
+    today, solution = solve_day(today, diary.policy, routine.seed)
+    dates = today.batch.dates(solution.days)
+    for case in np.flatnonzero(solution.placed & ~np.isin(today.batch.waiting, list(but))).tolist():
+        row = int(today.batch.waiting[case])
+        reason = [why_a_date_is_needed(diary, row), lapsed.get(diary.case_ids[row], "")]
+        if dates[case] > diary.caseload.latest[row]:
+            deadline = day_text(diary.caseload.latest[row].item())
+            reason.append(f"No day is open up to the deadline of {deadline}, so this is late.")
+        action, text = "rebook" if row in diary.stranded else "book", " ".join(filter(None, reason))
+        _enter(journal, diary, _proposal(diary, today, solution.slots, case, action, text))
+
+
+def _propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
     """Propose the best few moves. Each pays for itself, whatever the other patients answer."""
     if diary.policy.move_cost is None or not routine.new_moves:
         return
@@ -58,7 +100,8 @@ def propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
         if (case := _best_move(diary, today, solution, plan)) is None:
             return
         before, plan = plan, _with_move(plan, solution, case)
-        _propose(journal, diary, today, plan, case, "move", _gain(today, before, plan, case))
+        reason = _gain(today, before, plan, case)
+        _enter(journal, diary, _proposal(diary, today, plan, case, "move", reason))
 
 
 def why_a_date_is_needed(diary: Diary, row: int) -> str:
@@ -66,23 +109,17 @@ def why_a_date_is_needed(diary: Diary, row: int) -> str:
     if diary.caseload.goes_first[row]:
         return "This patient's operation was postponed, so it goes ahead of the others."
     if row not in diary.stranded:
-        return "This patient is waiting for a date."
+        return WAITING
     booked = day_text(diary.caseload.surgery[row].item())
     return f"The booking on {booked} cannot go ahead, as {diary.stranded[row]}."
 
 
-def _propose(
-    journal: Journal,
-    diary: Diary,
-    today: SchedulingDay,
-    plan: Slots,
-    case: int,
-    action: str,
-    reason: str,
-) -> None:
+def _proposal(
+    diary: Diary, today: SchedulingDay, plan: Slots, case: int, action: str, reason: str
+) -> Proposal:
     row, caseload, day = int(today.batch.waiting[case]), diary.caseload, today.batch.day
     surgeons = list(caseload.unit.surgeons)
-    new = Proposal(
+    return Proposal(
         case_id=diary.case_ids[row],
         action=action,
         from_date=None if action == "book" else str(caseload.surgery[row]),
@@ -92,6 +129,10 @@ def _propose(
         reason=reason,
         planned_on=str(day),
     )
+
+
+def _enter(journal: Journal, diary: Diary, new: Proposal) -> None:
+    row = int(diary.rows_of([new.case_id])[0])
     diary.proposals[row] = proposals.renewed(journal, new)
     proposals.save(journal, diary.proposals[row])
 

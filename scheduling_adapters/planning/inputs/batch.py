@@ -1,6 +1,7 @@
 """Cases as arrays, and the batch problem that they make on one scheduling day."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +27,9 @@ RUN_OUT_DAYS = 60
 """Beds count for this long after the last possible surgery, so no stay hides past the horizon."""
 
 NO_DATE = np.datetime64("NaT", "D")
+
+Absences = Mapping[int, Sequence[tuple[dt.date, dt.date]]]
+"""The first and last day of each period in which a case cannot take place, by its position."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,6 +92,14 @@ class Caseload:
                 others[case, others[case] == numbers[name]] = first[case]
                 first[case] = numbers[name]
         return replace(self, surgeon=first, other_surgeons=others)
+
+    def with_absences(self, absences: Absences) -> "Caseload":
+        """Add to the periods in which cases are unavailable."""
+        most = max(map(len, absences.values()), default=0)
+        added = np.full((len(self.surgery), most, 2), NO_DATE)
+        for case, periods in absences.items():
+            added[case, : len(periods)] = np.array(periods, added.dtype).reshape(-1, 2)
+        return replace(self, unavailable=np.hstack([self.unavailable, added]))
 
     def is_away(self, cases: Ints, dates: Days) -> Bools:
         """Tell whether ``cases`` are unavailable on ``dates``: a row for all, or one for each."""
