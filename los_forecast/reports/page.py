@@ -1,16 +1,19 @@
-"""A report as a list of blocks, rendered to one HTML file that loads nothing and runs nothing."""
+"""A report as a list of blocks, in one HTML file that loads nothing and needs no script."""
 
 from __future__ import annotations
 
 import base64
 import datetime as dt
+import hashlib
 import io
 import re
 import warnings
 from bisect import bisect
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from html import escape
+from importlib.resources import files
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +33,7 @@ RISK_KEY = "Yellow is a chance of 10% or more, orange 25% or more, and red 50% o
 _SHADES = (0.1, AT_RISK, 0.5)
 _WIDE_COLUMNS, _WIDE_CHARACTERS = 5, 38  # a phone cannot show a table this wide
 _SMALL_INCHES = 7  # a narrower chart is not stretched over a whole screen
-_NOTICE = re.compile("<!--notice-->.*?<!--/notice-->", re.DOTALL)
+_NOTICE = re.compile(r"<!--(notice|cause)-->.*?<!--/\1-->", re.DOTALL)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("los_forecast.reports", "."),
     autoescape=True,
@@ -50,6 +53,7 @@ class Day:
     date: dt.date
     risk: float | None
     remark: str = ""
+    is_marked: bool = False
     entries: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict)
 
     @property
@@ -69,6 +73,17 @@ class Page:
     def heading(self, text: str) -> None:
         """Start a section."""
         self._blocks.append(("heading", text))
+
+    def part(self, reader: str, heading: str) -> None:
+        """Start a section for one ``reader``, with a link that stays at the top of the screen."""
+        self._blocks.append(("part", {"reader": reader, "heading": heading}))
+
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """Hide the blocks that are added inside behind a line. A printed page shows them."""
+        self._blocks.append(("fold", title))
+        yield
+        self._blocks.append(("unfold", None))
 
     def text(self, *sentences: str) -> None:
         """Add a paragraph."""
@@ -95,9 +110,28 @@ class Page:
         used = {day.date.weekday() for day in days if day.entries}
         self._blocks.append(("weeks", {"rows": _by_week(days), "used": used}))
 
-    def choice(self, title: str, text: str, days: Sequence[Day]) -> None:
-        """Add a line that opens to show a small calendar. A day with no risk cannot be chosen."""
-        self._blocks.append(("choice", {"title": title, "text": text, "rows": _by_week(days)}))
+    def search(self, label: str, groups: Sequence[str]) -> None:
+        """Add a box that narrows the page's choices by their text, and a list of their groups."""
+        self._blocks.append(("search", {"label": label, "groups": groups}))
+
+    def choice(
+        self,
+        title: str,
+        text: str,
+        days: Sequence[Day] | None,
+        *,
+        facts: Mapping[str, str] | None = None,
+        group: str = "",
+        key: str = "",
+        can_tick: bool = False,
+    ) -> None:
+        """Add an entry that opens to show a small calendar of any ``days``, above its ``key``.
+
+        A day with no risk cannot be chosen. Empty ``facts`` are left out.
+        """
+        entry = {"title": title, "text": text, "group": group, "key": key, "can_tick": can_tick}
+        rows = None if days is None else _by_week(days)
+        self._blocks.append(("choice", entry | {"facts": facts or {}, "rows": rows}))
 
     def facts(self, facts: Mapping[str, object]) -> None:
         """Add a row of headline figures, each under its label."""
@@ -144,11 +178,15 @@ class Page:
 
     def html(self) -> str:
         """Return the whole page."""
+        has_search = any(kind == "search" for kind, _ in self._blocks)
+        script = (files(__package__) / "page.js").read_text("utf-8") if has_search else ""
         return _TEMPLATES.get_template("page.html").render(
             title=self.title,
             subtitle=self.subtitle,
             blocks=self._blocks,
             version=__version__,
+            script=script,
+            script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
             shade=_shade,
         )
 
@@ -161,10 +199,18 @@ class Page:
         self._blocks.append(("figure", image))
 
 
-def with_notice(page: str, text: str) -> str:
-    """Return a page's HTML with ``text`` above its title, in place of any earlier notice."""
-    notice = f'<!--notice--><p class="caution">{escape(text)}</p><!--/notice-->'
-    return _NOTICE.sub(lambda _: notice, page, count=1)
+def with_notice(page: str, text: str, cause: str = "") -> str:
+    """Return a page's HTML with ``text`` above its title, and any other ``cause`` at its foot.
+
+    They take the place of any earlier notice.
+    """
+
+    def filled(place: re.Match[str]) -> str:
+        own = text if place[1] == "notice" else cause * (cause not in text)
+        paragraph = own and f'<p class="caution">{escape(own)}</p>'
+        return f"<!--{place[1]}-->{paragraph}<!--/{place[1]}-->"
+
+    return _NOTICE.sub(filled, page)
 
 
 def _shade(risk: float) -> str:

@@ -32,6 +32,7 @@ from scheduling_adapters.daily.forecast_scores import Scorecard
 from scheduling_adapters.daily.journal import TODAY, Journal, JournalError, open_journal
 from scheduling_adapters.daily.model_checks import model_warning
 from scheduling_adapters.daily.morning import Morning
+from scheduling_adapters.daily.page.labels import check_shown
 from scheduling_adapters.daily.publishing import PAGE, add_notice, publish
 from scheduling_adapters.daily.settings import FILE, Settings, settings_text
 from scheduling_adapters.daily.work import check_export, plan_morning
@@ -106,10 +107,11 @@ def today(
         journal.check_against_backups()
         with _setup_noticed(page, day):
             forecaster, unit = _load_model(settings), Unit.from_toml(settings.unit)
-        with _export_noticed(page, day):
+        with _export_noticed(page, day, settings):
             data = _read_export(settings, forecaster)
             if settings.routine.skip_bad_rows:
                 data = without_faulty_rows(data, unit, day)
+            check_shown(data, settings.routine.show)
             named = {key: getattr(settings, key) for key in ("cases", "spells", "observations")}
             files = {key: Path(name) for key, name in named.items() if name}
             export = Export.of(journal, data, day, files, is_live=as_of is None)
@@ -192,12 +194,12 @@ def _setup_noticed(page: Path, day: str, kind: type[InputError] = InputError) ->
 
 
 @contextmanager
-def _export_noticed(page: Path, day: str) -> Iterator[None]:
+def _export_noticed(page: Path, day: str, settings: Settings) -> Iterator[None]:
     """Tell the readers of the page if the export fails."""
     try:
         yield
     except InputError as error:
         cause = str(error).replace(HOW_TO_SKIP, f"set skip_bad_rows = true in {FILE}")
         with suppress(OSError, InputError):
-            add_notice(page, f"The export could not be read on {day}", cause)
+            add_notice(page, f"The export could not be read on {day}", cause, settings)
         raise UnreadableExportError(cause) from error

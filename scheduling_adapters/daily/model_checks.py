@@ -35,7 +35,7 @@ def model_warning(
         command.append("--keep-features")
     if settings.routine.skip_bad_rows:
         command.append("--skip-bad-rows")
-    return f"{' '.join(reasons)} Ask whoever looks after it to retrain it:\n{shlex.join(command)}"
+    return f"{' '.join(reasons)} Ask whoever looks after it to retrain it.\n{shlex.join(command)}"
 
 
 def _drift_topics(journal: Journal, export: Export, forecaster: Forecaster) -> str | None:

@@ -12,6 +12,8 @@ from los_forecast.reports.page import Page, with_notice
 from scheduling_adapters.daily.calendar import versions_of
 from scheduling_adapters.daily.journal import TODAY, Journal
 from scheduling_adapters.daily.page import morning_page
+from scheduling_adapters.daily.page.plain import plainly
+from scheduling_adapters.daily.settings import Settings
 from scheduling_adapters.daily.work import Work
 from scheduling_adapters.planning.results.calendar_events import calendar_file, operation_events
 
@@ -35,7 +37,9 @@ def publish(folder: Path, journal: Journal, work: Work) -> None:
                 failures += journal.back_up()
             for draft in sorted(drafts.iterdir()):
                 failures += _replace(shown / draft.name, draft.read_bytes())
-        write_text(shown / PAGE, with_notice(page, " ".join(failures)) if failures else page)
+        if failures:
+            page = with_notice(page, " ".join(map(plainly, failures)), " ".join(failures))
+        write_text(shown / PAGE, page)
     except OSError as error:
         raise LosError(
             f"The last page stays, as {shown} cannot be written: {error.strerror}. Close its files "
@@ -44,11 +48,11 @@ def publish(folder: Path, journal: Journal, work: Work) -> None:
     tell(*failures)
 
 
-def add_notice(page: Path, failure: str, cause: str) -> None:
+def add_notice(page: Path, failure: str, cause: str, settings: Settings | None = None) -> None:
     """Put a failure at the top of the last page, whose readers never see a terminal."""
     last = page.read_text(encoding="utf-8") if page.exists() else Page("No page yet").html()
-    notice = f"{failure}, so this page is out of date and nothing new is proposed. {cause}"
-    write_text(page, with_notice(last, notice))
+    notice = f"{failure}, so this page is out of date and nothing new is proposed."
+    write_text(page, with_notice(last, f"{notice} {plainly(cause, settings)}", cause))
 
 
 @contextmanager

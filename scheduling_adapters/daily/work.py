@@ -134,7 +134,7 @@ def plan_morning(
         beds=beds,
         patients=_patients(diary, export).assign(model=forecaster.model_id_),
         unplaced={diary.case_ids[row]: str(why) for row, why in unplaced.items()},
-        held_back=tuple(diary.case_ids[diary.held_back]),
+        held_back=tuple(own.case_id for own in diary.held_back.values()),
         _diary=diary,
     )
     return Work(

@@ -26,7 +26,7 @@ from scheduling_adapters.optimization import (
     check_plan,
 )
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
-from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.optimization.problem import NO_SURGEON, Slots
 from scheduling_adapters.planning.inputs.batch import (
     RUN_OUT_DAYS,
     Caseload,
@@ -53,8 +53,9 @@ class Diary:
         Its cases, with the moves and the declined dates that the journal remembers.
     stranded : mapping of int to str
         Why each booking that cannot go ahead on its date needs another.
-    held_back : list of int
-        The rows whose first proposal the limit on calls leaves for a later morning.
+    held_back : dict of int to Proposal
+        The rows whose first call is left for a later morning, with dates that are only pencilled
+        in. They take a bed, or the coming weeks would look empty, but no operating hours.
     """
 
     exported: SchedulingDay
@@ -63,7 +64,7 @@ class Diary:
     policy: Policy
     stranded: Mapping[int, str]
     proposals: dict[int, Proposal] = field(default_factory=dict)
-    held_back: list[int] = field(default_factory=list)
+    held_back: dict[int, Proposal] = field(default_factory=dict)
 
     @cached_property
     def case_ids(self) -> pd.Index:
@@ -112,6 +113,7 @@ class Diary:
             locked=~is_movable,
         )
         held = self._mask(self.exported.batch.patients) & ~self._mask(self.undated) & ~is_free
+        held |= self._mask(self.held_back)
         batch = batch_on(day, caseload, policy, waiting=is_free, booked=held)
         calendar = self.holding_old_slots(batch.problem.calendar, set(self.moving) - set(movable))
         broken = {row: why for row, why in self.stranded.items() if is_free[row]}
@@ -168,8 +170,11 @@ class Diary:
     def as_plan(self, model_id: str, seed: int, *, with_unplaced: bool) -> Assembled:
         """Return all the open proposals as one plan, whichever morning made them."""
         unplaced = self.unplaced() if with_unplaced else {}
-        moving = self.moving
-        today = self.problem(
+        moving, without_pencil = (
+            self.moving,
+            replace(self, held_back={}) if self.held_back else self,
+        )
+        today = without_pencil.problem(
             {*self.proposals, *unplaced} - set(moving),
             movable=moving,
             late=[*filter(self.is_late, self.proposals), *moving],
@@ -190,8 +195,8 @@ class Diary:
     def open_dates(self, row: int) -> pd.DataFrame:
         """Return the dates that are open to one case while every other keeps its own.
 
-        Each has a ``surgeon`` with room, a ``cost`` in days of waiting, and a ``risk``: the chance
-        of more patients than beds, on an average night of the patient's stay.
+        Each has the columns of `costs_by_day`, the free ``surgeon_hours`` and ``room_hours``, and
+        a ``risk``: the chance of more patients than beds, on an average night of the stay.
         """
         today = self.problem([row], late=[row] * self.is_late(row), notice_days=0)
         days = costs_by_day(today, self.policy)
@@ -201,7 +206,17 @@ class Diary:
             is_open |= dates == self.proposals[row].surgery_date
         nights = max(today.sampler.distribution[0].mean()[0], 1e-9)
         days["risk"] = (days["added_overflow_bed_days"] / nights).clip(0, 1)
+        left = Openings.of(today.batch.problem)
+        days["surgeon_hours"] = left.surgeon_hours[days["surgeon"], days["day"]]
+        days["room_hours"] = left.room_hours[days["day"]]
         return days[is_open].set_axis(pd.Index(dates[is_open].date))
+
+    def surgeon_of(self, row: int) -> str:
+        """Return who is to operate: the surgeon who was proposed, or else the export's first."""
+        if row in self.proposals and (chosen := self.proposals[row].chosen_surgeon):
+            return chosen
+        (name,) = self.exported.intake.surgeon_names(np.array([row]), self.caseload.surgeon[[row]])
+        return name if isinstance(name, str) else ""
 
     def is_late(self, row: int) -> bool:
         """Tell whether a row that needs a date has none before its deadline."""
@@ -216,7 +231,10 @@ class Diary:
                 surgery[row] = proposal.surgery_date
                 if cases.has_choice[row] and proposal.chosen_surgeon in surgeons:
                     surgeon[row] = surgeons.index(proposal.chosen_surgeon)
-        return replace(cases, surgery=surgery, surgeon=surgeon)
+        for row, pencilled in self.held_back.items():
+            surgery[row], surgeon[row] = pencilled.surgery_date, NO_SURGEON
+        hours = np.where(self._mask(self.held_back), 0.0, cases.hours)
+        return replace(cases, surgery=surgery, surgeon=surgeon, hours=hours)
 
     def _mask(self, rows: Collection[int] | Ints) -> Bools:
         mask = np.zeros(len(self.case_ids), dtype=bool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.proposals import Proposal
 from scheduling_adapters.daily.changes import times_moved
 from scheduling_adapters.daily.journal import Journal
-from scheduling_adapters.planning.inputs.batch import NO_DATE, Caseload
+from scheduling_adapters.planning.inputs.batch import Caseload
 from scheduling_adapters.planning.inputs.broken_bookings import ABSENCES
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy
@@ -42,12 +43,12 @@ def open_diary(
 def _with_declines(caseload: Caseload, declined: Mapping[int, Sequence[Proposal]]) -> Caseload:
     """Make a declined date an absence in all of a patient's cases, and lock a move's booking."""
     locked = caseload.locked.copy()
-    dates: dict[int, list[str]] = defaultdict(list)
+    dates: dict[int, list[dt.date]] = defaultdict(list)
     for row, own in declined.items():
         booked = str(caseload.surgery[row])
         locked[row] |= any(old.action == "move" and old.from_date == booked for old in own)
         for case in np.flatnonzero(caseload.patient == caseload.patient[row]).tolist():
-            dates[case] += [old.surgery_date for old in own]
+            dates[case] += [dt.date.fromisoformat(old.surgery_date) for old in own]
     return _away_on(replace(caseload, locked=locked), dates)
 
 
@@ -57,13 +58,9 @@ def _with_other_operations(caseload: Caseload, standing: Collection[int]) -> Cas
     for booking in standing:
         for row in np.flatnonzero(caseload.patient == caseload.patient[booking]).tolist():
             if row != booking:
-                dates[row].append(str(caseload.surgery[booking]))
+                dates[row].append(caseload.surgery[booking].item())
     return _away_on(caseload, dates)
 
 
-def _away_on(caseload: Caseload, dates: Mapping[int, Sequence[str]]) -> Caseload:
-    most = max(map(len, dates.values()), default=0)
-    absences = np.full((len(caseload.locked), most, 2), NO_DATE)
-    for row, own in dates.items():
-        absences[row, : len(own)] = [[date] for date in own]
-    return replace(caseload, unavailable=np.hstack([caseload.unavailable, absences]))
+def _away_on(caseload: Caseload, dates: Mapping[int, Sequence[dt.date]]) -> Caseload:
+    return caseload.with_absences({row: [(day, day) for day in own] for row, own in dates.items()})

@@ -11,7 +11,7 @@ from los_forecast._support.text import counted
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.proposals import Proposal
-from scheduling_adapters.daily.calls.queue import first_free, take_turns
+from scheduling_adapters.daily.calls.queue import posed, take_turns
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.settings import Routine
 from scheduling_adapters.optimization import Solution, check_plan
@@ -32,36 +32,47 @@ def propose(journal: Journal, diary: Diary, routine: Routine) -> None:
     """
     last_morning = journal.last_morning(before=str(diary.exported.batch.day))
     lapsed = proposals.lapsed(journal, since=last_morning or "")
+    held: set[int] = set()
     if routine.new_calls is not None:
-        _propose_in_turn(journal, diary, routine, lapsed, routine.new_calls)
+        held = _propose_in_turn(journal, diary, routine, lapsed, routine.new_calls)
     elif diary.undated:
         _propose_dates(journal, diary, diary.problem(diary.undated), routine, lapsed)
+    # The late dates and the moves must leave room for the patients who are held back.
+    diary.proposals |= (pencilled := _pencilled(diary, held, routine.seed))
+    n_before = len(diary.proposals)
     if late := diary.overdue.intersection(diary.undated):
         _propose_dates(journal, diary, diary.problem(late, late=late), routine, lapsed)
     _propose_moves(journal, diary, routine)
+    has_changed = len(diary.proposals) > n_before
+    diary.proposals = {row: own for row, own in diary.proposals.items() if row not in held}
+    diary.held_back = _pencilled(diary, held, routine.seed) if has_changed else pencilled
     journal.run("DELETE FROM held_back")
-    held = [diary.proposals.pop(row).case_id for row in diary.held_back]
-    journal.put("held_back", ({"case_id": case} for case in held))
+    journal.put("held_back", ({"case_id": own.case_id} for own in diary.held_back.values()))
 
 
 def _propose_in_turn(
     journal: Journal, diary: Diary, routine: Routine, lapsed: Mapping[str, str], limit: int
-) -> None:
-    """Propose within the limit, and pencil in those held back, so that nothing takes their room."""
+) -> set[int]:
+    """Propose dates within the limit, and return the rows that are held back."""
     while diary.undated:  # each proposal leaves less room, so that another call may be due
         today, held = take_turns(journal, diary, limit)
         n_before = len(diary.proposals)
         if len(today.batch.waiting) > len(held):
             _propose_dates(journal, diary, today, routine, lapsed, but=held)
         if len(diary.proposals) == n_before:
-            pencilled = first_free(today)
-            for case in np.flatnonzero(pencilled.placed).tolist():
-                if (row := int(today.batch.waiting[case])) in held:
-                    diary.proposals[row] = _proposal(
-                        diary, today, pencilled.slots, case, "book", ""
-                    )
-                    diary.held_back.append(row)
-            return
+            return held
+    return set()
+
+
+def _pencilled(diary: Diary, held: Collection[int], seed: int) -> dict[int, Proposal]:
+    """Return the dates that the ``held`` rows would get, of which nobody is told."""
+    if not held:
+        return {}
+    today, solution = solve_day(posed(diary, held, held=held), diary.policy, seed)
+    return {
+        int(today.batch.waiting[case]): _proposal(diary, today, solution.slots, case, "book", "")
+        for case in np.flatnonzero(solution.placed).tolist()
+    }
 
 
 def _propose_dates(

@@ -29,39 +29,26 @@ def take_turns(journal: Journal, diary: Diary, limit: int) -> tuple[SchedulingDa
     """
     # Without the limit these would hold a date by now, so no later referral may crowd them out.
     waited = diary.rows_of([case for (case,) in journal.run("SELECT case_id FROM held_back")])
-    everyone = _posed(diary, diary.undated, first={*waited.tolist(), *diary.overdue})
-    rows = set(everyone.batch.waiting[first_free(everyone).placed].tolist())
+    everyone = posed(diary, diary.undated, first={*waited.tolist(), *diary.overdue})
+    rows = set(everyone.batch.waiting[_first_free(everyone).placed].tolist())
     days = proposals.first_days(journal)
     new = {row for row in rows - diary.stranded.keys() if diary.case_ids[row] not in days}
     n_left = max(limit - list(days.values()).count(str(everyone.batch.day)), 0)
 
-    later = _posed(diary, new, held=new).batch
+    later = posed(diary, new, held=new).batch
     has_few_dates = Openings.of(later.problem).days.sum(axis=1) < _FEWEST_DATES
     urgent = {*later.waiting[has_few_dates].tolist(), *(new & diary.overdue)}
     while True:
         queue = _by_pressure(diary, new - urgent)
         held = set(queue[max(n_left - len(urgent), 0) :])
-        today = _posed(diary, rows, first=rows - held, held=held)
-        left_out = set(today.batch.waiting[~first_free(today).placed].tolist())
+        today = posed(diary, rows, first=rows - held, held=held)
+        left_out = set(today.batch.waiting[~_first_free(today).placed].tolist())
         if not (held and left_out):
             return today, held
         urgent |= (left_out & held) or held
 
 
-def first_free(today: SchedulingDay) -> Solution:
-    """Place as many cases as any policy would, with no thought of the beds."""
-    return solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem))
-
-
-def _by_pressure(diary: Diary, rows: Collection[int]) -> list[int]:
-    """Order rows by the days left to the deadline over the priority, and then by the wait."""
-    cases = diary.caseload
-    days_left = days_since(diary.exported.batch.day, cases.latest)
-    slack = days_left / np.maximum(cases.wait_weight, 1e-9)
-    return sorted(rows, key=lambda row: (slack[row], cases.earliest[row], diary.case_ids[row]))
-
-
-def _posed(
+def posed(
     diary: Diary, rows: Collection[int], first: Collection[int] = (), held: Collection[int] = ()
 ) -> SchedulingDay:
     """Return the problem of ``rows``, with the nearest days closed to those that are ``held``."""
@@ -72,3 +59,16 @@ def _posed(
     goes_first = np.isin(batch.waiting, list(first))
     waiting = replace(problem.waiting, unavailable=unavailable, goes_first=goes_first)
     return replace(today, batch=replace(batch, problem=replace(problem, waiting=waiting)))
+
+
+def _first_free(today: SchedulingDay) -> Solution:
+    """Place as many cases as any policy would, with no thought of the beds."""
+    return solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem))
+
+
+def _by_pressure(diary: Diary, rows: Collection[int]) -> list[int]:
+    """Order rows by the days left to the deadline over the priority, and then by the wait."""
+    cases = diary.caseload
+    days_left = days_since(diary.exported.batch.day, cases.latest)
+    slack = days_left / np.maximum(cases.wait_weight, 1e-9)
+    return sorted(rows, key=lambda row: (slack[row], cases.earliest[row], diary.case_ids[row]))

@@ -38,7 +38,7 @@ FURTHEST_DAY = MAX_HORIZON_DAYS - RUN_OUT_DAYS - WINDOW_DAYS
 """How far a date may lie from the scheduling day, leaving room for a window and the last stays."""
 
 _BETWEEN_SURGEONS = re.compile("[;|]")
-_PRIORITY_WORDS = re.compile("priorit|urgen", re.IGNORECASE)
+PRIORITY_WORDS = re.compile("priorit|urgen", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +228,7 @@ class Intake:
     def _remark_on_priorities(self) -> None:
         used = {*spec_of(self.cases).columns.values()}
         named = [
-            c for c in map(str, self.cases.columns) if _PRIORITY_WORDS.search(c) and c not in used
+            c for c in map(str, self.cases.columns) if PRIORITY_WORDS.search(c) and c not in used
         ]
         if named and self.waiting.any() and (wait_weights(self.cases) == 1).all():
             note(
