@@ -3,6 +3,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -45,6 +46,10 @@ class Site:
     def folder(self):
         return self.root / "icu"
 
+    @property
+    def sheet(self):
+        return self.folder / "answers.xlsx"
+
     def date(self, day):
         return MONDAY + pd.Timedelta(days=day)
 
@@ -72,6 +77,16 @@ class Site:
             lines[at] = f"{key} = {value}"
         (self.folder / "los.toml").write_text("\n".join(lines))
 
+    def answer(self, *rows):
+        """Replace the rows of the clerk's sheet. A date may be given as its day."""
+        book = openpyxl.load_workbook(self.sheet)
+        book.active.delete_rows(2, 100)
+        for case, word, *dates in rows:
+            book.active.append(
+                [case, word, *(self.date(d) if type(d) is int else d for d in dates)]
+            )
+        book.save(self.sheet)
+
     def export(self, day, table=None):
         """Write the night's export. A column that counts the exports makes each a new one."""
         self.n_exports += 1
@@ -89,7 +104,8 @@ class Site:
 
     def calls(self):
         """Return calls.csv as ``{case_id: (action, day)}``."""
-        table = pd.read_csv(self.folder / "today/calls.csv", parse_dates=["surgery_date"])
+        path = self.folder / "today/calls.csv"
+        table = pd.read_csv(path, dtype={"case_id": str}, parse_dates=["surgery_date"])
         return {
             row.case_id: (row.action, (row.surgery_date - MONDAY).days)
             for row in table.itertuples()

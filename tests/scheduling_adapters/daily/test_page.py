@@ -1,8 +1,10 @@
 """The morning's page in real Chromium."""
 
+import re
+
 import pytest
 
-from los_forecast import LosWarning
+from los_forecast import InputError, LosWarning
 
 HOSTILE = '<img src=x onerror="alert(1)">&'
 
@@ -23,7 +25,7 @@ def test_the_page_reads_in_order_on_a_phone_by_keyboard_and_in_print(site, on_ph
     in_order += ["The next 14 nights", "To call: 2", "How good the recent forecasts were"]
     assert sorted(in_order, key=text.index) == in_order
     assert f"{HOSTILE}: book" in text
-    assert page.locator("img[src=x], script, link, a").count() == 0
+    assert page.locator("img[src=x], script[src], link, a:not([href^='#'])").count() == 0
     assert page.locator("figure img").count() == 1
 
     tonight, quiet = (page.locator(f"td.shade{shade}").first for shade in (3, 0))
@@ -31,9 +33,9 @@ def test_the_page_reads_in_order_on_a_phone_by_keyboard_and_in_print(site, on_ph
     colour = "cell => getComputedStyle(cell).backgroundColor"
     assert tonight.evaluate(colour) == "rgb(184, 67, 11)" != quiet.evaluate(colour)
 
-    call = page.locator("details", has_text="onerror")
+    call = page.locator(".entry", has_text=f"{HOSTILE}: book")
     assert not call.locator("time").first.is_visible()
-    for _ in range(10):
+    for _ in range(20):
         if not call.locator("summary").evaluate("line => line === document.activeElement"):
             page.keyboard.press("Tab")
     page.keyboard.press("Enter")
@@ -58,3 +60,73 @@ def test_a_morning_keeps_its_messages_and_an_overruled_doubt_is_a_warning(site):
         ]
     assert (list(map(type, doubted.doubts)), trusted.doubts) == ([str], ())
     assert site.page().index("has not been replaced") < site.page().index("Tonight")
+
+
+def test_each_reader_reaches_a_part_in_one_tap_with_or_without_scripts(site, browser, on_phone):
+    site.set(show='["Ward bed", "patient_id"]', beta=0, new_calls=3)
+    site.set_unit('weeks = [["mon", "wed"], ["fri"]]\nfirst_week = 2026-03-02')
+    common = {"duration_hours": 3.0, "earliest_date": site.date(1), "Ward bed": "Bay 4"}
+    site.refer("booked", surgery_date=site.date(11), **common)
+    site.refer("first", patient_id="0042", wait_weight=3, **common)
+    site.refer("second", latest_date=site.date(30), **common)
+    site.refer("of-b", surgeon="B", latest_date=site.date(31), procedure="patch")
+    site.refer("held", latest_date=site.date(90))
+    site.morning(0)
+    page = on_phone(site.folder / "today/index.html")
+    plain = browser.new_page(java_script_enabled=False, viewport=page.viewport_size)
+    plain.goto(page.url)
+    for reader in ("Surgeons", "Nurse", "Analyst", "Clerk"):
+        plain.get_by_role("link", name=reader).click()
+        assert 40 < plain.locator(f"#{reader.lower()}").bounding_box()["y"] < 740
+    assert not plain.get_by_label("Search").is_visible()
+    call = plain.locator(".entry", has_text="first: book Wed 4 Mar")
+    facts = ["Ward bed: Bay 4", "patient_id: 0042", "Deadline: Mon 6 Apr", "Priority: high (3)"]
+    assert call.locator("i").all_inner_texts() == [*facts, "Operation: valve", "Surgeon: A"]
+
+    # Friday has five hours left, so it takes either of the two calls and not both.
+    call.locator("summary").click()
+    assert call.locator("td", has_text="last").locator("time").all_inner_texts() == ["13 Mar"]
+    assert "offer it too (second)" in call.inner_text()
+
+    plain.emulate_media(media="print")
+    lists = plain.locator(".fold", has_text="A: 9 lists, 9 hours used and 63 free").locator("tr")
+    assert [row.locator("td").all_inner_texts()[:3] for row in lists.all()[1:4]] == [
+        ["Mon 2 Mar", "0.0", "8.0"],
+        ["Wed 4 Mar", "6.0", "2.0"],
+        ["Fri 13 Mar", "3.0", "5.0"],
+    ]
+    plain.close()
+
+    def found():
+        return [name.split(":")[0] for name in page.locator(".about b:visible").all_inner_texts()]
+
+    page.get_by_label("Done, of-b").check()
+    page.reload()
+    assert [box.is_checked() for box in page.locator(".entry input").all()] == [True, False, False]
+    for words, surgeon, cases in (
+        ("bay 0042", "", ["first"]),
+        ("HELD", "", ["held"]),
+        ("", "B", ["of-b"]),
+    ):
+        page.get_by_label("Search").fill(words)
+        page.locator("select").select_option(surgeon)
+        assert found() == cases
+
+
+def test_commands_and_paths_stand_only_in_the_analysts_part(site):
+    site.set(model_days=1, show='["Procedur"]')
+    site.export(0)
+    for day, said in ((0, "The model is old"), (1, "The export has not been replaced")):
+        with pytest.warns(LosWarning):
+            site.run(day)
+        staff, analyst = site.page().split("<main>")[1].split('id="analyst"')
+        assert staff.index(said) < staff.index("Tonight")
+        assert "The export has no column" in staff
+        assert not re.search(rf"los retrain|--trust|export\.csv|{re.escape(str(site.root))}", staff)
+        assert ("--trust-export" if day else "los retrain") in analyst
+        assert str(site.root / "export.csv") in analyst
+
+    (site.root / "export.csv").unlink()
+    with pytest.raises(InputError):
+        site.run(2)
+    assert site.page().index("Tonight") < site.page().index(str(site.root))

@@ -18,7 +18,7 @@ def test_the_first_settings_have_equal_waits_and_show_every_default(site):
     inputs, tables = path.read_text().split("\n[morning]")
     path.write_text(f"{inputs}\n[morning]" + re.sub(r"(?m)^# (\w+ = )", r"\1", tables))
     shown = Settings.read(site.folder)
-    assert shown.routine == Routine()
+    assert replace(shown.routine, new_calls=None) == Routine()
     unset = dict.fromkeys(["gap", "time_limit", "move_cost"])
     assert replace(shown.policy, **unset) == Policy(equal_waits=True)
 
@@ -62,4 +62,8 @@ def test_a_drifted_model_is_named_until_the_next_weekly_check(site):
     for day in (56, 57):
         with pytest.warns(LosWarning, match="has drifted"):
             site.morning(day, trust_export=True)
-        assert site.page().index("los retrain") < site.page().index("Tonight")
+        assert (
+            site.page().index("has drifted")
+            < site.page().index("Tonight")
+            < site.page().index("los retrain")
+        )
