@@ -98,9 +98,9 @@ def _load(content: bytes, **options: bool) -> Any:
 
 def _markup(sheet: Any) -> Markup:
     # A read-only sheet shows none of this, and a whole one takes fifty times its file's size.
-    archive = sheet.parent._archive
+    archive = sheet.parent._archive  # noqa: SLF001
     settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
-    with sheet._get_source() as xml:
+    with sheet._get_source() as xml:  # noqa: SLF001
         return Markup(xml, recalculates=bool(_RECALCULATES.search(settings)))
 
 
