@@ -23,6 +23,7 @@ nav:
       - guides/mlflow.md
       - guides/scheduling.md
       - guides/mornings.md
+      - guides/clerk.md
       - guides/whatif.md
       - guides/sampling.md
       - guides/replay.md

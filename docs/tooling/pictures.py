@@ -70,10 +70,10 @@ def photograph_morning(page: Path) -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         screen = browser.new_page(viewport={"width": 390, "height": 640})
         screen.goto(page.as_uri())
-        screen.locator("summary").first.click()
+        screen.locator(".entry summary").first.click()
         images = []
-        for part in ("h1", "h3:has-text('The next')", "details"):
-            screen.locator(part).first.evaluate("e => { e.scrollIntoView(); scrollBy(0, -16) }")
+        for part in ("h1", "h3:has-text('The next')", ".entry"):
+            screen.locator(part).first.evaluate("e => e.scrollIntoView()")
             source = f"data:image/png;base64,{base64.b64encode(screen.screenshot()).decode()}"
             images.append(f'<img src="{source}" style="border: 1px solid #9ca3af; margin: 4px">')
         screen.set_viewport_size({"width": 1200, "height": 650})
