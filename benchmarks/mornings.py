@@ -202,7 +202,9 @@ def with_limit(
         {
             "wait": (cases["surgery_date"] - cases["earliest_date"]).dt.days,
             "held back": cases.index.isin([case for own in held for case in own]),
-            "days to first call": (first_days - cases["referral_date"].clip(lower=START)).dt.days,
+            "days to first call": (
+                first_days - cases["referral_date"].mask(cases["referral_date"] < START, START)
+            ).dt.days,
         }
     )
     return table, site.figures(hospital.cases["surgery_date"]) | {

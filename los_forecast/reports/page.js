@@ -1,28 +1,37 @@
 const search = document.querySelector(".search");
 const entries = [...document.querySelectorAll(".entry")];
+const textOf = entry => entry.querySelector(".about").textContent.toLowerCase();
 search.hidden = false;
 search.addEventListener("input", () => {
-  const words = search.querySelector("input").value.toLowerCase().split(" ").filter(Boolean);
+  const phrase = search.querySelector("input").value.toLowerCase().trim();
   const group = search.querySelector("select")?.value;
+  // "10 Mar" is one date, but "urgent valve" is two things to look for.
+  const words = phrase.match(/\b\d\d? [a-z]+|\S+/g) ?? [];
   for (const entry of entries) {
-    const text = entry.querySelector(".about").textContent.toLowerCase();
-    entry.hidden = !words.every(word => text.includes(word)) || (group && group !== entry.dataset.group);
+    const text = textOf(entry);
+    const isFound = words.every(word => text.includes(word.includes(" ") ? ` ${word}` : word));
+    entry.hidden = !isFound || Boolean(group && group !== entry.dataset.group);
   }
-  const isNarrowed = Boolean(words.length || group);
   const found = entries.filter(entry => !entry.hidden);
   for (const fold of document.querySelectorAll(".fold:has(.entry)")) {
     fold.open = words.length > 0 && found.some(entry => fold.contains(entry));
   }
-  search.querySelector("output").value = isNarrowed ? `${found.length} of ${entries.length} match.` : "";
+  search.querySelector("output").value = phrase || group ? `${found.length} of ${entries.length} match.` : "";
 });
 
-// The browser keeps the ticks of one day's page, so that they outlast each new run of it.
-const boxes = [...document.querySelectorAll(".entry input")];
-const kept = JSON.parse(localStorage.getItem(location.pathname) ?? "{}")[document.title] ?? [];
-for (const box of boxes) {
-  box.checked = kept.includes(box.ariaLabel);
+// The browser keeps each tick, with its page's title and its entry's remarks. The tick outlasts a new
+// run of the same page, unless the remarks have changed.
+const kept = JSON.parse(localStorage.getItem(location.pathname) ?? "{}");
+const ticks = {};
+for (const box of document.querySelectorAll(".entry input")) {
+  const remarks = box.closest(".entry").querySelector(".about > :last-child");
+  const now = [document.title, remarks.textContent];
+  const [title, text] = kept[box.ariaLabel] ?? [];
+  box.checked = title === now[0] && text === now[1];
+  if (title) ticks[box.ariaLabel] = [title, text];
+  if (title && title !== now[0]) remarks.append(" You ticked this on an earlier day, but it is still to do.");
   box.addEventListener("change", () => {
-    const ticked = boxes.filter(own => own.checked).map(own => own.ariaLabel);
-    localStorage.setItem(location.pathname, JSON.stringify({ [document.title]: ticked }));
+    ticks[box.ariaLabel] = box.checked ? now : undefined;
+    localStorage.setItem(location.pathname, JSON.stringify(ticks));
   });
 }

@@ -79,9 +79,9 @@ class Page:
         self._blocks.append(("part", {"reader": reader, "heading": heading}))
 
     @contextmanager
-    def folded(self, title: str) -> Iterator[None]:
-        """Hide the blocks that are added inside behind a line. A printed page shows them."""
-        self._blocks.append(("fold", title))
+    def folded(self, title: str, *, prints: bool = True) -> Iterator[None]:
+        """Hide the blocks that are added inside behind a line. If it ``prints``, they do too."""
+        self._blocks.append(("fold", {"title": title, "prints": prints}))
         yield
         self._blocks.append(("unfold", None))
 

@@ -28,7 +28,7 @@ class Morning(Result):
     unplaced : mapping of str to str
         Why, by case id, for each case that needs a date and got none.
     held_back : tuple of str
-        The cases whose first proposal ``new_calls`` leaves for a later morning.
+        The cases whose first proposal ``new_calls`` leaves for a later morning, the next first.
     """
 
     as_of: dt.date

@@ -12,7 +12,7 @@ from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.planning.overflow_risk import Outlook
 
 LIKELY = 0.5
-_NIGHTS = 4  # so that Friday's page has Monday's list
+NIGHTS = 4  # so that Friday's page has Monday's list
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +44,16 @@ class Shortage:
 
         def outlook(kept: Bools) -> Outlook:
             stays, load, day = entered.sampler.distribution[kept], entered.load, entered.batch.day
-            census = Census.from_stays(stays, days[kept], _NIGHTS, load=load, first_day=day)
+            census = Census.from_stays(stays, days[kept], NIGHTS, load=load, first_day=day)
             return Outlook.of(census, diary.caseload.unit)
 
-        as_planned = outlook(days < _NIGHTS)
+        as_planned = outlook(days < NIGHTS)
         if not (nights := np.flatnonzero(as_planned.overflow_chances >= LIKELY)).size:
             return None
         bears = (days >= 0) & (days <= nights[-1]) & diary.caseload.needs_bed[rows]
         planned = dict(zip(rows[bears].tolist(), days[bears].tolist(), strict=True))
         without = {row: outlook(rows != row) for row in planned}
-        beds = entered.batch.problem.daily_beds[:_NIGHTS]
+        beds = entered.batch.problem.daily_beds[:NIGHTS]
         return cls(nights, beds, planned, as_planned, without, outlook(~bears))
 
     def beds_short(self, outlook: Outlook) -> Floats:

@@ -24,6 +24,7 @@ from scheduling_adapters.daily.calls.answers import NO_ANSWERS, Answers
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.patients import open_diary
 from scheduling_adapters.daily.calls.proposing import propose
+from scheduling_adapters.daily.calls.queue import by_pressure
 from scheduling_adapters.daily.calls.review import review, warn_of_overdue_calls
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.freshness import check_age, check_window
@@ -109,7 +110,7 @@ def plan_morning(
     is_sound = not any(message.level == "doubt" for message in messages)
     is_trusted = is_sound or trust_export or export.was_trusted_today(journal)
 
-    restored = proposals.restore(journal, answers, day)
+    restored = proposals.restore(journal, answers, day, settings.policy.notice_days)
     listed = proposals.still_to_call(journal, export, answers)
     export.record(journal, forecaster.model_id_, account.follows, is_break=account.is_break)
     diary = open_diary(journal, exported, forecast, settings.policy)
@@ -134,7 +135,7 @@ def plan_morning(
         beds=beds,
         patients=_patients(diary, export).assign(model=forecaster.model_id_),
         unplaced={diary.case_ids[row]: str(why) for row, why in unplaced.items()},
-        held_back=tuple(own.case_id for own in diary.held_back.values()),
+        held_back=tuple(diary.case_ids[by_pressure(diary, diary.held_back)]),
         _diary=diary,
     )
     return Work(

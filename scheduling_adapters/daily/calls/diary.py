@@ -28,6 +28,7 @@ from scheduling_adapters.optimization import (
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
 from scheduling_adapters.optimization.problem import NO_SURGEON, Slots
 from scheduling_adapters.planning.inputs.batch import (
+    NO_DATE,
     RUN_OUT_DAYS,
     Caseload,
     batch_on,
@@ -39,6 +40,8 @@ from scheduling_adapters.planning.offers import costs_by_day
 from scheduling_adapters.planning.results.assembly import Assembled, assemble
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 from scheduling_adapters.policy import Policy
+
+_YEAR = 365 * DAY
 
 
 @dataclass(eq=False)
@@ -250,6 +253,11 @@ class Diary:
     def _extended_deadlines(self) -> Days:
         day = self.exported.batch.day
         first_day = np.fmax(self.caseload.latest, day + self.policy.notice_days * DAY)
+        # A patient who is away then gets the window on coming back, unless that is far off.
+        leaves, returns = np.moveaxis(self.caseload.unavailable, -1, 0)
+        counts = (leaves <= window_end(first_day)[:, None]) & (returns < day + _YEAR)
+        back = np.fmax.reduce(np.where(counts, returns, NO_DATE), axis=1, initial=day)
+        first_day = np.fmax(first_day, back)
         return window_end(np.minimum(first_day, day + FURTHEST_DAY * DAY))
 
     @cached_property

@@ -15,6 +15,7 @@ from scheduling_adapters.planning.results.plan_text import day_text
 TAKEN, DECLINED = "taken", "declined"
 RULED_OUT = "ruled out"  # by a row of the clerk's sheet, and only for as long as that row stands
 _SETTLED = (TAKEN, "given another date", "gone")  # the clerk has nothing more to tell the patient
+_OFFERED_AGAIN = " The sheet no longer rules this date out, so it is offered again."
 _OPEN_AGAIN = "UPDATE proposals SET outcome = NULL, closed_on = NULL WHERE rowid = ?"
 
 
@@ -89,14 +90,21 @@ def declined(journal: Journal) -> dict[str, list[Proposal]]:
     return by_case
 
 
-def restore(journal: Journal, answers: Answers, day: str) -> set[str]:
-    """Open again each proposal that the answers no longer rule out, and return those cases."""
-    query = "SELECT rowid, case_id, surgery_date FROM proposals WHERE outcome = ? ORDER BY 1 DESC"
+def restore(journal: Journal, answers: Answers, day: str, notice_days: int) -> set[str]:
+    """Open again each proposal that the answers no longer rule out, and return those cases.
+
+    Its notice starts afresh, since the patient has not been counting on it.
+    """
+    earliest = str(dt.date.fromisoformat(day) + dt.timedelta(notice_days))
+    query = "SELECT rowid, * FROM proposals WHERE outcome = ? AND surgery_date >= ? ORDER BY 1 DESC"
     restored = set()
-    for rowid, case, date in journal.run(query, RULED_OUT):
-        if date >= day and not answers.rule_out(case, date):
+    for old in journal.run(query, RULED_OUT, day):
+        case, date = old["case_id"], old["surgery_date"]
+        if (date >= earliest or old["closed_on"] == day) and not answers.rule_out(case, date):
             close(journal, case, "an answer was taken out of the sheet", day)
-            journal.run(_OPEN_AGAIN, rowid)
+            journal.run(_OPEN_AGAIN, old["rowid"])
+            reason = old["reason"].removesuffix(_OFFERED_AGAIN) + _OFFERED_AGAIN
+            journal.run("UPDATE proposals SET reason = ? WHERE rowid = ?", reason, old["rowid"])
             restored.add(case)
     return restored
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from los_forecast._support.text import counted
+from los_forecast.data.cases.roles import lost_dates
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.calls.proposals import Proposal
@@ -16,6 +17,7 @@ from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.settings import Routine
 from scheduling_adapters.optimization import Solution, check_plan
 from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.planning.inputs.batch import NO_DATE
 from scheduling_adapters.planning.results.plan_text import day_text
 from scheduling_adapters.planning.scheduler import solve_day
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
@@ -118,7 +120,9 @@ def _propose_moves(journal: Journal, diary: Diary, routine: Routine) -> None:
 def why_a_date_is_needed(diary: Diary, row: int) -> str:
     """Return the reason to give the clerk for a waiting case or a stranded booking."""
     if diary.caseload.goes_first[row]:
-        return "This patient's operation was postponed, so it goes ahead of the others."
+        lost = lost_dates(diary.exported.intake.cases, unknown=NO_DATE)[row].item()
+        when = f" of {day_text(lost)}" if lost else ""
+        return f"This patient's operation{when} was postponed, so it gets an early date."
     if row not in diary.stranded:
         return WAITING
     booked = day_text(diary.caseload.surgery[row].item())

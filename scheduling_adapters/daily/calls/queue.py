@@ -17,7 +17,7 @@ from scheduling_adapters.planning.inputs.batch import days_since
 from scheduling_adapters.planning.same_patient import solve_apart
 from scheduling_adapters.planning.scheduling_day import SchedulingDay
 
-_SPARE_DAYS = 4  # the next morning may come only after a long weekend
+_SPARE_DAYS = 7  # for a weekend without mornings, a decline, and referrals that are still to come
 _FEWEST_DATES = 3  # so that the patient can still decline, and others can still choose
 
 
@@ -25,7 +25,7 @@ def take_turns(journal: Journal, diary: Diary, limit: int) -> tuple[SchedulingDa
     """Return the problem of every case that can get a date, and the rows whose calls can wait.
 
     The most pressing go first. A call waits only if all who wait still have room before their
-    deadlines some days from now, so the limit is passed where it would cost a deadline.
+    deadlines a week from now, so the limit is passed where it would cost a deadline.
     """
     # Without the limit these would hold a date by now, so no later referral may crowd them out.
     waited = diary.rows_of([case for (case,) in journal.run("SELECT case_id FROM held_back")])
@@ -39,7 +39,7 @@ def take_turns(journal: Journal, diary: Diary, limit: int) -> tuple[SchedulingDa
     has_few_dates = Openings.of(later.problem).days.sum(axis=1) < _FEWEST_DATES
     urgent = {*later.waiting[has_few_dates].tolist(), *(new & diary.overdue)}
     while True:
-        queue = _by_pressure(diary, new - urgent)
+        queue = by_pressure(diary, new - urgent)
         held = set(queue[max(n_left - len(urgent), 0) :])
         today = posed(diary, rows, first=rows - held, held=held)
         left_out = set(today.batch.waiting[~_first_free(today).placed].tolist())
@@ -66,7 +66,7 @@ def _first_free(today: SchedulingDay) -> Solution:
     return solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem))
 
 
-def _by_pressure(diary: Diary, rows: Collection[int]) -> list[int]:
+def by_pressure(diary: Diary, rows: Collection[int]) -> list[int]:
     """Order rows by the days left to the deadline over the priority, and then by the wait."""
     cases = diary.caseload
     days_left = days_since(diary.exported.batch.day, cases.latest)

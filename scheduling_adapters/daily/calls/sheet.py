@@ -16,7 +16,7 @@ from los_forecast._support.text import counted, listing
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.cells import identifiers
 from los_forecast.data.tables.files.formats import open_table
-from los_forecast.data.tables.labels import fold, header_key, plain_number, suggestion
+from los_forecast.data.tables.labels import fold, header_key, plain_number
 from los_forecast.data.tables.reader import Reader
 from los_forecast.data.tables.table import Sought, is_filled
 from los_forecast.errors import InputError, Message, recording, tell, warn
@@ -113,11 +113,13 @@ class _Cases:
     """The cases that a row may mean. A row stays in the sheet long after its patient has left."""
 
     def __init__(self, export: Export) -> None:
-        self._listed = [c for c, own in export.now.items() if own.status in ("waiting", "booked")]
+        listed = [case for case, own in export.now.items() if own.status in ("waiting", "booked")]
         related, self._spellings = same_patient(export), defaultdict(set)
-        for once_listed in {*self._listed, *export.known, *export.skipped}:
+        for once_listed in {*listed, *export.known, *export.skipped}:
             for case in related.get(once_listed, [once_listed]):
-                self._spellings[plain_number(fold(case))].add(case)
+                self._spellings[_spelling(case)].add(case)
+        patients = dict(zip(export.now, export.data.cases.get("patient_id", ()), strict=False))
+        self._by_patient = {_spelling(patients.get(case)): case for case in listed}
         days = np.asarray(export.data.cases.get("referral_date", []), "datetime64[D]").tolist()
         self.referrals = {c: str(day) for c, day in zip(export.now, days, strict=False) if day}
 
@@ -125,13 +127,17 @@ class _Cases:
         """Find a case whatever its letter case, and whatever zeros a spreadsheet has dropped."""
         if not isinstance(typed, str):
             raise _SlipError("It has no case id.")
-        found = sorted(self._spellings.get(plain_number(fold(typed)), ()))
+        found = sorted(self._spellings.get(_spelling(typed), ()))
         if typed in found and is_text:
             return typed
         if len(found) > 1:
             raise _SlipError(f"It could mean any of {listing(found)}. Type the id as text.")
-        if not found:
-            raise _SlipError(f"No case on the list has this id.{suggestion(typed, self._listed)}")
+        if not found:  # a likeness is no hint, as the nearest id is most often a stranger's
+            case = self._by_patient.get(_spelling(typed))
+            hint = (
+                f"It is the patient's own number, so put {case} instead." if case else "Check it."
+            )
+            raise _SlipError(f"No case on the list has this id. {hint}")
         return str(found[0])
 
 
@@ -182,14 +188,14 @@ class _Sheet:
         if word == AWAY and not (date or until):
             raise _SlipError("Put the first day away under date, and the last under until.")
         if word == AWAY and until and until < date:
-            raise _SlipError(f"The absence ends on {until}, before it begins on {date}.")
+            raise _SlipError(f"The absence ends on {_in_words(until)}, before it begins.")
         if word == AWAY and not until:
-            self._name(at, f"rules out only {date}. Put the last day away under until.")
+            self._name(at, f"rules out only {_in_words(date)}. Put the last day away under until.")
         if word == DECLINED and until not in ("", date):
-            self._name(at, f"rules out only {date}. For several days, choose away.")
+            self._name(at, f"rules out only {_in_words(date)}. For several days, choose away.")
         last = (until or date) if word == AWAY else date
         if "" < last < self._cases.referrals.get(case, ""):
-            raise _SlipError(f"{last} is before the patient's referral. Check the month and year.")
+            raise _SlipError(f"{_in_words(last)} is before the referral. Check the month and year.")
         return Answer(self._rows[at], case, word, date, last)
 
     def _date(self, at: int, column: str) -> str:
@@ -202,6 +208,14 @@ class _Sheet:
         row, case = self._rows[at], self._cells["case_id"].iloc[at]
         text = f"Row {row} of {self._path}{f' (case {case})' if is_filled(case) else ''} {slip}"
         tell(Message("warning", "answer_slip", text, rows=[row]))
+
+
+def _in_words(date: str) -> str:
+    return f"{dt.date.fromisoformat(date):%d %b %Y}".lstrip("0")
+
+
+def _spelling(identifier: object) -> str:
+    return plain_number(fold(identifier))
 
 
 def _page_dates(today: dt.date) -> dict[str, object]:

@@ -22,13 +22,14 @@ _CHARTED_NIGHTS = 56
 def morning_page(journal: Journal, work: Work) -> Page:
     """Return the page: what is wrong, tonight's beds, and then a part for each of its readers."""
     day, labels = work.morning.as_of, Labels(work)
-    about = "Synthetic data: these patients do not exist." if work.proposed.plan.synthetic else ""
+    about = f"Made at {dt.datetime.now():%H:%M}. " * work.export.is_live
+    about += "Synthetic data: these patients do not exist." * work.proposed.plan.synthetic
     page = Page(f"The ICU on {day:%A} {day.day} {day:%B %Y}", about)
     _add_cautions(page, work)
     page.headline(work.morning.tonight())
     add_nurses_part(page, journal, work, labels)
     add_clerks_part(page, journal, work, labels)
-    add_surgeons_part(page, work.diary, labels)
+    add_surgeons_part(page, work, labels)
     _add_analysts_part(page, journal, work)
     return page
 
@@ -58,8 +59,6 @@ def _add_cautions(page: Page, work: Work) -> None:
             )
     if morning.unplaced:
         page.caution(f"No date was found for {listing(morning.unplaced)}. See the clerk's list.")
-    if uneven := _uneven_waits(work):
-        page.caution(plainly(uneven))
 
 
 def _add_analysts_part(page: Page, journal: Journal, work: Work) -> None:
@@ -68,7 +67,7 @@ def _add_analysts_part(page: Page, journal: Journal, work: Work) -> None:
     warnings: list[str] = [message for message in morning.messages if message.is_warning]
     if morning.doubts:
         warnings.append("If the export is right, run the morning again with --trust-export.")
-    if uneven := _uneven_waits(work):
+    if uneven := plan.who_waits and plan.who_waits.warning(equal_waits=plan.policy.equal_waits):
         warnings.append(uneven)
     if warnings:
         page.subheading("The warnings in full")
@@ -88,11 +87,6 @@ def _add_analysts_part(page: Page, journal: Journal, work: Work) -> None:
             f"{proposed.first_free_waits.mean():.0f} on average."
         )
     page.items([message for message in morning.messages if message.level == "note"])
-
-
-def _uneven_waits(work: Work) -> str | None:
-    plan = work.proposed.plan
-    return plan.who_waits and plan.who_waits.warning(equal_waits=plan.policy.equal_waits)
 
 
 def _add_scores(page: Page, scorecard: Scorecard) -> None:

@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Hashable, Mapping
-from typing import Any
-
-import pandas as pd
+from pathlib import Path
 
 from los_forecast._support.text import counted, listing
-from los_forecast.reports.page import RISK_KEY, Day, Page
+from los_forecast.reports.page import RISK_KEY, Page
 from scheduling_adapters.daily.calls import proposals
-from scheduling_adapters.daily.calls.answers import AWAY, DECLINED
-from scheduling_adapters.daily.calls.last_slots import rivals_for_last_slots
-from scheduling_adapters.daily.calls.proposing import WAITING
-from scheduling_adapters.daily.calls.sheet import HELP
+from scheduling_adapters.daily.calls.sheet import HELP, SHEET
 from scheduling_adapters.daily.journal import Journal
+from scheduling_adapters.daily.page.entries import Entries
 from scheduling_adapters.daily.page.labels import Labels
 from scheduling_adapters.daily.page.plain import plainly
 from scheduling_adapters.daily.work import Work
-from scheduling_adapters.planning.results.plan_text import day_text
 
-_WEEKS_AROUND = dt.timedelta(weeks=5)  # of other dates, to either side of the proposed one
 _UNFOLDED_CALLS = 30
-_ACTIONS = {"book": "book", "move": "move from {old} to", "rebook": "rebook from {old} to"}
 _CHANGES = {
     "taken": "Entered as proposed",
     "changed by hand": "Given another date by hand",
@@ -40,9 +32,8 @@ def add_clerks_part(page: Page, journal: Journal, work: Work, labels: Labels) ->
         if message.is_warning:
             page.caution(plainly(message.split("\n")[0], work.settings))
     _add_instructions(page, work)
-    entries = _Entries(page, work, labels, proposals.lapsed(journal, work.export.day))
-    if len(morning.calls) or morning.unplaced or morning.held_back:
-        page.search("Surgeon", [] if diary.caseload.pooled else list(diary.caseload.unit.surgeons))
+    entries = Entries(page, work, labels, proposals.lapsed(journal, work.export.day))
+    page.search("Surgeon", [] if diary.caseload.pooled else list(diary.caseload.unit.surgeons))
     if morning.unplaced:
         page.subheading(f"In need of a decision: {counted(len(morning.unplaced), 'patient')}")
     for case, why in morning.unplaced.items():
@@ -62,18 +53,39 @@ def add_clerks_part(page: Page, journal: Journal, work: Work, labels: Labels) ->
         with page.folded(f"{counted(len(later), 'more call')}, for later dates"):
             for call in later:
                 entries.add_call(call)
-    if morning.held_back:
-        with page.folded(f"To call on a later day: {counted(len(morning.held_back), 'patient')}"):
-            for case in morning.held_back:
-                entries.add(case, f"{case}: no date to offer yet")
+    _add_other_patients(page, work, entries, labels)
     if not morning.doubts:
         _add_changes(page, journal, work)
+
+
+def _add_other_patients(page: Page, work: Work, entries: Entries, labels: Labels) -> None:
+    """Add those who need no call today, so that the search finds anyone who rings."""
+    morning, limit = work.morning, work.settings.routine.new_calls
+    if held := morning.held_back:
+        with page.folded(f"To call on a later day: {counted(len(held), 'patient')}", prints=False):
+            for place, case in enumerate(held):
+                turn = (
+                    f"Expect the call in about {counted(place // limit + 1, 'day')}."
+                    if limit
+                    else ""
+                )
+                entries.add(case, "no date to offer yet", turn)
+    listed = {*morning.calls["case_id"], *morning.unplaced}
+    dates = {
+        case: dt.date.fromisoformat(own.surgery_date)
+        for case, own in work.export.now.items()
+        if own.status == "booked" and case not in listed
+    }
+    if dates:
+        with page.folded(f"Booked already: {counted(len(dates), 'patient')}", prints=False):
+            for case in sorted(dates, key=dates.__getitem__):
+                entries.add(case, f"booked for {labels.day(dates[case])}")
 
 
 def _add_instructions(page: Page, work: Work) -> None:
     page.text(
         "Call from the top. Type an accepted date into the hospital's system, and any other answer "
-        "into the answers sheet.",
+        f"into the sheet {Path(work.settings.answers or SHEET).name}.",
         f"This page has read {counted(len(work.answers.rows), 'answer')} from the sheet.",
     )
     with page.folded("How to work through the calls"):
@@ -84,106 +96,17 @@ def _add_instructions(page: Page, work: Work) -> None:
                 "If the patient accepts any of them, type it into the hospital's system and tick "
                 "Done. The patient stays on this page until the next export, usually tomorrow.",
                 f"Otherwise open the answers sheet. {HELP}",
-                "The next run of this page offers a new date to a patient who has declined or is "
-                "away. After no answer, the date is kept for the patient, so try again later.",
+                "Load this page again after its next run. It then has a new date for a patient who "
+                "has declined or is away. "
+                "After no answer, the date is kept until it passes, so try again later.",
                 "If a booked patient can no longer come, record that in the sheet in the same way.",
                 "To undo an answer, mend or delete its row. Leave all other rows where they are.",
-                "In a calendar, each date shows the chance of too few beds on a night of that "
-                f"patient's stay, so offer a low one. {RISK_KEY} Late dates look safer than they "
-                "are, since they will fill with patients who have not been referred yet.",
+                "A calendar shows the chance of too few beds on the night of the operation, or on "
+                "an average night of the stay if that is higher. If the date in bold is refused, "
+                f"prefer an early date with a low chance. {RISK_KEY} Late dates look safer than "
+                "they are, since they will fill with patients who have not been referred yet.",
             ]
         )
-
-
-class _Entries:
-    """Adds a patient's entry: the facts, the answers so far, and a calendar of open dates."""
-
-    def __init__(self, page: Page, work: Work, labels: Labels, lapsed: Mapping[str, str]) -> None:
-        self._page, self._work, self._labels, self._lapsed = page, work, labels, lapsed
-        diary = work.diary
-        rows = [*diary.proposals, *diary.rows_of(work.morning.unplaced).tolist()]
-        self._dates = {row: self._near(row, diary.open_dates(row)) for row in rows}
-        self._rivals = rivals_for_last_slots(diary, self._dates)
-
-    def add_call(self, call: Mapping[Hashable, Any]) -> None:
-        """Add a row of the morning's calls."""
-        case, date, old = call["case_id"], call["surgery_date"].date(), call["from_date"]
-        first, day = call["first_proposed"].date(), self._labels.day
-        action = _ACTIONS[call["action"]].format(old="" if pd.isna(old) else day_text(old))
-        n_missed = self._work.answers.missed_calls(case, str(first), str(date))
-        lapsed = self._lapsed.get(case, "")
-        self.add(
-            case,
-            f"{case}: {action} {day(date)}",
-            "New today."
-            if first == self._work.morning.as_of
-            else f"First proposed on {day(first)}.",
-            call["reason"].removeprefix(WAITING).strip(),
-            lapsed * (lapsed not in call["reason"]),
-            f"No answer to {counted(n_missed, 'call')} so far." * bool(n_missed),
-            offered=date,
-        )
-
-    def add_decision(self, case: str, why: str) -> None:
-        """Add a case for which no date was found."""
-        advice = "Ask the surgeon what to do. Any dates in this calendar are past the deadline."
-        self.add(case, f"{case}: no date was found", f"The cause: {why}.", advice)
-
-    def add(self, case: str, title: str, *sentences: str, offered: dt.date | None = None) -> None:
-        """Add any case. A doubted export may lack its row."""
-        diary, text = self._work.diary, " ".join(filter(None, sentences))
-        if (row := int(diary.rows_of([case])[0])) < 0:
-            self._page.choice(title, text, [])
-            return
-        surgeon, rivals = diary.surgeon_of(row), self._rivals.get(row, {})
-        facts = self._labels.facts(row) | {
-            "Surgeon": surgeon,
-            "In the sheet": self._ruled_out(case),
-        }
-        others = listing(diary.case_ids[sorted(set().union(*rivals.values()))], 5)
-        self._page.choice(
-            title,
-            text,
-            _calendar(self._dates[row]["risk"], offered, rivals) if row in self._dates else None,
-            facts=facts,
-            group=surgeon,
-            key=f'A date marked "last" is the last slot of its list, and the calendars of other '
-            f"patients offer it too ({others}). Give it to only one of them." * bool(rivals),
-            can_tick=offered is not None,
-        )
-
-    def _ruled_out(self, case: str) -> str:
-        said = []
-        for own in self._work.answers.by_case.get(case, ()):
-            first, last = (
-                date and self._labels.day(dt.date.fromisoformat(date)) for date in own[3:]
-            )
-            if own.answer == DECLINED:
-                said.append(f"declined {first} (row {own.row})")
-            elif own.answer == AWAY:
-                said.append(f"away {f'from {first} ' * bool(first)}until {last} (row {own.row})")
-        return "; ".join(said)
-
-    def _near(self, row: int, dates: pd.DataFrame) -> pd.DataFrame:
-        if dates.empty:
-            return dates
-        own = self._work.diary.proposals.get(row)
-        centre = dt.date.fromisoformat(own.surgery_date) if own else dates.index[0]
-        return dates[[abs(date - centre) <= _WEEKS_AROUND for date in dates.index]]
-
-
-def _calendar(
-    risks: pd.Series, offered: dt.date | None, rivals: Mapping[dt.date, set[int]]
-) -> list[Day]:
-    if risks.empty:
-        return []
-    remarks = dict.fromkeys(rivals, "last") | {offered: "offer"}
-    return [
-        Day(
-            date=date, risk=risks.get(date), remark=remarks.get(date, ""), is_marked=date == offered
-        )
-        for date in pd.date_range(risks.index[0], risks.index[-1]).date
-    ]
 
 
 def _add_changes(page: Page, journal: Journal, work: Work) -> None:

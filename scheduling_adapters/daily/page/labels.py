@@ -9,6 +9,7 @@ import pandas as pd
 
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.tables.labels import header_key, suggestion, tidy
+from los_forecast.data.timeline import is_unplanned
 from los_forecast.errors import warn
 from scheduling_adapters.daily.work import Work
 from scheduling_adapters.planning.inputs.intake import PRIORITY_WORDS
@@ -26,21 +27,23 @@ class Labels:
         asked = {header: columns.get(header_key(header)) for header in work.settings.routine.show}
         self._shown = {header: column for header, column in asked.items() if column}
         self._operation = columns.get(header_key(work.settings.procedure_column or "procedure"))
-        self._priority = columns.get("waitweight") or next(
+        self._priority_column = columns.get("waitweight") or next(
             (column for key, column in columns.items() if PRIORITY_WORDS.search(key)), None
         )
+        self._unplanned = is_unplanned(self._data.cases)
         self._deadlines = work.diary.exported.intake.dates("latest_date")
 
     def name(self, row: int) -> str:
         """Return a case's id, its cells in the columns of ``show``, and its operation."""
         shown = ", ".join(filter(None, (self._cell(own, row) for own in self._shown.values())))
         named = f"{self._ids[row]} ({shown})" if shown else self._ids[row]
-        return ", ".join(filter(None, (named, self._cell(self._operation, row))))
+        operation = self._cell(self._operation, row) or "unplanned" * bool(self._unplanned[row])
+        return ", ".join(filter(None, (named, operation)))
 
     def facts(self, row: int) -> dict[str, str]:
         """Return what the clerk should know of a case, as far as the export has it."""
         facts = {header: self._cell(column, row) for header, column in self._shown.items()}
-        facts |= {"Deadline": self.deadline(row), "Priority": self._priority_of(row)}
+        facts |= {"Deadline": self.deadline(row), "Priority": self.priority(row)}
         return facts | {"Operation": self._cell(self._operation, row)}
 
     def deadline(self, row: int) -> str:
@@ -51,11 +54,12 @@ class Labels:
         """Return such as "Tue 3 Mar", with the year if the date is far away."""
         return day_text(date) + f" {date.year}" * (abs(date - self._today) > _SAME_SEASON)
 
-    def _priority_of(self, row: int) -> str:
-        if self._priority != "wait_weight" or pd.isna(
-            weight := self._data.cases[self._priority].iloc[row]
+    def priority(self, row: int) -> str:
+        """Return the export's word for how urgent a case is, or else its weight."""
+        if self._priority_column != "wait_weight" or pd.isna(
+            weight := self._data.cases[self._priority_column].iloc[row]
         ):
-            return self._cell(self._priority, row)
+            return self._cell(self._priority_column, row)
         words = [word for word, own in self._data.spec.wait_weights.items() if own == weight]
         level = "usual" if weight == 1 else "high" if weight > 1 else "low"
         return " or ".join(words) or f"{level} ({weight:g})"

@@ -12,7 +12,7 @@ from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.forecast_scores import DAYS_AHEAD
 from scheduling_adapters.daily.journal import Journal
 from scheduling_adapters.daily.page.labels import Labels
-from scheduling_adapters.daily.shortage import LIKELY, Shortage
+from scheduling_adapters.daily.shortage import LIKELY, NIGHTS, Shortage
 from scheduling_adapters.daily.work import Work
 from scheduling_adapters.planning.results.plan_text import day_text
 
@@ -26,6 +26,11 @@ def add_nurses_part(page: Page, journal: Journal, work: Work, labels: Labels) ->
     if not work.morning.doubts and (shortage := Shortage.of(work.diary)):
         _add_short_nights(page, shortage)
         _add_cases_to_put_off(page, journal, work.diary, shortage, labels)
+    later = work.morning.beds[NIGHTS:DAYS_AHEAD]
+    if len(dates := later["date"][later["chance_over_beds"] >= LIKELY]):
+        page.caution(
+            f"Further ahead, too few beds are likely on {listing(dates.map(day_text), None)}."
+        )
     _add_patients(page, work, labels)
     _add_admissions(page, work, labels)
     _add_nights(page, work)
@@ -33,7 +38,7 @@ def add_nurses_part(page: Page, journal: Journal, work: Work, labels: Labels) ->
 
 def _add_short_nights(page: Page, shortage: Shortage) -> None:
     planned, nights, short = shortage.as_planned, shortage.nights, "Beds short, on average"
-    page.subheading(f"Likely to be short of beds: {counted(len(nights), 'night')}")
+    page.subheading(f"Likely to be short of beds: {len(nights)} of the next {NIGHTS} nights")
     table = pd.DataFrame(
         {
             "Night": planned.census.dates.map(day_text),
@@ -42,8 +47,8 @@ def _add_short_nights(page: Page, shortage: Shortage) -> None:
         }
     )
     if shortage.days:
-        table["With all below put off"] = shortage.without_all.overflow_chances
-    page.table(table.iloc[nights], dict.fromkeys(table, ".0%") | {short: ".1f"}, risk=_RISK)
+        table["Chance if all are put off"] = shortage.without_all.overflow_chances
+    page.table(table.iloc[nights], dict.fromkeys(table.columns, ".0%") | {short: ".1f"}, risk=_RISK)
 
 
 def _add_cases_to_put_off(
@@ -62,21 +67,27 @@ def _add_cases_to_put_off(
             f"{without.overflow_chances[night]:.0%}"
             for night in nights[nights >= day]
         ]
-        state = (
-            ", only proposed"
-            if row in diary.proposals
-            else ", locked" * bool(diary.exported.caseload.locked[row])
+        is_locked, is_proposed = diary.exported.caseload.locked[row], row in diary.proposals
+        state = ", only proposed" if is_proposed else ", locked" if is_locked else ""
+        rows.append(
+            {
+                "Case": labels.name(row),
+                "Surgeon": diary.surgeon_of(row) or None,
+                "Planned for": day_text(dates[day]) + state,
+                "The chance falls": "\n".join(falls),
+                "Bed-nights spared": max(spared, 0.0),
+                "Priority": labels.priority(row) or None,
+                "Deadline": labels.deadline(row),
+                "Put off before": before[row],
+            }
         )
-        cells = {"Case": labels.name(row), "Planned for": day_text(dates[day]) + state}
-        cells |= {"The chance falls": "\n".join(falls), "Beds spared": max(spared, 0.0)}
-        rows.append(cells | {"Deadline": labels.deadline(row), "Put off before": before[row]})
     page.text(
         "These planned cases bear on it. Each row shows what putting off that case alone would do.",
-        "Beds spared is the fall in beds short, added up over these nights.",
+        "Bed-nights spared is the fall in the beds short, added up over these nights.",
         "The decision is the staff's: this page knows nothing of a patient's condition.",
     )
-    table = pd.DataFrame(rows).sort_values("Beds spared", ascending=False, kind="stable")
-    page.table(table, {"Beds spared": ".1f"})
+    table = pd.DataFrame(rows).sort_values("Bed-nights spared", ascending=False, kind="stable")
+    page.table(table.dropna(axis=1, how="all"), {"Bed-nights spared": ".1f"})
 
 
 def _put_off_before(journal: Journal, diary: Diary) -> list[str]:
@@ -85,10 +96,11 @@ def _put_off_before(journal: Journal, diary: Diary) -> list[str]:
     lost = journal.table(
         "SELECT case_id FROM changes WHERE kind != 'gone' AND from_date < ifnull(to_date, '9999')"
     )
-    was_put_off = diary.case_ids.isin(lost["case_id"]) | ~np.isnat(
-        lost_dates(intake.cases, intake.day)
-    )
+    was_put_off = ~np.isnat(lost_dates(intake.cases, intake.day))
+    was_put_off |= diary.case_ids.isin(lost["case_id"])
     was_put_off |= intake.dates("original_date") < cases.surgery
+    for row, own in diary.proposals.items():
+        was_put_off[row] |= (own.from_date or own.surgery_date) < own.surgery_date
     answers: list[str] = np.select([was_put_off, cases.moves > 0], ["yes", "moved"], "no").tolist()
     return answers
 
@@ -111,11 +123,11 @@ def _add_patients(page: Page, work: Work, labels: Labels) -> None:
             "Case": list(map(labels.name, work.diary.rows_of(patients["case_id"]))),
             "Nights so far": patients["days_so_far"],
             "Leaves today": leaving,
-            "Leaves in 3 days": patients["chance_leaves_within_3"],
+            "Leaves within 3 days": patients["chance_leaves_within_3"],
             "Likely nights left": patients["remaining_median"],
         }
     )
-    formats = dict.fromkeys(["Leaves today", "Leaves in 3 days"], ".0%")
+    formats = dict.fromkeys(["Leaves today", "Leaves within 3 days"], ".0%")
     page.table(table, formats, highlight=range(len(likely)))
 
 
@@ -142,6 +154,9 @@ def _add_admissions(page: Page, work: Work, labels: Labels) -> None:
 def _add_nights(page: Page, work: Work) -> None:
     beds = work.morning.beds[:DAYS_AHEAD]
     page.subheading(f"The next {len(beds)} nights")
+    changes = beds[beds["beds"].diff() != 0].to_dict("records")
+    counts = [f"{counted(own['beds'], 'bed')} from {day_text(own['date'])}" for own in changes]
+    page.text(f"These figures are for {', then '.join(counts)} on.")
     table = pd.DataFrame(
         {
             "Night": beds["date"].map(day_text),
@@ -154,12 +169,10 @@ def _add_nights(page: Page, work: Work) -> None:
         }
     )
     page.table(table, {"In": ".1f", "Out": ".1f", _RISK: ".0%"}, risk=_RISK)
-    others = beds[beds["beds"] != beds["beds"].iloc[0]].to_dict("records")
     page.text(
         "The range in brackets holds the number of patients on about eight nights in ten.",
         "In and Out are the admissions and discharges to expect, same-day stays included.",
         RISK_KEY,
-        *(f"{day_text(night['date'])} has {counted(night['beds'], 'bed')}." for night in others),
         "Proposed dates are counted, and so are likely dates for patients who await their call."
         if work.morning.held_back
         else "Proposed dates are counted.",

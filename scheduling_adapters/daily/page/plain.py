@@ -13,7 +13,7 @@ _FILES = {
 }
 _FOLDERS = re.compile(r"(?<![\w.])(?:[^\s/\\'\"(]*[/\\])+(?=[\w.-]+\.[a-z]{3,7}\b)|(?<!\S)/\S+/")
 _TECHNICAL = re.compile(r"(?<!\S)--\w|`| = |^los |\.(?:toml|sqlite)\b|\bspec\b")
-_SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z]|--)")
+_SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
 
 
 def plainly(message: str, settings: Settings | None = None) -> str:

@@ -29,6 +29,7 @@ def test_an_answer_gives_a_new_date_the_same_day_and_deleting_it_gives_the_old_o
     calls = clerk.morning(1).calls.set_index("case_id")
     assert clerk.calls() == {"a": ("book", 7), "b": ("book", 21)}
     assert calls["first_proposed"]["a"] == clerk.date(0)
+    assert calls["reason"]["a"].endswith("so it is offered again.")
     assert "Tue 10 Mar is withdrawn, as an answer was taken out of the sheet" in clerk.page()
 
 
@@ -55,6 +56,27 @@ def test_an_absence_covers_all_of_a_patients_cases_and_strands_a_booking(clerk):
     assert (calls["booked"][0], {day for _, day in calls.values()}) == ("rebook", {14, 15})
 
 
+def test_a_long_absence_gets_dates_after_it_and_the_surgeon_is_told(clerk):
+    clerk.refer("gone", latest_date=clerk.date(10))
+    clerk.refer("leaving", earliest_date=clerk.date(7), surgeon="B")
+    clerk.answer(("gone", "away", 0, 139), ("leaving", "away", 8, 30))
+    assert clerk.morning(0).possible_dates("gone").index[0] == clerk.date(140).date()
+    for_clerk, for_surgeons = clerk.page().split('id="surgeons"')
+    assert for_clerk.count("goes away within two weeks") == 1
+    assert "gone, valve" in for_surgeons
+
+
+def test_a_date_is_not_given_back_at_short_notice(clerk):
+    clerk.set(notice_days=3)
+    clerk.refer("a")
+    clerk.morning(0)
+    clerk.answer(("a", "declined", 3))
+    clerk.run(0)
+    clerk.answer()
+    clerk.morning(2)
+    assert clerk.calls() == {"a": ("book", 4)}
+
+
 def test_no_answer_keeps_a_proposal_open_past_its_week(clerk):
     clerk.refer("silent", earliest_date=clerk.date(21))
     clerk.refer("other", earliest_date=clerk.date(21), surgeon="B")
@@ -68,9 +90,11 @@ def test_no_answer_keeps_a_proposal_open_past_its_week(clerk):
 
 def test_each_slip_is_named_for_the_clerk_and_the_other_rows_count(clerk):
     clerk.refer("0042", "007", "07", "Ab", earliest_date=clerk.date(7))
+    clerk.cases["patient_id"] = "p" + clerk.cases["case_id"]
     slips = {
         ("nobody", "declined", 7): "No case on the list has this id",
         ("h3", "declined", 7): "No case on the list has this id",
+        ("pAb", "declined", 7): "own number, so put Ab instead",
         (7, "declined", 7): "could mean any of 007, 07",
         (None, "declined", 7): "no case id",
         ("007", "maybe", 7): "is not a known answer",
@@ -78,7 +102,7 @@ def test_each_slip_is_named_for_the_clerk_and_the_other_rows_count(clerk):
         ("007", "declined", "soon"): "is not a clear date",
         ("007", "declined", "04/03/2026"): "is not a clear date",
         ("007", "away", 9, 8): "before it begins",
-        ("007", "away", 30): "rules out only 2026-04-01",
+        ("007", "away", 30): "rules out only 1 Apr 2026",
         ("007", "declined", dt.date(2025, 3, 9)): "Check the month and year",
     }
     clerk.answer(*slips, (42, " Away", "Mon 9 Mar", "20 March 2026"), ("AB ", "away", 7, "46108"))

@@ -86,7 +86,7 @@ def test_each_reader_reaches_a_part_in_one_tap_with_or_without_scripts(site, bro
     # Friday has five hours left, so it takes either of the two calls and not both.
     call.locator("summary").click()
     assert call.locator("td", has_text="last").locator("time").all_inner_texts() == ["13 Mar"]
-    assert "offer it too (second)" in call.inner_text()
+    assert "other patients too (second)" in call.inner_text()
 
     plain.emulate_media(media="print")
     lists = plain.locator(".fold", has_text="A: 9 lists, 9 hours used and 63 free").locator("tr")
@@ -98,14 +98,18 @@ def test_each_reader_reaches_a_part_in_one_tap_with_or_without_scripts(site, bro
     plain.close()
 
     def found():
-        return [name.split(":")[0] for name in page.locator(".about b:visible").all_inner_texts()]
+        return [
+            name.split(":")[0][5:] for name in page.locator(".about b:visible").all_inner_texts()
+        ]
 
-    page.get_by_label("Done, of-b").check()
+    page.get_by_label("Done, Case of-b").check()
     page.reload()
     assert [box.is_checked() for box in page.locator(".entry input").all()] == [True, False, False]
     for words, surgeon, cases in (
         ("bay 0042", "", ["first"]),
         ("HELD", "", ["held"]),
+        ("13 mar", "", ["booked"]),
+        ("3 mar", "", []),
         ("", "B", ["of-b"]),
     ):
         page.get_by_label("Search").fill(words)

@@ -37,7 +37,7 @@ def test_the_most_pressing_come_first_and_only_first_proposals_count(site):
     for case, deadline, weight in (("a", 60, 1), ("due", 30, 1), ("urgent", 60, 5), ("b", 50, 1)):
         site.refer(case, latest_date=site.date(deadline), wait_weight=weight)
     morning = site.morning(0)
-    assert (site.calls().keys(), set(morning.held_back)) == ({"due", "urgent"}, {"a", "b"})
+    assert (site.calls().keys(), morning.held_back) == ({"due", "urgent"}, ("b", "a"))
     assert (morning.unplaced, morning.beds["admissions"].sum()) == ({}, 4)
     assert site.files()["plan.ics"].count(b"BEGIN:VEVENT") == 2
     files = site.files()

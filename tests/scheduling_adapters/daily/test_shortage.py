@@ -45,7 +45,7 @@ def test_each_planned_case_shows_how_far_putting_it_off_lowers_the_risk(site, mo
             f"{site.date(night):%a}: {planned[night, 0]:.0%} to {without[night, 0]:.0%}"
             for night in short[short >= days[case]]
         ]
-        assert row["Beds spared"] == f"{(planned - without)[short, 1].sum():.1f}"
+        assert row["Bed-nights spared"] == f"{(planned - without)[short, 1].sum():.1f}"
         assert (row["Deadline"], row["Put off before"] == "yes") == ("Mon 6 Apr", case == "again")
 
 
