@@ -31,7 +31,7 @@ def wide_table(data: Path, n_rows: int, seed: int = 0) -> pd.DataFrame:
     real = vital.loc[:, "age":"preop_sao2"].assign(age=pd.to_numeric(vital["age"], "coerce"))
     labels = list(real.select_dtypes(exclude="number"))
     real = real.astype(dict.fromkeys(labels, "category"))
-    numbers = [name for name in real if name not in labels and real[name].nunique() > 10]
+    numbers = [name for name in real.columns if name not in labels and real[name].nunique() > 10]
     logs = np.log1p(vital["dis"].to_numpy() / 86_400)
     truth = LGBMRegressor(n_estimators=60, num_leaves=15, n_jobs=1, verbose=-1)
     errors = logs - cross_val_predict(truth, real, logs, cv=3)
@@ -52,7 +52,7 @@ def wide_table(data: Path, n_rows: int, seed: int = 0) -> pd.DataFrame:
 
 
 def ours(train: pd.DataFrame, test: pd.DataFrame) -> StayDistribution:
-    labels = tuple(train.select_dtypes(exclude="number"))
+    labels = tuple(train.select_dtypes(exclude="number").columns)
     numbers = tuple(train.columns.drop([*labels, "los"]))
     with speaking(), muted():
         model = Forecaster(spec=Spec(numeric=numbers, categorical=labels))
@@ -66,7 +66,8 @@ def lightgbm(train: pd.DataFrame, test: pd.DataFrame) -> StayDistribution:
     both = pd.concat([train, test]).drop(columns="los")
     both = both.astype(dict.fromkeys(both.select_dtypes(exclude="number"), "category"))
     model = LGBMRegressor(n_jobs=1, verbose=-1).fit(both[: len(train)], train["los"])
-    return StayDistribution.from_samples([np.clip(model.predict(both[len(train) :]), 0, None)])
+    points = np.asarray(model.predict(both[len(train) :]))
+    return StayDistribution.from_samples([points.clip(0)])
 
 
 def timed(name: str, work: Callable[[], object]) -> object:

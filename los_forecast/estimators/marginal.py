@@ -17,6 +17,7 @@ from los_forecast.distribution import StayDistribution, from_survival
 FULL_TRUST_CASES = 150
 
 _TABLE_DAYS = 366
+_LIGHT_SHAPE, _SHAPE_DROP = 0.3, 0.2
 
 
 def trust_in(finished: Bools) -> float:
@@ -55,13 +56,14 @@ class Marginal:
 
     @classmethod
     def fit(cls, outcomes: Outcomes) -> Marginal:
-        days, finished = outcomes.days, outcomes.finished
-        start = int(np.sort(days)[-1 - int(tail_size(len(days)))]) + 1
-        excess = (days[days >= start] - start).astype(float)
-        upper = np.where(finished[days >= start], excess + 1, np.inf)
-        scale, shape = fit_pareto(excess, upper, typical=max(start / 2, 1))
-        body = empirical_survival(outcomes, start)
-        return cls(body, Tail(start, scale, shape), int(days.max()))
+        size = tail_size(len(outcomes))
+        tail = _fit_tail(outcomes, size)
+        # A heavy tail with a light end is a small group of long stays, far from the rest. One law
+        # across the gap would give that group much longer stays than it has.
+        if (light := min(tail.shape - _SHAPE_DROP, _LIGHT_SHAPE)) > 0:
+            later = (_fit_tail(outcomes, size / part) for part in (2, 4, 8))
+            tail = next((own for own in later if own.shape < light), tail)
+        return cls(empirical_survival(outcomes, tail.start), tail, int(outcomes.days.max()))
 
     @property
     def table_days(self) -> int:
@@ -102,6 +104,15 @@ class Marginal:
         table: Floats = bounds.take(interval, axis=1) * left
         table += bounds.take(interval + 1, axis=1) * (1 - left)
         return table
+
+
+def _fit_tail(outcomes: Outcomes, size: float) -> Tail:
+    """Return the law of the longest ``size`` stays."""
+    days, finished = outcomes.days, outcomes.finished
+    start = int(np.sort(days)[-1 - int(size)]) + 1
+    excess = (days[days >= start] - start).astype(float)
+    upper = np.where(finished[days >= start], excess + 1, np.inf)
+    return Tail(start, *fit_pareto(excess, upper, typical=max(start / 2, 1)))
 
 
 def complete(open_stays: StayDistribution, outcomes: Outcomes, seed: int) -> Ints:

@@ -18,6 +18,7 @@ from los_forecast.estimators.encoding.standouts import normal_scores
 _PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
 _CROSS_FIT_ABOVE = 20  # categories
 _CROSS_FITS = 10
+_TOO_FEW_TO_SCREEN = 30  # cases in a standout group, whose column is then always kept
 _ONE_HOT_CATEGORIES, _ONE_HOT_CELLS = 300, 20_000_000  # a feature may reach either
 _SCORE_DIGITS = 2  # at full precision, only one set of stays would add up to a category's score
 
@@ -96,7 +97,12 @@ class TreeMatrix:
             for k in range(_CROSS_FITS if size > _CROSS_FIT_ABOVE else 0):
                 matrix[part == k, at] = score(codes, size, part != k)[codes[part == k]]
         kept = useful_columns(matrix, ranks, features, seed)
-        return replace(fitted, kept=kept), matrix if kept is None else matrix[:, kept]
+        if kept is None:
+            return fitted, matrix
+        n_groups = len(fitted.scaler.standouts.columns) if fitted.scaler.standouts else 0
+        groups = np.arange(matrix.shape[1] - n_groups, matrix.shape[1])
+        kept = np.union1d(kept, groups[matrix[:, groups].sum(axis=0) < _TOO_FEW_TO_SCREEN])
+        return replace(fitted, kept=kept), matrix[:, kept]
 
     def build(self, features: Features) -> Floats:
         """Return the matrix. The code of a rare category picks the last score, which is zero."""

@@ -74,8 +74,8 @@ def normal_scores(days: Ints | Floats) -> Floats:
     """Return the ranks of ``days`` on a standard normal scale."""
     from scipy.stats import rankdata
 
-    scores: Floats = ndtri((rankdata(days) - 0.5) / len(days))
-    return scores - scores.mean()
+    scores = ndtri((rankdata(days) - 0.5) / len(days))
+    return np.asarray(scores - scores.mean())
 
 
 def stands_out(scores: Floats, patients: Ints) -> bool:

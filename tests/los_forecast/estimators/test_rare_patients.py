@@ -62,6 +62,12 @@ def test_boosting_learns_a_grade_that_under_one_in_200_has(model, top):
     assert_allclose(points, [cases["los"][:29].mean(), cases["los"][29:].mean()], rtol=0.1)
 
 
+def test_the_tail_does_not_lengthen_a_rare_groups_mean():
+    cases = grades(5, 45, n_cases=4000)
+    mean = Forecaster("additive-hazard").fit(cases).predict(cases[:1])["mean"][0]
+    assert mean == pytest.approx(cases["los"][:45].mean(), rel=0.08)
+
+
 def test_a_category_is_learned_however_many_are_commoner():
     procedure = np.append(np.arange(320).repeat(7), [320] * 6).astype(str)
     days = np.where(procedure == "320", LONG_DAYS, np.resize([2, 3, 4], len(procedure)))

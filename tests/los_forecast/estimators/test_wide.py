@@ -20,12 +20,15 @@ def test_trees_find_an_interaction_among_many_columns_of_noise():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(3000, 70)).round(2)).add_prefix("x")
     typical = np.where((table["x3"] > 0) & (table["x66"] > 0), 12, 2)
+    table.loc[:5, "x9"], typical[:6] = 8, 40  # too few for the screening to see
     cases, outcomes = observed(read_cases(table.assign(los=rng.poisson(typical))))
     encoder = Encoder.fit(cases, spec_of(cases), outcomes.patients)
-    probes = encoder.encode(cases[:3].assign(x3=[1, 1, -1], x66=[1, -1, 1]))
+    probes = encoder.encode(cases[6:9].assign(x3=[1, 1, -1], x66=[1, -1, 1]))
     for model in (BoostedHazard(learning_rate=0.2), QuantileForest(trees=10)):
         model.fit(encoder.encode(cases), outcomes)
-        assert len(model.matrix_.kept) <= 40
+        assert len(model.matrix_.kept) <= 41
+        marks = model.matrix_.build(encoder.encode(cases))[:, -1]
+        assert np.flatnonzero(marks).tolist() == list(range(6))
         stored = restore(flatten(model, arrays := {}), arrays, None)
         assert_allclose(stored.predict(probes).median(), [12, 2, 2], atol=1)
 
