@@ -1,7 +1,7 @@
 """Half a year of real stays, run through the mornings themselves, beside the daily replay.
 
     LOS_DATA_DIR=... python -m benchmarks.mornings half-year [--seeds 3] [--moves] [--files]
-    LOS_DATA_DIR=... python -m benchmarks.mornings limit [--seeds 3] [--new-calls 10 4]
+    LOS_DATA_DIR=... python -m benchmarks.mornings limit [--seeds 3] [--new-calls 5]
     LOS_DATA_DIR=... python -m benchmarks.mornings speed
 
 The stays are real. The referral dates, the surgeons, the clerk and the declines are simulated.
@@ -291,7 +291,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["half-year", "limit", "speed"])
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--new-calls", type=int, nargs="+", default=[10, 4], help="the limits")
+    parser.add_argument("--new-calls", type=int, nargs="+", default=[5], help="the limits")
     parser.add_argument("--moves", action="store_true", help="let bookings move")
     parser.add_argument("--files", action="store_true", help="write each export and each page")
     arguments = parser.parse_args()

@@ -72,7 +72,7 @@ def photograph_morning(page: Path) -> None:
         screen.goto(page.as_uri())
         screen.locator(".entry summary").first.click()
         images = []
-        for part in ("h1", "h3:has-text('The next')", ".entry"):
+        for part in ("h1", "h3:has-text('The next 14')", ".entry"):
             screen.locator(part).first.evaluate("e => e.scrollIntoView()")
             source = f"data:image/png;base64,{base64.b64encode(screen.screenshot()).decode()}"
             images.append(f'<img src="{source}" style="border: 1px solid #9ca3af; margin: 4px">')
