@@ -5,6 +5,7 @@ from functools import cache
 from itertools import permutations
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from los_forecast._support.arrays import Floats, Ints
 from los_forecast._support.progress import track
@@ -34,7 +35,8 @@ def explain(
 
     starts = references(model.encoder, mixes, n_cases)
     method = shapley if starts.shape[1] <= _MOST_FOR_WHOLE_WALKS else wide_shapley
-    return method(mean_stay, features.matrix, starts)
+    with threadpool_limits(1):  # the products are small, and more threads would only spin
+        return method(mean_stay, features.matrix, starts)
 
 
 def references(encoder: Encoder, mixes: Sequence[Mix], n_cases: int) -> Floats:
