@@ -101,3 +101,15 @@ def test_old_proposals_do_not_trade_dates_that_are_equally_good(site, plan):
         site.refer(case, on=day - 1, earliest_date=site.date(21), latest_date=site.date(50 - day))
         before = plan(day).calls
     pd.testing.assert_frame_equal(plan(14).calls, before)
+
+
+def test_a_move_does_not_count_and_leaves_room_for_those_held_back(site, plan):
+    site.set(new_calls=0, move_cost=1, new_moves=9)
+    for day, case in enumerate("abcde", 14):
+        site.refer(case, procedure="transplant", surgery_date=site.date(day))
+    site.refer(*"xyz", procedure="patch", earliest_date=site.date(8), latest_date=site.date(10))
+    first, again = plan(0), plan(0)
+    assert set(first.calls["action"]) == {"move"}
+    assert not first.calls["surgery_date"].between(site.date(8), site.date(10)).any()
+    assert again.held_back == first.held_back == tuple("xyz")
+    pd.testing.assert_frame_equal(again.beds, first.beds)
