@@ -140,6 +140,17 @@ def test_parquet_and_frames_keep_their_types(tmp_path, copy_of, plan_for, dates)
     assert frame["OP Date"].isna().iloc[1]
 
 
+def test_zoned_dates_stay_right_once_flaml_has_told_pyarrow_to_ignore_zones(
+    tmp_path, copy_of, monkeypatch
+):
+    dates = pd.to_datetime(["2026-01-27", "2026-03-02"]).tz_localize("America/Los_Angeles")
+    frame = pd.DataFrame({"Case No": ["007", "008"], "LOS": [2, None], "duration_hours": 4})
+    frame.assign(**{"OP Date": dates.where([True, False])}).to_parquet(tmp_path / "cases.parquet")
+    monkeypatch.setenv("PYARROW_IGNORE_TIMEZONE", "1")
+    copy = pd.read_parquet(copy_of(tmp_path / "cases.parquet"))
+    assert copy["OP Date"].tolist() == dates.tolist()
+
+
 def test_next_months_plan_takes_the_new_dates_as_bookings(case_table, plan_for, dates_of):
     first = case_table(a={"duration_hours": 8})
     both = pd.concat([plan_for(first).book(first), case_table(b={})])

@@ -143,6 +143,9 @@ def _parquet(content: bytes, entries: Entries) -> bytes:
         for at, cell in entered.items():
             is_moment = isinstance(cell, dt.date) and kind and pa.types.is_timestamp(kind)
             cells[at] = pd.Timestamp(cell, tz=old.type.tz) if is_moment else cell
+        if getattr(kind, "tz", None):
+            # Importing FLAML or PySpark makes pyarrow ignore zones, and take every time for UTC.
+            cells = [cell and cell.astimezone(dt.UTC) for cell in cells]
         new = pa.array(cells, kind)
         table = (
             table.set_column(position, header, new)
