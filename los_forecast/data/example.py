@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Days, Floats, Ints, round_days
+from los_forecast._support.arrays import DAY, Bools, Days, Floats, Ints, round_days
 from los_forecast.data.cases.reading import read_cases
 from los_forecast.data.example_observations import example_observations
 from los_forecast.data.unit import WEEKDAYS
@@ -276,5 +276,5 @@ def _booking_dates(rng: np.random.Generator, surgery: Days) -> dict[str, Days]:
         "referral_date": original - lead,
         "original_date": original,
         "earliest_date": original - np.where(lead > 20, lead // 2, lead),
-        "latest_date": surgery + 89,
+        "latest_date": surgery + 89 * DAY,
     }

@@ -252,7 +252,9 @@ def test_a_patients_other_stays_cannot_vouch_for_a_measurement(make_cases):
     cases = pd.concat([once.assign(case_id=once["case_id"] + again) for again in "abcde"])
     mark = np.random.default_rng(0).random(100)[cases["patient_id"]]
     seen = observe(cases).assign(value=np.repeat(mark, cases["los"].astype(int)))
-    assert Forecaster(KIND).fit(cases, observations=seen).stages().bedside.gain < 0.01
+    with pytest.warns(LosWarning, match="repeat an earlier stay"):
+        model = Forecaster(KIND).fit(cases, observations=seen)
+    assert model.stages().bedside.gain < 0.01
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster
+from los_forecast._support.arrays import DAY
 from los_forecast._support.version import __version__
 from los_forecast.data.dataset import Dataset
 from los_forecast.data.example import EXAMPLE_UNIT, example_cohort, example_observations
@@ -108,7 +109,7 @@ def _data(design: Design, spec: SpecLike | None) -> Dataset:
 def _confirm_from(design: Design, history: History) -> np.datetime64:
     """Return the given day, or else the middle of the scored operations' period."""
     first, end = design.period.scored_from, design.period.end
-    after_last = history.caseload.surgery.max() + 1
+    after_last = history.caseload.surgery.max() + DAY
     end = after_last if end is None else min(end, after_last)
     if design.confirm_from is None:
         middle: np.datetime64 = first + (end - first) // 2

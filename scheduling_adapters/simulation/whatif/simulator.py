@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from los_forecast._support import progress
-from los_forecast._support.arrays import take_rows
+from los_forecast._support.arrays import DAY, take_rows
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
 from scheduling_adapters.optimization.solvers.greedy import solve_greedy
@@ -56,7 +56,7 @@ class Simulator:
         rows = np.resize(shuffled, round(n_cases))
         cases, everyone = take_rows(self.caseloads[scenario.unit], rows), np.ones(len(rows), bool)
         ready = np.full(len(rows), day)
-        until, never_away = ready + (LARGEST_FACTOR + 1) * n_days, cases.unavailable[:, :0]
+        until, never_away = ready + (LARGEST_FACTOR + 1) * n_days * DAY, cases.unavailable[:, :0]
         backlog = replace(cases, earliest=ready, latest=until, unavailable=never_away)
         batch = batch_on(day, backlog, Policy(), waiting=everyone, booked=~everyone)
         packed = solve_greedy(batch.problem)

@@ -72,6 +72,7 @@ def test_names_that_are_guessed_to_be_mostly_rare_categories_are_a_warning_too()
     read_cases(cases, Spec(ignore=("Operation",)))
 
 
+@pytest.mark.filterwarnings("ignore:.*repeat an earlier stay")
 def test_the_form_that_takes_no_spec_warns_too():
     cases = table("Operation", TYPED)
     with pytest.warns(LosWarning, match="'Operation' looks like typed.*use a Forecaster"):

@@ -64,6 +64,7 @@ def test_the_winner_forecasts_as_it_would_alone(cases, around):
     assert_allclose(points(searched, cases), points(Forecaster(around(Ridge())).fit(cases), cases))
 
 
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")  # its successor needs scikit-learn 1.10
 def test_classifiers_and_quantiles_can_be_searched_too(cases):
     def quantiles(make):
         return {q: make(QuantileRegressor(quantile=q, alpha=0)) for q in (0.2, 0.8)}

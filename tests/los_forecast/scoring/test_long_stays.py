@@ -44,6 +44,7 @@ def test_the_interval_of_the_auc_is_delongs(card, risks):
     assert [found.low, found.estimate, found.high] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")  # its successor needs scikit-learn 1.10
 def test_slope_and_intercept_are_those_of_a_logistic_regression(card, risks):
     over, log_odds = risks[0], logit(risks[1])
     peer = LogisticRegression(C=1e12, tol=1e-10).fit(log_odds[:, None], over)

@@ -215,9 +215,10 @@ def test_moves_keep_every_rule_and_are_counted(year_of_cases, icu, model, batch)
 def test_who_waits_matches_a_count_by_hand_and_equal_waits_narrows_the_gap(
     year_of_cases, icu, model
 ):
-    default, equal = (
-        simulate(year_of_cases, icu, START, policy=Policy(equal_waits=flag), forecaster=model)
-        for flag in (False, True)
+    default = simulate(year_of_cases, icu, START, forecaster=model)
+    # With a dozen long stays, the gap differs by several days from seed to seed.
+    equal = simulate(
+        year_of_cases, icu, START, policy=Policy(equal_waits=True), forecaster=model, seeds=4
     )
     frame = default.to_frame()
     means = pd.Series(
