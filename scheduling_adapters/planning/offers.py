@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.arrays import Bools, Floats
+from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.checks import check_count
 from los_forecast.data import source_name
 from los_forecast.data.cases.roles import is_locked
@@ -62,7 +62,7 @@ def offer(
     forecast = read_forecast(forecaster, cases, observations)
     only = _find(forecast.data.cases, str(case_id).strip(), day)
     today = prepare(forecast, unit, day, chosen, procedure_column, only)
-    days = costs_by_day(today, chosen)
+    days = costs_by_day(today, chosen).drop(columns="nights")
     if days.empty:
         problem = today.batch.problem
         why = reasons_unplaced(problem, Openings.of(problem), np.arange(1))[0]
@@ -103,12 +103,13 @@ def costs_by_day(today: SchedulingDay, policy: Policy) -> pd.DataFrame:
     problem = weighted_by_bookings(today.batch, today.caseload, means, policy).problem
     openings, waiting = Openings.of(problem), problem.waiting
     days = np.flatnonzero(openings.days[0])
-    chance, bed_days, overflow_cost = (daily[days] for daily in _risks_by_day(today))
+    nights, chance, bed_days, overflow_cost = _risks_on(today, days)
     waits = days - waiting.earliest[0]
     return pd.DataFrame(
         {
             "day": days,
             "surgeon": waiting.candidates[0, openings.slots[0].argmax(axis=0)[days]],
+            "nights": nights,
             "wait_days": waits,
             "chance_of_overflow": chance,
             "added_overflow_bed_days": bed_days,
@@ -117,16 +118,15 @@ def costs_by_day(today: SchedulingDay, policy: Policy) -> pd.DataFrame:
     )
 
 
-def _risks_by_day(today: SchedulingDay) -> list[Floats]:
-    """Return each day's chance of overflow, and the overflow that is added, with its cost."""
-    problem = today.batch.problem
-    without = today.outlook(np.array([UNPLACED]))
+def _risks_on(today: SchedulingDay, days: Ints) -> list[Floats]:
+    """Return each day's mean stay, its chance of overflow, and the added overflow with its cost."""
+    problem, without = today.batch.problem, today.outlook(np.array([UNPLACED]))
     chances, beds = without.census.probabilities, problem.daily_beds
     above = np.arange(1, chances.shape[1] + 1) - beds[:, None]  # with this patient in a bed
-    full, price = (
-        (chances * (above > 0)).sum(axis=1),
-        (chances * problem.objective.bed_cost(above)).sum(axis=1),
-    )
-    in_bed = today.sampler.distribution[0].survival(np.arange(problem.n_days))[0]
-    added = [np.correlate(daily, in_bed, "full")[problem.n_days - 1 :] for daily in (full, price)]
-    return [in_bed[0] * full + (1 - in_bed[0]) * without.overflow_chances, *added]
+    full = (chances * (above > 0)).sum(axis=1)
+    price = (chances * problem.objective.bed_cost(above)).sum(axis=1)
+    stays = today.sampler.distribution[np.zeros_like(days)].on_dates(today.batch.dates(days))
+    day_of_stay = np.arange(problem.n_days) - days[:, None]
+    in_bed = stays.survival(day_of_stay) * (day_of_stay >= 0)
+    chance = without.overflow_chances + in_bed * (full - without.overflow_chances)
+    return [stays.mean(), chance[day_of_stay == 0], in_bed @ full, in_bed @ price]

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from los_forecast._support.arrays import Ints
+from los_forecast._support.shocks import chances_by_shock
 from los_forecast.census import Census, Load
 from los_forecast.errors import Message
 from los_forecast.sampler import Sampler
-from scheduling_adapters.optimization import UNPLACED, Cost, Solution, expected_cost
-from scheduling_adapters.optimization.costs import start_days
+from scheduling_adapters.optimization import UNPLACED, Cost, Solution, costs
 from scheduling_adapters.optimization.problem import Slots
+from scheduling_adapters.optimization.stays import as_load
 from scheduling_adapters.planning.equal_waits import solve_batch
 from scheduling_adapters.planning.inputs.batch import Batch, Caseload
 from scheduling_adapters.planning.inputs.intake import Intake
@@ -59,7 +60,7 @@ class SchedulingDay:
         problem = self.batch.problem
         census = Census.from_stays(
             self._sampler_on(days).distribution,
-            start_days(problem, days),
+            costs.start_days(problem, days),
             problem.n_days,
             load=self.load,
             first_day=self.batch.day,
@@ -70,14 +71,17 @@ class SchedulingDay:
         """Return the exact expected cost of a plan, in which a booking that stays has no wait.
 
         A moved booking counts the change in its wait. The same dates thus cost the same whether
-        or not the policy lets bookings move.
+        or not the policy lets bookings move. The overflow is that of the plan's `outlook`.
         """
         problem, load = self.batch.problem, self.load.probabilities if self.load else None
         waiting = problem.waiting
         counted_from = np.where(waiting.is_booked, waiting.booked_day, waiting.earliest)
         problem = replace(problem, waiting=replace(waiting, earliest=counted_from))
-        curves = survival(problem, self._sampler_on(plan.days))
-        return expected_cost(problem, plan.days, curves, surgeons=plan.surgeons, load=load)
+        dated, others = self._sampler_on(plan.days), as_load(problem, load)
+        in_bed = costs.bed_chances(problem, plan.days, survival(problem, dated))
+        weights, by_shock = chances_by_shock(in_bed, dated.distribution.correlation or 0.0)
+        overflows = [costs.expected_overflow(problem, own, others) for own in by_shock]
+        return costs.plan_cost(problem, plan, float(weights @ overflows))
 
     def _sampler_on(self, days: Ints) -> Sampler:
         """Return the stays under any weekday pattern, with the waiting cases on ``days``."""

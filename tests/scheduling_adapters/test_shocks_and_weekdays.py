@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from los_forecast import Forecaster, Sampler, StayDistribution
 from los_forecast.data.timeline import known_on
-from scheduling_adapters import Policy, Surgeon, Unit, daily, saa, schedule
+from scheduling_adapters import Policy, Surgeon, Unit, daily, offer, saa, schedule
 from scheduling_adapters.policy.solving import traces_of
 from scheduling_adapters.simulation import simulate
 
@@ -48,6 +48,23 @@ def test_a_plan_shows_the_census_of_the_dates_that_it_gives(cases, weekly_model,
     census = weekly_model.census(entered, SATURDAY, days=plan.horizon_days)
     assert_allclose(plan.after.census.mean(), census.mean(), atol=1e-9)
     assert_allclose(plan.after.overflow_chances, census.chance_above(15), atol=1e-9)
+
+
+def test_the_expected_cost_is_that_of_the_overflow_beside_it(cases, weekly_model):
+    assert weekly_model.stages().correlation > 0.05
+    policy = Policy(beta=3, overflow="linear")
+    plan = schedule(cases, UNIT, weekly_model, SATURDAY, policy=policy)
+    wait = plan.to_frame()["wait_days"].sum()
+    assert plan.expected_cost == pytest.approx(wait + 3 * plan.after.overflow_bed_days)
+
+
+def test_an_offer_counts_the_stay_that_each_weekday_brings(cases, weekly_model):
+    """With no beds, a case adds its whole stay, which is longer if it runs into a weekend."""
+    offers = offer(cases, replace(UNIT, beds=0), weekly_model, SATURDAY, "waiting", 10)
+    dated = pd.DataFrame({"surgery_date": offers["surgery_date"]})
+    stays = weekly_model.predict_distribution(dated, SATURDAY).mean()
+    assert np.ptp(stays) > 0.5
+    assert_allclose(offers["added_overflow_bed_days"], stays, atol=0.01)
 
 
 def test_the_morning_knows_that_few_leave_on_a_saturday(cases, weekly_model, tmp_path):

@@ -207,8 +207,7 @@ class Diary:
         dates = pd.DatetimeIndex(today.batch.dates(days["day"].to_numpy()))
         if row in self.proposals:
             is_open |= dates == self.proposals[row].surgery_date
-        nights = max(today.sampler.distribution[0].mean()[0], 1e-9)
-        days["risk"] = (days["added_overflow_bed_days"] / nights).clip(0, 1)
+        days["risk"] = (days["added_overflow_bed_days"] / days["nights"].clip(1e-9)).clip(0, 1)
         left = Openings.of(today.batch.problem)
         days["surgeon_hours"] = left.surgeon_hours[days["surgeon"], days["day"]]
         days["room_hours"] = left.room_hours[days["day"]]

@@ -90,7 +90,7 @@ def assemble(
         _operations=coming,
         _moves=_moves(today, solution.days, np.flatnonzero(moved), after),
         _broken=attention.broken_bookings_table(today, solution),
-        _first_free_waits=first_free_waits,
+        _waits=(waits, first_free_waits),
         _hindsight=hindsight,
     )
     return Assembled(plan, coming, waits, first_free_waits)

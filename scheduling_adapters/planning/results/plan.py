@@ -102,7 +102,7 @@ class Plan(Result):
     _operations: pd.DataFrame
     _moves: pd.DataFrame
     _broken: pd.DataFrame
-    _first_free_waits: Ints
+    _waits: tuple[Ints, Ints]  # of the newly placed cases, and on their first free days
     _hindsight: bool
 
     def __repr__(self) -> str:
@@ -173,7 +173,7 @@ class Plan(Result):
         lines = [f"Plan as of {self.as_of}{label}: {self._placed_text()}"]
         broken = attention.broken_bookings_text(self._broken)
         lines += _section("Bookings that break a rule:", broken)
-        lines += [f"Check the export. {doubt}" for doubt in self._export_doubts()]
+        lines += [f"Check the export. {doubt}" for doubt in (*self.doubts, *self.cautions)]
         lines += [f"  {name:<16}{fact}" for name, fact in self._facts().items()]
         moves = [
             "{}: from {} to {}, {}; {} of overflow".format(*move)
@@ -246,7 +246,7 @@ class Plan(Result):
         if broken := attention.broken_bookings_text(self._broken):
             page.caution("These bookings break a rule, and cannot go ahead as they are.")
             page.items(broken)
-        for doubt in self._export_doubts():
+        for doubt in (*self.doubts, *self.cautions):
             page.caution(doubt)
         if self.synthetic:
             page.caution("Synthetic data: these patients and surgeons do not exist.")
@@ -260,8 +260,8 @@ class Plan(Result):
             page.heading("Left out")
             page.items(left_out)
         report.add_weeks(page, self.unit, self.after, self._operations)
-        waits = self._new_waits().to_numpy(dtype=int), self._first_free_waits
-        report.add_comparison(page, self.unit, (self.after, self.first_free), waits, self.who_waits)
+        outlooks = self.after, self.first_free
+        report.add_comparison(page, self.unit, outlooks, self._waits, self.who_waits)
         report.add_beds(page, self.unit, self.after, self.first_free, self._operations)
         report.add_placed(page, self._cases)
         page.heading("How the plan was made")
@@ -300,19 +300,12 @@ class Plan(Result):
         }
         return {name: fact for name, fact in facts.items() if fact}
 
-    def _export_doubts(self) -> list[str]:
-        return [*self.doubts, *self.cautions]
-
     def _left_out_text(self, most: int | None) -> list[str]:
         return attention.left_out_text(self.left_out, self._today.intake.cases, most)
 
     def _warnings(self) -> list[str]:
         warning = self.who_waits and self.who_waits.warning(equal_waits=self.policy.equal_waits)
         return [warning] if warning else []
-
-    def _new_waits(self) -> pd.Series:
-        new = self._cases[~self._cases["case_id"].isin(self._moves["case_id"])]
-        return new["wait_days"].dropna()
 
     def _placed_text(self) -> str:
         n_moved = len(self._moves)
@@ -331,11 +324,12 @@ class Plan(Result):
         return self.model_id or "none (the stays were given)"
 
     def _wait_text(self) -> str:
-        if (waits := self._new_waits()).empty:
+        waits, first_free = self._waits
+        if not waits.size:
             return ""
         return (
             f"mean {waits.mean():.1f} days from the earliest date, longest {waits.max()} "
-            f"(mean {self._first_free_waits.mean():.1f} on first free days)"
+            f"(mean {first_free.mean():.1f} on first free days)"
         )
 
     def _solver_text(self) -> str:

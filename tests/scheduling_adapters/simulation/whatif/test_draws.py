@@ -155,3 +155,15 @@ def test_a_waiting_case_gets_the_window_that_a_live_plan_would_give_it(year_of_c
     # Both wait from their referral. An open window has 90 days, from the end of the notice.
     assert caseload.earliest[:2].astype(str).tolist() == ["2025-09-10", "2025-09-10"]
     assert caseload.latest[:2].astype(str).tolist() == ["2026-01-08", "2025-11-20"]
+
+
+def test_the_forecasts_keep_the_correlation_but_not_the_weekdays(weekly_unit):
+    """The unit's stays were made with a correlation of 0.15."""
+    day = np.datetime64("2026-02-28")
+    known = known_cases(Dataset.read(weekly_unit, None), day)
+    forecasts = held_out_forecasts(
+        Forecaster("baseline"), known, RecentCases.of(known, day), {1, 2}
+    )
+    for stays in forecasts.values():
+        assert stays.correlation == pytest.approx(0.15, abs=0.07)
+        assert stays.weekday_pattern is None
