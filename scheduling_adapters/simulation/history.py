@@ -18,8 +18,9 @@ from los_forecast._support.arrays import (
     take_rows,
 )
 from los_forecast.data import source_name
-from los_forecast.data.cases.roles import needs_bed
+from los_forecast.data.cases.roles import is_joined, needs_bed
 from los_forecast.data.outcomes import EPOCH, end_of_records
+from los_forecast.data.spec.keys import Spell
 from los_forecast.data.timeline import days_after, is_unplanned, recorded_stays
 from los_forecast.errors import InputError, Message, caution, recording
 from scheduling_adapters.planning.inputs.batch import Caseload, days_since
@@ -52,7 +53,7 @@ class History:
     stays : ndarray of int
         True total stays in days.
     last_operation : datetime64[D]
-        The last surgery date in the records, whether or not that case is replayed.
+        The last surgery date in the records, replayed or not. A spell alone is no operation.
     messages : tuple of Message
         What was assumed where the table is silent.
     """
@@ -121,7 +122,7 @@ class History:
             referred=referred[rows],
             first_booked=np.where(np.isnat(original), actual, original)[rows],
             stays=stays[rows],
-            last_operation=np.nanmax(actual),
+            last_operation=np.nanmax(actual[~is_joined(cases, Spell.ADDED)]),
             messages=(*_assumptions(intake, emergency, stretch_windows), *messages),
         )
 

@@ -151,8 +151,8 @@ def _about_moved_work(scored: ScheduleComparison, whole: ScheduleComparison) -> 
     shares = {"in the scored period": put_off} if scored != whole else {}
     shares["in the whole replay, past the last operation on record"] = whole.share_put_off or 0.0
     yield from about_work_put_off(shares, "later", FLATTERS)
-    lacking = 1 - scored.replayed.bed_days / max(scored.actual.bed_days, 1)
-    if put_off <= MUCH_SHIFTED < lacking:
+    lacking = (scored.actual.bed_days - scored.replayed.bed_days) / max(scored.actual.bed_days, 1)
+    if scored.first_day > whole.first_day and put_off <= MUCH_SHIFTED < lacking:
         yield caution(
             "work_brought_forward",
             f"Shorter waits move work into the warm-up, so the scored period has {lacking:.0%} "

@@ -1,6 +1,6 @@
 """The sections of a replay's page, for the people who decide whether to adopt the policy."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -84,13 +84,15 @@ def add_waits(page: Page, schedule: pd.DataFrame) -> None:
     _late_cases(page, schedule[schedule["late"]])
 
 
-def add_method(page: Page, models: Mapping[str, str]) -> None:
-    page.heading("How the replay was made")
+def add_method(page: Page, models: Mapping[str, str], limits: Sequence[str]) -> None:
+    page.heading("What the figures rest on")
     page.text(
         "Cases operated on before the start stay as they were. A case that fits nowhere in its "
         "window takes the first workable day after it. A stay is taken to be the same on any date. "
         "The long stays are the fifth with the longest forecasts when they were booked."
     )
+    if limits:
+        page.items(limits)
     if len(models) > 1:
         page.table(pd.DataFrame(list(models.items()), columns=["From", "Model"]))
 
@@ -99,7 +101,7 @@ def _headline(unit: Unit, scored: ScheduleComparison) -> dict[str, str]:
     compared = ("high_occupancy_days", "long_stay_wait", "other_wait", "late_cases")
     old = score_texts(scored.actual, unit, *compared)
     new = score_texts(scored.replayed, unit, *compared)
-    both = {label: f"{old[label]} {_ARROW} {new[label]}" for label in old}
+    both = {label: f"{old[label]} {_ARROW} {new[label]}" for label in old if old[label] != "-"}
     own = score_texts(scored.replayed, unit, "mean_wait_change", "share_moved")
     return both | own | {PUT_OFF: replayed_texts(scored, unit)[PUT_OFF]}
 

@@ -26,6 +26,7 @@ from scheduling_adapters.unit import Unit
 
 FORMAT_VERSION = 1
 FILES = ("schedule.csv", "census.csv", "summary.json", "report.html")
+_OF_THE_VERDICT = ("work_put_off", "work_brought_forward", "uneven_waits", "hindsight")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -91,7 +92,8 @@ class Replay(Result):
     def summary(self) -> str:
         """Return a few lines for a person to read."""
         scored, whole = over_seeds(self.by_seed.values()), self._mean_whole
-        lines = [f"Replay from {whole.first_day}" + " (synthetic data)" * self.synthetic]
+        doubts, limits = self._doubts_and_limits()
+        lines = [f"Replay from {whole.first_day}" + " (synthetic data)" * self.synthetic, *doubts]
         lines += [f"  {name:<8}{fact}" for name, fact in self._facts().items()]
         header = f"{'mean':>10}  range" if len(self.by_seed) > 1 else f"{'replayed':>10}"
         lines.append(f"  {'':<40}{'actual':>8}{header}")
@@ -109,7 +111,7 @@ class Replay(Result):
                 f"{new.mean_wait_change:+.1f} days, {new.late_cases:,.0f} late against "
                 f"{old.late_cases:,}, {whole.share_put_off:z.1%} of the work put off."
             )
-        return "\n".join([*lines, self._about_chance(), *self.cautions])
+        return "\n".join([*lines, self._about_chance(), *limits])
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -136,23 +138,27 @@ class Replay(Result):
         from los_forecast.reports.page import Page  # matplotlib is slow to load
         from scheduling_adapters.simulation import replay_report as report
 
-        facts = self._facts()
+        facts, (doubts, limits) = self._facts(), self._doubts_and_limits()
         subtitle = f"{facts['Policy']}. Model: {facts['Model']}"
         page = Page(f"Replay from {self.whole.first_day}", subtitle)
         if self.synthetic:
             page.caution("Synthetic data: these patients and surgeons do not exist.")
-        for caution in self.cautions:
-            page.caution(caution)
+        for doubt in doubts:
+            page.caution(doubt)
         page.text(self._about_chance())
         report.add_scores(page, self.unit, self.by_seed.values(), self._mean_whole, facts["Scored"])
         report.add_beds(page, self.unit, self._census, self.scored, str(self.policy))
         report.add_waits(page, self._schedule)
         if self._check is not None:
             report.add_census_check(page, self._check)
-        report.add_method(page, self.models)
-        for remark in self.remarks:
-            page.text(remark)
+        report.add_method(page, self.models, [*limits, *self.remarks])
         return page.html()
+
+    def _doubts_and_limits(self) -> tuple[list[str], list[str]]:
+        """Split the `cautions` into those that change the verdict, and what else it rests on."""
+        first = texts(m for m in self.messages if m.is_warning or m.kind in _OF_THE_VERDICT)
+        doubts = [text for text in self.cautions if text in first]
+        return doubts, [text for text in self.cautions if text not in first]
 
     def _about_chance(self) -> str:
         if len(self.by_seed) == 1:

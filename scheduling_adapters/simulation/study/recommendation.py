@@ -142,11 +142,13 @@ class Recommendation(Result):
             "of the later period's bed-days": self.later.share_put_off,
             "of the whole replay's bed-days": self.whole.share_put_off,
         }
+        put_off = much_shifted(shares)
+        also = put_off and f", and puts off {put_off}"
         if not self.later.improves_both:
-            return "did not improve both crowding and waits in the later one"
+            return f"did not improve both crowding and waits in the later one{also}"
         if not self.whole.no_worse:
-            return "is worse over the whole replay"
-        if put_off := much_shifted(shares):
+            return f"is worse over the whole replay{also}"
+        if put_off:
             return f"its gain may come from work that it puts off: {put_off}"
         if not self.later_weeks.high < 0:
             return "its gain in the later period may be chance"

@@ -2,8 +2,10 @@
 
 import json
 
+import pandas as pd
 import pytest
 
+from los_forecast import read_cases
 from scheduling_adapters.simulation import simulate
 
 
@@ -32,6 +34,7 @@ def test_the_whole_replay_ends_with_the_last_actual_operation(replay_of, tmp_pat
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["whole"]["share_put_off"] == summary["scored"]["share_put_off"] == 6 / 9
     assert "puts some bed-days off until later: 67% in the whole replay" in replay.summary()
+    assert "67% in the whole replay" in replay.summary().splitlines()[1]
 
     page = on_phone(tmp_path / "report.html")
     assert "67% in the whole replay" in page.locator(".caution").first.inner_text()
@@ -70,3 +73,24 @@ def test_work_that_moves_into_the_warm_up_is_pointed_out(replay_of):
 def test_only_a_share_above_two_percent_is_pointed_out(replay_of, other_stay, expected):
     cases = ("03-03", "06-02", 1), ("03-04", "03-04", other_stay), ("06-01", "06-01", 0)
     assert kinds(replay_of(*cases)) == expected
+
+
+def test_a_later_spell_with_no_operation_does_not_hide_the_work_put_off(icu):
+    """The same two cases as in the first test, and a bed system that runs on until June."""
+    theatre = pd.DataFrame({"case_id": ["a", "b"], "patient_id": ["p", "q"], "surgeon": "A"})
+    theatre["surgery_date"], theatre["duration_hours"] = ["2026-03-03", "2026-03-20"], 2
+    theatre["earliest_date"] = theatre["latest_date"] = ["2026-03-19", "2026-03-20"]
+    spells = pd.DataFrame({"patient_id": ["p", "q", "r"]})
+    spells["start"] = ["2026-03-03", "2026-03-20", "2026-06-01"]
+    spells["end"] = ["2026-03-11", "2026-03-25", "2026-06-03"]
+    cases = read_cases(theatre.assign(referral_date="2026-02-02"), spells=spells)
+    assert len(cases) == 3
+    assert simulate(cases, icu, "2026-03-02", policy="oracle").whole.share_put_off == 6 / 9
+
+
+def test_the_page_opens_only_with_what_changes_the_verdict(build_cases, icu, tmp_path, on_phone):
+    cases = build_cases(only=("02-02", "03-03", 0, {})).assign(latest_date=None)
+    simulate(cases, icu, "2026-03-02", policy="oracle").write(tmp_path)
+    page = on_phone(tmp_path / "report.html")
+    assert "which no unit can know" in page.locator(".caution").inner_text()
+    assert page.locator("li", has_text="The windows of 1 case").count() == 1

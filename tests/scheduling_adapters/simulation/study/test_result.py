@@ -142,6 +142,12 @@ def test_a_gain_with_work_put_off_is_not_confirmed(result, later, whole, found):
     assert f"may come from work that it puts off: {found}" in study.summary().splitlines()[1]
 
 
+@pytest.mark.parametrize(("later", "whole"), [((0, -3), (-9, -1)), ((-16, -1), (2, -1))])
+def test_a_verdict_with_another_objection_still_names_the_work_put_off(result, later, whole):
+    study = with_trade_offs(result, whole=(*whole, 0.07), b5=[(-6, -1), later])
+    assert "and puts off 7% of the whole replay's bed-days." in study.summary().splitlines()[1]
+
+
 def test_a_study_that_never_recorded_the_work_put_off_is_not_confirmed(result):
     assert {run.whole.share_put_off for run in result.runs} == {None}
     study = with_trade_offs(result, whole=(-9, -1, None), b5=[(-6, -1, None), (-16, -1, None)])
