@@ -1,6 +1,11 @@
 const search = document.querySelector(".search");
 const entries = [...document.querySelectorAll(".entry")];
 const textOf = entry => entry.querySelector(".about").textContent.toLowerCase();
+function entriesUnder(heading) {
+  const next = heading.nextElementSibling;
+  if (!next?.matches("p, .entry, .prints")) return [];
+  return [...entries.filter(entry => next.contains(entry)), ...entriesUnder(next)];
+}
 search.hidden = false;
 search.addEventListener("input", () => {
   const phrase = search.querySelector("input").value.toLowerCase().trim();
@@ -12,11 +17,15 @@ search.addEventListener("input", () => {
     const isFound = words.every(word => text.includes(word.includes(" ") ? ` ${word}` : word));
     entry.hidden = !isFound || Boolean(group && group !== entry.dataset.group);
   }
-  const found = entries.filter(entry => !entry.hidden);
+  const countIn = own =>
+    (phrase || group) && own.length ? `${own.filter(entry => !entry.hidden).length} of ${own.length} match` : "";
   for (const fold of document.querySelectorAll(".fold:has(.entry)")) {
-    fold.open = words.length > 0 && found.some(entry => fold.contains(entry));
+    fold.open = words.length > 0 && fold.querySelector(".entry:not([hidden])") !== null;
   }
-  search.querySelector("output").value = phrase || group ? `${found.length} of ${entries.length} match.` : "";
+  for (const heading of document.querySelectorAll("h3, .fold > summary")) {
+    heading.dataset.found = countIn(entriesUnder(heading));
+  }
+  search.querySelector("output").value = countIn(entries);
 });
 
 // The browser keeps each tick, with its page's title and its entry's remarks. The tick outlasts a new

@@ -27,7 +27,7 @@ def record_beds(journal: Journal, export: Export, beds: pd.DataFrame) -> None:
     """Keep the morning's forecast of the ``beds``, and the beds that past nights really took."""
     status, today = export.status, np.datetime64(export.day)
     last_night = int(export.in_icu.sum())
-    issued = beds[["mean", "p10", "p90"]][:DAYS_AHEAD].assign(
+    issued = beds[["mean", "p10", "p90", "beds"]][:DAYS_AHEAD].assign(
         day=export.day,
         days_ahead=np.arange(DAYS_AHEAD) + 1,
         date=(today + np.arange(DAYS_AHEAD)).astype(str),

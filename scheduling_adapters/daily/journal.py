@@ -53,6 +53,7 @@ _FORMAT_1 = (
 )
 _FORMAT_2 = (
     "ALTER TABLE mornings ADD COLUMN outline TEXT",  # as JSON, for the last few mornings
+    "ALTER TABLE bed_forecasts ADD COLUMN beds INTEGER",
     "ALTER TABLE proposals ADD COLUMN planned_on TEXT",
     "UPDATE proposals SET planned_on = first_proposed",
     """CREATE TABLE answers (  -- the clerk's sheet, as it was last read

@@ -26,7 +26,7 @@ from scheduling_adapters.optimization import (
     check_plan,
 )
 from scheduling_adapters.optimization.openings import Openings, reasons_unplaced
-from scheduling_adapters.optimization.problem import NO_SURGEON, Slots
+from scheduling_adapters.optimization.problem import Slots
 from scheduling_adapters.planning.inputs.batch import (
     NO_DATE,
     RUN_OUT_DAYS,
@@ -58,7 +58,7 @@ class Diary:
         Why each booking that cannot go ahead on its date needs another.
     held_back : dict of int to Proposal
         The rows whose first call is left for a later morning, with dates that are only pencilled
-        in. They take a bed, or the coming weeks would look empty, but no operating hours.
+        in. Each holds its hours and its bed as a proposal does.
     """
 
     exported: SchedulingDay
@@ -128,6 +128,10 @@ class Diary:
         )
         return replace(self.exported, caseload=caseload, batch=batch, sampler=stays, load=load)
 
+    def without_pencil(self) -> Diary:
+        """Return the diary with only the dates of which somebody is told."""
+        return replace(self, held_back={}) if self.held_back else self
+
     def stays_of(self, rows: Ints) -> Sampler:
         """Return the forecast stays of some rows that are waiting, booked or in the unit."""
         return self.exported.sampler.by_position(self._positions[rows])
@@ -173,11 +177,8 @@ class Diary:
     def as_plan(self, model_id: str, seed: int, *, with_unplaced: bool) -> Assembled:
         """Return all the open proposals as one plan, whichever morning made them."""
         unplaced = self.unplaced() if with_unplaced else {}
-        moving, without_pencil = (
-            self.moving,
-            replace(self, held_back={}) if self.held_back else self,
-        )
-        today = without_pencil.problem(
+        moving = self.moving
+        today = self.without_pencil().problem(
             {*self.proposals, *unplaced} - set(moving),
             movable=moving,
             late=[*filter(self.is_late, self.proposals), *moving],
@@ -228,15 +229,12 @@ class Diary:
     def _with_proposals(self, but: Bools) -> Caseload:
         cases, surgeons = self.caseload, list(self.caseload.unit.surgeons)
         surgery, surgeon = cases.surgery.copy(), cases.surgeon.copy()
-        for row, proposal in self.proposals.items():
+        for row, proposal in (self.proposals | self.held_back).items():
             if not but[row]:
                 surgery[row] = proposal.surgery_date
                 if cases.has_choice[row] and proposal.chosen_surgeon in surgeons:
                     surgeon[row] = surgeons.index(proposal.chosen_surgeon)
-        for row, pencilled in self.held_back.items():
-            surgery[row], surgeon[row] = pencilled.surgery_date, NO_SURGEON
-        hours = np.where(self._mask(self.held_back), 0.0, cases.hours)
-        return replace(cases, surgery=surgery, surgeon=surgeon, hours=hours)
+        return replace(cases, surgery=surgery, surgeon=surgeon)
 
     def _mask(self, rows: Collection[int] | Ints) -> Bools:
         mask = np.zeros(len(self.case_ids), dtype=bool)

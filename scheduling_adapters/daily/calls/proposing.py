@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -32,60 +32,51 @@ def propose(journal: Journal, diary: Diary, routine: Routine) -> None:
 
     A case that has lost a booking may have to pass its deadline.
     """
-    last_morning = journal.last_morning(before=str(diary.exported.batch.day))
-    lapsed = proposals.lapsed(journal, since=last_morning or "")
     held: set[int] = set()
     if routine.new_calls is not None:
-        held = _propose_in_turn(journal, diary, routine, lapsed, routine.new_calls)
+        held = _propose_in_turn(journal, diary, routine.new_calls, routine.seed)
     elif diary.undated:
-        _propose_dates(journal, diary, diary.problem(diary.undated), routine, lapsed)
-    # The late dates and the moves must leave room for the patients who are held back.
-    diary.proposals |= (pencilled := _pencilled(diary, held, routine.seed))
+        _propose_dates(journal, diary, diary.problem(diary.undated), routine.seed)
+    _pencil_in(diary, held, routine.seed)  # so that the late dates and the moves leave them room
     n_before = len(diary.proposals)
     if late := diary.overdue.intersection(diary.undated):
-        _propose_dates(journal, diary, diary.problem(late, late=late), routine, lapsed)
+        _propose_dates(journal, diary, diary.problem(late, late=late), routine.seed)
     _propose_moves(journal, diary, routine)
-    has_changed = len(diary.proposals) > n_before
-    diary.proposals = {row: own for row, own in diary.proposals.items() if row not in held}
-    diary.held_back = _pencilled(diary, held, routine.seed) if has_changed else pencilled
+    if len(diary.proposals) > n_before:  # or the next run of this morning would show other beds
+        _pencil_in(diary, held, routine.seed)
     journal.run("DELETE FROM held_back")
     journal.put("held_back", ({"case_id": own.case_id} for own in diary.held_back.values()))
 
 
-def _propose_in_turn(
-    journal: Journal, diary: Diary, routine: Routine, lapsed: Mapping[str, str], limit: int
-) -> set[int]:
+def _propose_in_turn(journal: Journal, diary: Diary, limit: int, seed: int) -> set[int]:
     """Propose dates within the limit, and return the rows that are held back."""
     while diary.undated:  # each proposal leaves less room, so that another call may be due
         today, held = take_turns(journal, diary, limit)
         n_before = len(diary.proposals)
         if len(today.batch.waiting) > len(held):
-            _propose_dates(journal, diary, today, routine, lapsed, but=held)
+            _propose_dates(journal, diary, today, seed, but=held)
         if len(diary.proposals) == n_before:
             return held
     return set()
 
 
-def _pencilled(diary: Diary, held: Collection[int], seed: int) -> dict[int, Proposal]:
-    """Return the dates that the ``held`` rows would get, of which nobody is told."""
+def _pencil_in(diary: Diary, held: Collection[int], seed: int) -> None:
+    """Keep for the ``held`` rows the dates that they would get, of which nobody is told."""
     if not held:
-        return {}
+        return
+    diary.held_back = {}
     today, solution = solve_day(posed(diary, held, held=held), diary.policy, seed)
-    return {
+    diary.held_back = {
         int(today.batch.waiting[case]): _proposal(diary, today, solution.slots, case, "book", "")
         for case in np.flatnonzero(solution.placed).tolist()
     }
 
 
 def _propose_dates(
-    journal: Journal,
-    diary: Diary,
-    today: SchedulingDay,
-    routine: Routine,
-    lapsed: Mapping[str, str],
-    but: Collection[int] = (),
+    journal: Journal, diary: Diary, today: SchedulingDay, seed: int, but: Collection[int] = ()
 ) -> None:
-    today, solution = solve_day(today, diary.policy, routine.seed)
+    lapsed = proposals.lapsed(journal, since=journal.last_morning(str(today.batch.day)) or "")
+    today, solution = solve_day(today, diary.policy, seed)
     dates = today.batch.dates(solution.days)
     for case in np.flatnonzero(solution.placed & ~np.isin(today.batch.waiting, list(but))).tolist():
         row = int(today.batch.waiting[case])

@@ -10,7 +10,6 @@ import numpy as np
 from scheduling_adapters.daily.calls import proposals
 from scheduling_adapters.daily.calls.diary import Diary
 from scheduling_adapters.daily.journal import Journal
-from scheduling_adapters.optimization import Solution
 from scheduling_adapters.optimization.openings import Openings
 from scheduling_adapters.optimization.solvers.greedy import solve_greedy
 from scheduling_adapters.planning.inputs.batch import days_since
@@ -27,13 +26,14 @@ def take_turns(journal: Journal, diary: Diary, limit: int) -> tuple[SchedulingDa
     The most pressing go first. A call waits only if all who wait still have room before their
     deadlines a week from now, so the limit is passed where it would cost a deadline.
     """
-    # Without the limit these would hold a date by now, so no later referral may crowd them out.
-    waited = diary.rows_of([case for (case,) in journal.run("SELECT case_id FROM held_back")])
-    everyone = posed(diary, diary.undated, first={*waited.tolist(), *diary.overdue})
-    rows = set(everyone.batch.waiting[_first_free(everyone).placed].tolist())
+    # Without the limit these would hold a date by now, so no later need may crowd them out.
+    kept = diary.rows_of([case for (case,) in journal.run("SELECT case_id FROM held_back")])
+    waited = set(kept.tolist()).intersection(diary.undated)
+    first = _fitting(posed(diary, waited | diary.overdue.intersection(diary.undated), first=waited))
+    rows = _fitting(posed(diary, diary.undated, first=first))
     days = proposals.first_days(journal)
     new = {row for row in rows - diary.stranded.keys() if diary.case_ids[row] not in days}
-    n_left = max(limit - list(days.values()).count(str(everyone.batch.day)), 0)
+    n_left = max(limit - list(days.values()).count(str(diary.exported.batch.day)), 0)
 
     later = posed(diary, new, held=new).batch
     has_few_dates = Openings.of(later.problem).days.sum(axis=1) < _FEWEST_DATES
@@ -42,8 +42,7 @@ def take_turns(journal: Journal, diary: Diary, limit: int) -> tuple[SchedulingDa
         queue = by_pressure(diary, new - urgent)
         held = set(queue[max(n_left - len(urgent), 0) :])
         today = posed(diary, rows, first=rows - held, held=held)
-        left_out = set(today.batch.waiting[~_first_free(today).placed].tolist())
-        if not (held and left_out):
+        if not held or not (left_out := rows - _fitting(today)):
             return today, held
         urgent |= (left_out & held) or held
 
@@ -61,9 +60,10 @@ def posed(
     return replace(today, batch=replace(batch, problem=replace(problem, waiting=waiting)))
 
 
-def _first_free(today: SchedulingDay) -> Solution:
-    """Place as many cases as any policy would, with no thought of the beds."""
-    return solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem))
+def _fitting(today: SchedulingDay) -> set[int]:
+    """Return the rows that any policy would place, with no thought of the beds."""
+    solution = solve_apart(today.batch, today.caseload, lambda own: solve_greedy(own.problem))
+    return set(today.batch.waiting[solution.placed].tolist())
 
 
 def by_pressure(diary: Diary, rows: Collection[int]) -> list[int]:

@@ -25,7 +25,7 @@ def morning_page(journal: Journal, work: Work) -> Page:
     about = f"Made at {dt.datetime.now():%H:%M}. " * work.export.is_live
     about += "Synthetic data: these patients do not exist." * work.proposed.plan.synthetic
     page = Page(f"The ICU on {day:%A} {day.day} {day:%B %Y}", about)
-    _add_cautions(page, work)
+    _add_cautions(page, journal, work)
     page.headline(work.morning.tonight())
     add_nurses_part(page, journal, work, labels)
     add_clerks_part(page, journal, work, labels)
@@ -34,7 +34,7 @@ def morning_page(journal: Journal, work: Work) -> Page:
     return page
 
 
-def _add_cautions(page: Page, work: Work) -> None:
+def _add_cautions(page: Page, journal: Journal, work: Work) -> None:
     morning, diary = work.morning, work.diary
     if morning.doubts:
         page.caution(
@@ -45,6 +45,10 @@ def _add_cautions(page: Page, work: Work) -> None:
     for message in morning.messages:
         if message.level == "warning" and message not in work.answers.messages:
             page.caution(plainly(message, work.settings))
+    query = "SELECT beds FROM bed_forecasts WHERE date = ?1 AND day < ?1 ORDER BY day DESC LIMIT 1"
+    for (before,) in journal.run(query, work.export.day):
+        if before not in (None, now := morning.beds["beds"].iloc[0]):
+            page.caution(f"The beds for tonight have changed from {before} to {now}.")
     for why in dict.fromkeys(diary.exported.batch.broken.values()):
         rows = [row for row, own in diary.exported.batch.broken.items() if own == why]
         if called := [row for row in rows if row in diary.proposals and row in diary.stranded]:

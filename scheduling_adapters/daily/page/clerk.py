@@ -32,7 +32,8 @@ def add_clerks_part(page: Page, journal: Journal, work: Work, labels: Labels) ->
         if message.is_warning:
             page.caution(plainly(message.split("\n")[0], work.settings))
     _add_instructions(page, work)
-    entries = Entries(page, work, labels, proposals.lapsed(journal, work.export.day))
+    lapsed = proposals.lapsed(journal, work.export.day)
+    entries = Entries(page, work, labels, lapsed)
     page.search("Surgeon", [] if diary.caseload.pooled else list(diary.caseload.unit.surgeons))
     if morning.unplaced:
         page.subheading(f"In need of a decision: {counted(len(morning.unplaced), 'patient')}")
@@ -55,7 +56,7 @@ def add_clerks_part(page: Page, journal: Journal, work: Work, labels: Labels) ->
                 entries.add_call(call)
     _add_other_patients(page, work, entries, labels)
     if not morning.doubts:
-        _add_changes(page, journal, work)
+        _add_changes(page, journal, work, lapsed)
 
 
 def _add_other_patients(page: Page, work: Work, entries: Entries, labels: Labels) -> None:
@@ -64,12 +65,8 @@ def _add_other_patients(page: Page, work: Work, entries: Entries, labels: Labels
     if held := morning.held_back:
         with page.folded(f"To call on a later day: {counted(len(held), 'patient')}", prints=False):
             for place, case in enumerate(held):
-                turn = (
-                    f"Expect the call in about {counted(place // limit + 1, 'day')}."
-                    if limit
-                    else ""
-                )
-                entries.add(case, "no date to offer yet", turn)
+                turn = limit and f"Expect the call in about {counted(place // limit + 1, 'day')}."
+                entries.add(case, "no date to offer yet", turn or "")
     listed = {*morning.calls["case_id"], *morning.unplaced}
     dates = {
         case: dt.date.fromisoformat(own.surgery_date)
@@ -109,20 +106,16 @@ def _add_instructions(page: Page, work: Work) -> None:
         )
 
 
-def _add_changes(page: Page, journal: Journal, work: Work) -> None:
-    day = work.export.day
-    changes = journal.table("SELECT DISTINCT kind, case_id FROM changes WHERE day = ?", day)
+def _add_changes(page: Page, journal: Journal, work: Work, lapsed: dict[str, str]) -> None:
+    query = "SELECT DISTINCT kind, case_id FROM changes WHERE day = ?"
+    changes = journal.table(query, work.export.day)
     lines = [
         f"{heading}: {listing(sorted(cases), None)}."
         for kind, heading in _CHANGES.items()
         if len(cases := changes["case_id"][changes["kind"] == kind])
     ]
     called = set(work.morning.calls["case_id"])
-    lines += [
-        f"{case}: {text}"
-        for case, text in proposals.lapsed(journal, day).items()
-        if case not in called
-    ]
+    lines += [f"{case}: {text}" for case, text in lapsed.items() if case not in called]
     if lines:
         page.subheading("Since the last morning")
         page.items(lines)

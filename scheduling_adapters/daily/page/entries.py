@@ -21,6 +21,7 @@ from scheduling_adapters.planning.results.plan_text import day_text
 _WEEKS_AROUND = dt.timedelta(weeks=5)  # of other dates, to either side of the proposed one
 _RECOVERY = dt.timedelta(weeks=2)
 _MANY_CALLS = 3
+_NOTICEABLE = 0.02  # a difference between two chances
 _CAUSES: dict[str, str] = {
     Reason.UNAVAILABLE: "The patient cannot come on any of the surgeon's days before the deadline.",
     Reason.FULLY_BOOKED: "Before the deadline, each list that the patient could come to is full.",
@@ -82,31 +83,38 @@ class Entries:
         if (row := int(diary.rows_of([case])[0])) < 0:
             self._page.choice(title, text, [])
             return
-        surgeon, rivals = diary.surgeon_of(row), self._rivals.get(row, {})
-        facts = self._labels.facts(row) | {
-            "Surgeon": surgeon,
-            "In the sheet": self._ruled_out(case),
-        }
-        others = listing(diary.case_ids[sorted(set().union(*rivals.values()))], 5)
+        surgeon = diary.surgeon_of(row)
+        facts = self._labels.facts(row) | {"Surgeon": surgeon, "In the sheet": self._said(case)}
+        days, key = self._calendar(row, offered) if row in self._dates else (None, "")
         self._page.choice(
-            title,
-            text,
-            _calendar(self._risks(row), offered, rivals) if row in self._dates else None,
-            facts=facts,
-            group=surgeon,
-            key=f'A date marked "last" is offered to other patients too ({others}), and its list '
-            "has no room for both operations. Give that last slot to only one of them."
-            * bool(rivals),
-            can_tick=offered is not None,
+            title, text, days, facts=facts, group=surgeon, key=key, can_tick=offered is not None
         )
 
-    def _risks(self, row: int) -> pd.Series:
-        """An average over the stay must not make a date look calmer than the nurse's table does."""
-        dates = self._dates[row]
-        first_night = dates["chance_of_overflow"] * self._work.diary.caseload.needs_bed[row]
-        return dates["risk"].clip(lower=first_night)
+    def _calendar(self, row: int, offered: dt.date | None) -> tuple[list[Day], str]:
+        """Return the days of a row's calendar, and what to say under it."""
+        diary, dates, rivals = self._work.diary, self._dates[row], self._rivals.get(row, {})
+        if dates.empty:
+            return [], ""
+        # An average over the stay must not make a date look calmer than the nurse's table does.
+        risks = dates["risk"].clip(dates["chance_of_overflow"] * diary.caseload.needs_bed[row])
+        remarks = dict.fromkeys(rivals, "last") | {offered: "offer"}
+        days = [
+            Day(
+                date=own, risk=risks.get(own), remark=remarks.get(own, ""), is_marked=own == offered
+            )
+            for own in pd.date_range(risks.index[0], risks.index[-1]).date
+        ]
+        key = ""
+        if offered in risks and risks.loc[:offered].median() > risks[offered] + _NOTICEABLE:
+            key = "Most earlier dates have a higher chance of too few beds than the offer has. "
+        if others := listing(diary.case_ids[sorted(set().union(*rivals.values()))], 5):
+            key += (
+                f'A date marked "last" is offered to other patients too ({others}), and its list '
+                "has no room for both operations. Give that last slot to only one of them."
+            )
+        return days, key
 
-    def _ruled_out(self, case: str) -> str:
+    def _said(self, case: str) -> str:
         said = []
         for own in self._work.answers.by_case.get(case, ()):
             first, last = (
@@ -124,17 +132,3 @@ class Entries:
         own = self._work.diary.proposals.get(row)
         centre = dt.date.fromisoformat(own.surgery_date) if own else dates.index[0]
         return dates[[abs(date - centre) <= _WEEKS_AROUND for date in dates.index]]
-
-
-def _calendar(
-    risks: pd.Series, offered: dt.date | None, rivals: Mapping[dt.date, set[int]]
-) -> list[Day]:
-    if risks.empty:
-        return []
-    remarks = dict.fromkeys(rivals, "last") | {offered: "offer"}
-    return [
-        Day(
-            date=date, risk=risks.get(date), remark=remarks.get(date, ""), is_marked=date == offered
-        )
-        for date in pd.date_range(risks.index[0], risks.index[-1]).date
-    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,12 +32,14 @@ def add_surgeons_part(page: Page, work: Work, labels: Labels) -> None:
             (labels.name(row), diary.surgeon_of(row), labels.deadline(row)) for row in unplaced
         ]
         page.table(pd.DataFrame(named, columns=["Case", "Surgeon", "Deadline"]))
+    end = str(work.morning.as_of + dt.timedelta(weeks=_WEEKS))
+    kept = sum(cases.hours[row] for row, own in diary.held_back.items() if own.surgery_date < end)
     page.text(
         f"Choose a name to see the lists of the next {_WEEKS} weeks. The hours used include the "
         "proposed dates, which are not booked yet.",
-        "Patients who await their first call are on no list." * bool(diary.held_back),
+        f"Of the free hours, {kept:.0f} are kept for patients who await their call." * bool(kept),
     )
-    batch = diary.problem().batch
+    batch = diary.without_pencil().problem().batch
     for surgeon, name in enumerate(["All surgeons"] if cases.pooled else cases.unit.surgeons):
         table = pd.DataFrame(_lists(work, batch, surgeon, labels), columns=list(_COLUMNS))
         used, free = table["Hours used"].sum(), table["Hours free"].sum()

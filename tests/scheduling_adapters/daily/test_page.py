@@ -115,6 +115,28 @@ def test_each_reader_reaches_a_part_in_one_tap_with_or_without_scripts(site, bro
         page.get_by_label("Search").fill(words)
         page.locator("select").select_option(surgeon)
         assert found() == cases
+    count = "heading => getComputedStyle(heading, '::after').content"
+    assert "1 of 3 match" in page.locator("h3", has_text="To call").evaluate(count)
+    assert "0 of 1 match" in page.locator("summary", has_text="Booked already").evaluate(count)
+    assert "Of the free hours, 8 are kept" in page.content()
+
+
+def test_the_page_tells_of_closed_beds_and_of_why_an_offer_is_late(site):
+    site.set(beta=100)
+    site.refer("waiting")
+    for case in "wxyz":
+        site.refer(
+            case, procedure="transplant", surgery_date=site.date(1), surgeon="B", duration_hours=2.0
+        )
+    site.morning(0)
+    assert site.calls()["waiting"][1] >= 7
+    assert ("Most earlier dates" in site.page(), "changed from" in site.page()) == (True, False)
+    unit = site.root / "unit.toml"
+    unit.write_text(unit.read_text().replace("beds = 3", "beds = 9"))
+    site.morning(1)
+    site.run(1)
+    assert site.page().index("changed from 3 to 9") < site.page().index("Tonight")
+    assert "Most earlier dates" not in site.page()
 
 
 def test_commands_and_paths_stand_only_in_the_analysts_part(site):

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from los_forecast import Forecaster
 from los_forecast.data.dataset import Dataset
 from los_forecast.errors import muted
-from scheduling_adapters import Unit
+from scheduling_adapters import Unit, daily
 from scheduling_adapters.daily.changes import Export
 from scheduling_adapters.daily.journal import open_journal
 from scheduling_adapters.daily.settings import Settings
@@ -18,10 +18,11 @@ from scheduling_adapters.daily.work import plan_morning
 @pytest.fixture
 def plan(site, model_folder):
     """Run a morning without its files."""
-    model, unit = Forecaster.load(model_folder), Unit.from_toml(site.root / "unit.toml")
+    model = Forecaster.load(model_folder)
 
     def run(day):
         date, settings = str(site.date(day).date()), Settings.read(site.folder)
+        unit = Unit.from_toml(site.root / "unit.toml")
         with open_journal(site.folder) as journal, muted():
             data = Dataset.read(site.cases[site.cases["referral_date"] < date], model.spec_)
             export = Export.of(journal, data, date)
@@ -113,3 +114,39 @@ def test_a_move_does_not_count_and_leaves_room_for_those_held_back(site, plan):
     assert not first.calls["surgery_date"].between(site.date(8), site.date(10)).any()
     assert again.held_back == first.held_back == tuple("xyz")
     pd.testing.assert_frame_equal(again.beds, first.beds)
+
+
+def test_a_calendar_offers_no_date_that_a_patient_who_is_held_back_needs(site, plan):
+    site.set(new_calls=1)
+    site.refer("called", wait_weight=9)
+    site.refer(*"xyz", earliest_date=site.date(14), latest_date=site.date(16))
+    morning = plan(0)
+    assert morning.held_back == tuple("xyz")
+    offered = {
+        (pd.Timestamp(date) - site.date(0)).days for date in morning.possible_dates("called").index
+    }
+    assert offered == {day for day in range(36) if day % 7 < 5} - {14, 15, 16}
+
+
+def test_a_stranded_booking_does_not_take_the_last_date_of_a_patient_who_was_held_back(site, plan):
+    site.set(new_calls=0)
+    site.refer(*"xyz", earliest_date=site.date(14), latest_date=site.date(16))
+    window = {"earliest_date": site.date(11), "latest_date": site.date(15)}
+    site.refer("stranded", surgery_date=site.date(11), **window)
+    assert plan(0).held_back == tuple("xyz")
+    site.set_unit('away = ["2026-03-13"]')
+    morning = plan(1)
+    assert (morning.unplaced, morning.held_back) == ({}, tuple("xyz"))
+    assert morning.calls["surgery_date"].item() > site.date(16)
+
+
+def test_the_limit_is_for_the_morning_and_not_for_each_run(site, plan):
+    site.set(new_calls=2)
+    site.refer(*"abcde")
+    taken, declined = plan(0).calls.itertuples()
+    site.enter(taken.case_id, taken.surgery_date)
+    daily.decline(site.folder, declined.case_id)
+    for _ in range(2):
+        morning = plan(0)
+        assert (list(morning.calls["case_id"]), len(morning.held_back)) == ([declined.case_id], 3)
+    assert len(plan(1).held_back) == 1
