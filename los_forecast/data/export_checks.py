@@ -77,6 +77,14 @@ def export_doubts(cases: pd.DataFrame, day: DateLike, beds: int | None = None) -
     return [*doubts, *_deaths(cases, dead), *_patients_twice(cases, status.in_icu & ~in_bed)]
 
 
+def holes_before(cases: pd.DataFrame, day: DateLike, since: DateLike) -> list[Message]:
+    """Return any doubt about missing admissions, unless the days from ``since`` raise one too."""
+    records = _Records.of(current_status(cases, day, spec_of(cases).max_open_days), day_number(day))
+    if records is None or any(_missing_admissions(records, day_number(since))):
+        return []
+    return list(_missing_admissions(records))
+
+
 def warn_before_training(cases: pd.DataFrame, day: DateLike) -> None:
     """Warn of the doubts that bear on what a model learns from an export of ``day``."""
     harmless = {"patient_twice", "long_open_stays"}  # training has its own word on long stays
@@ -202,11 +210,11 @@ def _late_discharges(records: _Records) -> Iterator[Message]:
         )
 
 
-def _missing_admissions(records: _Records) -> Iterator[Message]:
+def _missing_admissions(records: _Records, since: float = -np.inf) -> Iterator[Message]:
     """Find a run of days with far fewer admissions than even a holiday would bring."""
     days = records.checked_days
     usual = records.usual(_count(records.first, records.usual_days))
-    rates = usual[weekdays_of(days)] * (days >= records.usual_days[0])
+    rates = usual[weekdays_of(days)] * (days >= max(records.usual_days[0], since))
     starts, ends = np.triu_indices(len(days))
     runs = (days >= days[starts, None]) & (days <= days[ends, None])
     found = runs @ _count(records.first, days)

@@ -161,17 +161,11 @@ class _Ledger:
         earlier, first_shown = self.earlier, self.export.outline.first_discharge
         then, now = Counter(earlier.stays), Counter(self.export.outline.stays)
         moved_start = str(np.datetime64(earlier.first_discharge) + self._n_days * DAY)
+        new, gone = now - then, then - now
         for kind, what, counts, start, end, limit in (
-            ("new_rows", "past stays have appeared", now - then, "", earlier.day, _STAYS_LIMIT),
-            (
-                "lost_rows",
-                "past stays have gone",
-                then - now,
-                first_shown,
-                earlier.day,
-                _STAYS_LIMIT,
-            ),
-            ("lost_rows", "old stays have gone", then - now, moved_start, first_shown, _OLD_LIMIT),
+            ("new_rows", "past stays have appeared", new, "", earlier.day, _STAYS_LIMIT),
+            ("lost_rows", "past stays have gone", gone, first_shown, earlier.day, _STAYS_LIMIT),
+            ("lost_rows", "old stays have gone", gone, moved_start, first_shown, _OLD_LIMIT),
         ):
             first, last = max(start, earlier.first_discharge), min(end, self._settled)
             dates = [date for date in counts.elements() if first <= date < last]

@@ -129,6 +129,7 @@ class Export:
             first_discharge=str(min(self.discharges, default=today)),
             last_discharge=str(max(self.overnight_discharges, default=today)),
             n_left_today=min([int(n_left), *first_run]),
+            hole_trusted_on=self.outlines[0].hole_trusted_on if self.outlines else "",
         )
 
     @property
@@ -163,10 +164,13 @@ class Export:
         query = "SELECT 1 FROM mornings WHERE day = ? AND content_digest = ?"
         return bool(journal.run(query, self.day, self.content_digest))
 
-    def record(self, journal: Journal, model_id: str, follows: str, *, is_break: bool) -> None:
+    def record(
+        self, journal: Journal, model_id: str, follows: str, *, is_break: bool, hole: bool = False
+    ) -> None:
         """Enter the export as the next after that of the day which it ``follows``.
 
         What was learned since that day came from an export that this one mends, and is undone.
+        ``hole`` says that admissions have newly been found missing.
         """
         if not self.was_trusted_today(journal):
             for table in _LEARNED_BY_DAY:
@@ -177,7 +181,8 @@ class Export:
         journal.put("cases", ({"case_id": case, **own._asdict()} for case, own in sorted(seen)))
         morning = {"day": self.day, "model_id": model_id, "n_rows": len(self.now)}
         journal.put("mornings", [morning | {"content_digest": self.content_digest}])
-        replace(self.outline, is_break=is_break).keep(journal)
+        trusted_on = self.day if hole else self.outline.hole_trusted_on
+        replace(self.outline, is_break=is_break, hole_trusted_on=trusted_on).keep(journal)
 
     def _changes(self, journal: Journal, follows: str) -> Iterator[dict[str, str | None]]:
         """Yield what became of each case that was waiting or booked, or only seemed admitted."""

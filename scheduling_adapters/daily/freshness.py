@@ -36,7 +36,7 @@ _STAMP_HEADER = re.compile(
 def check_age(export: Export, journal: Journal, forecast: Forecast) -> Iterator[Message]:
     """Yield the first sign that the export is old, and any sign that the morning's date is."""
     stale = [*_old_files(export), *_old_content(export, journal)]
-    stale += [*_quiet_spells(export), *_stays_missing(export, forecast)]
+    stale += [*_quiet_feeds(export), *_stays_missing(export, forecast)]
     yield from [own for own in stale if own.level == "doubt"][:1] or stale
     if export.is_live:
         yield from _ahead_of_the_clock(export)
@@ -67,10 +67,13 @@ def check_window(export: Export, usual_stay: StayDistribution) -> Iterator[Messa
 def _old_files(export: Export) -> Iterator[Message]:
     last = next((own for own in export.outlines if own.day < export.day), None)
     newest_event = max(_events(export), default=np.datetime64("1971-01-01"))
+    now = np.datetime64(dt.datetime.now(), "s")
     for key, stamp in export.outline.written.items():
         written = np.datetime64(dt.datetime.fromtimestamp(stamp // 10**9), "s")
+        # A morning that is run ahead of the clock can have no newer file than today's.
+        is_todays = now.astype("datetime64[D]") - _HALF_A_DAY <= written <= now
         # A file that seems older than its own content was copied without its time.
-        if newest_event <= written < _due(export):
+        if newest_event <= written < _due(export) and not is_todays:
             text = f"was written on {written.item():%Y-%m-%d at %H:%M}, too early for this morning"
         elif _due(export) <= written < np.datetime64(export.day):
             continue  # it is this morning's, even if a run yesterday evening has read it already
@@ -106,16 +109,21 @@ def _old_content(export: Export, journal: Journal) -> Iterator[Message]:
         )
 
 
-def _quiet_spells(export: Export) -> Iterator[Message]:
-    if (events := export.data.spell_events) is None:
-        return
+def _quiet_feeds(export: Export) -> Iterator[Message]:
+    """Judge each of two exports by itself, since a live one makes the joined table look new."""
+    if (events := export.data.spell_events) is not None:
+        yield from _quiet(export, events, "The bed system's export has no event", "doubt")
+        # Referrals pause for holidays and come in batches, so their absence must not stop a unit.
+        lack = f"{export.data.source} has no referral"
+        yield from _quiet(export, _referrals(export), lack, "warning")
+
+
+def _quiet(export: Export, events: Days, lack: str, level: Level) -> Iterator[Message]:
     if len(events := events[events < np.datetime64(export.day)]):
-        n_usual = min(_usual_counts(events, events[-1], _due(export)).values(), default=0)
+        n_usual = min(_usual_counts(events, events.max(), _due(export)).values(), default=0)
         if np.exp(-n_usual) < _ALARM:
-            yield _stale(
-                f"The bed system's export has nothing after {events[-1].item():%Y-%m-%d}, though "
-                f"even a quiet spell would have had {n_usual:.0f} events. Has its feed stopped?"
-            )
+            text = f"{lack} after {events.max().item():%Y-%m-%d}, though even a quiet time would"
+            yield _stale(f"{text} have had {n_usual:.0f}. Has its feed stopped?", level)
 
 
 def _stays_missing(export: Export, forecast: Forecast) -> Iterator[Message]:
@@ -167,8 +175,12 @@ def _usual_counts(events: Days, start: np.datetime64, end: np.datetime64) -> dic
 
 def _events(export: Export) -> Days:
     """Return the date of each discharge and referral before the morning."""
-    referrals = np.asarray(export.data.cases.get("referral_date", []), "datetime64[D]")
-    return np.append(export.discharges, referrals[referrals < np.datetime64(export.day)])
+    return np.append(export.discharges, _referrals(export))
+
+
+def _referrals(export: Export) -> Days:
+    dates = np.asarray(export.data.cases.get("referral_date", []), "datetime64[D]")
+    return dates[dates < np.datetime64(export.day)]
 
 
 def _stamp(export: Export) -> np.datetime64 | None:

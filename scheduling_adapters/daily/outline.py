@@ -32,6 +32,8 @@ class Outline:
         The discharges on ``day`` itself, at that day's first run.
     is_break
         Whether it did not follow from the export before it, and was trusted all the same.
+    hole_trusted_on
+        The last morning that was trusted in spite of missing admissions, or "".
     """
 
     day: str
@@ -43,6 +45,7 @@ class Outline:
     last_discharge: str
     n_left_today: int = 0
     is_break: bool = False
+    hole_trusted_on: str = ""
 
     def keep(self, journal: Journal) -> None:
         """Store it with its morning, and forget those that nothing will be compared with."""

@@ -13,6 +13,7 @@ import pandas as pd
 from los_forecast import Forecaster
 from los_forecast.data.cases.provenance import is_numbered
 from los_forecast.data.dataset import Dataset
+from los_forecast.data.export_checks import holes_before
 from los_forecast.errors import InputError, Message, recording, tell
 from los_forecast.estimators.arrivals.emergencies import Emergencies
 from los_forecast.estimators.forecast_table import forecast_table
@@ -107,12 +108,15 @@ def plan_morning(
             absences=answers.absences(export),
         )
         account = check_against_journal(journal, export, forecast)
-    is_sound = not any(message.level == "doubt" for message in messages)
-    is_trusted = is_sound or trust_export or export.was_trusted_today(journal)
+    since = export.outline.hole_trusted_on
+    settled = holes_before(export.data.cases, day, since) if since else []
+    doubts = {own.kind for own in messages if own.level == "doubt" and own not in settled}
+    is_trusted = not doubts or trust_export or export.was_trusted_today(journal)
 
     restored = proposals.restore(journal, answers, day, settings.policy.notice_days)
     listed = proposals.still_to_call(journal, export, answers)
-    export.record(journal, forecaster.model_id_, account.follows, is_break=account.is_break)
+    follows, hole = account.follows, "missing_admissions" in doubts
+    export.record(journal, forecaster.model_id_, follows, is_break=account.is_break, hole=hole)
     diary = open_diary(journal, exported, forecast, settings.policy)
     review(journal, export, diary, settings.routine, answers, restored)
     if is_trusted:

@@ -74,8 +74,8 @@ def find_lookalikes(parsed: ParsedTable) -> dict[str, Lookalike]:
         ]
         if role in _STATUSES:
             statuses = [at for h, at in spare.items() if _STATUS_HEADER.fullmatch(header_words(h))]
-            if "cancelled" in parsed.roles.keys() & parsed.spec.yes_words.keys():
-                statuses.append(parsed.roles["cancelled"])  # one column often plays both roles
+            worded = _STATUSES.keys() & parsed.roles.keys() & parsed.spec.yes_words.keys()
+            statuses += [parsed.roles[other] for other in worded]  # one column often plays both
             by_status = (_marked_rows(parsed, role, position) for position in statuses)
             candidates += [status for status in by_status if status.words]
         if role == "needs_bed":
@@ -119,6 +119,8 @@ def _marked_rows(parsed: ParsedTable, role: str, position: int) -> Lookalike:
         fitting = {label for label in labels if pattern.fullmatch(label)}
         if role == "cancelled" and _STATUS_HEADER.fullmatch(header_words(column.header)):
             fitting = {label for label in fitting if not _POSTPONED_STATUS.fullmatch(label)}
+        if position in parsed.roles.values() and role == "cancelled":
+            fitting -= set(map(category_label, parsed.spec.yes_words.get("postponed", ())))
         words = sorted(fitting)
         is_marked = np.isin(labels, words) if words else ~np.isin(labels, ["", "0", "f"])
     return Lookalike(column.header, column.spread(is_marked, False, bool), tuple(words))

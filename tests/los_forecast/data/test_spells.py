@@ -286,3 +286,21 @@ def test_a_draft_does_not_learn_from_how_far_a_booking_has_got(tmp_path):
         assert tomllib.loads(draft_spec(tmp_path / "cases.csv"))["features"]["categorical"] == [
             "sex"
         ]
+
+
+def test_a_removal_in_the_column_of_postponed_bookings_is_not_ignored_in_silence():
+    statuses = {"a": "Done", "lost": "Cancelled on day", "gone": "Removed"}
+    theatre = operations(*[(case, "1", 2, "cardiac ICU", word) for case, word in statuses.items()])
+    with muted(), recording() as messages:
+        read_cases(theatre, SPEC)
+    assert [m.case_ids for m in messages if "the role cancelled" in m] == [("gone",)]
+
+
+def test_a_draft_finds_spells_whose_dates_are_a_spreadsheets_day_numbers(tmp_path):
+    operations(("a", "001", 2)).to_csv(tmp_path / "theatre.csv", index=False)
+    (tmp_path / "beds.csv").write_text("MRN,Ward,Ward start,Ward end\n1,CICU,46083.6,46086.4\n")
+    with muted():
+        draft = draft_spec(tmp_path / "theatre.csv", spells=tmp_path / "beds.csv")
+    spec = Spec.from_dict(tomllib.loads(draft))
+    cases, _ = join(tmp_path / "theatre.csv", tmp_path / "beds.csv", spec)
+    assert stays(cases) == {"a": (2, 3, False)}

@@ -8,6 +8,7 @@ import pytest
 
 from los_forecast import Forecaster, LosWarning, Spec, read_cases
 from los_forecast.data.dataset import Dataset
+from los_forecast.data.export_checks import holes_before
 from los_forecast.data.timeline import known_on
 from los_forecast.errors import muted, recording
 from scheduling_adapters import daily
@@ -253,3 +254,38 @@ def test_the_journal_keeps_no_outline_for_more_than_two_weeks(night):
         night(day)
     kept = night.journal.run("SELECT day FROM mornings WHERE outline IS NOT NULL ORDER BY day")
     assert [row["day"] for row in kept] == ["2026-02-16", "2026-02-23", "2026-03-02"]
+
+
+def test_todays_file_serves_a_morning_that_is_run_ahead_of_the_clock(night, tmp_path):
+    (path := tmp_path / "file.csv").touch()
+    ahead = (pd.Timestamp.today() - MONDAY).days + 8
+    found = night(ahead, lambda table: table.tail(12), files={"cases": path})
+    assert found == []
+
+
+@pytest.mark.parametrize(("until", "levels"), [("2026-02-20", ["warning"]), ("2026-03-02", [])])
+def test_a_frozen_theatre_export_is_noticed_beside_live_spells(night, until, levels):
+    starts = pd.date_range(end="2026-03-02 23:00", periods=400, freq="h")
+    spells = pd.DataFrame({"patient_id": range(400), "start": starts, "end": starts})
+    cases = pd.DataFrame({"referral_date": pd.bdate_range(end=until, periods=60).repeat(3)})
+    cases = cases.assign(case_id=cases.index, patient_id=cases.index, surgery_date=pd.NaT)
+    with muted():
+        data = Dataset.read(cases, SPEC, spells=spells)
+    assert [own.level for own in night(1, data=data) if "no referral" in own] == levels
+
+
+def test_a_hole_that_was_trusted_stops_no_later_morning_but_a_new_one_does(site, cohort):
+    def without(*periods):
+        holes = [cohort["surgery_date"].between(site.date(a), site.date(b)) for a, b in periods]
+        return cohort[cohort["surgery_date"].notna() & ~np.any(holes, axis=0)]
+
+    site.cases = without((-14, -4)).assign(referral_date=site.date(-200), procedure="valve")
+    site.cases["surgeon"] = "A"
+    (site.root / "unit.toml").write_text("beds = 30")
+    with muted():
+        assert [own.kind for own in site.morning(0).doubts] == ["missing_admissions"]
+        site.run(0, trust_export=True)
+        later = site.morning(1)
+    assert later.doubts == ()
+    assert [own.level for own in later.messages if own.kind == "missing_admissions"] == ["warning"]
+    assert holes_before(without((-14, -4), (1, 11)), site.date(15), site.date(0)) == []
