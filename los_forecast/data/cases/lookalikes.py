@@ -8,17 +8,14 @@ import numpy as np
 
 from los_forecast._support.arrays import DAY, Bools
 from los_forecast.data.cases.guessing import rare_operations
+from los_forecast.data.cases.optional_roles import POSTPONED_STATUS
 from los_forecast.data.cases.parsing import ParsedTable
 from los_forecast.data.spec.roles import ICU_ENTRY, MAPPED_ONLY_ROLES, ROLES, Role
 from los_forecast.data.tables.labels import category_label, header_words
 
 _STATUS_HEADER = re.compile(r"(\w+_)?(status|state|outcome)")
 _CANCELLED_STATUS = re.compile(r"(cancel|removed|withdrawn)[a-z]*(\W+[a-z]+){0,3}\)?")
-_POSTPONED_STATUS = re.compile(
-    r"(postponed|rescheduled|cancel+ed\W+(on (the )?day|(due to )?no (icu )?bed))"
-    r"(\W+[a-z]+){0,4}\)?"
-)
-_STATUSES = {"cancelled": _CANCELLED_STATUS, "postponed": _POSTPONED_STATUS}
+_STATUSES = {"cancelled": _CANCELLED_STATUS, "postponed": POSTPONED_STATUS}
 ICU_NAME = re.compile(r"i[ct]u(\b|_|\d)|intensi|critical")
 """Found in the folded name of a ward that is an ICU."""
 _FEWEST_RARE_CELLS = 20
@@ -118,7 +115,7 @@ def _marked_rows(parsed: ParsedTable, role: str, position: int) -> Lookalike:
         pattern = _STATUSES.get(role, _CANCELLED_STATUS)
         fitting = {label for label in labels if pattern.fullmatch(label)}
         if role == "cancelled" and _STATUS_HEADER.fullmatch(header_words(column.header)):
-            fitting = {label for label in fitting if not _POSTPONED_STATUS.fullmatch(label)}
+            fitting = {label for label in fitting if not POSTPONED_STATUS.fullmatch(label)}
         if position in parsed.roles.values() and role == "cancelled":
             fitting -= set(map(category_label, parsed.spec.yes_words.get("postponed", ())))
         words = sorted(fitting)

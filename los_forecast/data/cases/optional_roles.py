@@ -26,6 +26,10 @@ _HAS_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d\.\.")
 _VALUE_WITH_REMARK = re.compile(r"(yes|no)\b|(y|n|\d+) ?\(")
 _SAYS_YES = re.compile(r"yes\b|(y|1) ?\(")
 _REMARK, _REASON = r" ?[(:]| -|, | by ", r" (on|due|for|because|as|at|no) "
+POSTPONED_STATUS = re.compile(
+    r"(postponed|rescheduled|cancel+ed\W+(on (the )?day|(due to )?no (icu )?bed))"
+    r"(\W+[a-z]+){0,4}\)?"
+)
 _SAYS_STAY_ENDED = re.compile("died|dead|deceased|discharged")
 
 
@@ -173,8 +177,13 @@ def _from_yes_words(reader: Reader, role: Role, position: int, spec: Spec) -> Ro
     if others := sorted(labels[~is_listed].dropna().unique()):
         text = f"in {column.header!r}, these values mean not {role.name}: {listing(others)}."
         reader.remark("note", "other_words", text)
-    remark = _REMARK + f"|{_REASON}" * (role.name in ("cancelled", "postponed"))
-    has_remark = ~is_listed & _matching(column, re.compile(f"({_any_of(words)})({remark})"))
+    has_remark = _matching(column, re.compile(f"({_any_of(words)})({_REMARK})"))
+    if role.name in ("cancelled", "postponed"):
+        has_reason = _matching(column, re.compile(f"({_any_of(words)}){_REASON}"))
+        if role.name == "cancelled" and has_reason.any():
+            has_reason &= ~_back_on_the_list(reader, column, spec)
+        has_remark |= has_reason
+    has_remark &= ~is_listed
     # "Cancelled on day" is no remark on "cancelled" if the spec lists it for another role.
     starts = tuple(word.casefold() for word in words)
     listed = {word.casefold() for own in spec.yes_words.values() for word in own}
@@ -183,6 +192,13 @@ def _from_yes_words(reader: Reader, role: Role, position: int, spec: Spec) -> Ro
     values = is_listed | has_remark
     problem = "a word that the spec lists, with more after it"
     return RoleCells(values, odd=_odd_cells(column, has_remark, problem, values))
+
+
+def _back_on_the_list(reader: Reader, statuses: Column, spec: Spec) -> Bools:
+    """Return the rows that say something like "Cancelled on day", and have no date now."""
+    dates = reader.headers.find(spec.columns.get("surgery_date", "surgery_date"))
+    is_undated = dates is not None and pd.isna(reader.labels(dates))
+    return np.asarray(_matching(statuses, POSTPONED_STATUS) & is_undated)
 
 
 def _from_weighted_words(reader: Reader, column: Column, weights: Mapping[str, float]) -> RoleCells:

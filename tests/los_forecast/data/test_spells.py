@@ -304,3 +304,12 @@ def test_a_draft_finds_spells_whose_dates_are_a_spreadsheets_day_numbers(tmp_pat
     spec = Spec.from_dict(tomllib.loads(draft))
     cases, _ = join(tmp_path / "theatre.csv", tmp_path / "beds.csv", spec)
     assert stays(cases) == {"a": (2, 3, False)}
+
+
+def test_a_patient_who_is_back_on_the_list_is_not_taken_for_cancelled():
+    words = ["Cancelled on day", "Cancelled on day", "Cancelled due to death"]
+    table = pd.DataFrame({"surgery_date": [None, at(2), None], "Status": words})
+    settings = {"columns": {"cancelled": "Status"}, "words": {"cancelled": ["cancelled"]}}
+    with muted():
+        cases = read_cases(table, Spec.from_dict(settings))
+    assert status_on(cases, at(5)).names().tolist() == ["waiting", "cancelled", "cancelled"]

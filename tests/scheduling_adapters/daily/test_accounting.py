@@ -283,7 +283,8 @@ def test_a_hole_that_was_trusted_stops_no_later_morning_but_a_new_one_does(site,
     site.cases["surgeon"] = "A"
     (site.root / "unit.toml").write_text("beds = 30")
     with muted():
-        assert [own.kind for own in site.morning(0).doubts] == ["missing_admissions"]
+        (doubt,) = site.morning(0).doubts
+        assert "has 0 admissions" in doubt
         site.run(0, trust_export=True)
         later = site.morning(1)
     assert later.doubts == ()
