@@ -7,11 +7,12 @@ adds its sums on one thread, and so in one order.
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import partial
 from importlib import import_module
+from threading import Event
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -25,7 +26,7 @@ R = TypeVar("R")
 _LEARNERS = ("lightgbm", "scipy.optimize", "scipy.stats", "sklearn.linear_model", "sklearn.tree")
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool")
-_is_worker = ContextVar("is_worker", default=False)
+_abandoned: ContextVar[Event] = ContextVar("abandoned")  # set in workers alone
 
 
 @contextmanager
@@ -46,8 +47,8 @@ def sharing_cores() -> Iterator[ThreadPoolExecutor | None]:
     with libraries.limit(limits=1), ExitStack() as stack:
         pool = None
         if n_cores > 1:  # OpenMP keeps a limit for each thread
-            pool = ThreadPoolExecutor(n_cores, initializer=lambda: libraries.limit(limits=1))
-            stack.callback(pool.shutdown, cancel_futures=True)
+            one_thread = partial(libraries.limit, limits=1)
+            pool = stack.enter_context(ThreadPoolExecutor(n_cores, initializer=one_thread))
         stack.callback(_pool.reset, _pool.set(pool))
         yield pool
 
@@ -60,28 +61,39 @@ def in_parallel(
 ) -> list[R]:
     """Return ``function`` of each item, in order. One that is not thread safe stays here."""
     with sharing_cores() as pool, ExitStack() as stack:
-        futures: dict[int, Future[R]] = {}
-        if pool and len(items) > 1:
-            from sklearn import get_config
+        if not pool or len(items) < 2:
+            return list(map(function, track(items, description)))
+        from sklearn import get_config
 
-            if not _is_worker.get():  # libraries swap the filters, and threads can mix them up
-                stack.enter_context(warnings.catch_warnings())
-            work = partial(_work, function, get_config())
-            for at in (at for at, item in enumerate(items) if is_thread_safe(item)):
-                futures[at] = pool.submit(copy_context().run, work, items[at])
-                stack.callback(futures[at].cancel)
+        futures: dict[int, Future[R]] = {}
+        is_worker, abandoned = _abandoned in copy_context(), _abandoned.get(Event())
+        if not is_worker:  # libraries swap the filters, and threads can mix them up
+            stack.enter_context(warnings.catch_warnings())
+        stack.callback(lambda: wait([own for own in futures.values() if not own.cancel()]))
+        if not is_worker:
+            stack.callback(abandoned.set)
+        work = partial(_work, function, get_config(), abandoned)
+        for at, item in enumerate(items):
+            if is_thread_safe(item):
+                futures[at] = pool.submit(copy_context().run, work, item)
         # A worker takes back whatever has not begun, or all of them could end up waiting.
-        not_begun = (at for at in futures if _is_worker.get() and futures[at].cancel())
-        taken = {at: function(items[at]) for at in not_begun}
+        taken = {at: work(items[at]) for at in futures if is_worker and futures[at].cancel()}
         return [
             taken[at] if at in taken else futures[at].result() if at in futures else function(item)
             for at, item in enumerate(track(items, description))
         ]
 
 
-def _work(function: Callable[[T], R], sklearn_settings: dict[str, Any], item: T) -> R:
+def stop_if_abandoned(*_: object) -> None:
+    """End a task whose caller has left, as after Ctrl-C, which only the main thread hears."""
+    if (abandoned := _abandoned.get(None)) and abandoned.is_set():
+        raise CancelledError
+
+
+def _work(function: Callable[[T], R], settings: dict[str, Any], abandoned: Event, item: T) -> R:
     from sklearn import config_context
 
-    _is_worker.set(True)
-    with showing(None), config_context(**sklearn_settings):
+    _abandoned.set(abandoned)
+    stop_if_abandoned()
+    with showing(None), config_context(**settings):
         return function(item)

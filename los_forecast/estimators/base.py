@@ -162,12 +162,9 @@ class OutOfFold:
         if evidence:
             model.calibrate(np.concatenate(evidence))
 
-    def forecasts(self) -> list[StayDistribution]:
-        """Return each fold's forecasts, calibrated on the folds before it alone."""
-        return self._forecasts
-
     @cached_property
-    def _forecasts(self) -> list[StayDistribution]:
+    def forecasts(self) -> list[StayDistribution]:
+        """Each fold's forecasts, calibrated on the folds before it alone."""
         for k, (fold, model) in enumerate(zip(self.folds, self.models, strict=True)):
             if model.calibrates:
                 self.calibrate(model, k, fold.cutoff)
@@ -180,7 +177,7 @@ class OutOfFold:
         """
         if not self.folds:
             return
-        yield from zip((fold.test for fold in self.folds), self.forecasts(), strict=True)
+        yield from zip((fold.test for fold in self.folds), self.forecasts, strict=True)
         tested = np.sort(np.concatenate([fold.test for fold in self.folds]))
         others = np.setdiff1d(np.arange(len(features)), tested)
         if len(others) and len(tested) < _MOST_TRAINING and self.outcomes[tested].finished.any():

@@ -22,7 +22,7 @@ def held_out_correlation(out_of_fold: OutOfFold) -> float | None:
     if not is_chronological(out_of_fold.folds):
         return None
     stays = (out_of_fold.outcomes[fold.test] for fold in out_of_fold.folds)
-    return learn_correlation(list(zip(out_of_fold.forecasts(), stays, strict=True)))
+    return learn_correlation(list(zip(out_of_fold.forecasts, stays, strict=True)))
 
 
 def learn_correlation(folds: Sequence[tuple[StayDistribution, Outcomes]]) -> float | None:

@@ -42,16 +42,15 @@ def make_folds(outcomes: Outcomes, n_folds: int, seed: int, first: float = 0.4) 
         folds = calendar_folds(outcomes, _cutoffs(dated, n_folds, first).tolist())
         if folds:
             return folds
-    _, patient = np.unique(outcomes.patients, return_inverse=True)
-    side = random_parts(patient, n_folds, seed)
+    side = random_parts(outcomes.patients, n_folds, seed)
     splits = (Fold(np.flatnonzero(side != k), np.flatnonzero(side == k)) for k in range(n_folds))
     return [fold for fold in splits if _is_workable(fold, outcomes)]
 
 
-def random_parts(patient: Ints, n_parts: int, seed: int) -> Ints:
-    """Deal patients, who are numbered from 0, into even parts, and return each row's part."""
-    part_of_patient = np.random.default_rng(seed).permutation(patient.max() + 1) % n_parts
-    return np.asarray(part_of_patient[patient])
+def random_parts(patients: Ints, n_parts: int, seed: int) -> Ints:
+    """Deal patients into even parts, and return each row's part."""
+    distinct, patient = np.unique(patients, return_inverse=True)
+    return np.asarray(np.random.default_rng(seed).permutation(len(distinct))[patient] % n_parts)
 
 
 def calendar_folds(outcomes: Outcomes, cutoffs: Sequence[float]) -> list[Fold]:

@@ -9,13 +9,16 @@ from los_forecast._support.arrays import Ints
 N_PARTS = 3
 
 
-def repeatable(seed: int) -> dict[str, Any]:
-    """Return the settings under which LightGBM is quiet and repeats itself."""
+def repeatable(seed: int, *, by_column: bool = False) -> dict[str, Any]:
+    """Return the settings under which LightGBM is quiet and repeats itself.
+
+    It is quicker ``by_column`` where each tree reads only some of many columns.
+    """
     return {
         "feature_pre_filter": False,
         "seed": seed % 2**31,
         "deterministic": True,
-        "force_row_wise": True,
+        "force_col_wise" if by_column else "force_row_wise": True,
         "num_threads": 1,  # the cores go to whole folds and models, where they pay better
         "verbose": -1,
     }

@@ -122,7 +122,7 @@ def _grow(matrix: Floats, mornings: Mornings, share: float, seed: int) -> Forest
 def _boost(mornings: Mornings, share: float, seed: int) -> Trees:
     import lightgbm as lgb
 
-    settings = repeatable(seed) | {
+    settings = repeatable(seed, by_column=True) | {
         "objective": "cross_entropy",
         "learning_rate": 0.08,
         "num_leaves": 8,
@@ -131,8 +131,6 @@ def _boost(mornings: Mornings, share: float, seed: int) -> Trees:
         "feature_fraction": share,
         "extra_trees": True,
         "max_bin": 31,
-        "force_row_wise": False,
-        "force_col_wise": True,
     }
     cells = row, interval = np.nonzero(mornings.asked)
     matrix = np.column_stack([mornings.matrix.astype(np.float32)[row], interval.astype(np.float32)])

@@ -12,13 +12,13 @@ from los_forecast._support.arrays import Floats, Ints, by_batches
 from los_forecast._support.storable import storable
 from los_forecast.estimators.encoding.features import Features
 from los_forecast.estimators.encoding.scaling import Scaler
-from los_forecast.estimators.encoding.screening import useful_columns
+from los_forecast.estimators.encoding.screening import is_wide, useful_columns
 from los_forecast.estimators.encoding.standouts import normal_scores
 
 _PRIOR_CASES = 5  # a category's score is shrunk as if it also had this many average cases
 _CROSS_FIT_ABOVE = 20  # categories
 _CROSS_FITS = 10
-_TOO_FEW_TO_SCREEN = 30  # cases in a standout group, whose column is then always kept
+_FEW_CASES, _FAR_RANK = 30, 1.0  # a standout group this small or this far out is never screened
 _ONE_HOT_CATEGORIES, _ONE_HOT_CELLS = 300, 20_000_000  # a feature may reach either
 _SCORE_DIGITS = 2  # at full precision, only one set of stays would add up to a category's score
 
@@ -96,12 +96,13 @@ class TreeMatrix:
         for at, (codes, size) in enumerate(columns):
             for k in range(_CROSS_FITS if size > _CROSS_FIT_ABOVE else 0):
                 matrix[part == k, at] = score(codes, size, part != k)[codes[part == k]]
-        kept = useful_columns(matrix, ranks, features, seed)
-        if kept is None:
+        if not is_wide(features):
             return fitted, matrix
         n_groups = len(fitted.scaler.standouts.columns) if fitted.scaler.standouts else 0
         groups = np.arange(matrix.shape[1] - n_groups, matrix.shape[1])
-        kept = np.union1d(kept, groups[matrix[:, groups].sum(axis=0) < _TOO_FEW_TO_SCREEN])
+        sizes, totals = matrix[:, groups].sum(axis=0), ranks @ matrix[:, groups]
+        spared = groups[(sizes < _FEW_CASES) | (np.abs(totals) > _FAR_RANK * sizes)]
+        kept = np.union1d(useful_columns(matrix, ranks, features.patients, seed), spared)
         return replace(fitted, kept=kept), matrix[:, kept]
 
     def build(self, features: Features) -> Floats:

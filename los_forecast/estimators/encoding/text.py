@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
-from threadpoolctl import threadpool_limits
 
 from los_forecast._support.arrays import Bools, Floats, Ints
 from los_forecast._support.storable import storable
@@ -93,8 +92,7 @@ def add_text(
                 f"Column {name!r}: no word, or part of a word, is shared by {FEWEST_PATIENTS} "
                 "patients, so the model learns nothing from this text.",
             )
-        with threadpool_limits(1):  # so that the number of cores changes no sum
-            slopes, held_out = _cross_fit(matrix, outcomes, seed)
+        slopes, held_out = _cross_fit(matrix, outcomes, seed)
         rounded = (slopes * scales).round(_WEIGHT_DIGITS).tolist()
         weights[name] = dict(zip(fragments, rounded, strict=True))
         matrices.append(matrix)
@@ -133,8 +131,7 @@ def _cross_fit(matrix: sparse.csr_array, outcomes: Outcomes, seed: int) -> tuple
         damping = np.sqrt(_PRIOR_CASES)
         return np.asarray(lsqr(matrix[rows], targets[rows], damping, _TOLERANCE, _TOLERANCE)[0])
 
-    _, patient = np.unique(outcomes.patients, return_inverse=True)
-    part = random_parts(patient, _CROSS_FITS, seed)
+    part = random_parts(outcomes.patients, _CROSS_FITS, seed)
     held_out = np.zeros(len(part))
     for k in range(_CROSS_FITS):
         held_out[part == k] = matrix[part == k] @ ridge(part != k)

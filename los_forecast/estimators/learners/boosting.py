@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.parallel import stop_if_abandoned
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.encoding.matrices import TreeMatrix
@@ -18,14 +19,7 @@ from los_forecast.estimators.repeatable import N_PARTS, repeatable, stopping_par
 
 _MOST_ROUNDS, _PATIENCE = 600, 20
 _ONE_PART_SUFFICES = 10_000  # cases
-# On a wide table each tree takes a longer step, and reads only half of the columns.
-_WIDE_PACE = 2
-_WIDE = {
-    "feature_fraction": 0.5,
-    "feature_fraction_bynode": 1.0,
-    "force_row_wise": False,
-    "force_col_wise": True,
-}
+_WIDE_PACE = 2  # times the default learning rate; any other rate is somebody's choice
 
 
 @storable
@@ -80,19 +74,19 @@ class Boosting(Estimator):
         """Boost for as many rounds as help on held-out ``patients``, given for each row."""
         import lightgbm as lgb
 
+        is_wide = self.matrix_.kept is not None
+        is_hurried = is_wide and self.learning_rate == type(self).learning_rate
         settings = {
-            "learning_rate": self.learning_rate,
+            "learning_rate": self.learning_rate * (_WIDE_PACE if is_hurried else 1),
             "num_leaves": self.leaves,
             "min_data_in_leaf": self.leaf_size,
             "lambda_l2": self.l2,
-            "feature_fraction_bynode": 0.7,
+            **({"feature_fraction": 0.5} if is_wide else {"feature_fraction_bynode": 0.7}),
             "max_bin": 63,
             "bin_construct_sample_cnt": 50_000,
-            **repeatable(self.seed),
+            **repeatable(self.seed, by_column=is_wide),
             **objective,
         }
-        if is_wide := self.matrix_.kept is not None:
-            settings |= _WIDE | {"learning_rate": _WIDE_PACE * self.learning_rate}
         data = lgb.Dataset(matrix, labels, init_score=offset, params=settings)
         n_patients, part = len(np.unique(patients)), stopping_parts(patients)
         # The other parts had a say in which columns of a wide table were kept.
@@ -101,7 +95,10 @@ class Boosting(Estimator):
         rounds = 1
         if n_patients >= N_PARTS:
             stop = lgb.early_stopping(_PATIENCE, verbose=False)
-            losses = lgb.cv(settings, data, _MOST_ROUNDS, folds, callbacks=[stop])
+            losses = lgb.cv(
+                settings, data, _MOST_ROUNDS, folds, callbacks=[stop, stop_if_abandoned]
+            )
             # All the cases bear a few more rounds than two thirds of them did.
             rounds = round(1.15 * len(next(iter(losses.values()))))  # type: ignore[arg-type]
-        return Trees(lgb.train(settings, data, rounds).model_to_string().encode())
+        booster = lgb.train(settings, data, rounds, callbacks=[stop_if_abandoned])
+        return Trees(booster.model_to_string().encode())

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from los_forecast._support.arrays import Floats, Ints, batches, some_rows
+from los_forecast._support.parallel import stop_if_abandoned
 from los_forecast._support.storable import storable
 from los_forecast.estimators.base import Estimator, Range
 from los_forecast.estimators.encoding.matrices import TreeMatrix
@@ -150,21 +151,20 @@ def grow_trees(
     from sklearn import config_context
     from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
-    cells, n_rows = np.ascontiguousarray(matrix, np.float32), len(matrix)
-
-    def grow(own_seed: int) -> Any:
-        rng, rows, weights = np.random.RandomState(own_seed), np.arange(n_rows), None
-        if not extra:
-            rows, weights = np.unique(rng.randint(n_rows, size=n_drawn), return_counts=True)
-        elif n_drawn < n_rows:
-            rows = some_rows(rows, n_drawn, np.random.default_rng(own_seed))
-        kind = ExtraTreeRegressor if extra else DecisionTreeRegressor
+    cells, n_rows, trees = np.ascontiguousarray(matrix, np.float32), len(matrix), []
+    kind = ExtraTreeRegressor if extra else DecisionTreeRegressor
+    for own_seed in np.random.RandomState(seed % 2**31).randint(2**31 - 1, size=n_trees).tolist():
+        stop_if_abandoned()
+        if extra:
+            rng = np.random.default_rng(own_seed)
+            rows, weights = some_rows(np.arange(n_rows), n_drawn, rng), None
+        else:
+            drawn = np.random.RandomState(own_seed).randint(n_rows, size=n_drawn)
+            rows, weights = np.unique(drawn, return_counts=True)
         with config_context(skip_parameter_validation=True):
             tree = kind(random_state=own_seed, **settings)
-            return tree.fit(cells[rows], targets[rows], weights, check_input=False)
-
-    seeds = np.random.RandomState(seed % 2**31).randint(2**31 - 1, size=n_trees)
-    return list(map(grow, seeds.tolist()))
+            trees.append(tree.fit(cells[rows], targets[rows], weights, check_input=False))
+    return trees
 
 
 def _main_components(targets: Floats) -> Floats:

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.special import expit, log_expit
 
 from los_forecast._support.arrays import Floats, Ints, batches
+from los_forecast._support.parallel import stop_if_abandoned
 from los_forecast._support.storable import storable
 
 _STEPS = 8
@@ -99,6 +100,7 @@ def fit_effects(
         return effects.reshape(n_profiles, -1).T @ profiles.T
 
     for step in range(_STEPS):
+        stop_if_abandoned()
         hazard = expit(offset + intercepts + columns.times(slopes()))
         residual = discharged - asked * hazard
         by_column = columns.transposed_times(residual @ profiles)

@@ -22,9 +22,13 @@ from los_forecast.estimators.bedside.stage import Bedside, fit_bedside
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay, Updates
 from los_forecast.estimators.correlation import held_out_correlation
 from los_forecast.estimators.encoding.features import Encoder, Features
+from los_forecast.estimators.encoding.screening import MOST_COLUMNS, is_wide
 from los_forecast.estimators.encoding.text import add_text
+from los_forecast.estimators.learners.boosting import Boosting
+from los_forecast.estimators.learners.forest import Foresting
 from los_forecast.estimators.marginal import trust_in
 from los_forecast.estimators.models.baselines import Baseline
+from los_forecast.estimators.models.ensemble import Ensemble
 from los_forecast.estimators.models.external import External
 from los_forecast.estimators.training.tuning import Trial, tune
 from los_forecast.estimators.weekdays import fit_weekday_pattern
@@ -77,6 +81,7 @@ class Model:
         return StaysByDay(stays, Updates.of(self.bedside, trends, features.numbers_without_text))
 
 
+@sharing_cores()
 def fit_model(
     estimator: Estimator,
     data: Dataset,
@@ -101,28 +106,33 @@ def fit_model(
         estimator = Baseline(seed=estimator.seed)
     if isinstance(estimator, External):
         estimator = estimator.for_table(cases, features)
-    with sharing_cores():
-        trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
-        best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
-        estimator = estimator.unfitted(**best)
-        needs_folds, bedside = validate or estimator.calibrates or seen is not None, None
-        out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
-        estimator.fit(features, outcomes, out_of_fold)
-        alike = not isinstance(estimator, Baseline) and _forecasts_all_alike(estimator, features)
-        if alike:
-            could_learn = trust_in(outcomes.days != np.median(outcomes.days)) == 1
-            say = warn if could_learn or isinstance(estimator, External) else note
-            say("same_for_everyone", SAME_FOR_EVERYONE)
-        if seen is not None and out_of_fold is not None:
-            # Text reaches this stage through these held-out forecasts, as categories do.
-            forecasts, numbers = out_of_fold.covering(features), features.numbers_without_text
-            ids = cases["case_id"].tolist()
-            bedside = fit_bedside(seen, ids, numbers, outcomes, forecasts, estimator.seed)
-        arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
-        correlation = held_out_correlation(out_of_fold) if out_of_fold else None
-        pattern = fit_weekday_pattern(estimator, features, outcomes)
-        stages = bedside, arrivals, correlation, pattern
-        return Model(features.encoder, estimator, trials, *stages, alike), out_of_fold
+    if isinstance(estimator, Ensemble | Boosting | Foresting) and is_wide(features):
+        note(
+            "wide_table",
+            f"The table is wide, so trees learn from about {MOST_COLUMNS} of its features at most. "
+            "They may miss one that matters only together with another.",
+        )
+    trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
+    best = min(trials, key=lambda trial: trial.crps).settings if trials else {}
+    estimator = estimator.unfitted(**best)
+    needs_folds, bedside = validate or estimator.calibrates or seen is not None, None
+    out_of_fold = estimator.fit_folds(features, outcomes) if needs_folds else None
+    estimator.fit(features, outcomes, out_of_fold)
+    alike = not isinstance(estimator, Baseline) and _forecasts_all_alike(estimator, features)
+    if alike:
+        could_learn = trust_in(outcomes.days != np.median(outcomes.days)) == 1
+        say = warn if could_learn or isinstance(estimator, External) else note
+        say("same_for_everyone", SAME_FOR_EVERYONE)
+    if seen is not None and out_of_fold is not None:
+        # Text reaches this stage through these held-out forecasts, as categories do.
+        forecasts, numbers = out_of_fold.covering(features), features.numbers_without_text
+        ids = cases["case_id"].tolist()
+        bedside = fit_bedside(seen, ids, numbers, outcomes, forecasts, estimator.seed)
+    arrivals = Arrivals.fit(cases, outcomes, estimator.marginal_)
+    correlation = held_out_correlation(out_of_fold) if out_of_fold else None
+    pattern = fit_weekday_pattern(estimator, features, outcomes)
+    stages = bedside, arrivals, correlation, pattern
+    return Model(features.encoder, estimator, trials, *stages, alike), out_of_fold
 
 
 def _forecasts_all_alike(estimator: Estimator, features: Features) -> bool:

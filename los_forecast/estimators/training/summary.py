@@ -114,7 +114,7 @@ class TrainingSummary(Result):
     def of(
         cls, cases: pd.DataFrame, model: Model, out_of_fold: OutOfFold, seed: int
     ) -> TrainingSummary:
-        encoder, outcomes, forecasts = model.encoder, out_of_fold.outcomes, out_of_fold.forecasts()
+        encoder, outcomes, forecasts = model.encoder, out_of_fold.outcomes, out_of_fold.forecasts
         dated = outcomes[~np.isnan(outcomes.surgery_days)]
         first = last = cutoff = None
         if len(dated):
@@ -138,7 +138,7 @@ class TrainingSummary(Result):
             last_surgery=last,
             cutoff=cutoff,
             synthetic=is_synthetic(cases),
-            validation=_validate(out_of_fold, forecasts) if forecasts else None,
+            validation=_validate(out_of_fold) if forecasts else None,
             relative_errors=np.sort(np.concatenate([[], *errors])),  # sorted: tied to no row
             fingerprint=training_fingerprint(features, outcomes),
             case_mix=describe(cases, encoder, outcomes.patients),
@@ -147,8 +147,8 @@ class TrainingSummary(Result):
         )
 
 
-def _validate(out_of_fold: OutOfFold, forecasts: list[StayDistribution]) -> Validation:
-    scored = out_of_fold.scored
+def _validate(out_of_fold: OutOfFold) -> Validation:
+    scored, forecasts = out_of_fold.scored, out_of_fold.forecasts
     tested = out_of_fold.tested(scored)
     baselines = [
         model.marginal_.repeated(len(fold.test))

@@ -48,8 +48,7 @@ def tune(
     def attempt(settings: dict[str, float]) -> Trial:
         out_of_fold = estimator.unfitted(**settings).fit_folds(features, outcomes)
         scored = out_of_fold.scored
-        forecasts = out_of_fold.forecasts()[scored]
-        return Trial(settings, mean_crps(forecasts, out_of_fold.tested(scored)))
+        return Trial(settings, mean_crps(out_of_fold.forecasts[scored], out_of_fold.tested(scored)))
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)

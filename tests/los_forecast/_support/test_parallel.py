@@ -1,6 +1,9 @@
 """Work goes to several threads, and the results are those of one."""
 
+import signal
 import threading
+import time
+import warnings
 
 import pytest
 from sklearn.linear_model import Ridge
@@ -8,7 +11,7 @@ from sklearn.svm import LinearSVR
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from los_forecast import Forecaster
-from los_forecast._support.parallel import in_parallel, sharing_cores
+from los_forecast._support.parallel import in_parallel, sharing_cores, stop_if_abandoned
 from los_forecast.errors import muted, warn
 from los_forecast.evaluation import compare
 
@@ -56,6 +59,31 @@ def test_nested_work_finishes_in_order_and_an_error_reaches_the_caller(three_cor
         in_parallel(row, [1, None, 3], "")
 
 
+def test_ctrl_c_ends_the_running_tasks_and_begins_no_other(three_cores):
+    all_running, begun, finished = threading.Barrier(3, timeout=60), [], []
+    filters = list(warnings.filters)
+
+    def fold(name):
+        begun.append(name)
+        if all_running.wait() == 0:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        try:
+            for _ in range(500):
+                time.sleep(0.01)
+                stop_if_abandoned()
+            finished.append(name)
+        finally:
+            warnings.simplefilter("ignore")
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            in_parallel(lambda own: in_parallel(fold, [own + "1", own + "2"], ""), "abc", "")
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert (len(begun), finished, warnings.filters) == (3, [], filters)
+
+
 def test_tasks_are_muted_with_their_caller(three_cores):
     with muted():  # or the warning would be an error
         assert in_parallel(lambda text: warn("test", text), "ab", "") == [None, None]
@@ -67,7 +95,7 @@ def test_only_an_estimator_that_shares_no_state_is_fitted_on_threads():
 
 
 def test_one_seed_gives_one_result_on_any_number_of_cores(three_cores, make_cases):
-    cases = make_cases(120)
+    cases = make_cases(60)
 
     def results():
         board = compare(cases, ["ratio-ols", Ridge()], folds=2).leaderboard

@@ -98,7 +98,12 @@ def test_a_bucket_becomes_the_papers_number_of_days(make_cases, name):
     cases = make_cases(400).drop(columns=["age", "procedure"])
     cases["ward"] = np.resize(["a", "b", "c", "d"], 400)
     cases["los"] = np.resize([0, 3, 7, 14], 400)
-    model = Forecaster(name, spec=Spec(categorical=("ward",))).fit(cases)
+    settings = {
+        "buckets-boosting": {"learning_rate": 0.3, "l2": 0.1},
+        "buckets-forest": {"trees": 10},
+    }
+    spec = Spec(categorical=("ward",))
+    model = Forecaster(name, spec=spec, settings=settings.get(name)).fit(cases)
     points = model.predict_distribution(cases[:4]).point
     assert_array_equal(points, [1, 5, 10, 30])
 

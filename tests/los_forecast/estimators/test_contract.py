@@ -24,8 +24,20 @@ def history(make_cases):
 
 
 @pytest.fixture(scope="module")
-def model(name, history):
-    return Forecaster(name).fit(history, as_of="2024-12-01")
+def fit(name, history, small_model):
+    def fit():
+        is_boosted = "boost" in name  # longer steps need far fewer rounds
+        quick = (
+            Forecaster(name, settings={"learning_rate": 0.3}) if is_boosted else small_model(name)
+        )
+        return quick.fit(history, as_of="2024-12-01")
+
+    return fit
+
+
+@pytest.fixture(scope="module")
+def model(fit):
+    return fit()
 
 
 @pytest.fixture(scope="module")
@@ -67,8 +79,8 @@ def test_a_saved_model_gives_identical_traces(model, later, tmp_path):
     assert_array_equal(loaded.relative_errors(), model.relative_errors())
 
 
-def test_the_same_data_and_seed_give_the_same_model(name, model, history):
-    assert Forecaster(name).fit(history, as_of="2024-12-01").model_id_ == model.model_id_
+def test_the_same_data_and_seed_give_the_same_model(fit, model):
+    assert fit().model_id_ == model.model_id_
 
 
 @pytest.mark.parametrize("n_cases", [1, 12, 30])

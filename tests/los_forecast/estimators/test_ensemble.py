@@ -34,8 +34,8 @@ def test_it_follows_stays_that_have_grown_and_ignores_steady_ones(make_cases, fi
     grown = cases.assign(los=cases["los"] * np.where(cases.index >= 650, 2, 1))
     today = 2 * later["los"].mean()
     following, blind = (
-        Forecaster(name).fit(grown).predict_distribution(later).mean().mean()
-        for name in ("ensemble", "additive-hazard")
+        model.fit(grown).predict_distribution(later).mean().mean()
+        for model in (Forecaster(settings={"learning_rate": 0.2}), Forecaster("additive-hazard"))
     )
     assert abs(following - today) < abs(blind - today) / 2
     assert np.abs(fitted.stages().estimator.shift_).max() < 0.02
@@ -49,11 +49,10 @@ def test_stacking_drops_a_member_that_cannot_see_the_pattern():
         return pd.DataFrame({"a": a, "b": b, "los": stays})
 
     later = checkerboard(1)
-    ensemble, additive, forest = (
-        crps(
-            Forecaster(name).fit(checkerboard(0)).predict_distribution(later),
-            later["los"].to_numpy(int),
-        ).mean()
-        for name in ("ensemble", "additive-hazard", "quantile-forest")
+    model = Forecaster(settings={"learning_rate": 0.2}).fit(checkerboard(0)).stages()
+    stacked = model.estimator
+    ensemble, additive, _, forest = (
+        crps(own.predict(model.encoder.encode(later)), later["los"].to_numpy(int)).mean()
+        for own in (stacked, *stacked.members_)
     )
     assert ensemble < 1.01 * forest < 0.9 * additive

@@ -8,6 +8,7 @@ from scipy.stats import lognorm
 from los_forecast import Forecaster
 
 AS_OF = pd.Timestamp("2023-02-15")
+QUICKER = {"ensemble": {"learning_rate": 0.2, "forest_leaf_size": 100}}
 LONG = np.array([10, 20, 30])
 TRUE_TAIL = lognorm.sf(LONG[:, None] + 0.5, 1.0, scale=[2, 5, 12]).mean(axis=1)
 
@@ -24,7 +25,7 @@ def cases(make_cases):
     "name", ["ensemble", "ratio", "baseline", "per-procedure", "quantile-linear", "buckets-ordinal"]
 )
 def test_the_tail_is_recovered(cases, name):
-    model = Forecaster(name).fit(cases, AS_OF)
+    model = Forecaster(name, settings=QUICKER.get(name)).fit(cases, AS_OF)
     forecast = model.predict_distribution(cases).survival(LONG).mean(axis=0)
     assert forecast == pytest.approx(TRUE_TAIL, rel=0.15)
 
