@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from los_forecast import Forecaster, StayDistribution, read_cases
+from los_forecast.data.dataset import Dataset
 from los_forecast.data.outcomes import observed
 from los_forecast.errors import muted
+from los_forecast.estimators.models.catalogue import make_estimator
 from los_forecast.evaluation import backtest, validate
 from los_forecast.evaluation.importance import permutation_importance
+from los_forecast.evaluation.splits import Splits
 from los_forecast.evaluation.verdict import verdict
 from los_forecast.scoring.bootstrap import interval, resampled_scores
-from los_forecast.scoring.scores import Scorecard, mean_crps
+from los_forecast.scoring.scores import THRESHOLDS, Scorecard, mean_crps
 
 _SHOWN = ["change", "bed_days_ratio", "auc_over_5", "calibration_slope_over_5", "r2"]
 _CLAIMS = ("not clear", "right to within", "Retrain it")
@@ -67,8 +70,11 @@ def importance(data: Path, n_rows: int = 2000, n_features: int = 150) -> None:
     noise = rng.normal(size=(len(cases), n_features + 2 - cases.shape[1]))
     cases = cases.join(pd.DataFrame(noise).add_prefix("noise_"))
     started = time.process_time()
-    run = backtest(cases, folds=2, importance=False).__examination__.run
-    fitted, splits = time.process_time(), run.splits
+    backtest(cases, folds=2, importance=False)
+    without = time.process_time() - started
+    splits = Splits.of(Dataset.read(cases), None, 2, THRESHOLDS, seed=0)
+    run = splits.cross_validate(make_estimator("ensemble", 0, None, THRESHOLDS), as_trained=True)
+    fitted = time.process_time()
     ours = permutation_importance(run).set_index("feature")["crps_increase"]
     shuffled = time.process_time()
 
@@ -80,7 +86,7 @@ def importance(data: Path, n_rows: int = 2000, n_features: int = 150) -> None:
 
     plain = pd.Series({name: np.mean([rise(name) for _ in range(3)]) for name in ours.index})
     print(
-        f"{len(ours)} features. CPU seconds: {fitted - started:.1f} without importance, "
+        f"{len(ours)} features. CPU seconds: {without:.1f} without importance, "
         f"{shuffled - fitted:.1f} for ours, {time.process_time() - shuffled:.1f} for the whole."
     )
     both = pd.DataFrame({"ours": ours, "whole": plain}) / run.scorecard.mean("crps")

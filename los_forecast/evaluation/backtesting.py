@@ -21,12 +21,14 @@ from los_forecast.estimators.models.external import name_of
 from los_forecast.evaluation.backtest_report import overall
 from los_forecast.evaluation.examination import Examination, examine
 from los_forecast.evaluation.groups import groups_by
+from los_forecast.evaluation.records import backtest_record
 from los_forecast.evaluation.splits import Splits
 from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.reports.style import axes_or_new
 from los_forecast.reports.validation_charts import draw_calibration
 from los_forecast.scoring.bootstrap import Difference
 from los_forecast.scoring.scores import THRESHOLDS
+from los_forecast.tracking import Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +75,7 @@ class Backtest(Result):
     cohort: pd.DataFrame
     case_mix: pd.DataFrame
     messages: tuple[Message, ...]
-    __examination__: Examination  # a hook for tracking, and no part of the public surface
+    _examination: Examination
     by_day: pd.DataFrame | None = None
     measurements: pd.DataFrame | None = None
     groups: pd.DataFrame | None = None
@@ -91,11 +93,15 @@ class Backtest(Result):
 
     def summary(self) -> str:
         """Return what the scores mean, in a few plain sentences."""
-        return self.__examination__.summary()
+        return self._examination.summary()
 
     def write(self, folder: PathLike) -> None:
         """Write each table as CSV, and ``report.html``."""
-        write_results(folder, self.__examination__.tables, self.__examination__.page().html())
+        write_results(folder, self._examination.tables, self._examination.page().html())
+
+    def to_record(self) -> Record:
+        """Return what ``log_run`` logs. For a backtest, that fits the model on every case."""
+        return backtest_record(self._examination)
 
 
 def backtest(
@@ -153,6 +159,6 @@ def backtest_of(examination: Examination) -> Backtest:
         model=examination.name,
         against_baseline=examination.intervals["change"],
         messages=examination.messages,
-        __examination__=examination,
+        _examination=examination,
         **examination.tables,
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from los_forecast._support.checks import check_count
 from los_forecast._support.display import Result
-from los_forecast._support.files import PathLike, write_results
+from los_forecast._support.files import PathLike, csv_text, write_results
 from los_forecast._support.progress import track
 from los_forecast.census import check_horizon
 from los_forecast.data.dataset import Cases, Dataset
@@ -30,6 +30,7 @@ from los_forecast.forecaster import Forecaster, as_forecaster
 from los_forecast.reports.page import Page
 from los_forecast.reports.validation_charts import census_errors_chart
 from los_forecast.scoring.scores import THRESHOLDS
+from los_forecast.tracking import Record
 
 _NAIVE_DAYS = 56
 _LATEST_CASES = 300
@@ -90,6 +91,12 @@ class CensusBacktest(Result):
         page.table(self._table(self.scores), dict(_HEADERS.values()))
         tables = {"census_scores": self.scores, "census_forecasts": self.forecasts}
         write_results(folder, tables, page.html())
+
+    def to_record(self) -> Record:
+        """Return what ``log_run`` logs."""
+        by_day = self.scores.set_index("days_ahead")["mae"].add_prefix("mae_day_")
+        files = {"census_scores.csv": csv_text(self.scores)}
+        return Record(name="backtest census", metrics=dict(by_day), files=files)
 
     def _table(self, scores: pd.DataFrame) -> pd.DataFrame:
         return scores[list(_HEADERS)].rename(columns={k: v[0] for k, v in _HEADERS.items()})

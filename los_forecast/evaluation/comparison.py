@@ -22,25 +22,18 @@ from los_forecast.estimators.base import Estimator
 from los_forecast.estimators.models.catalogue import MODELS, ModelLike, make_estimator
 from los_forecast.estimators.models.external import External, name_of
 from los_forecast.estimators.models.searches import is_search
-from los_forecast.evaluation.backtest_report import (
-    add_h2o_leaderboard,
-    add_leaderboard,
-    add_messages,
-)
+from los_forecast.evaluation import backtest_report as report
+from los_forecast.evaluation import findings
 from los_forecast.evaluation.backtesting import Backtest, backtest_of
-from los_forecast.evaluation.examination import examine
-from los_forecast.evaluation.findings import (
-    ABOUT_CRPS,
-    comparison_findings,
-    remaining_standings,
-    standings,
-)
+from los_forecast.evaluation.examination import Examination, examine
+from los_forecast.evaluation.records import comparison_record
 from los_forecast.evaluation.splits import CrossValidation, Splits
 from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
 from los_forecast.scoring.bootstrap import paired_difference
 from los_forecast.scoring.review import blanks, every_score
 from los_forecast.scoring.scores import THRESHOLDS
+from los_forecast.tracking import Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +62,8 @@ class Comparison(Result):
 
     leaderboard: pd.DataFrame
     leader: Backtest
-    __runs__: Mapping[str, CrossValidation]  # a hook for tracking, as a backtest has
+    _in_depth: Examination
+    _runs: Mapping[str, CrossValidation]
     h2o_leaderboard: pd.DataFrame | None = None
     messages: tuple[Message, ...] = ()
 
@@ -83,12 +77,17 @@ class Comparison(Result):
     def summary(self) -> str:
         """Return the leaderboard's main columns, and what they mean."""
         shown = [t.to_string(index=False, float_format="{:.3f}".format) for t in self._tables()]
-        found = "\n".join([*self.messages, *comparison_findings(self.leaderboard)])
-        return "\n\n".join([f"{self.leader.__examination__.run.splits}.", *shown, found])
+        found = "\n".join([*self.messages, *findings.comparison_findings(self.leaderboard)])
+        return "\n\n".join([f"{self._in_depth.run.splits}.", *shown, found])
 
     def write(self, folder: PathLike) -> None:
         """Write ``leaderboard.csv``, ``report.html`` and any ``h2o_leaderboard.csv``."""
-        write_results(folder, self.leaderboards(), comparison_page(self).html())
+        write_results(folder, self.leaderboards(), self._page().html())
+
+    def to_record(self) -> Record:
+        """Return what ``log_run`` logs. That fits the best model on every case."""
+        boards = self.leaderboards() | {"leaderboard": self._shared_board()}
+        return comparison_record(self._runs, boards, self._page())
 
     def leaderboards(self) -> dict[str, pd.DataFrame]:
         """Return the leaderboard, and H2O's if it took part, by the names of their files."""
@@ -96,27 +95,24 @@ class Comparison(Result):
         return {name: board for name, board in boards.items() if board is not None}
 
     def _tables(self) -> list[pd.DataFrame]:
-        shown = [standings] if self.leader.by_day is None else [standings, remaining_standings]
-        return [table_of(self.leaderboard) for table_of in shown]
+        board, main = self.leaderboard, findings.standings(self.leaderboard)
+        return [main, findings.remaining_standings(board)] if "remaining_crps" in board else [main]
 
+    def _shared_board(self) -> pd.DataFrame:
+        """Return the leaderboard without any score of only a few patients."""
+        return self.leaderboard.assign(**blanks(self._in_depth.run.scorecard))
 
-def shared_board(result: Comparison) -> pd.DataFrame:
-    """Return the leaderboard without any score of only a few patients."""
-    return result.leaderboard.assign(**blanks(result.leader.__examination__.run.scorecard))
-
-
-def comparison_page(result: Comparison) -> Page:
-    """Return the leaderboards, and then the leader's own report."""
-    leader = result.leader.__examination__
-    page = Page("Model comparison", f"{leader.run.splits}.")
-    add_messages(page, [*result.messages, *leader.messages])
-    page.text(ABOUT_CRPS)
-    add_leaderboard(page, shared_board(result), leader.run.splits.thresholds[-1])
-    if result.h2o_leaderboard is not None:
-        add_h2o_leaderboard(page, result.h2o_leaderboard)
-    page.heading(f"The leader in depth: {leader.name}")
-    leader.add_sections(page)
-    return page
+    def _page(self) -> Page:
+        leader = self._in_depth
+        page = Page("Model comparison", f"{leader.run.splits}.")
+        report.add_messages(page, [*self.messages, *leader.messages])
+        page.text(findings.ABOUT_CRPS)
+        report.add_leaderboard(page, self._shared_board(), leader.run.splits.thresholds[-1])
+        if self.h2o_leaderboard is not None:
+            report.add_h2o_leaderboard(page, self.h2o_leaderboard)
+        page.heading(f"The leader in depth: {leader.name}")
+        leader.add_sections(page)
+        return page
 
 
 def compare(
@@ -171,7 +167,7 @@ def compare(
             leaders = ", ".join(str(getattr(each, "recipe", "baseline")) for each in fitted)
             note("automl_leaders", f"AutoML's leader in each fold, of {budget} models: {leaders}.")
         # With the server still up, as the leader is examined in depth.
-        return replace(rank(splits, runs, said, importance), messages=(*messages, *faults))
+        return replace(_rank(splits, runs, said, importance), messages=(*messages, *faults))
 
 
 def _unequal_tuning(
@@ -206,14 +202,14 @@ def _named(
     }
 
 
-def rank(
+def _rank(
     splits: Splits, runs: Mapping[str, CrossValidation], said: Sequence[Message], importance: bool
 ) -> Comparison:
     """Put finished runs, the baseline's among them, on a leaderboard."""
     order = sorted(runs, key=lambda name: runs[name].scorecard.mean("crps"))
     baseline, leader, patients = runs["baseline"], runs[order[0]], splits.tested.patients
-    in_depth = backtest_of(examine(order[0], leader, baseline, said, {}, importance))
-    remaining = {} if in_depth.by_day is None else _remaining_stays(splits, runs)
+    in_depth = examine(order[0], leader, baseline, said, {}, importance)
+    remaining = _remaining_stays(splits, runs) if "by_day" in in_depth.tables else {}
     rows = []
     for name in order:
         run = runs[name]
@@ -234,7 +230,8 @@ def rank(
             "seconds": run.seconds,
         }
         rows.append(standing | scores | {"settings": run.models[-1].estimator.settings_text()})
-    return Comparison(pd.DataFrame(rows), in_depth, runs, _h2o_leaderboard(splits, runs))
+    h2o_board = _h2o_leaderboard(splits, runs)
+    return Comparison(pd.DataFrame(rows), backtest_of(in_depth), in_depth, runs, h2o_board)
 
 
 def _h2o_leaderboard(splits: Splits, runs: Mapping[str, CrossValidation]) -> pd.DataFrame | None:
@@ -244,9 +241,7 @@ def _h2o_leaderboard(splits: Splits, runs: Mapping[str, CrossValidation]) -> pd.
         for fold, model in zip(splits.fold_names, run.models, strict=True)
         if isinstance(model.estimator, regressor.AutoML)
     }
-    return (
-        pd.concat(boards, names=["fold"]).reset_index(0).reset_index(drop=True) if boards else None
-    )
+    return pd.concat(boards, names=["fold"]).droplevel(1).reset_index() if boards else None
 
 
 def _remaining_stays(splits: Splits, runs: Mapping[str, CrossValidation]) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from los_forecast.evaluation import backtest, validate
 from los_forecast.evaluation.verdict import verdict
 from los_forecast.scoring.bootstrap import Difference
 from los_forecast.scoring.scores import crps
-from los_forecast.tracking.records import record_of
 
 SPEC = Spec(numeric=("age",), categorical=("procedure",))
 
@@ -195,7 +194,7 @@ def test_nothing_that_is_passed_on_tells_of_a_few_patients(make_cases):
     cutoffs = ["2024-01-01", cases["surgery_date"].iloc[-2]]
     result = backtest(cases, "per-procedure", spec=SPEC, folds=cutoffs, by=["ward", "age"])
     assert result.groups.query("by == 'ward'")["group"].tolist() == ["east", "west"]
-    record = record_of(result)
+    record = result.to_record()
     logged = {
         name: pd.read_csv(io.StringIO(text))
         for name, text in record.files.items()
@@ -226,7 +225,7 @@ def test_a_rare_value_of_a_feature_cannot_be_found_by_subtraction(model, later):
 
 
 def test_a_validation_is_logged_without_a_fit(result):
-    record = record_of(result)
+    record = result.to_record()
     assert (record.name, record.model) == (f"validate {result.model}", None)
     assert record.metrics["calibration_slope_over_5"] == overall(result)["calibration_slope_over_5"]
     assert "forecasts.csv" not in record.files

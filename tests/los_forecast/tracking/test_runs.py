@@ -92,6 +92,33 @@ def test_backtest_logs_its_folds_their_trials_and_its_report(
     assert_no_patient_in(store_folder)
 
 
+def test_validate_logs_its_scores_and_its_report_but_no_model(
+    los, cases, sqlite_uri, runs, tmp_path
+):
+    model = Forecaster("per-procedure").fit(cases[150:])
+    model.save(tmp_path / "model")
+    cases[:140].to_csv(tmp_path / "earlier.csv", index=False)
+    options = ("--by", "procedure", "--no-importance", "--track", sqlite_uri)
+    done = los(
+        "validate",
+        tmp_path / "model",
+        tmp_path / "earlier.csv",
+        "--out",
+        tmp_path / "out",
+        *options,
+    )
+    assert done.status == 0, done.stderr
+    run, scores = runs()[f"validate {model.model_id_}"], pd.read_csv(tmp_path / "out/scores.csv")
+    assert (run.info.status, runs(run)) == ("FINISHED", {})
+    logged = [run.data.metrics[name] for name in ("crps", "baseline_crps")]
+    assert logged == pytest.approx(scores["crps"].tolist(), abs=1e-4)
+    written, uploaded = (
+        {f.name for f in own.iterdir()} for own in (tmp_path / "out", artifacts(run))
+    )
+    assert uploaded == written - {"forecasts.csv"} | {"spec.json"}
+    assert_no_patient_in(artifacts(run))
+
+
 def test_compare_logs_a_child_per_model_and_the_leader(
     los, file, sqlite_uri, store_folder, runs, tmp_path
 ):
