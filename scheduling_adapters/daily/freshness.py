@@ -112,7 +112,8 @@ def _old_content(export: Export, journal: Journal) -> Iterator[Message]:
 def _quiet_feeds(export: Export) -> Iterator[Message]:
     """Judge each of two exports by itself, since a live one makes the joined table look new."""
     if (events := export.data.spell_events) is not None:
-        yield from _quiet(export, events, "The bed system's export has no event", "doubt")
+        lack = f"{export.data.provenance.spells_file} has no movement"
+        yield from _quiet(export, events, lack, "doubt")
         # Referrals pause for holidays and come in batches, so their absence must not stop a unit.
         lack = f"{export.data.source} has no referral"
         yield from _quiet(export, _referrals(export), lack, "warning")
