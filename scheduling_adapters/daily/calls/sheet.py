@@ -16,7 +16,7 @@ from los_forecast._support.text import counted, listing
 from los_forecast.data.spec import Spec
 from los_forecast.data.tables.cells import identifiers
 from los_forecast.data.tables.files.formats import open_table
-from los_forecast.data.tables.labels import fold, header_key, plain_number
+from los_forecast.data.tables.labels import fold, header_key, plain_number, tidy
 from los_forecast.data.tables.reader import Reader
 from los_forecast.data.tables.table import Sought, is_filled
 from los_forecast.errors import InputError, Message, recording, tell, warn
@@ -97,8 +97,8 @@ def read_answers(
         except (InputError, OSError) as error:
             warn(
                 "answers_unread",
-                f"{path} could not be read, so this page goes by {earlier}. Save it again, and "
-                f"the next run will read it.\n{error}",
+                f"{path} could not be read, so this page goes by {earlier}. Check that its first "
+                f"row has the headers {listing(_COLUMNS)}, and save it again.\n{error}",
             )
     journal.run("DELETE FROM answers")
     journal.put("answers", (answer._asdict() for answer in rows))
@@ -206,8 +206,8 @@ class _Sheet:
 
     def _name(self, at: int, slip: str) -> None:
         row, case = self._rows[at], self._cells["case_id"].iloc[at]
-        text = f"Row {row} of {self._path}{f' (case {case})' if is_filled(case) else ''} {slip}"
-        tell(Message("warning", "answer_slip", text, rows=[row]))
+        named = f"Row {row} of {self._path}" + f" (case {tidy(case)})" * is_filled(case)
+        tell(Message("warning", "answer_slip", f"{named} {slip}", rows=[row]))
 
 
 def _in_words(date: str) -> str:

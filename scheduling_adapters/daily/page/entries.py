@@ -105,7 +105,7 @@ class Entries:
             for own in pd.date_range(risks.index[0], risks.index[-1]).date
         ]
         key = ""
-        if offered in risks and risks.loc[:offered].median() > risks[offered] + _NOTICEABLE:
+        if offered and risks[risks.index <= offered].median() > risks.get(offered, 1) + _NOTICEABLE:
             key = "Most earlier dates have a higher chance of too few beds than the offer has. "
         if others := listing(diary.case_ids[sorted(set().union(*rivals.values()))], 5):
             key += (

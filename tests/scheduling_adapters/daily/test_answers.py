@@ -93,6 +93,7 @@ def test_each_slip_is_named_for_the_clerk_and_the_other_rows_count(clerk):
     clerk.cases["patient_id"] = "p" + clerk.cases["case_id"]
     slips = {
         ("nobody", "declined", 7): "No case on the list has this id",
+        ("two\nlines", "declined", 7): "(case two lines) is not used",
         ("h3", "declined", 7): "No case on the list has this id",
         ("pAb", "declined", 7): "own number, so put Ab instead",
         (7, "declined", 7): "could mean any of 007, 07",
@@ -126,6 +127,7 @@ def test_the_last_answers_stand_while_the_sheet_is_half_saved_or_gone(clerk):
     with pytest.warns(LosWarning, match="goes by the 1 answer that it last had"):
         clerk.run(0)
     assert (clerk.calls(), clerk.sheet.read_bytes()) == ({"007": ("book", 14)}, half)
+    assert "its first row has the headers" in clerk.page().split('id="analyst"')[0]
 
     clerk.sheet.rename(excels_mark)
     with pytest.warns(LosWarning, match="could not be read"):
