@@ -73,7 +73,7 @@ def measure(cohorts: Cohorts, contenders: dict[str, Contender]) -> pd.DataFrame:
             cards[name] = Scorecard.of([stays], outcomes)
             rows.append(row | cards[name].summary())
         for name in list(PEERS)[2:]:
-            change = paired_difference(cards["ensemble"], cards[name], outcomes.patients, seed=0)
+            change = paired_difference(cards["ensemble"], cards[name], seed=0)
             print(f"{cohort}: ensemble against {name}, {change}", flush=True)
     return pd.DataFrame(rows).set_index(["method", "cohort"])
 

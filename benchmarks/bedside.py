@@ -112,7 +112,7 @@ def measure(folder: Path, days: list[int]) -> dict[str, Scorecard]:
     outcomes = Outcomes(stays, stays >= 0, np.full(len(rows), np.nan), patients)
     cards = {name: Scorecard.of([forecast], outcomes) for name, forecast in forecasts.items()}
     for name in list(cards)[1:]:
-        print(f"  against {name}: {paired_difference(cards['ours'], cards[name], patients, 0)}")
+        print(f"  against {name}: {paired_difference(cards['ours'], cards[name], seed=0)}")
     print("  coverage:", *(f"{cards['ours'].mean(f'pit_coverage_{p}'):.1%}" for p in (80, 95)))
     return cards
 

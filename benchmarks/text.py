@@ -82,7 +82,7 @@ def measure(cases: pd.DataFrame, names: list[str], seed: int) -> list[dict[str, 
         fitted = Forecaster(spec=spec, seed=seed).fit(table[~is_test])
         seconds = time.process_time() - started
         cards[way] = Scorecard.of([fitted.predict_distribution(table[is_test])], outcomes)
-        change = paired_difference(cards[way], cards["clean, categories"], outcomes.patients, seed)
+        change = paired_difference(cards[way], cards["clean, categories"], seed)
         print(f"  seed {seed}, {way}: {change}", flush=True)
         rows.append({"way": way, "crps": cards[way].summary()["crps"], "seconds": seconds})
     return rows

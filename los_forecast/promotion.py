@@ -241,14 +241,13 @@ def _try(
         )
 
     scored_days = (0,) if history.observations is None else (0, *DAYS)
-    patients = held_out.patients[DailyForecasts([], held_out, scored_days).cases]
 
     def scored(model: Forecaster) -> Scorecard:
         stays = model.forecast(history[days >= split]).by_day()
         return DailyForecasts([stays], held_out, scored_days).scorecard()
 
     def change_from(reference: Scorecard) -> Difference:
-        return paired_difference(ours, reference, patients, challenger.seed)
+        return paired_difference(ours, reference, challenger.seed)
 
     refit, against_refit = (
         Forecaster(**current.get_params(deep=False) | {"seed": challenger.seed}),

@@ -51,18 +51,17 @@ class DailyForecasts:
 
     def against(self, other: DailyForecasts, seed: int) -> Difference:
         """Return the change in CRPS from ``other``, which forecasts the same cases."""
-        patients = self.outcomes.patients[self.cases]
-        return paired_difference(self.scorecard(), other.scorecard(), patients, seed)
+        return paired_difference(self.scorecard(), other.scorecard(), seed)
 
     def table(self, seed: int) -> pd.DataFrame:
         """Return a row for each day, and one for "all", beside the days-so-far forecast."""
         ours, theirs = self.scorecard(), self.plain().scorecard()
-        day, patients = ours.cases["day"].to_numpy(), self.outcomes.patients[self.cases]
+        day, patients = ours.cases[["day", "patient"]].to_numpy().T
         groups = {str(d): day == d for d in self.days if (day == d).sum() >= _FEWEST_STAYING}
         rows = []
         for name, chosen in (groups | {"all": day >= 0}).items():
             card, plain = ours[chosen], theirs[chosen]
-            change = paired_difference(card, plain, patients[chosen], seed)
+            change = paired_difference(card, plain, seed)
             rows.append(
                 {"day": name, "patients": len(set(patients[chosen])), "crps": card.mean("crps")}
                 | {"days_so_far_crps": plain.mean("crps"), **change.columns("change")}

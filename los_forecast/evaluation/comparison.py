@@ -207,16 +207,14 @@ def _rank(
 ) -> Comparison:
     """Put finished runs, the baseline's among them, on a leaderboard."""
     order = sorted(runs, key=lambda name: runs[name].scorecard.mean("crps"))
-    baseline, leader, patients = runs["baseline"], runs[order[0]], splits.tested.patients
+    baseline, leader = runs["baseline"], runs[order[0]]
     in_depth = examine(order[0], leader, baseline, said, {}, importance)
     remaining = _remaining_stays(splits, runs) if "by_day" in in_depth.tables else {}
     rows = []
     for name in order:
         run = runs[name]
-        gain, lag = (
-            paired_difference(run.scorecard, other.scorecard, patients, splits.seed)
-            for other in (baseline, leader)
-        )
+        gain = paired_difference(run.scorecard, baseline.scorecard, splits.seed)
+        lag = paired_difference(run.scorecard, leader.scorecard, splits.seed)
         scores = every_score(run.scorecard)
         # Some point forecasts are means and some are medians, so their errors rank nothing.
         scores["mae"], scores["point_mae"] = scores.pop("median_mae"), scores["mae"]
@@ -249,12 +247,10 @@ def _remaining_stays(splits: Splits, runs: Mapping[str, CrossValidation]) -> dic
     daily = {name: run.splits.daily(run) for name, run in runs.items()}
     cards = {name: forecasts.scorecard() for name, forecasts in daily.items()}
     best = min(cards, key=lambda name: cards[name].mean("crps"))
-    patients, columns = splits.tested.patients[daily[best].cases], {}
+    columns = {}
     for name, card in cards.items():
         plain = daily[name].plain().scorecard()
-        gain, lag = (
-            paired_difference(card, other, patients, splits.seed) for other in (plain, cards[best])
-        )
+        gain, lag = (paired_difference(card, other, splits.seed) for other in (plain, cards[best]))
         columns[name] = {
             "remaining_crps": card.mean("crps"),
             "days_so_far_crps": plain.mean("crps"),

@@ -53,10 +53,7 @@ def backtest_findings(
             f"Given one patient who stayed over {longest} days and one who did not, the model "
             f"picks the long stay {auc:.0%} of the time. Guessing gives 50%."
         )
-    helpful = importance.loc[importance["crps_increase"] > 0, "feature"]
-    if len(helpful) and scores["change"].verdict == "better":
-        found.append(f"The features that matter most are: {', '.join(helpful[:3])}.")
-    return found
+    return found + _on_helpful("features", importance, scores["change"])
 
 
 def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame | None) -> list[str]:
@@ -66,12 +63,7 @@ def on_observations(by_day: pd.DataFrame, measurements: pd.DataFrame | None) -> 
     if overall["crps"] == overall["days_so_far_crps"]:
         return ["Observations gave no clear gain in training, so only the days so far were used."]
     found = [f"For patients in the ICU, observations change the CRPS by {change}."]
-    if measurements is not None and change.verdict == "better":
-        helpful = measurements.loc[measurements["crps_increase"] > 0, "feature"]
-        found += [f"The measurements that matter most are: {', '.join(helpful[:3])}."][
-            : len(helpful)
-        ]
-    return found
+    return found + _on_helpful("measurements", measurements, change)
 
 
 def on_groups(groups: pd.DataFrame) -> list[str]:
@@ -147,8 +139,8 @@ def cautions(splits: Splits, horizon: int, case_mix: pd.DataFrame) -> list[Messa
     if n_open := int((~splits.tested.finished).sum()):
         found["open_stays"] = (
             f"{n_open:,} test stays were still open. Finished stays are weighted to stand for "
-            "them, so that the scores do not favour short stays. The verdict instead counts the "
-            "bed-days so far, both expected and actual."
+            "them, but the errors may still miss one very long stay. Bed-days count every stay: "
+            "the verdict takes those so far, and the tables add an estimate of the rest."
         )
     if horizon < LONGEST_HORIZON:
         found["capped_stays"] = (
@@ -194,6 +186,13 @@ def remaining_standings(leaderboard: pd.DataFrame) -> pd.DataFrame:
             "Against best": board["remaining_against_best"],
         }
     )
+
+
+def _on_helpful(what: str, importance: pd.DataFrame | None, change: Difference) -> list[str]:
+    if importance is None or change.verdict != "better":
+        return []
+    helpful = importance.loc[importance["crps_increase"] > 0, "feature"]
+    return [f"The {what} that matter most are: {', '.join(helpful[:3])}."] if len(helpful) else []
 
 
 def _on_accuracy(model: str, against_baseline: Difference, crps: float) -> str:

@@ -29,6 +29,8 @@ _EMPTY, _OTHERS = "(empty)", "(others)"
 def groups_by(splits: Splits, by: str | Sequence[str] | None) -> dict[str, pd.Series]:
     """Return each test case's group, for each column of ``by``."""
     columns = [] if by is None else list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+    if columns and is_thin(splits.tested):
+        raise InputError(f"by needs at least {FEWEST_PATIENTS} test patients with a finished stay.")
     tested = splits.cases.iloc[splits.tested_rows]
     groups = [_groups_of(tested, column, splits.tested) for column in columns]
     return {str(own.name): own for own in groups}
@@ -55,7 +57,7 @@ def _groups_of(cases: pd.DataFrame, column: object, stays: Outcomes) -> pd.Serie
     labels = _labels(values)
     sizes = pd.Series(stays.patients).where(stays.finished).groupby(labels, observed=True).nunique()
     named = sizes[sizes >= FEWEST_PATIENTS].nlargest(_MOST_GROUPS).index
-    order = [label for label in labels.cat.categories if label in named]
+    order = [label for label in labels.cat.categories if label in named and label != _OTHERS]
     merged = labels.astype(object).where(labels.isin(order), _OTHERS)
     return merged.astype(pd.CategoricalDtype([*order, _OTHERS])).rename(headers[at])
 
@@ -75,7 +77,7 @@ def score_groups(
     for column, labels in groups.items():
         members = {name: (labels == name).to_numpy() for name in labels.sort_values().unique()}
         others, n_groups = (labels == _OTHERS).to_numpy(), len(members)
-        if hides_others := n_groups > 1 and others.any() and is_thin(splits.tested[others]):
+        if hides_others := others.any() and is_thin(splits.tested[others]):
             del members[_OTHERS]
         smallest = min(members, key=lambda name: members[name].sum())
         for name, label in zip(members, _without_extremes(list(members)), strict=True):
@@ -93,9 +95,8 @@ def _scores(card: Scorecard, baseline: Scorecard, n_groups: int, seed: int) -> d
     """Bias goes by where the stays fell in their forecasts, which one long stay cannot sway."""
     resampled = resampled_scores(card, baseline, seed)
     place = interval(resampled["pit_mean"], error_rate=0.05 / n_groups)
-    bias = (
-        "stays are longer" if place.low > 0.5 else "stays are shorter" if place.high < 0.5 else ""
-    )
+    bias = "stays are longer" if place.low > 0.5 else ""
+    bias = "stays are shorter" if place.high < 0.5 else bias
     row: dict[str, object] = {"cases": len(card.cases)}
     for name in resampled.columns:
         row |= interval(resampled[name]).columns(name)
@@ -130,4 +131,4 @@ def _labels(values: pd.Series) -> pd.Series:
         text.dropna().unique(), key=lambda label: label.zfill(12) if label.isdigit() else label
     )
     filled = text.astype(object).where(text.notna(), _EMPTY)
-    return pd.Series(pd.Categorical(filled, [*order, _EMPTY]))
+    return pd.Series(pd.Categorical(filled, list(dict.fromkeys([*order, _EMPTY]))))

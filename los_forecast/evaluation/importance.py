@@ -25,10 +25,8 @@ def permutation_importance(run: CrossValidation) -> pd.DataFrame:
     splits, card, rises = run.splits, run.scorecard, []
     rng, error = np.random.default_rng(splits.seed), max(_PRECISION * card.mean("crps"), 1e-9)
     for k, fold in enumerate(track(splits.folds, "Shuffling features")):
-        some, share = (
-            rng.permutation(len(fold.test))[:_MOST_CASES],
-            len(fold.test) / len(card.cases),
-        )
+        some = rng.permutation(len(fold.test))[:_MOST_CASES]
+        share = len(fold.test) / len(card.cases)
         cases, scores = splits.cases.iloc[fold.test[some]], card[card.folds == k][some]
         rises.append(share * _rises(run.models[k], cases, scores, share, error, rng))
     total = pd.concat(rises, axis=1).sum(axis=1).sort_values(ascending=False, kind="stable")
@@ -44,14 +42,11 @@ def _rises(
     rng: np.random.Generator,
 ) -> pd.Series:
     """Return the mean rises in one fold, which gets its ``share`` of the forecasts."""
-    features, names = (
-        model.encoder.encode(cases),
-        [*model.encoder.numeric, *model.encoder.categories],
-    )
+    features = model.encoder.encode(cases)
+    names = [*model.encoder.numeric, *model.encoder.categories]
     days, intact, weights = (card.cases[name].to_numpy() for name in ("days", "crps", "weight"))
-    case, donor = rng.permuted(np.tile(np.arange(len(days)), (2, _SHUFFLES, 1)), axis=2).reshape(
-        2, -1
-    )
+    in_order = np.tile(np.arange(len(days)), (2, _SHUFFLES, 1))
+    case, donor = rng.permuted(in_order, axis=2).reshape(2, -1)
     own, given = features.matrix[case], features.matrix[donor]
     # A case that is given its own value again needs no forecast, so a rare flag costs little.
     differs = (own != given) & ~(np.isnan(own) & np.isnan(given))

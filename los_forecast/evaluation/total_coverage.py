@@ -61,8 +61,10 @@ def on_totals(table: pd.DataFrame) -> str:
     if not (plain["verdict"] == "too narrow").any():
         return f"{found} These cases do not show that independent traces are too narrow."
     advice = "When you add stays up, ask for correlated=True (--correlated)."
-    if (shared["verdict"] == "too narrow").any():
-        advice = "Correlated traces are too, so leave a margin, and check the model for drift."
+    if shared.empty:
+        advice = "This model has no correlation to widen them, so leave a margin or train it again."
+    elif (shared["verdict"] == "too narrow").any():
+        advice = "So are correlated traces. Leave a margin, and check the model for drift."
     return f"{found} Independent traces are too narrow for this unit. {advice}"
 
 

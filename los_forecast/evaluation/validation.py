@@ -75,16 +75,17 @@ def _check_overlap(splits: Splits, training: TrainingSummary, features: list[str
     """A model holds no ids, so only its dates and its fingerprint show what it has seen."""
     days, first, last = splits.tested.surgery_days, training.first_surgery, training.last_surgery
     tested = splits.cases[features].iloc[splits.tested_rows]
+    start, end = (np.nan if day is None else day_number(day) for day in (first, last))
     if training_fingerprint(tested, splits.tested) == training.fingerprint:
         text = "The model learned from these very cases, so the scores flatter it. Use other cases."
         warn("overlaps_training", text)
-    elif first is None or last is None or np.isnan(days).all():
-        text = "Without surgery dates, nothing shows that these cases are new to the model."
-        tell(caution("overlaps_training", text))
-    elif n_within := ((days >= day_number(first)) & (days <= day_number(last))).sum():
+    elif n_within := ((days >= start) & (days <= end)).sum():
         warn(
             "overlaps_training",
             f"{n_within:,} of the {len(days):,} cases had surgery in the model's training period, "
             f"{first} to {last}. That does no harm if they come from another unit. If the model "
             f"learned from them, the scores flatter it: give --since {training.cutoff}.",
         )
+    elif first is None or np.isnan(days).any():
+        text = "Where surgery dates are missing, nothing shows that a case is new to the model."
+        tell(caution("overlaps_training", text))

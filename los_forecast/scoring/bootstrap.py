@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from los_forecast._support.arrays import Floats, Ints
+from los_forecast._support.arrays import Floats
 from los_forecast.scoring.scores import Scorecard
 
 _RESAMPLES = 2_000
@@ -42,20 +42,16 @@ class Difference:
         return "worse" if self.low > 0 else "within noise"
 
 
-def paired_difference(
-    scores: Scorecard, reference: Scorecard, patients: Ints, seed: int
-) -> Difference:
+def paired_difference(scores: Scorecard, reference: Scorecard, seed: int) -> Difference:
     """Compare two scorecards of the same cases, resampling patients with both their scores."""
     ours, theirs = (card.cases["crps"] * card.cases["weight"] for card in (scores, reference))
-    return ratio_interval(ours.to_numpy() - theirs.to_numpy(), theirs, patients, seed)
+    return ratio_interval(ours - theirs.to_numpy(), theirs, scores.cases["patient"], seed)
 
 
-def ratio_interval(
-    top: ArrayLike, bottom: ArrayLike, patients: Ints, seed: int, *, error_rate: float = 0.05
-) -> Difference:
+def ratio_interval(top: ArrayLike, bottom: ArrayLike, patients: ArrayLike, seed: int) -> Difference:
     """Return the sum of ``top`` over that of ``bottom``, with an interval over ``patients``."""
     tops, bottoms = _resampled_sums([top, bottom], patients, seed)
-    return interval(pd.Series(tops / bottoms.clip(1e-9)), error_rate)
+    return interval(pd.Series(tops / bottoms.clip(1e-9)))
 
 
 def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.DataFrame:
@@ -73,9 +69,8 @@ def resampled_scores(card: Scorecard, baseline: Scorecard, seed: int) -> pd.Data
         squared_days=own["days"] ** 2,
     )
     terms = terms.mul(own["weight"], axis=0).assign(seen=own["days"], due=own["mean_so_far"])
-    sums = pd.DataFrame(
-        _resampled_sums(list(terms.to_numpy().T), own["patient"], seed).T, columns=terms.columns
-    )
+    resampled = _resampled_sums(list(terms.to_numpy().T), own["patient"], seed)
+    sums = pd.DataFrame(resampled.T, columns=terms.columns)
     means = sums.div(sums["cases"], axis=0)
     variance = means["squared_days"] - means["days"] ** 2
     scores = {

@@ -44,10 +44,8 @@ def curves(card: Scorecard) -> pd.DataFrame:
     rows = []
     for days in (days for days in card.thresholds if can_judge(card, days)):
         known = card.followed_past(days).cases
-        chances, over = (
-            known[f"chance_over_{days}"].to_numpy(),
-            known[f"over_{days}"].to_numpy(bool),
-        )
+        chances = known[f"chance_over_{days}"].to_numpy()
+        over = known[f"over_{days}"].to_numpy(bool)
         for cut in safe_cuts(chances, known["patient"], _CHANCES):
             flagged, worth = chances > cut, np.where(over, 1, -cut / (1 - cut))
             roc = flagged[over].mean(), 1 - flagged[~over].mean()

@@ -108,8 +108,8 @@ class Scorecard:
             scores[f"auc_over_{days}"] = self.auc(days)
             scores[f"brier_over_{days}"] = self.mean(f"brier_over_{days}")
         scores |= {name: self.mean(name) for name in ("median_mae", "accuracy_1", "accuracy_2")}
-        scores["bed_days_predicted"] = self.mean("mean") * len(self.cases)
-        scores["bed_days_actual"] = self.mean("days") * len(self.cases)
+        scores["bed_days_predicted"] = float(self.cases["mean"].sum())
+        scores["bed_days_actual"] = self._bed_days()
         for day in ICU_DAYS:
             for name in (f"remaining_crps_day_{day}", f"remaining_mae_day_{day}"):
                 scores[name] = self.mean(name)
@@ -175,6 +175,14 @@ class Scorecard:
             ranks = others.searchsorted(leads[own]) + others.searchsorted(leads[own], "right")
             counts[0, own], counts[1, own] = ranks / 2, len(others)
         return counts
+
+    def _bed_days(self) -> float:
+        """Estimate the total day by day, since the weights would drop a long open stay whole."""
+        n_in, n_followed = (
+            len(self.cases) - np.sort(self.cases[name]).searchsorted(range(self.horizon), "right")
+            for name in ("days", "follow_up")
+        )
+        return float((n_in * len(self.cases) / n_followed.clip(1)).sum())
 
 
 def censoring_weights(outcomes: Outcomes, since: Ints | int = 0) -> tuple[int, Floats]:

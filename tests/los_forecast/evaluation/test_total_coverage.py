@@ -44,6 +44,11 @@ def test_a_backtest_says_when_independent_traces_are_too_narrow(weekly_unit, tmp
         assert "too narrow for this unit. When you add stays up, ask for correlated=True" in text
 
 
+def test_a_model_without_a_correlation_is_not_sent_to_correlated_traces():
+    table = one_case_a_week([5] * 8, [0.2, 0.6, 0.2]).reset_index()
+    assert on_totals(table).endswith("so leave a margin or train it again.")
+
+
 def test_a_unit_of_independent_stays_is_not_told_so(make_cases):
     table = backtest(make_cases(), "per-procedure", folds=2).total_coverage
     assert "do not show that independent traces are too narrow" in on_totals(table)

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,14 @@ import pytest
 from sklearn import metrics
 
 from los_forecast import Forecaster, InputError, LosWarning, Spec, read_cases
+from los_forecast.data.example import example_cohort
 from los_forecast.errors import muted
 from los_forecast.evaluation import backtest, validate
 from los_forecast.evaluation.verdict import verdict
 from los_forecast.scoring.bootstrap import Difference
 from los_forecast.scoring.scores import crps
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 SPEC = Spec(numeric=("age",), categorical=("procedure",))
 
 
@@ -98,6 +101,19 @@ def test_without_dates_the_training_cases_are_still_recognised(make_cases):
     assert ("caution", "overlaps_training") in said
 
 
+def test_a_few_undated_cases_may_be_from_training(model, later):
+    cases = later[:150].assign(surgery_date=later["surgery_date"][20:])
+    said = {(m.level, m.kind) for m in validate(model, cases, importance=False).messages}
+    assert ("caution", "overlaps_training") in said
+
+
+def test_a_model_of_the_first_release_is_validated_as_it_was_saved():
+    model, cases = Forecaster.load(FIXTURES / "model-v1" / "ensemble"), example_cohort()[1500:1700]
+    result, forecasts = validate(model, cases, importance=False), model.predict(cases)
+    pd.testing.assert_series_equal(result.forecasts["mean"], forecasts["mean"], check_index=False)
+    assert result.total_coverage["traces"].tolist() == ["independent"] * 2
+
+
 def test_a_feature_that_is_written_otherwise_here_is_named(model, later):
     with pytest.warns(LosWarning, match="empty or unknown value in: procedure\\."):
         result = validate(model, later.replace({"long": "lang"}), importance=False)
@@ -122,6 +138,17 @@ def test_open_stays_do_not_make_a_group_large_enough_to_show(model, later):
     cases.loc[[0, 1, 596, 597, 598, 599], ["ward", "los"]] = "isolation", 60
     result = validate(model, cases, as_of=day, by="ward", importance=False)
     assert result.groups["group"].tolist() == ["east", "west"]
+
+
+def test_a_group_is_as_large_as_its_patients_and_not_its_rows(model, later):
+    cases = later.assign(patient_id=later["case_id"]).replace({"west": "(empty)"})
+    cases.loc[:39, "ward"] = "isolation"
+    cases.loc[:39, "patient_id"] = list("abcd") * 10
+    groups = validate(model, cases, by="ward", importance=False).groups
+    assert groups["group"].tolist() == ["(empty)", "east"]
+    assert groups["cases"].sum() == len(cases) - 40
+    with pytest.raises(InputError, match="by needs at least 5 test patients"):
+        backtest(later, "baseline", folds=[later["surgery_date"].max()], by="ward")
 
 
 def test_several_columns_give_what_each_gives_alone(model, later, result):

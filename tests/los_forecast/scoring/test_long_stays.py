@@ -124,6 +124,8 @@ def test_a_long_open_stay_counts_towards_the_bed_days_so_far():
     assert card.cases["weight"].iloc[-1] == 0
     ratio = resampled_scores(card, card, seed=0)["bed_days_ratio"][0]
     assert ratio == pytest.approx((3 * 2 + 30) / (3 * 21 + 16))
+    totals = card.summary()
+    assert (totals["bed_days_predicted"], totals["bed_days_actual"]) == pytest.approx((84, 36))
 
 
 def test_open_stays_bias_none_of_these_scores():
@@ -138,6 +140,7 @@ def test_open_stays_bias_none_of_these_scores():
     margins = {"rmse": 0.15, "r2": 0.02, "auc_over_10": 0.01, "calibration_slope_over_10": 0.05}
     for name, margin in (margins | {"calibration_intercept_over_10": 0.05}).items():
         assert found[name] == pytest.approx(true[name], abs=margin)
+    assert found["bed_days_actual"] == pytest.approx(days.clip(max=card.horizon).sum(), rel=0.01)
     assert naive["calibration_intercept_over_10"] < -0.5
     ours, theirs = (curves(own).set_index("chance")["net_benefit"] for own in (card, hindsight))
     assert (ours - theirs).abs().max() < 0.01

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import lognorm
@@ -99,12 +101,12 @@ def test_the_paired_interval_matches_the_delta_method_and_counts_patients_once(t
     a, b = ours.cases["crps"], flat.cases["crps"]
     ratio = a.mean() / b.mean()
     error = (a - ratio * b).std() / b.mean() / np.sqrt(2000)
-    found = paired_difference(ours, flat, np.arange(2000), seed=0)
+    found = paired_difference(ours, flat, seed=0)
     assert found.verdict == "better"
     assert [found.low, found.estimate, found.high] == pytest.approx(
         ratio - 1 + np.array([-1.96, 0, 1.96]) * error, abs=error / 4
     )
-    one_patient = paired_difference(ours, flat, np.zeros(2000, dtype=int), seed=0)
+    one_patient = paired_difference(replace(ours, cases=ours.cases.assign(patient=0)), flat, seed=0)
     assert one_patient.low == pytest.approx(one_patient.high)
 
 
