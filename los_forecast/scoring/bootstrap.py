@@ -100,9 +100,9 @@ def _with_unseen_tail(ratios: pd.Series, card: Scorecard) -> pd.Series:
     small spread too. A right model would then often be called too high.
     """
     variance, mean = card.cases[["variance_so_far", "mean_so_far"]].sum().clip(1e-9)
-    expected = variance**0.5 / mean
-    stretch = float(expected / max(ratios.std(), 1e-9))
-    return ratios + max(stretch - 1, 0) * (ratios - ratios.iloc[0]).clip(0)
+    stretch = float(variance**0.5 / mean / max(ratios.std(), 1e-9))
+    rises: pd.Series = (ratios - ratios.iloc[0]).clip(0)
+    return ratios.add(rises * max(stretch - 1, 0))
 
 
 def _resampled_sums(terms: Sequence[ArrayLike], patients: ArrayLike, seed: int) -> Floats:
