@@ -13,7 +13,7 @@ from los_forecast._support.progress import track
 from los_forecast.data.outcomes import Outcomes
 from los_forecast.distribution import StayDistribution
 from los_forecast.estimators.bedside.stays_by_day import StaysByDay
-from los_forecast.scoring.bootstrap import Difference, paired_difference
+from los_forecast.scoring.bootstrap import paired_difference
 from los_forecast.scoring.scores import Scorecard, mean_crps
 
 DAYS = (1, 2, 3, 5, 7, 10, 14, 21)
@@ -48,10 +48,6 @@ class DailyForecasts:
         return replace(
             card, cases=card.cases.assign(day=day, leaving=leaving, left=stays.days == day)
         )
-
-    def against(self, other: DailyForecasts, seed: int) -> Difference:
-        """Return the change in CRPS from ``other``, which forecasts the same cases."""
-        return paired_difference(self.scorecard(), other.scorecard(), seed)
 
     def table(self, seed: int) -> pd.DataFrame:
         """Return a row for each day, and one for "all", beside the days-so-far forecast."""

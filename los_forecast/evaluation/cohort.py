@@ -48,9 +48,8 @@ def case_mix(run: CrossValidation) -> pd.DataFrame:
         column, is_category = cases[mix.name], isinstance(mix, CategoricalMix)
         counts = np.array([[*mix.count(column), column.isna().sum()], [*mix.counts, mix.n_missing]])
         totals = len(cases), training.n_cases if training else len(cases)
-        order = (
-            np.argsort(-counts[0, :-1], kind="stable") if is_category else range(len(mix.counts))
-        )
+        commonest_first = np.argsort(-counts[0, :-1], kind="stable")
+        order = commonest_first if is_category else range(len(mix.counts))
         shown, others = list(order[:_MOST_VALUES]), list(order[_MOST_VALUES:])
         names = [*(mix.labels[at] for at in shown), EMPTY, "(others)", UNKNOWN]
         rest = counts[:, -1], counts[:, others].sum(axis=1), totals - counts.sum(axis=1)

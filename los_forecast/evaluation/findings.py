@@ -76,9 +76,8 @@ def on_groups(groups: pd.DataFrame) -> list[str]:
             for row in own[own["bias"].str.startswith("stays")].itertuples()
         )
         unbiased = f"these cases show no bias in any of the {len(own)} groups"
-        found.append(
-            f"By {column}, {f'the model is biased for: {biased}' if biased else unbiased}."
-        )
+        reading = f"the model is biased for: {biased}" if biased else unbiased
+        found.append(f"By {column}, {reading}.")
     return found
 
 

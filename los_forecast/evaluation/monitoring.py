@@ -27,7 +27,7 @@ from los_forecast.evaluation.drift_report import add_checks, advice, checks_text
 from los_forecast.evaluation.findings import ABOUT_CRPS
 from los_forecast.forecaster import Forecaster
 from los_forecast.reports.page import Page
-from los_forecast.scoring.bootstrap import Difference
+from los_forecast.scoring.bootstrap import Difference, paired_difference
 from los_forecast.scoring.scores import mean_crps
 
 # Each topic's part of the 5% chance of a false alarm, shared among its checks, and the smallest
@@ -140,7 +140,9 @@ def drift(
     recent, seen = data.cases, forecast.usable_observations()
     by_day = fitted.by_day(recent, seen)
     stays, daily = by_day.at_booking, DailyForecasts([by_day], outcomes)
-    is_updated = by_day.measurements and len(daily.cases)
+    gain = None
+    if by_day.measurements and len(daily.cases):
+        gain = paired_difference(daily.scorecard(), daily.plain().scorecard(), forecaster.seed)
     mixes = [mix for mix in summary.case_mix if mix.name != MONTH]  # months always differ
     found = [
         *shifts.tail_shifts(summary, outcomes),
@@ -158,7 +160,7 @@ def drift(
         crps=mean_crps([stays], outcomes),
         baseline_crps=mean_crps([fitted.estimator.marginal_.repeated(len(recent))], outcomes),
         _scope=_scope(recent, outcomes),
-        observations=daily.against(daily.plain(), forecaster.seed) if is_updated else None,
+        observations=gain,
     )
 
 

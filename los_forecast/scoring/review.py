@@ -10,9 +10,8 @@ from los_forecast.scoring.scores import ICU_DAYS, Scorecard, weighted_mean
 def every_score(card: Scorecard) -> dict[str, float]:
     """Return the card's summary, and then the scores that a published study would quote."""
     days, means, weights = card.cases[["days", "mean", "weight"]].to_numpy().T
-    error, spread = (
-        weighted_mean((days - own) ** 2, weights) for own in (means, card.mean("days"))
-    )
+    error = weighted_mean((days - means) ** 2, weights)
+    spread = weighted_mean((days - card.mean("days")) ** 2, weights)
     scores = {"rmse": error**0.5, "r2": 1 - error / spread if spread > 1e-9 else np.nan}
     for name, score in long_stay_scores(card).items():
         scores |= score.columns(name)
