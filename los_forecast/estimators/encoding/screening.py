@@ -12,7 +12,7 @@ _MOST_CASES, _ROUNDS = 50_000, 60
 
 def is_wide(features: Features) -> bool:
     """Tell whether trees should learn from the `useful_columns` alone."""
-    n_features = features.numbers.shape[1] + features.codes.shape[1]
+    n_features: int = features.numbers.shape[1] + features.codes.shape[1]
     return n_features > MOST_COLUMNS and n_features * len(features) > _FEWEST_CELLS
 
 

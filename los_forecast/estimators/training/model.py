@@ -109,8 +109,8 @@ def fit_model(
     if isinstance(estimator, Ensemble | Boosting | Foresting) and is_wide(features):
         note(
             "wide_table",
-            f"The table is wide, so trees learn from about {MOST_COLUMNS} of its features at most. "
-            "They may miss one that matters only together with another.",
+            f"The table is wide, so trees learn only from its {MOST_COLUMNS} most useful columns "
+            "and from rare groups. They may miss a feature that matters only along with another.",
         )
     trials = tune(estimator, features, outcomes, n_trials) if n_trials else ()
     best = min(trials, key=lambda trial: trial.crps).settings if trials else {}

@@ -98,7 +98,7 @@ def test_one_seed_gives_one_result_on_any_number_of_cores(three_cores, make_case
     cases = make_cases(60)
 
     def results():
-        board = compare(cases, ["ratio-ols", Ridge()], folds=2).leaderboard
+        board = compare(cases, ["ratio-ols", Ridge()], folds=2, importance=False).leaderboard
         tuned = Forecaster("buckets-ordinal", tune=3).fit(cases)
         return Forecaster().fit(cases).model_id_, tuned.model_id_, board["crps"].tolist()
 

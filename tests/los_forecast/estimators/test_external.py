@@ -175,10 +175,10 @@ def test_named_forecasters_meet_with_their_own_settings_and_features(cases):
         "blind": Forecaster("ratio-ols", spec=Spec(numeric=("age",))),
         "groups": "per-procedure",
     }
-    board = compare(cases, entrants, folds=2).leaderboard.set_index("model")
+    board = compare(cases, entrants, folds=2, importance=False).leaderboard.set_index("model")
     assert set(board.index[:2]) == {"light", "groups"}
     assert "alpha=1000000.0" in board.loc["heavy", "settings"]
-    alone = backtest(cases, Ridge(1), folds=2)
+    alone = backtest(cases, Ridge(1), folds=2, importance=False)
     assert alone.model == "Ridge"
     assert board.loc["light", "crps"] == alone.scores.query("fold == 'all'")["crps"].iloc[0]
     with pytest.raises(InputError, match="Two models have one name"):
