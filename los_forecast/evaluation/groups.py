@@ -13,7 +13,7 @@ from los_forecast.data.outcomes import Outcomes
 from los_forecast.data.tables.cells import Column, Vocabulary
 from los_forecast.data.tables.headers import Headers
 from los_forecast.data.tables.labels import category_label, suggestion
-from los_forecast.errors import InputError
+from los_forecast.errors import InputError, warn
 from los_forecast.evaluation.cohort import is_thin
 from los_forecast.evaluation.splits import Splits
 from los_forecast.scoring.bootstrap import interval, resampled_scores
@@ -30,7 +30,11 @@ def groups_by(splits: Splits, by: str | Sequence[str] | None) -> dict[str, pd.Se
     """Return each test case's group, for each column of ``by``."""
     columns = [] if by is None else list(by) if isinstance(by, list | tuple | pd.Index) else [by]
     if columns and is_thin(splits.tested):
-        raise InputError(f"by needs at least {FEWEST_PATIENTS} test patients with a finished stay.")
+        warn(
+            "few_stays",
+            f"No groups are scored, as fewer than {FEWEST_PATIENTS} test patients have left.",
+        )
+        return {}
     tested = splits.cases.iloc[splits.tested_rows]
     groups = [_groups_of(tested, column, splits.tested) for column in columns]
     return {str(own.name): own for own in groups}

@@ -147,8 +147,9 @@ def test_a_group_is_as_large_as_its_patients_and_not_its_rows(model, later):
     groups = validate(model, cases, by="ward", importance=False).groups
     assert groups["group"].tolist() == ["(empty)", "east"]
     assert groups["cases"].sum() == len(cases) - 40
-    with pytest.raises(InputError, match="by needs at least 5 test patients"):
-        backtest(later, "baseline", folds=[later["surgery_date"].max()], by="ward")
+    with pytest.warns(LosWarning, match="No groups are scored"):
+        tiny = backtest(later, "baseline", folds=[later["surgery_date"].max()], by="ward")
+    assert tiny.groups is None
 
 
 def test_several_columns_give_what_each_gives_alone(model, later, result):
