@@ -212,6 +212,9 @@ def test_a_model_of_release_0_2_keeps_the_columns_as_they_were_read(make_cases, 
     folder = copytree(FIXTURES / "own-pipeline-v2", tmp_path / "model")
     then = pd.read_csv(folder / "forecasts.csv")
     assert_allclose(Forecaster.load(folder).predict(then)["mean"], then["mean"])
+    pytest.importorskip(
+        "sklearn", "1.9", reason="an older one cannot fit the stored pipeline again"
+    )
     cases = make_cases(400).drop(columns="ward")
     assert retrain(folder, cases, margin=0.5).promoted
     assert Forecaster.load(folder).settings == {"features_as": "read"}
