@@ -26,6 +26,11 @@ def described(setting: object) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(str(setting).split()))
 
 
+def capitalised(words: str) -> str:
+    """Raise the first letter. Unlike ``str.capitalize``, it leaves names and ids as they are."""
+    return words[0].upper() + words[1:]
+
+
 def counted(count: int, noun: str) -> str:
     """Return "1 row" or "2 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -104,16 +104,17 @@ class Bedside:
 
     def trends(self, seen: Observations) -> Trends:
         """Return the trends of some cases."""
-        limits = self.limits or self._limits_from_knots()
-        return Trends.of(self.measures, without_outliers(seen, self.measures, limits))
+        return Trends.of(self.measures, without_outliers(seen, self.measures, self._limits()))
 
     def check(self, seen: Observations, ids: Sequence[str]) -> None:
         """Warn of whatever is unlike the training data, naming the cases by their ``ids``."""
         warn_of_mismatches(self.measures, self.first_day, seen)
-        warn_of_outliers(seen, self.measures, self.limits or self._limits_from_knots(), ids)
+        warn_of_outliers(seen, self.measures, self._limits(), ids)
 
-    def _limits_from_knots(self) -> list[Limits]:
+    def _limits(self) -> Sequence[Limits]:
         """Release 0.2 saved no limits, but its learners hold quantiles of each last value."""
+        if self.limits:
+            return self.limits
         learners = self.learners[0]
         quantiles = zip(learners.knots[learners.groups == LAST], self.first_day, strict=True)
         return [limits_from_knots(knots, int(mix.counts.sum())) for knots, mix in quantiles]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from los_forecast._support.text import with_noun
+from los_forecast._support.text import capitalised, with_noun
 from los_forecast.data.cases.provenance import ROWS_MARK, Provenance, about_rows, is_marked
 from los_forecast.data.timeline import status_on
 from los_forecast.errors import Message
@@ -71,7 +71,7 @@ def reading_cautions(intake: Intake) -> Iterator[Message]:
         if (concerned := is_marked(intake.cases["case_id"], marks) & is_current).any():
             message = about_rows(intake.cases, concerned, "caution", "misread_role", text)
             text = text.replace(ROWS_MARK, intake.name_rows(concerned))
-            yield message.reworded(text[0].upper() + text[1:])
+            yield message.reworded(capitalised(text))
 
 
 def left_out(intake: Intake) -> dict[str, str]:
@@ -95,4 +95,4 @@ def left_out_text(reasons: Mapping[str, str], cases: pd.DataFrame, most: int | N
         by_reason[why].append(case_id)
     named = [(why, with_noun("case", ids, most)) for why, ids in by_reason.items()]
     named += Provenance.of(cases).dropped
-    return [f"{why[0].upper()}{why[1:]}: {rows}." for why, rows in named]
+    return [f"{capitalised(why)}: {rows}." for why, rows in named]

@@ -12,6 +12,7 @@ import pandas as pd
 from los_forecast._support.arrays import Floats
 from los_forecast._support.display import Result
 from los_forecast._support.files import PathLike, write_results
+from los_forecast._support.text import capitalised
 from los_forecast.errors import Message, caution
 from scheduling_adapters.simulation.whatif import verdict
 from scheduling_adapters.simulation.whatif.figures import LABELS, RARE_DAYS, LastYear, Years
@@ -103,7 +104,7 @@ class WhatIf(Result):
                 scenario.unit, beds=0, high_occupancy=None, beds_by_weekday={}, bed_changes=()
             )
             if (key := replace(scenario, unit=less_beds)) not in seen:
-                curves[_capitalised(verdict.booked_how(own, first))] = own.overflow_by_beds()
+                curves[capitalised(verdict.booked_how(own, first))] = own.overflow_by_beds()
                 seen.add(key)
         return curves
 
@@ -162,9 +163,5 @@ def _figures_table(scenarios: Sequence[Years]) -> pd.DataFrame:
         if any(own.mean(name) > 0 for own in scenarios):
             changes = [own.change(name, first).text() for own in others]
             rows.append([label, f"{first.mean(name):.1f}", *changes])
-    names = [_capitalised(own.scenario.words) for own in scenarios]
+    names = [capitalised(own.scenario.words) for own in scenarios]
     return pd.DataFrame(rows, columns=["Figure", *names])
-
-
-def _capitalised(words: str) -> str:
-    return words[0].upper() + words[1:]
